@@ -1,0 +1,110 @@
+#' Likelihood and model comparison for EBLUP fits
+#'
+#' `logLik()` is the full normal likelihood at the fitted parameters, whatever the `method`, so
+#' [AIC()], [BIC()] and [step()] can compare different covariates. `anova()` gives likelihood-ratio
+#' tests at the maximum likelihood estimates: of terms added in turn for one fit, or between nested
+#' fits to the same areas.
+#'
+#' @param object,fit A fit from [fay_herriot()].
+#' @param REML A flag: return the residual likelihood, as [logLik()] does for `lm()`? It cannot
+#'   compare different covariates.
+#' @param scale Not used; [step()] passes it.
+#' @param k A number: the penalty for each parameter.
+#' @param ... For `anova()`, further fits.
+#' @return A `logLik` object, the pair that [extractAIC()] describes, or an `anova` table.
+#' @examples
+#' small <- fay_herriot(api ~ meals, ca_schools, se = api_se)
+#' large <- update(small, . ~ . + parent_education + english_learners)
+#' AIC(small, large)
+#' anova(small, large)
+#' formula(step(large, trace = 0))
+#' @export
+logLik.areawise_eblup <- function(object, REML = FALSE, ...) { # nolint: object_name_linter.
+  check_dots_empty(...)
+  rank <- design_rank(object$frame)
+  count <- nobs(object)
+  deviance <- object$parameters$deviance
+  if (check_flag(REML, "REML")) {
+    kept <- setdiff(seq_len(ncol(object$frame$x)), object$frame$basis$aliased)
+    deviance <- deviance - c(determinant(object$parameters$covariance)$modulus) -
+      2 * sum(log(abs(diag(object$frame$basis$rotation[kept, , drop = FALSE]))))
+    count <- count - rank
+  }
+  structure(
+    -(deviance + count * log(2 * pi)) / 2,
+    df = rank + (object$settings$method != "fixed"), nobs = count, class = "logLik"
+  )
+}
+
+#' @rdname logLik.areawise_eblup
+#' @export
+extractAIC.areawise_eblup <- function(fit, scale = 0, k = 2, ...) {
+  likelihood <- logLik(fit)
+  c(attr(likelihood, "df"), -2 * c(likelihood) + k * attr(likelihood, "df"))
+}
+
+#' @rdname logLik.areawise_eblup
+#' @export
+anova.areawise_eblup <- function(object, ...) {
+  fits <- list(object, ...)
+  for (fit in fits) check_fit(fit, "areawise_eblup", "a fit from `fay_herriot()`")
+  fits <- if (length(fits) == 1) fits_by_term(object) else nested_fits(fits)
+  likelihoods <- lapply(fits, maximised_likelihood)
+  value <- vapply(likelihoods, as.numeric, numeric(1))
+  size <- vapply(likelihoods, attr, numeric(1), "df")
+  statistic <- c(NA, pmax(2 * diff(value), 0))
+  df <- c(NA, diff(size))
+  structure(
+    data.frame(
+      npar = size, AIC = 2 * size - 2 * value, logLik = value, Chisq = statistic, Df = df,
+      `Pr(>Chisq)` = ifelse(df > 0, stats::pchisq(statistic, df, lower.tail = FALSE), NA),
+      row.names = make.unique(names(fits)), check.names = FALSE
+    ),
+    heading = "Likelihood-ratio tests, by maximum likelihood\n", class = c("anova", "data.frame")
+  )
+}
+
+maximised_likelihood <- function(fit) {
+  if (fit$settings$method != "fixed") fit$settings$method <- "ml"
+  fit$parameters <- eblup_parameters(fit$frame, fit$settings)
+  logLik(fit)
+}
+
+fits_by_term <- function(fit) {
+  labels <- attr(fit$frame$terms, "term.labels")
+  term <- attr(fit$frame$x, "assign")
+  fits <- lapply(c(0, seq_along(labels)), function(last) {
+    fit$frame$x <- fit$frame$x[, term <= last, drop = FALSE]
+    fit$frame$basis <- cpp_orthogonalise(fitted_sample(fit$frame), any(term == 0))
+    fit
+  })
+  stats::setNames(fits, c("NULL", labels))
+}
+
+nested_fits <- function(fits) {
+  fits <- fits[order(vapply(fits, function(fit) design_rank(fit$frame), numeric(1)))]
+  for (i in seq_along(fits)[-1]) check_nested(fits[[i - 1]], fits[[i]])
+  stats::setNames(fits, vapply(fits, function(fit) deparse1(formula(fit)[[3]]), character(1)))
+}
+
+check_nested <- function(small, large) {
+  if (!identical(small$settings$fixed_variance, large$settings$fixed_variance)) {
+    stop_areawise("not_comparable", "The fits do not treat `model_variance` alike.")
+  }
+  small <- small$frame
+  large <- large$frame
+  rows <- large$used[match(small$area[small$used], large$area[large$used])]
+  observed <- function(frame, rows) cbind(add_offset(frame$y, frame), frame$variance)[rows, ]
+  same <- all.equal(observed(small, small$used), observed(large, rows), tolerance = 1e-10)
+  if (length(small$used) != length(large$used) || !isTRUE(same)) {
+    stop_areawise(
+      "not_comparable", "The fits do not use the same areas, estimates and variances.",
+      "Fit both to the rows in which no covariate is missing."
+    )
+  }
+  inner <- cbind(basis_rows(small)[small$used, ], small$y[small$used] - large$y[rows])
+  left <- qr.resid(qr(basis_rows(large)[rows, , drop = FALSE]), inner)
+  if (any(colSums(left^2) > 1e-10 * colSums(inner^2))) {
+    stop_areawise("not_comparable", "The models are not nested.", "Compare them with `AIC()`.")
+  }
+}

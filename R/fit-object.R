@@ -1,0 +1,34 @@
+# Raise this, and add a migration, whenever a stored field changes its name or meaning.
+format_version <- 1L
+
+new_fit <- function(class, call, frame, ...) {
+  structure(
+    list(format_version = format_version, call = call, frame = frame, ...),
+    class = c(class, "areawise_fit")
+  )
+}
+
+check_format <- function(object) {
+  if (!isTRUE(object$format_version <= format_version)) {
+    stop_areawise(
+      "format", "This object was saved by a newer version of areawise, or is damaged.",
+      "Update the package, or fit the model again."
+    )
+  }
+  invisible(object)
+}
+
+#' The model variance
+#'
+#' The variance of the area effects, on the scale of the model.
+#'
+#' @param fit A model fitted by areawise.
+#' @return A number.
+#' @examples
+#' fit <- fay_herriot(api ~ meals, ca_schools, se = api_se, area = county)
+#' model_variance(fit)
+#' @export
+model_variance <- function(fit) {
+  check_fit(fit)
+  fit$parameters$model_variance
+}

@@ -1,0 +1,146 @@
+#' Print and summarise a model
+#'
+#' `print()` describes the model. `summary()` adds a table of its parameters and the precision
+#' gained over the direct estimates.
+#'
+#' @param x,object A model fitted by areawise, or its summary.
+#' @param digits A whole number of significant digits.
+#' @param ... Must be empty for `summary()`.
+#' @return `summary()` returns a list with `coefficients` (a matrix), `model_variance` and
+#'   `precision`: quartiles, over the sampled areas, of the CVs, of the ratio of the MSE to the
+#'   sampling variance, and of the shrinkage.
+#' @examples
+#' fit <- fay_herriot(api ~ meals, ca_schools, se = api_se, area = county)
+#' fit
+#' summary(fit)$precision
+#' @export
+summary.areawise_fit <- function(object, ...) {
+  check_dots_empty(...)
+  table <- predict(object)
+  structure(
+    c(
+      list(description = describe_fit(object), model_variance = model_variance(object)),
+      summary_parts(object), precision_gain(table)
+    ),
+    class = "areawise_summary"
+  )
+}
+
+# The lines that head both print() and summary().
+describe_fit <- function(fit) UseMethod("describe_fit")
+
+# A named list of tables, titled by `summary_titles`.
+summary_parts <- function(fit) UseMethod("summary_parts")
+
+summary_titles <- c(
+  coefficients = "Coefficients",
+  precision = "Precision in the sampled areas"
+)
+
+precision_gain <- function(table) {
+  table <- table[which(table$direct_se > 0 & !is.na(table$mse)), ]
+  ratio <- table$mse / table$direct_se^2
+  measures <- list(
+    `CV of direct, %` = 100 * table$direct_se / abs(table$direct),
+    `CV of model, %` = 100 * table$cv,
+    `MSE / direct variance` = ratio,
+    Shrinkage = table$shrinkage
+  )
+  quartiles <- function(x) stats::quantile(x[is.finite(x)], names = FALSE)
+  precision <- t(vapply(measures, quartiles, numeric(5)))
+  colnames(precision) <- c("Min", "25%", "Median", "75%", "Max")
+  list(precision = precision, improved = c(areas = sum(ratio < 1), of = length(ratio)))
+}
+
+#' @rdname summary.areawise_fit
+#' @export
+print.areawise_summary <- function(x, digits = 4, ...) {
+  writeLines(x$description)
+  for (part in intersect(names(summary_titles), names(x))) {
+    if (NROW(x[[part]]) == 0) next
+    cat("\n", summary_titles[[part]], ":\n", sep = "")
+    print_numbers(x[[part]], digits)
+  }
+  writeLines(describe_gain(x))
+  invisible(x)
+}
+
+describe_gain <- function(summary) {
+  if (summary$improved[["of"]] == 0) {
+    return(character())
+  }
+  ratio <- summary$precision["MSE / direct variance", "Median"]
+  c(
+    "",
+    sprintf(
+      "The MSE is below the direct variance in %s of %s.",
+      format_count(summary$improved[["areas"]]), count_of(summary$improved[["of"]], "area")
+    ),
+    sprintf("In the median area, that is worth %s times the sample.", format_number(1 / ratio, 3))
+  )
+}
+
+#' @rdname summary.areawise_fit
+#' @export
+print.areawise_fit <- function(x, digits = 4, ...) {
+  check_format(x)
+  writeLines(describe_fit(x))
+  if (inherits(x, "areawise_regression") && length(coef(x)) > 0) {
+    shown <- utils::head(coef(x), 12)
+    more <- length(coef(x)) - length(shown)
+    cat("\nCoefficients", if (more > 0) sprintf(" (%d more in coef())", more), ":\n", sep = "")
+    print(noquote(format_number(shown, digits)))
+  }
+  cat("\nUse predict() for the area table and summary() for details.\n")
+  invisible(x)
+}
+
+# Each number on its own, so that one large value does not pad or blank the rest.
+format_number <- function(x, digits = 4) {
+  x[] <- vapply(x, format, character(1), digits = digits)
+  x
+}
+
+print_numbers <- function(table, digits) {
+  if (is.matrix(table)) {
+    return(print(noquote(format_number(table, digits)), right = TRUE))
+  }
+  measured <- vapply(table, is.double, logical(1)) & names(table) != "area"
+  table[measured] <- lapply(table[measured], format_number, digits)
+  print(table, row.names = FALSE)
+}
+
+describe_areas <- function(frame) {
+  counts <- c(
+    sampled = sum(frame$sampled), unsampled = sum(!frame$sampled),
+    `without an estimate` = length(frame$unavailable)
+  )
+  paste(format_count(counts[counts > 0]), names(counts)[counts > 0], collapse = ", ")
+}
+
+fields <- function(...) {
+  values <- c(...)
+  sprintf("  %-17s%s", paste0(names(values), ":"), values)
+}
+
+#' @export
+describe_fit.areawise_eblup <- function(fit) {
+  c("Fay-Herriot model (EBLUP)", fields(
+    Formula = deparse1(formula(fit)), Areas = describe_areas(fit$frame),
+    `Model variance` = sprintf(
+      "%s (%s)", format_number(model_variance(fit)), variance_methods[[fit$settings$method]]$label
+    ),
+    MSE = fit$settings$mse,
+    Note = if (model_variance(fit) == 0) "the direct estimates get no weight"
+  ))
+}
+
+#' @export
+summary_parts.areawise_eblup <- function(fit) {
+  estimate <- coef(fit)
+  se <- sqrt(diag(vcov(fit)))
+  list(coefficients = cbind(
+    Estimate = estimate, `Std. Error` = se, `z value` = estimate / se,
+    `Pr(>|z|)` = 2 * stats::pnorm(-abs(estimate / se))
+  ))
+}

@@ -1,0 +1,95 @@
+#' The area table
+#'
+#' `predict()` and `as.data.frame()` return one row per input row, in input order. `fitted()`
+#' returns the estimates alone, named by area.
+#'
+#' @param object,x A model fitted by areawise.
+#' @param newdata A data frame of covariates, or `NULL` for the fitted areas. An id that was fitted
+#'   keeps its area effect; any other area gets the synthetic (regression) estimate. Direct
+#'   estimates in `newdata` are not read.
+#' @param level A number: the coverage of the intervals.
+#' @param area The column of ids in `newdata`, if it is not the one that the fit used.
+#' @param row.names,optional As in [as.data.frame()].
+#' @param ... For `as.data.frame()`, arguments of `predict()`. Otherwise empty.
+#' @return A data frame, on the scale of the direct estimates:
+#'
+#' | Column | Meaning |
+#' |---|---|
+#' | `area` | The id; without one, the row name or number |
+#' | `direct`, `direct_se` | The direct estimate and the standard error that the fit used |
+#' | `estimate`, `mse`, `se` | The model estimate, its mean squared error and the root of that |
+#' | `cv` | `se / abs(estimate)`; `NA` if the estimate is zero |
+#' | `lower`, `upper` | The interval |
+#' | `shrinkage` | The weight on the direct estimate |
+#' | `sampled` | Whether the area has a usable direct estimate |
+#' @examples
+#' fit <- fay_herriot(api ~ meals, ca_schools, se = api_se, area = county)
+#' head(predict(fit, level = 0.9))
+#' predict(fit, newdata = data.frame(county = c("Alameda", "Elsewhere"), meals = 40))
+#' @export
+predict.areawise_fit <- function(object, newdata = NULL, level = 0.95, ..., area = NULL) {
+  check_dots_empty(...)
+  check_format(object)
+  level <- check_level(level)
+  area <- rlang::enquo(area)
+  if (is.null(newdata)) {
+    if (is_given(area)) warn_ignored("area", "without `newdata`")
+    return(area_table(object$frame, area_estimates(object, level)))
+  }
+  object <- for_new_areas(object, newdata, area)
+  area_table(object$frame, area_estimates(object, level))
+}
+
+# A list of estimate, mse, lower, upper and shrinkage, on the user's scale.
+area_estimates <- function(fit, level) UseMethod("area_estimates")
+
+# The same fit, about the areas in `newdata`.
+for_new_areas <- function(fit, newdata, area) UseMethod("for_new_areas")
+
+area_table <- function(frame, estimates) {
+  if (length(frame$unavailable) > 0) {
+    estimates <- lapply(estimates, replace, frame$unavailable, NA)
+  }
+  se <- sqrt(estimates$mse)
+  cv <- se / abs(estimates$estimate)
+  if (!is.finite(sum(cv))) cv[!is.finite(cv)] <- NA
+  new_table(
+    area = frame$area, direct = frame$direct, direct_se = frame$direct_se,
+    estimate = estimates$estimate, mse = estimates$mse, se = se, cv = cv,
+    lower = estimates$lower, upper = estimates$upper, shrinkage = estimates$shrinkage,
+    sampled = frame$sampled
+  )
+}
+
+# data.frame() without its checks, which would take longer than a fit.
+new_table <- function(...) {
+  columns <- list(...)
+  structure(columns, class = "data.frame", row.names = .set_row_names(length(columns[[1]])))
+}
+
+normal_interval <- function(estimate, mse, level, range = c(-Inf, Inf)) {
+  margin <- stats::qnorm((1 + level) / 2) * sqrt(mse)
+  lower <- estimate - margin
+  upper <- estimate + margin
+  if (is.finite(range[1])) lower <- pmin(pmax(lower, range[1]), estimate)
+  if (is.finite(range[2])) upper <- pmax(pmin(upper, range[2]), estimate)
+  list(lower = lower, upper = upper)
+}
+
+#' @rdname predict.areawise_fit
+#' @export
+as.data.frame.areawise_fit <- function(x, row.names = NULL, optional = FALSE, ...) { # nolint
+  # data.frame() and write.csv() pass `stringsAsFactors` along.
+  options <- list(...)
+  options$stringsAsFactors <- NULL # nolint: object_name_linter.
+  as.data.frame(do.call(predict, c(list(x), options)), row.names = row.names, optional = optional)
+}
+
+#' @rdname predict.areawise_fit
+#' @export
+fitted.areawise_fit <- function(object, ...) {
+  check_dots_empty(...)
+  by_area(predict(object)$estimate, object$frame)
+}
+
+by_area <- function(values, frame) stats::setNames(values, as_text(frame$area))

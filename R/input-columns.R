@@ -1,0 +1,96 @@
+# A plain data frame without geometry, whatever kind of table came in.
+as_plain_data <- function(data, name = "data") {
+  if (missing(data)) stop_argument(name, "a data frame with one row per area", NULL)
+  if (!is.data.frame(data)) stop_argument(name, "a data frame with one row per area", data)
+  if (nrow(data) == 0) stop_areawise("no_areas", sprintf("`%s` has no rows.", name))
+  columns <- unclass(data)
+  kept <- !vapply(columns, inherits, logical(1), "sfc")
+  # data.table changes columns in place, which would reach into the fit.
+  detach <- if (inherits(data, "data.table")) copy_column else identity
+  structure(
+    lapply(columns[kept], function(column) detach(drop_labels(column))),
+    class = "data.frame", row.names = .row_names_info(data, 0L)
+  )
+}
+
+copy_column <- function(column) unserialize(serialize(column, NULL, xdr = FALSE))
+
+drop_labels <- function(column) {
+  if (!inherits(column, "haven_labelled")) {
+    return(column)
+  }
+  values <- as.vector(unclass(column))
+  values[values %in% attr(column, "na_values")] <- NA
+  codes <- attr(column, "na_range")
+  if (!is.null(codes)) values[which(values >= codes[1] & values <= codes[2])] <- NA
+  values
+}
+
+is_given <- function(quosure) !rlang::quo_is_null(quosure) && !rlang::quo_is_missing(quosure)
+
+# A column argument is a bare name, an expression, a string that names a column, or a vector.
+# Returns NULL or the values with `source`, the expression in the data's columns that gave them.
+resolve_column <- function(quosure, data, name, recycle = FALSE) {
+  if (!is_given(quosure)) {
+    return(NULL)
+  }
+  source <- rlang::quo_squash(quosure)
+  values <- evaluate_column(quosure, source, data, name)
+  if (is.null(values)) {
+    # A wrapper's own NULL default, unlike `data$misspelt`, means that nothing was given.
+    if (is.symbol(source)) return(NULL)
+    stop_column(name, source, "it is NULL")
+  }
+  if (names_a_column(values, source, data)) {
+    if (!values %in% names(data)) stop_column(name, values, "there is no such column")
+    source <- as.symbol(values)
+    values <- data[[values]]
+  }
+  list(values = as_column(values, source, nrow(data), name, recycle), source = source)
+}
+
+names_a_column <- function(values, source, data) {
+  rlang::is_string(values) && (nrow(data) > 1 || !any(all.vars(source) %in% names(data)))
+}
+
+evaluate_column <- function(quosure, source, data, name) {
+  if (is.symbol(source) && as.character(source) %in% names(data)) {
+    return(data[[as.character(source)]])
+  }
+  withCallingHandlers(
+    rlang::eval_tidy(quosure, data),
+    error = function(error) stop_column(name, source, conditionMessage(error))
+  )
+}
+
+as_column <- function(values, source, rows, name, recycle) {
+  if (is.function(values)) stop_column(name, source, "there is no such column")
+  if (!is.atomic(values) || NCOL(values) != 1) stop_column(name, source, "it is not a vector")
+  values <- drop_labels(values)
+  if (!is.null(dim(values)) || !is.null(names(values))) values <- unname(c(values))
+  if (recycle && length(values) == 1) values <- rep(values, rows)
+  if (length(values) != rows) {
+    stop_column(name, source, sprintf(
+      "it has %s for %s", count_of(length(values), "value"), count_of(rows, "row")
+    ))
+  }
+  values
+}
+
+stop_column <- function(name, source, reason) {
+  stop_areawise(
+    "column", sprintf("Cannot use `%s = %s`: %s.", name, rlang::as_label(source), reason),
+    "Give a column name, an expression in the columns, or a vector with one value per row."
+  )
+}
+
+resolve_numbers <- function(quosure, data, name, ids) {
+  column <- resolve_column(quosure, data, name, recycle = TRUE)
+  if (is.null(column)) {
+    return(NULL)
+  }
+  values <- as_numbers(column$values, name, ids)
+  if (!is.symbol(column$source)) check_source_codes(all.vars(column$source), data, ids)
+  check_codes(values, name, ids)
+  values
+}

@@ -1,0 +1,126 @@
+# The checked area frame that every regression model starts from. It has one element per input row:
+#   area, direct, direct_se, sampled   as in the area table
+#   x, offset                          the design
+#   y, variance                        on the model's scale, less the offset; NA outside the fit
+# and `used`, the rows in the fit, and `unavailable`, the rows that cannot be estimated.
+area_frame <- function(formula, data, columns, moe_level, zero_variance) {
+  formula <- check_formula(formula)
+  data <- as_plain_data(data)
+  ids <- resolve_ids(columns$area, data)
+  area <- ids$values
+  check_source_codes(formula_inputs(formula, data), data, area)
+  variables <- evaluate_variables(formula, data)
+  direct <- direct_estimate_column(variables, area)
+  precision <- resolve_precision(columns, data, direct, names(variables)[1], area, moe_level)
+  se <- usable_standard_errors(precision, direct, area, zero_variance)
+  frame <- list(
+    data = data, area = area, area_source = ids$source, has_ids = ids$given || is.character(area),
+    direct = direct, direct_se = se, sampled = !is.na(se), y = direct, variance = se^2,
+    range = if (is.null(precision$n_eff)) c(-Inf, Inf) else c(0, 1)
+  )
+  add_design(frame, variables)
+}
+
+formula_inputs <- function(formula, data) {
+  inputs <- all.vars(formula)
+  if ("." %in% inputs) names(data) else inputs
+}
+
+direct_estimate_column <- function(variables, ids) {
+  name <- names(variables)[1]
+  values <- .subset2(variables, 1)
+  if (NCOL(values) != 1) stop_areawise("formula", "`formula` must have a single response.")
+  direct <- as_numbers(values, name, ids)
+  check_finite(direct, name, ids)
+  if (anyNA(direct)) direct[is.na(direct)] <- NA
+  direct
+}
+
+add_design <- function(frame, variables) {
+  frame$terms <- attr(variables, "terms")
+  covariates <- as.list(variables)[-1]
+  incomplete <- incomplete_rows(covariates, frame$area)
+  if (length(incomplete) > 0) frame$variance[incomplete] <- NA
+  frame$used <- if (anyNA(frame$variance)) which(!is.na(frame$variance)) else seq_along(frame$y)
+  check_enough_areas(frame, 1, "a model")
+  frame$levels <- fitted_levels(covariates, frame$used)
+  variables <- apply_levels(variables, frame$levels, frame$area)
+  frame$x <- design_matrix(frame$terms, variables)
+  frame$offset <- if (!is.null(attr(frame$terms, "offset"))) model_offset(variables)
+  if (!is.null(frame$offset)) frame$y <- frame$y - frame$offset
+  frame$basis <- design_basis(frame)
+  outside <- if (length(frame$used) < length(frame$y)) which(is.na(frame$variance))
+  frame$unavailable <- unavailable_rows(frame, outside)
+  frame
+}
+
+model_offset <- function(variables) as.double(in_formula(stats::model.offset(variables)))
+
+design_basis <- function(frame) {
+  sample <- fitted_sample(frame)
+  basis <- numerically(cpp_orthogonalise(sample, attr(frame$terms, "intercept") == 1))
+  rank <- ncol(basis$rotation)
+  if (rank >= length(frame$used)) {
+    check_enough_areas(frame, ncol(frame$x) + 1, count_of(ncol(frame$x), "coefficient"))
+  }
+  if (length(basis$aliased) > 0) {
+    basis$spread <- apply(sample$x, 2, function(column) diff(range(column)))
+    warn_areawise(
+      "collinear",
+      sprintf("Dropped as collinear: %s.", list_names(colnames(frame$x)[basis$aliased])),
+      "Their coefficients are NA. Remove them from the formula."
+    )
+  }
+  basis
+}
+
+unavailable_rows <- function(frame, rows, x = frame$x) {
+  if (length(rows) == 0) {
+    return(integer())
+  }
+  incomplete <- is.na(rowSums(x[rows, , drop = FALSE]) + (frame$offset[rows] %||% 0))
+  sort(c(rows[incomplete], inestimable_rows(x, frame$basis, rows[!incomplete], frame$area)))
+}
+
+check_enough_areas <- function(frame, needed, purpose) {
+  if (length(frame$used) < needed) {
+    stop_areawise(
+      "too_few_areas",
+      sprintf(
+        "At least %s needed for %s; the data have %s.",
+        count_of(needed, "sampled area is", "sampled areas are"), purpose,
+        format_count(length(frame$used))
+      ),
+      "Add areas or remove covariates. An id or a text column makes one coefficient per value."
+    )
+  }
+}
+
+design_rank <- function(frame) ncol(frame$basis$rotation)
+
+fitted_sample <- function(frame) {
+  used <- frame$used
+  if (length(used) == length(frame$y)) {
+    return(frame[c("x", "y", "variance")])
+  }
+  list(x = frame$x[used, , drop = FALSE], y = frame$y[used], variance = frame$variance[used])
+}
+
+# The areas to predict, for the C++ core. `new_x` is `x` unless `newdata` changed the covariates.
+prediction_targets <- function(frame) {
+  list(x = frame$x, y = frame$y, variance = frame$variance, new_x = frame$new_x %||% frame$x)
+}
+
+add_offset <- function(values, frame) if (is.null(frame$offset)) values else values + frame$offset
+
+# The design in the orthogonal basis, where no offset or unit can cost accuracy.
+basis_rows <- function(frame) sweep(frame$x, 2, frame$basis$centre) %*% frame$basis$rotation
+
+# The matrix that takes coefficients in the basis to those of the formula.
+coefficient_map <- function(frame) {
+  map <- frame$basis$rotation
+  if (nrow(map) > 0) map[1, ] <- map[1, ] - drop(frame$basis$centre %*% map)
+  map[frame$basis$aliased, ] <- NA
+  rownames(map) <- colnames(frame$x)
+  map
+}

@@ -1,0 +1,53 @@
+#' What happens to your input
+#'
+#' Every model checks its input in the same way. No row is dropped or reordered, areas are matched
+#' by id, and an argument that has no effect gives a warning.
+#'
+#' # Columns
+#'
+#' A column argument takes a bare name (`se = SD`), an expression (`vardir = SD^2`), a string that
+#' names a column, or a vector. In your own function, pass a string or write `se = {{ column }}`.
+#' Tibbles, data.tables, sf objects and labelled columns are read as plain data frames.
+#'
+#' # Cases
+#'
+#' | Input | Result | Condition |
+#' |---|---|---|
+#' | No direct estimate | Unsampled: regression estimate | |
+#' | An estimate without its precision | Unsampled | warning `missing_precision` |
+#' | A missing covariate | Estimate `NA` | warning `missing_covariate` |
+#' | A level seen only in unsampled areas | Estimate `NA` | warning `unseen_level` |
+#' | Collinear covariates | Dropped, `NA` in `coef()` | warning `collinear` |
+#' | A zero variance | See `zero_variance` | error `zero_variance` |
+#' | A negative variance | Refused | error `negative` |
+#' | An infinite value | Refused | error `infinite` |
+#' | A repeated or missing id | Refused | error `duplicate_id`, `missing_id` |
+#' | A code such as -999 or -666666666 | Refused | error `missing_code` |
+#' | Such a code among other negative values | Used as a number | warning `missing_code` |
+#' | Numbers stored as text or a factor | Refused | error `text_numbers` |
+#' | Too few areas | Refused | error `too_few_areas` |
+#' | A request above the memory limit | Refused | error `memory` |
+#'
+#' A standard error below 1e-13 of its estimate counts as zero. In the likelihood, variances below
+#' about 1e-10 of the median variance are raised to that value; an exact area still keeps its direct
+#' estimate, with an MSE of zero.
+#'
+#' # Conditions
+#'
+#' Errors have the classes `areawise_error` and `areawise_error_<condition>`, and warnings likewise.
+#' The field `areas` holds all the ids concerned.
+#'
+#' # Options
+#'
+#' `areawise.max_memory` is the most bytes that one request may need: 4e9 by default.
+#'
+#' @examples
+#' schools <- ca_schools
+#' schools$api_se[1] <- 0
+#' problem <- tryCatch(
+#'   fay_herriot(api ~ meals, schools, se = api_se, area = county),
+#'   areawise_error_zero_variance = identity
+#' )
+#' problem$areas
+#' @name areawise-input
+NULL

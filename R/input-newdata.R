@@ -1,0 +1,61 @@
+# The area frame of `newdata`. Areas that were fitted bring their direct estimates along, and
+# `position` says where they stand in the fit.
+new_area_frame <- function(frame, newdata, area) {
+  newdata <- as_plain_data(newdata, "newdata")
+  ids <- new_area_ids(frame, newdata, area)
+  variables <- new_variables(frame, newdata, ids$values)
+  position <- ids$position
+  new <- frame
+  new$data <- newdata
+  new$area <- ids$values
+  new$position <- position
+  new$new_x <- design_matrix(attr(variables, "terms"), variables, attr(frame$x, "contrasts"))
+  new$offset <- if (!is.null(frame$offset)) model_offset(variables)
+  for (field in intersect(per_area_fields, names(frame))) new[[field]] <- frame[[field]][position]
+  new$sampled[is.na(position)] <- FALSE
+  new$used <- which(!is.na(new$variance))
+  new$x <- new$new_x
+  new$x[new$used, ] <- frame$x[position[new$used], ]
+  new$unavailable <- unavailable_rows(new, seq_along(position), new$new_x)
+  new
+}
+
+per_area_fields <- c("direct", "direct_se", "sampled", "y", "variance")
+
+new_area_ids <- function(frame, newdata, area) {
+  source <- frame$area_source
+  if (!is_given(area) && !is.null(source) && all(all.vars(source) %in% names(newdata))) {
+    area <- rlang::new_quosure(source, environment(frame$terms))
+  }
+  ids <- resolve_ids(area, newdata)
+  if (frame$has_ids && (ids$given || is.character(ids$values))) {
+    return(list(values = ids$values, position = match_areas(ids$values, frame$area)))
+  }
+  inform_areawise(
+    "new_areas", "Without ids in both the fit and `newdata`, every row is a new, unsampled area.",
+    "Give `area` in both to keep the effects of fitted areas."
+  )
+  list(values = ids$values, position = rep(NA_integer_, nrow(newdata)))
+}
+
+new_variables <- function(frame, newdata, ids) {
+  terms <- stats::delete.response(frame$terms)
+  inputs <- intersect(all.vars(terms), names(frame$data))
+  absent <- setdiff(inputs, names(newdata))
+  if (length(absent) > 0) {
+    stop_areawise("newdata", sprintf("`newdata` lacks the column %s.", list_names(absent)))
+  }
+  for (name in inputs) {
+    if (is.numeric(frame$data[[name]]) && !is.numeric(newdata[[name]])) {
+      newdata[[name]] <- as_numbers(newdata[[name]], name, ids)
+    }
+  }
+  check_source_codes(inputs, newdata, ids)
+  variables <- evaluate_variables(terms, newdata)
+  incomplete_rows(variables, ids)
+  variables <- apply_levels(variables, frame$levels, ids)
+  in_formula(stats::.checkMFClasses(
+    attr(terms, "dataClasses"), variables[setdiff(names(variables), names(frame$levels))]
+  ))
+  variables
+}

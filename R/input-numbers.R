@@ -1,0 +1,90 @@
+as_numbers <- function(values, name, ids) {
+  if (is.character(values) || is.factor(values)) stop_text(as.character(values), name, ids)
+  if (!is.numeric(values) && !(is.logical(values) && all(is.na(values)))) {
+    stop_argument(name, "numeric", values)
+  }
+  as.double(values)
+}
+
+stop_text <- function(text, name, ids) {
+  unreadable <- !is.na(text) & is.na(parse_quietly(text))
+  shown <- if (any(unreadable)) unreadable else !is.na(text)
+  stop_areas(
+    "text_numbers",
+    sprintf(
+      "`%s` is stored as text, not as numbers: %s in %%s.",
+      literal(name), literal(list_values(unique(text[shown])))
+    ),
+    ids[shown],
+    "Replace symbols by numbers or NA, then convert with `as.numeric(as.character(x))`."
+  )
+}
+
+parse_quietly <- function(text) suppressWarnings(as.numeric(text))
+
+census_codes <- -111111111 * c(2, 3, 5, 6, 8, 9)
+missing_codes <- c(-99, -888, -999, -8888, -9999, -99999, -999999, -9999999, census_codes)
+
+# A code is certain in a column with no other negative value, and only suspect in one that has.
+check_codes <- function(values, name, ids) {
+  if (min(values, 0, na.rm = TRUE) > max(missing_codes)) {
+    return(invisible())
+  }
+  coded <- values %in% missing_codes
+  certain <- any(values %in% census_codes) || !any(values[!coded] < 0, na.rm = TRUE)
+  if (!certain) coded <- coded & values != -99
+  if (any(coded)) {
+    report <- if (certain) stop_areas else warn_areas
+    report(
+      "missing_code",
+      sprintf(
+        "`%s` holds %s, which looks like a missing-value code, in %%s.",
+        literal(name), list_values(unique(values[coded]))
+      ),
+      ids[coded], "Replace the code by NA."
+    )
+  }
+}
+
+# An expression such as `moe^2` or `rate / 100` would hide a code, so look at its inputs.
+check_source_codes <- function(variables, data, ids) {
+  for (name in variables[variables %in% names(data)]) {
+    values <- .subset2(data, name)
+    if (is.numeric(values) && is.null(dim(values))) check_codes(values, name, ids)
+  }
+}
+
+check_finite <- function(values, name, ids) {
+  if (is.finite(sum(values, na.rm = TRUE))) {
+    return(invisible())
+  }
+  infinite <- rowSums(is.infinite(as.matrix(values))) > 0
+  if (any(infinite)) {
+    stop_areas(
+      "infinite", sprintf("`%s` is infinite in %%s.", literal(name)), ids[infinite],
+      "Correct the value, or set it to NA."
+    )
+  }
+}
+
+check_not_negative <- function(values, name, ids) {
+  check_finite(values, name, ids)
+  if (min(values, 0, na.rm = TRUE) < 0) {
+    stop_areas(
+      "negative", sprintf("`%s` is negative in %%s.", literal(name)), ids[which(values < 0)],
+      "Correct the value, or set it to NA."
+    )
+  }
+}
+
+check_proportions <- function(values, name, ids, reason) {
+  outside <- which(values < 0 | values > 1)
+  if (length(outside) > 0) {
+    percentages <- all(values >= 0 & values <= 100, na.rm = TRUE)
+    stop_areas(
+      "not_proportion",
+      sprintf("`%s` must lie in [0, 1] %s, but does not in %%s.", literal(name), reason),
+      ids[outside], if (percentages) "The values look like percentages: divide them by 100."
+    )
+  }
+}

@@ -1,0 +1,107 @@
+# Each form of precision as a standard error on the user's scale.
+precision_forms <- list(
+  vardir = function(value, direct, moe_level) sqrt(value),
+  se = function(value, direct, moe_level) value,
+  moe = function(value, direct, moe_level) value / stats::qnorm((1 + moe_level) / 2),
+  cv = function(value, direct, moe_level) value * abs(direct),
+  n_eff = function(value, direct, moe_level) sqrt(direct * (1 - direct) / value)
+)
+
+resolve_precision <- function(columns, data, direct, response, ids, moe_level) {
+  given <- list()
+  for (form in names(precision_forms)) {
+    given[[form]] <- resolve_numbers(columns[[form]], data, form, ids)
+    check_not_negative(given[[form]], form, ids)
+  }
+  form <- main_precision_form(names(given))
+  if (form != "moe" && !is.null(moe_level)) warn_ignored("moe_level", "without `moe`")
+  if (form == "cv") check_cv_is_fraction(given$cv)
+  if (!is.null(given$n_eff)) {
+    check_proportions(direct, response, ids, "when `n_eff` is given")
+    given$n_eff[which(given$n_eff == 0)] <- NA
+  }
+  se <- precision_forms[[form]](given[[form]], direct, check_level(moe_level %||% 0.9, "moe_level"))
+  list(form = form, se = se, n_eff = given$n_eff, cv = given$cv)
+}
+
+main_precision_form <- function(forms) {
+  if (length(forms) > 1) forms <- setdiff(forms, "n_eff")
+  if (length(forms) != 1) {
+    stop_areawise(
+      "precision",
+      if (length(forms) == 0) {
+        "The precision of the direct estimates is not given."
+      } else {
+        sprintf("The precision is given more than once: %s.", list_names(forms))
+      },
+      "Give one of `vardir`, `se`, `moe`, `cv` or `n_eff`. Only `n_eff` may accompany another."
+    )
+  }
+  forms
+}
+
+check_cv_is_fraction <- function(cv) {
+  if (isTRUE(stats::median(cv, na.rm = TRUE) > 1)) {
+    warn_areawise(
+      "cv_percent", "Most values of `cv` are above 1, so they look like percentages.",
+      "`cv` is a fraction: give 0.15 for 15%."
+    )
+  }
+}
+
+# Returns standard errors that are NA wherever the area is to count as unsampled.
+usable_standard_errors <- function(precision, direct, ids, zero_variance) {
+  se <- precision$se
+  if (anyNA(direct)) se[is.na(direct)] <- NA
+  # Survey software returns rounding error, not zero, for an area with one cluster.
+  zero <- which(se <= 1e-13 * abs(direct))
+  unknown <- if (anyNA(se)) which(is.na(se) & !is.na(direct))
+  if (!is.null(precision$n_eff)) {
+    gaps <- c(if (zero_variance == "error") zero, unknown)
+    se <- fill_from_n_eff(se, gaps[!is.na(precision$n_eff[gaps])], precision, direct, ids)
+    zero <- zero[se[zero] <= 1e-13 * direct[zero]]
+    unknown <- unknown[is.na(se[unknown])]
+  }
+  if (length(unknown) > 0) {
+    warn_areas(
+      "missing_precision",
+      sprintf("`%s` is missing for %%s with an estimate: treated as unsampled.", precision$form),
+      ids[unknown], "Supply the precision to use these estimates."
+    )
+  }
+  if (length(zero) > 0) se[zero] <- settle_zero_variance(zero_variance, precision$form, ids[zero])
+  se
+}
+
+fill_from_n_eff <- function(se, gaps, precision, direct, ids) {
+  if (length(gaps) == 0) {
+    if (precision$form != "n_eff") warn_ignored("n_eff", "on variances that are all usable")
+    return(se)
+  }
+  known <- which(!is.na(direct + precision$n_eff))
+  pooled <- stats::weighted.mean(direct[known], precision$n_eff[known])
+  se[gaps] <- precision_forms$n_eff(precision$n_eff[gaps], pooled)
+  warn_areas(
+    "pooled_variance",
+    sprintf(
+      "The variance is zero or missing in %%s: using p (1 - p) / `n_eff` at the pooled p = %.3g.",
+      pooled
+    ),
+    ids[gaps]
+  )
+  se
+}
+
+settle_zero_variance <- function(zero_variance, form, areas) {
+  if (zero_variance == "error") {
+    stop_areas(
+      "zero_variance", sprintf("The sampling variance from `%s` is zero in %%s.", form), areas,
+      c(
+        "If these are census values, set `zero_variance = \"exact\"`.",
+        "If a proportion of 0 or 1, or a sample of one, caused it, give `n_eff` or smooth them.",
+        "To set these estimates aside, use `zero_variance = \"unsampled\"`."
+      )
+    )
+  }
+  if (zero_variance == "exact") 0 else NA
+}

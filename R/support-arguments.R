@@ -1,0 +1,73 @@
+stop_argument <- function(name, expected, value) {
+  stop_areawise("argument", sprintf("`%s` must be %s, not %s.", name, expected, describe(value)))
+}
+
+describe <- function(value) {
+  if (is.null(value)) {
+    "NULL"
+  } else if (is.atomic(value) && length(value) %in% 1:5) {
+    list_values(value)
+  } else {
+    sprintf("an object of class %s and length %d", class(value)[1], length(value))
+  }
+}
+
+check_number <- function(value, name, expected, valid = is.finite) {
+  if (length(value) != 1) stop_argument(name, expected, value)
+  check_numbers(value, name, expected, valid)
+}
+
+check_numbers <- function(value, name, expected, valid = is.finite) {
+  if (!is.numeric(value) || length(value) == 0 || anyNA(value) || !all(valid(value))) {
+    stop_argument(name, expected, value)
+  }
+  as.double(value)
+}
+
+is_positive <- function(x) is.finite(x) & x > 0
+is_fraction <- function(x) x > 0 & x < 1
+is_whole <- function(x) is.finite(x) & x == round(x)
+
+check_level <- function(level, name = "level") {
+  check_number(level, name, "a number between 0 and 1, such as 0.95", is_fraction)
+}
+
+check_count <- function(value, name, least = 1) {
+  check_number(
+    value, name, sprintf("a whole number of at least %d", least),
+    function(x) is_whole(x) & x >= least & x < 2^53
+  )
+}
+
+check_flag <- function(value, name) {
+  if (!isTRUE(value) && !isFALSE(value)) stop_argument(name, "TRUE or FALSE", value)
+  value
+}
+
+# Like match.arg(), with the choices in the caller's signature, but without partial matching.
+check_choice <- function(value, name, choices = eval(formals(sys.function(sys.parent()))[[name]])) {
+  if (identical(value, choices)) {
+    return(choices[1])
+  }
+  if (!is.character(value) || length(value) != 1 || !value %in% choices) {
+    stop_argument(name, paste("one of", list_values(choices, most = Inf)), value)
+  }
+  value
+}
+
+check_dots_empty <- function(...) {
+  if (...length() > 0) {
+    names <- rlang::names2(as.list(substitute(list(...)))[-1])
+    stop_areawise(
+      "argument",
+      sprintf("Unknown argument: %s.", list_names(ifelse(names == "", "(unnamed)", names))),
+      "Check the spelling; options must be named in full."
+    )
+  }
+}
+
+check_fit <- function(fit, class = "areawise_fit", expected = "a model fitted by areawise") {
+  if (missing(fit)) stop_argument("fit", expected, NULL)
+  if (!inherits(fit, class)) stop_argument("fit", expected, fit)
+  check_format(fit)
+}

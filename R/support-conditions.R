@@ -1,0 +1,83 @@
+# Messages are pasted, never interpolated, so that braces in a user's text stay text.
+
+stop_areawise <- function(class, problem, remedy = NULL, ...) {
+  rlang::abort(
+    c(problem, as_hints(remedy)),
+    class = c(paste0("areawise_error_", class), "areawise_error"), call = NULL, ...
+  )
+}
+
+warn_areawise <- function(class, problem, remedy = NULL, ...) {
+  rlang::warn(
+    c(problem, as_hints(remedy)),
+    class = c(paste0("areawise_warning_", class), "areawise_warning"), ...
+  )
+}
+
+inform_areawise <- function(class, text, remedy = NULL) {
+  rlang::inform(
+    c(text, as_hints(remedy)),
+    class = c(paste0("areawise_message_", class), "areawise_message")
+  )
+}
+
+as_hints <- function(remedy) {
+  if (length(remedy) > 0) stats::setNames(remedy, rep("i", length(remedy)))
+}
+
+# The condition's `areas` field holds every id; its message shows the first few.
+stop_areas <- function(class, problem, areas, remedy = NULL) {
+  stop_areawise(class, sprintf(problem, name_areas(areas)), remedy, areas = areas)
+}
+
+warn_areas <- function(class, problem, areas, remedy = NULL) {
+  warn_areawise(class, sprintf(problem, name_areas(areas)), remedy, areas = areas)
+}
+
+warn_ignored <- function(argument, reason) {
+  warn_areawise("ignored_argument", sprintf("`%s` has no effect %s.", argument, reason))
+}
+
+# For user text that goes into the format of stop_areas() or warn_areas().
+literal <- function(text) gsub("%", "%%", text, fixed = TRUE)
+
+name_areas <- function(areas) {
+  sprintf("%s (%s)", count_of(length(areas), "area"), list_values(areas))
+}
+
+count_of <- function(n, noun, plural = paste0(noun, "s")) {
+  paste(format_count(n), if (n == 1) noun else plural)
+}
+
+format_count <- function(n) format(n, big.mark = ",", scientific = FALSE, trim = TRUE)
+
+list_values <- function(values, most = 5, quote = "\"") {
+  shown <- as_text(utils::head(values, most))
+  if (!is.numeric(values)) shown <- encodeString(shown, quote = quote)
+  more <- length(values) - length(shown)
+  paste0(paste(shown, collapse = ", "), if (more > 0) sprintf(" and %s more", format_count(more)))
+}
+
+list_names <- function(names) list_values(names, quote = "`")
+
+# as.character() would write the id 100000 as "1e+05".
+as_text <- function(x) if (is.double(x) && !is.object(x)) sprintf("%.15g", x) else as.character(x)
+
+# Runs a call to the C++ core, giving its failures a class.
+numerically <- function(call) {
+  withCallingHandlers(call, `C++Error` = function(error) {
+    stop_areawise(
+      "numerical", sprintf("The computation failed: %s.", conditionMessage(error)),
+      "Look for extreme estimates, variances or covariates, or rescale them."
+    )
+  })
+}
+
+check_installed <- function(package, purpose) {
+  if (!requireNamespace(package, quietly = TRUE)) {
+    stop_areawise(
+      "missing_package", sprintf("The %s package is needed %s.", package, purpose),
+      sprintf("Install it with `install.packages(\"%s\")`.", package)
+    )
+  }
+}

@@ -1,0 +1,60 @@
+// Conversions between R's values and the core's. Views borrow R's memory.
+#ifndef AREAWISE_BIND_CONVERT_H
+#define AREAWISE_BIND_CONVERT_H
+
+#include <Rcpp/Lightest>
+#include <stdexcept>
+#include <vector>
+
+#include "eblup/targets.h"
+
+namespace areawise {
+
+// Coercing here would leave a view pointing at a temporary.
+inline double* doubles(SEXP x) {
+  if (TYPEOF(x) != REALSXP) throw std::invalid_argument("expected a double vector");
+  return REAL(x);
+}
+
+inline VectorView vector_view(SEXP x) { return {doubles(x), Rf_xlength(x)}; }
+inline MatrixView matrix_view(SEXP x) { return {doubles(x), Rf_nrows(x), Rf_ncols(x)}; }
+inline VectorOutput vector_output(SEXP x) { return {doubles(x), Rf_xlength(x)}; }
+inline MatrixOutput matrix_output(SEXP x) { return {doubles(x), Rf_nrows(x), Rf_ncols(x)}; }
+
+inline double number(const Rcpp::List& list, const char* name) { return Rf_asReal(list[name]); }
+
+inline Rcpp::NumericVector new_vector(Index size) { return Rcpp::no_init(size); }
+
+inline Rcpp::NumericMatrix new_matrix(Index rows, Index columns) {
+  return Rcpp::no_init(static_cast<int>(rows), static_cast<int>(columns));
+}
+
+inline Rcpp::NumericVector r_vector(const Vector& x) { return {x.data(), x.data() + x.size()}; }
+
+inline Rcpp::NumericMatrix r_matrix(const Matrix& x) {
+  return {static_cast<int>(x.rows()), static_cast<int>(x.cols()), x.data()};
+}
+
+inline Rcpp::IntegerVector r_positions(const std::vector<Index>& indices) {
+  Rcpp::IntegerVector positions(indices.size());
+  std::transform(indices.begin(), indices.end(), positions.begin(),
+                 [](Index i) { return static_cast<int>(i + 1); });
+  return positions;
+}
+
+inline Sample as_sample(const Rcpp::List& sample) {
+  return {matrix_view(sample["x"]), vector_view(sample["y"]), vector_view(sample["variance"])};
+}
+
+inline Targets as_targets(const Rcpp::List& targets) {
+  return {matrix_view(targets["new_x"]), as_sample(targets)};
+}
+
+inline Basis as_basis(const Rcpp::List& basis) {
+  return {vector_view(basis["centre"]), matrix_view(basis["rotation"]), vector_view(basis["start"]),
+          number(basis, "variance_floor")};
+}
+
+}  // namespace areawise
+
+#endif

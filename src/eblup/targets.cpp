@@ -1,0 +1,31 @@
+#include "eblup/targets.h"
+
+namespace areawise {
+
+TargetBlock::TargetBlock(const Targets& targets, const Basis& basis, Index first, Index count)
+    : fitted_x(basis.rows(targets.fitted.x, first, count)),
+      y(targets.fitted.y.segment(first, count)),
+      variance(targets.fitted.variance.segment(first, count)) {
+  if (targets.has_new_covariates()) change = basis.rows(targets.x, first, count) - fitted_x;
+  for (Index i = 0; i < count; ++i) {
+    if (std::isnan(variance(i))) y(i) = 0;
+  }
+}
+
+Blup best_predictor(const TargetBlock& block, double model_variance, const Vector& beta,
+                    const Matrix& covariance) {
+  const Index count = block.y.size();
+  Blup blup{{}, Array(count), Array(count), {}, {}};
+  for (Index i = 0; i < count; ++i) {
+    blup.shrinkage(i) = shrinkage(model_variance, block.variance(i));
+    blup.synthetic_weight(i) = synthetic_weight(model_variance, block.variance(i));
+  }
+  Matrix loading = blup.synthetic_weight.matrix().asDiagonal() * block.fitted_x;
+  if (block.change.size() > 0) loading += block.change;
+  blup.mean = blup.shrinkage * block.y + multiply(loading, beta).array();
+  blup.g1 = model_variance * blup.synthetic_weight;
+  blup.g2 = quadratic_forms(loading, covariance);
+  return blup;
+}
+
+}  // namespace areawise

@@ -1,0 +1,47 @@
+// The Eigen types that the numerics share.
+#ifndef AREAWISE_SUPPORT_LINALG_H
+#define AREAWISE_SUPPORT_LINALG_H
+
+#include <Eigen/Core>
+#include <algorithm>
+
+namespace areawise {
+
+using Index = Eigen::Index;
+using Vector = Eigen::VectorXd;
+using Array = Eigen::ArrayXd;
+using Matrix = Eigen::MatrixXd;
+using VectorView = Eigen::Map<const Vector>;
+using MatrixView = Eigen::Map<const Matrix>;
+using VectorOutput = Eigen::Map<Vector>;
+using MatrixOutput = Eigen::Map<Matrix>;
+
+// Rows per block of a pass over the areas: a block of a usual design stays in the L1 cache.
+constexpr Index kBlockRows = 256;
+
+template <typename Visit>
+void for_each_block(Index rows, Visit visit) {
+  for (Index first = 0; first < rows; first += kBlockRows) {
+    visit(first, std::min(kBlockRows, rows - first));
+  }
+}
+
+// The products and the factorisation below are compiled once, which keeps installation quick.
+Matrix multiply(const Eigen::Ref<const Matrix>& left, const Eigen::Ref<const Matrix>& right);
+
+// The diagonal of rows * middle * rows'.
+Array quadratic_forms(const Matrix& rows, const Matrix& middle);
+
+// A symmetric positive definite matrix through its Cholesky factor.
+struct Inverse {
+  Matrix value;
+  Matrix root;     // root * root' = value
+  double log_det;  // of the matrix that was inverted
+};
+
+// Throws std::domain_error unless the matrix is positive definite.
+Inverse invert(const Eigen::Ref<const Matrix>& matrix);
+
+}  // namespace areawise
+
+#endif

@@ -1,0 +1,40 @@
+#!/usr/bin/env bash
+# Linters, strict compilation, and a check that the generated files are current.
+# Needs areawise installed, lintr, roxygen2, clang-format and clang-tidy.
+set -euo pipefail
+cd "$(dirname "$0")/.."
+
+sources=$(find src -name '*.cpp' ! -name RcppExports.cpp | sort)
+headers=$(find src -name '*.h' | sort)
+includes=$(Rscript -e 'cat(paste("-isystem", c(R.home("include"),
+  system.file("include", package = "Rcpp"), system.file("include", package = "RcppEigen"))))')
+flags="-std=c++17 -DNDEBUG -Isrc $includes"
+jobs=$(getconf _NPROCESSORS_ONLN)
+
+echo "== lintr"
+Rscript -e 'invisible(loadNamespace("areawise")); library(testthat)
+  invisible(source_test_helpers("tests/testthat", env = globalenv()))
+  source("tools/setup.R")
+  lints <- lintr::lint_dir(pattern = "[.](R|Rmd)$")
+  print(lints)
+  quit(status = as.integer(length(lints) > 0))'
+
+echo "== clang-format"
+clang-format --dry-run --Werror $sources $headers
+
+echo "== compiler, warnings as errors"
+echo "$sources" | xargs -P "$jobs" -n 1 \
+  g++ $flags -fsyntax-only -Wall -Wextra -Wpedantic -Wshadow -Wconversion -Werror
+
+echo "== clang-tidy"
+echo "$sources" | xargs -P "$jobs" -I {} clang-tidy --quiet {} -- $flags 2>&1 |
+  sed '/warnings\? generated/d'
+
+echo "== generated files"
+copy=$(mktemp -d)
+trap 'rm -rf "$copy"' EXIT
+cp -R DESCRIPTION NAMESPACE R data man src "$copy"
+(cd "$copy" && Rscript -e 'Rcpp::compileAttributes(); roxygen2::roxygenise(load_code = "installed")')
+for generated in NAMESPACE man R/RcppExports.R src/RcppExports.cpp; do
+  diff -r "$generated" "$copy/$generated"
+done
