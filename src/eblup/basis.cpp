@@ -5,6 +5,8 @@
 #include <cstdint>
 #include <cstring>
 
+#include "support/product.h"
+
 namespace areawise {
 namespace {
 

@@ -4,6 +4,7 @@
 #include <cstring>
 
 #include "support/constants.h"
+#include "support/product.h"
 
 namespace areawise {
 namespace {
@@ -34,12 +35,15 @@ Matrix pack(const Eigen::Ref<const Matrix>& rows) {
   return packed;
 }
 
+// One column for each point.
 Matrix chebyshev_polynomials(const Array& x) {
-  Matrix values(x.size(), kNodes);
-  values.col(0).setOnes();
-  values.col(1) = x;
-  for (Index k = 2; k < kNodes; ++k) {
-    values.col(k) = 2 * x * values.col(k - 1).array() - values.col(k - 2).array();
+  Matrix values(kNodes, x.size());
+  Array previous = x;  // T(-1) = T(1)
+  Array current = Array::Ones(x.size());
+  for (Index k = 0; k < kNodes; ++k) {
+    values.row(k) = current;
+    previous = 2 * x * current - previous;
+    previous.swap(current);
   }
   return values;
 }
@@ -53,7 +57,7 @@ const Interpolation& interpolation() {
   static const Interpolation rule = [] {
     const Array nodes = (Array::LinSpaced(kNodes, 0.5, kNodes - 0.5) * (kPi / kNodes)).cos();
     Matrix weights = chebyshev_polynomials(nodes).transpose() * (2.0 / kNodes);
-    weights.row(0) /= 2;
+    weights.col(0) /= 2;
     return Interpolation{nodes, weights};
   }();
   return rule;
@@ -62,7 +66,7 @@ const Interpolation& interpolation() {
 }  // namespace
 
 Matrix MomentTable::cross_products(const Array& f) const {
-  const Vector packed = products * f.matrix();
+  const Vector packed = multiply(products, f.matrix());
   Matrix full(width, width);
   Index at = 0;
   for (Index j = 0; j < width; ++j) {
@@ -88,10 +92,9 @@ MomentTableBuilder::Bin& MomentTableBuilder::bin_of(double variance) {
 
 void MomentTableBuilder::flush(Bin& bin) const {
   const auto rows = bin.waiting.topRows(bin.filled);
-  if (bin.moments.size() == 0) bin.moments = Matrix::Zero(packed_size(width_) + 1, kNodes);
-  bin.moments.noalias() +=
-      pack(rows.leftCols(width_)).transpose() *
-      chebyshev_polynomials((rows.col(width_).array() - bin.centre) / bin.radius);
+  if (bin.moments.size() == 0) bin.moments = Matrix::Zero(kNodes, packed_size(width_) + 1);
+  multiply_add(chebyshev_polynomials((rows.col(width_).array() - bin.centre) / bin.radius),
+               pack(rows.leftCols(width_)), bin.moments);
   bin.filled = 0;
 }
 
@@ -126,7 +129,7 @@ MomentTable MomentTableBuilder::finish() {
     } else {
       flush(bin);
       table.nodes.segment(at, kNodes) = bin.centre + bin.radius * interpolation().nodes;
-      packed = multiply(bin.moments, interpolation().moments_to_nodes);
+      packed = multiply(interpolation().moments_to_nodes, bin.moments).transpose();
       bin.moments = Matrix();
     }
     table.products.middleCols(at, packed.cols()) = packed.topRows(terms);

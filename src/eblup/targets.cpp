@@ -1,5 +1,7 @@
 #include "eblup/targets.h"
 
+#include "support/product.h"
+
 namespace areawise {
 
 TargetBlock::TargetBlock(const Targets& targets, const Basis& basis, Index first, Index count)

@@ -5,17 +5,6 @@
 
 namespace areawise {
 
-Matrix multiply(const Eigen::Ref<const Matrix>& left, const Eigen::Ref<const Matrix>& right) {
-  return left * right;
-}
-
-Array quadratic_forms(const Matrix& rows, const Matrix& middle) {
-  const Matrix product = multiply(rows, middle);
-  Array forms = Array::Zero(rows.rows());
-  for (Index j = 0; j < rows.cols(); ++j) forms += product.col(j).array() * rows.col(j).array();
-  return forms;
-}
-
 // Builds the inverse of the upper Cholesky factor a column at a time: column j is the unit vector
 // made orthogonal, in the matrix's inner product, to the columns before it.
 Inverse invert(const Eigen::Ref<const Matrix>& matrix) {

@@ -26,12 +26,6 @@ void for_each_block(Index rows, Visit visit) {
   }
 }
 
-// The products and the factorisation below are compiled once, which keeps installation quick.
-Matrix multiply(const Eigen::Ref<const Matrix>& left, const Eigen::Ref<const Matrix>& right);
-
-// The diagonal of rows * middle * rows'.
-Array quadratic_forms(const Matrix& rows, const Matrix& middle);
-
 // A symmetric positive definite matrix through its Cholesky factor.
 struct Inverse {
   Matrix value;

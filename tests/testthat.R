@@ -1,0 +1,4 @@
+library(testthat)
+library(areawise)
+
+test_check("areawise")

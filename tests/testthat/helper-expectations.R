@@ -1,0 +1,20 @@
+# Every element to a relative tolerance; expect_equal() would average the differences.
+expect_close <- function(actual, expected, tolerance = 1e-8, scale = abs(expected)) {
+  expect_identical(length(actual), length(expected))
+  expect_lte(max(abs(c(actual) - c(expected)) / pmax(scale, 1e-300)), tolerance)
+}
+
+expect_refused <- function(code, class, pattern = NULL) {
+  expect_error({{ code }}, pattern, class = paste0("areawise_error_", class))
+}
+
+# Returns the value of `code`.
+expect_warned <- function(code, class, pattern = NULL) {
+  value <- NULL
+  expect_warning(value <- code, pattern, class = paste0("areawise_warning_", class))
+  invisible(value)
+}
+
+quietly <- function(code) {
+  suppressMessages(suppressWarnings(code, classes = "areawise_warning"), "areawise_message")
+}

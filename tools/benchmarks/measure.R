@@ -1,0 +1,59 @@
+# Simulated data and timing for the benchmarks.
+
+five_covariates <- y ~ x1 + x2 + x3 + x4 + x5
+
+simulated_areas <- function(m) {
+  set.seed(1)
+  x <- matrix(stats::rnorm(5 * m), m, dimnames = list(NULL, paste0("x", 1:5)))
+  v <- exp(stats::rnorm(m))
+  data.frame(y = 10 + rowSums(x) + stats::rnorm(m, sd = sqrt(1 + v)), x, v = v)
+}
+
+weighted_lm <- function(areas) {
+  weights <- 1 / areas$v
+  stats::lm(y ~ x1 + x2 + x3 + x4 + x5, areas, weights = weights)
+}
+
+seconds <- function(work, times = 1) {
+  invisible(gc())
+  start <- Sys.time()
+  for (i in seq_len(times)) work()
+  as.numeric(Sys.time() - start, units = "secs") / times
+}
+
+# Median seconds per call. The functions take turns, so that drift affects them alike.
+race <- function(..., rounds = 7, times = 1) {
+  entrants <- list(...)
+  laps <- replicate(rounds, vapply(entrants, seconds, numeric(1), times))
+  apply(matrix(laps, length(entrants)), 1, stats::median)
+}
+
+# The rise in a fresh process's peak resident memory, in MB, which counts C++ as well as R.
+peak_memory <- function(setup, work) {
+  script <- tempfile(fileext = ".R")
+  writeLines(c(
+    "library(areawise); source('tools/benchmarks/measure.R')", setup,
+    "invisible(gc()); writeLines('5', '/proc/self/clear_refs'); before <- memory_status('VmRSS')",
+    sprintf("result <- %s", work), "cat(memory_status('VmHWM') - before)"
+  ), script)
+  as.numeric(system2(file.path(R.home("bin"), "Rscript"), script, stdout = TRUE))
+}
+
+memory_status <- function(field) {
+  as.numeric(gsub("\\D", "", grep(field, readLines("/proc/self/status"), value = TRUE))) / 1024
+}
+
+# One row of the table. The ratio is ours over the reference's.
+figure <- function(work, ours, reference, theirs, unit, most = NULL, least = NULL) {
+  number <- function(x) format(signif(x, 3), big.mark = ",", scientific = FALSE)
+  ratio <- ours / theirs
+  target <- c(sprintf("at most %s", most), sprintf("at least %s", least), "")[1]
+  row <- data.frame(
+    Work = work, areawise = paste(number(ours), unit), Reference = reference,
+    `Its figure` = paste(number(theirs), unit), Ratio = number(ratio),
+    Target = paste0(target, if (any(ratio > most, ratio < least)) ": **missed**"),
+    check.names = FALSE
+  )
+  message(paste(row, collapse = " | "))
+  row
+}
