@@ -72,11 +72,14 @@ fay_herriot <- function(formula, data, vardir = NULL, se = NULL, moe = NULL, cv 
     )
   }
   columns <- list(
-    vardir = rlang::enquo(vardir), se = rlang::enquo(se), moe = rlang::enquo(moe),
-    cv = rlang::enquo(cv), n_eff = rlang::enquo(n_eff), area = rlang::enquo(area)
+    vardir = enquo(vardir), se = enquo(se), moe = enquo(moe), cv = enquo(cv), n_eff = enquo(n_eff),
+    area = enquo(area)
   )
   zero_variance <- check_choice(zero_variance, "zero_variance")
-  frame <- area_frame(formula, data, columns, if (!missing(moe_level)) moe_level, zero_variance)
+  frame <- area_frame(
+    formula, data, columns, if (!missing(moe_level)) moe_level, zero_variance,
+    function(form) response_model()
+  )
   fit <- new_fit(
     c("areawise_eblup", "areawise_regression"), match.call(), frame,
     settings = settings, parameters = eblup_parameters(frame, settings)
@@ -118,7 +121,7 @@ warn_if_zero_model_variance <- function(fit) {
         "The model variance is estimated as zero, so every estimate is the regression alone:",
         "the direct estimates get no weight, and the MSEs assume that the regression is exact."
       ),
-      "Use an estimator that cannot be zero, such as `method = \"amrl\"`."
+      "Use `fay_herriot_hb()`, or an estimator that cannot be zero, such as `method = \"amrl\"`."
     )
   }
 }
@@ -143,6 +146,7 @@ add_eblup_areas <- function(fit) {
 
 warn_if_outside_range <- function(estimate, frame) {
   if (is.finite(frame$range[1])) {
+    estimate[frame$unavailable] <- NA
     outside <- which(estimate < frame$range[1] | estimate > frame$range[2])
     if (length(outside) > 0) {
       warn_areas("outside_range", "The proportion lies outside [0, 1] in %s.", frame$area[outside])
@@ -159,5 +163,5 @@ for_new_areas.areawise_eblup <- function(fit, newdata, area) {
 #' @export
 area_estimates.areawise_eblup <- function(fit, level) {
   areas <- fit$areas
-  c(areas, normal_interval(areas$estimate, areas$mse, level, fit$frame$range))
+  c(areas, normal_interval(areas$estimate, areas$mse, level))
 }

@@ -20,7 +20,8 @@ check_format <- function(object) {
 
 #' The model variance
 #'
-#' The variance of the area effects, on the scale of the model.
+#' The variance of the area effects, on the scale of the model. For a Bayes fit it is the posterior
+#' mean, or `Inf` if there is none.
 #'
 #' @param fit A model fitted by areawise.
 #' @return A number.

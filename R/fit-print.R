@@ -8,7 +8,9 @@
 #' @param ... Must be empty for `summary()`.
 #' @return `summary()` returns a list with `coefficients` (a matrix), `model_variance` and
 #'   `precision`: quartiles, over the sampled areas, of the CVs, of the ratio of the MSE to the
-#'   sampling variance, and of the shrinkage.
+#'   sampling variance, and of the shrinkage. A Bayes fit adds `variance`, the posterior of the model
+#'   variance. A fit by Markov chains adds the data frames `diagnostics`, for every area and
+#'   parameter, and `scale_factors`, for t models and estimated variances.
 #' @examples
 #' fit <- fay_herriot(api ~ meals, ca_schools, se = api_se, area = county)
 #' fit
@@ -34,6 +36,9 @@ summary_parts <- function(fit) UseMethod("summary_parts")
 
 summary_titles <- c(
   coefficients = "Coefficients",
+  variance = "Model variance",
+  outliers = "Largest posterior scale factors (1 is ordinary)",
+  convergence = "Worst convergence",
   precision = "Precision in the sampled areas"
 )
 
@@ -116,6 +121,14 @@ describe_areas <- function(frame) {
     `without an estimate` = length(frame$unavailable)
   )
   paste(format_count(counts[counts > 0]), names(counts)[counts > 0], collapse = ", ")
+}
+
+describe_scale <- function(response) {
+  if (response$unmatched) {
+    sprintf("%s link, known %s", response$scale, if (response$known_cv) "CV" else "variance")
+  } else if (response$scale != "none") {
+    paste(response$scale, "transform")
+  }
 }
 
 fields <- function(...) {

@@ -14,7 +14,8 @@
 #' @param ... Must be empty.
 #' @return Residuals and simulations have one element per input row, `NA` outside the fit.
 #'   `rstandard()` divides the marginal residual by its standard deviation, allowing for leverage,
-#'   so that it has variance 1. `nobs()` counts the areas in the fit.
+#'   so that it has variance 1. A Bayes fit takes the model variance at its posterior median; under a
+#'   t or unmatched model the residual is the normal score of the direct estimate. `nobs()` counts the areas in the fit.
 #' @examples
 #' fit <- fay_herriot(api ~ meals, ca_schools, se = api_se, area = county)
 #' coef(fit)
@@ -86,13 +87,18 @@ regression_part <- function(fit) {
 rstandard.areawise_regression <- function(model, ...) {
   check_dots_empty(...)
   frame <- model$frame
-  regression <- regression_part(model)
-  total <- model_variance(model) + frame$variance
-  left <- total - regression$variance
+  left <- 1 - area_leverage(model)
   # An area with a coefficient to itself is fitted exactly, and has no residual to scale.
-  left[which(left <= 1e-9 * total)] <- NA
-  by_area((frame$y - regression$mean) / sqrt(left), frame)
+  left[which(left <= 1e-9)] <- NA
+  residuals <- (frame$y - regression_part(model)$mean) / sqrt(left * total_variance(model))
+  by_area(replace(residuals, is.na(residuals), NA), frame)
 }
+
+total_variance <- function(fit) {
+  model_variance(fit) + pmax(fit$frame$variance, fit$frame$basis$variance_floor)
+}
+
+area_leverage <- function(fit) regression_part(fit)$variance / total_variance(fit)
 
 #' @rdname areawise-regression
 #' @export

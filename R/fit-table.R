@@ -22,6 +22,7 @@
 #' | `lower`, `upper` | The interval |
 #' | `shrinkage` | The weight on the direct estimate |
 #' | `sampled` | Whether the area has a usable direct estimate |
+#' | `median` | The posterior median, for Bayes fits |
 #' @examples
 #' fit <- fay_herriot(api ~ meals, ca_schools, se = api_se, area = county)
 #' head(predict(fit, level = 0.9))
@@ -31,7 +32,7 @@ predict.areawise_fit <- function(object, newdata = NULL, level = 0.95, ..., area
   check_dots_empty(...)
   check_format(object)
   level <- check_level(level)
-  area <- rlang::enquo(area)
+  area <- enquo(area)
   if (is.null(newdata)) {
     if (is_given(area)) warn_ignored("area", "without `newdata`")
     return(area_table(object$frame, area_estimates(object, level)))
@@ -47,18 +48,21 @@ area_estimates <- function(fit, level) UseMethod("area_estimates")
 for_new_areas <- function(fit, newdata, area) UseMethod("for_new_areas")
 
 area_table <- function(frame, estimates) {
+  if (any(is.finite(frame$range))) estimates <- tidy_interval(estimates, frame$range)
   if (length(frame$unavailable) > 0) {
     estimates <- lapply(estimates, replace, frame$unavailable, NA)
   }
   se <- sqrt(estimates$mse)
   cv <- se / abs(estimates$estimate)
   if (!is.finite(sum(cv))) cv[!is.finite(cv)] <- NA
-  new_table(
+  table <- new_table(
     area = frame$area, direct = frame$direct, direct_se = frame$direct_se,
     estimate = estimates$estimate, mse = estimates$mse, se = se, cv = cv,
     lower = estimates$lower, upper = estimates$upper, shrinkage = estimates$shrinkage,
     sampled = frame$sampled
   )
+  if (!is.null(estimates$median)) table$median <- estimates$median
+  table
 }
 
 # data.frame() without its checks, which would take longer than a fit.
@@ -67,13 +71,19 @@ new_table <- function(...) {
   structure(columns, class = "data.frame", row.names = .set_row_names(length(columns[[1]])))
 }
 
-normal_interval <- function(estimate, mse, level, range = c(-Inf, Inf)) {
+# A data frame that also has methods of ours, such as plot().
+classed_table <- function(table, class, ...) structure(table, class = c(class, "data.frame"), ...)
+
+normal_interval <- function(centre, mse, level) {
   margin <- stats::qnorm((1 + level) / 2) * sqrt(mse)
-  lower <- estimate - margin
-  upper <- estimate + margin
-  if (is.finite(range[1])) lower <- pmin(pmax(lower, range[1]), estimate)
-  if (is.finite(range[2])) upper <- pmax(pmin(upper, range[2]), estimate)
-  list(lower = lower, upper = upper)
+  list(lower = centre - margin, upper = centre + margin)
+}
+
+# Cuts the interval at the parameter's range, and stretches it to reach a skewed posterior's mean.
+tidy_interval <- function(estimates, range) {
+  estimates$lower <- pmin(pmax(pmin(estimates$lower, range[2]), range[1]), estimates$estimate)
+  estimates$upper <- pmax(pmin(pmax(estimates$upper, range[1]), range[2]), estimates$estimate)
+  estimates
 }
 
 #' @rdname predict.areawise_fit

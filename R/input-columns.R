@@ -26,7 +26,9 @@ drop_labels <- function(column) {
   values
 }
 
-is_given <- function(quosure) !rlang::quo_is_null(quosure) && !rlang::quo_is_missing(quosure)
+is_given <- function(quosure) {
+  !is.null(quosure) && !rlang::quo_is_null(quosure) && !rlang::quo_is_missing(quosure)
+}
 
 # A column argument is a bare name, an expression, a string that names a column, or a vector.
 # Returns NULL or the values with `source`, the expression in the data's columns that gave them.

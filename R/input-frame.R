@@ -3,7 +3,8 @@
 #   x, offset                          the design
 #   y, variance                        on the model's scale, less the offset; NA outside the fit
 # and `used`, the rows in the fit, and `unavailable`, the rows that cannot be estimated.
-area_frame <- function(formula, data, columns, moe_level, zero_variance) {
+# `response_for` takes the form of the precision and returns a response_model().
+area_frame <- function(formula, data, columns, moe_level, zero_variance, response_for) {
   formula <- check_formula(formula)
   data <- as_plain_data(data)
   ids <- resolve_ids(columns$area, data)
@@ -12,12 +13,16 @@ area_frame <- function(formula, data, columns, moe_level, zero_variance) {
   variables <- evaluate_variables(formula, data)
   direct <- direct_estimate_column(variables, area)
   precision <- resolve_precision(columns, data, direct, names(variables)[1], area, moe_level)
-  se <- usable_standard_errors(precision, direct, area, zero_variance)
-  frame <- list(
-    data = data, area = area, area_source = ids$source, has_ids = ids$given || is.character(area),
-    direct = direct, direct_se = se, sampled = !is.na(se), y = direct, variance = se^2,
-    range = if (is.null(precision$n_eff)) c(-Inf, Inf) else c(0, 1)
+  response <- response_for(precision$form)
+  frame <- c(
+    list(
+      data = data, area = area, area_source = ids$source, has_ids = ids$given || is.character(area),
+      direct = direct, response = response,
+      range = if (is.null(precision$n_eff)) scales[[response$scale]]$range else c(0, 1)
+    ),
+    scaled_response(direct, precision, response, area, zero_variance)
   )
+  frame$variance_df <- resolve_variance_df(columns$vardir_df, frame)
   add_design(frame, variables)
 }
 
@@ -112,6 +117,8 @@ prediction_targets <- function(frame) {
 }
 
 add_offset <- function(values, frame) if (is.null(frame$offset)) values else values + frame$offset
+
+offsets <- function(frame) frame$offset %||% numeric(length(frame$area))
 
 # The design in the orthogonal basis, where no offset or unit can cost accuracy.
 basis_rows <- function(frame) sweep(frame$x, 2, frame$basis$centre) %*% frame$basis$rotation

@@ -20,7 +20,7 @@ new_area_frame <- function(frame, newdata, area) {
   new
 }
 
-per_area_fields <- c("direct", "direct_se", "sampled", "y", "variance")
+per_area_fields <- c("direct", "direct_se", "sampled", "y", "variance", "variance_df")
 
 new_area_ids <- function(frame, newdata, area) {
   source <- frame$area_source

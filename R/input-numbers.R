@@ -80,11 +80,16 @@ check_not_negative <- function(values, name, ids) {
 check_proportions <- function(values, name, ids, reason) {
   outside <- which(values < 0 | values > 1)
   if (length(outside) > 0) {
-    percentages <- all(values >= 0 & values <= 100, na.rm = TRUE)
     stop_areas(
       "not_proportion",
       sprintf("`%s` must lie in [0, 1] %s, but does not in %%s.", literal(name), reason),
-      ids[outside], if (percentages) "The values look like percentages: divide them by 100."
+      ids[outside], percentage_hint(values)
     )
+  }
+}
+
+percentage_hint <- function(values) {
+  if (any(values > 1, na.rm = TRUE) && all(values >= 0 & values <= 100, na.rm = TRUE)) {
+    "The values look like percentages: divide them by 100."
   }
 }

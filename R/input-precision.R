@@ -21,7 +21,7 @@ resolve_precision <- function(columns, data, direct, response, ids, moe_level) {
     given$n_eff[which(given$n_eff == 0)] <- NA
   }
   se <- precision_forms[[form]](given[[form]], direct, check_level(moe_level %||% 0.9, "moe_level"))
-  list(form = form, se = se, n_eff = given$n_eff, cv = given$cv)
+  list(form = form, se = se, n_eff = given$n_eff)
 }
 
 main_precision_form <- function(forms) {
@@ -104,4 +104,19 @@ settle_zero_variance <- function(zero_variance, form, areas) {
     )
   }
   if (zero_variance == "exact") 0 else NA
+}
+
+resolve_variance_df <- function(quosure, frame) {
+  df <- resolve_numbers(quosure, frame$data, "vardir_df", frame$area)
+  if (is.null(df)) {
+    return(NULL)
+  }
+  unusable <- which(frame$variance > 0 & (is.na(df) | df <= 0))
+  if (length(unusable) > 0) {
+    stop_areas(
+      "variance_df", "`vardir_df` is missing or not positive in %s.", frame$area[unusable],
+      "Give the degrees of freedom of each sampling variance, or Inf where it is known."
+    )
+  }
+  replace(df, is.na(df) | df <= 0 | df > 1e8, Inf)
 }

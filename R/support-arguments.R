@@ -32,6 +32,10 @@ check_level <- function(level, name = "level") {
   check_number(level, name, "a number between 0 and 1, such as 0.95", is_fraction)
 }
 
+check_positive <- function(value, name) {
+  check_number(if (!missing(value)) value, name, "a positive number", is_positive)
+}
+
 check_count <- function(value, name, least = 1) {
   check_number(
     value, name, sprintf("a whole number of at least %d", least),

@@ -21,3 +21,10 @@ check_memory <- function(doubles, what, remedy) {
 format_bytes <- function(bytes) {
   format(structure(bytes, class = "object_size"), units = "auto", standard = "SI")
 }
+
+check_draw_memory <- function(draws, columns, remedy) {
+  check_memory(
+    draws * columns, sprintf("%s of each area", count_of(draws, "draw")), remedy
+  )
+  if (draws > .Machine$integer.max) stop_argument("draws", "fewer than 2^31", draws)
+}

@@ -18,3 +18,8 @@ restore_stream <- function(state) {
   global <- globalenv()
   if (is.null(state)) rm(".Random.seed", envir = global) else global[[".Random.seed"]] <- state
 }
+
+# The seed for the C++ generator.
+core_seed <- function(seed) {
+  if (is.null(seed)) as.double(sample.int(.Machine$integer.max, 1)) else check_seed(seed)
+}

@@ -13,7 +13,8 @@ model_variance(fit)
 A number.
 }
 \description{
-The variance of the area effects, on the scale of the model.
+The variance of the area effects, on the scale of the model. For a Bayes fit it is the posterior
+mean, or \code{Inf} if there is none.
 }
 \examples{
 fit <- fay_herriot(api ~ meals, ca_schools, se = api_se, area = county)

@@ -37,6 +37,7 @@ A data frame, on the scale of the direct estimates:\tabular{ll}{
    \code{lower}, \code{upper} \tab The interval \cr
    \code{shrinkage} \tab The weight on the direct estimate \cr
    \code{sampled} \tab Whether the area has a usable direct estimate \cr
+   \code{median} \tab The posterior median, for Bayes fits \cr
 }
 }
 \description{

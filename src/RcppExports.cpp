@@ -11,6 +11,88 @@ Rcpp::Rostream<true>&  Rcpp::Rcout = Rcpp::Rcpp_cout_get();
 Rcpp::Rostream<false>& Rcpp::Rcerr = Rcpp::Rcpp_cerr_get();
 #endif
 
+// cpp_quadrature
+Rcpp::List cpp_quadrature(const Rcpp::List& sample, const Rcpp::List& basis, const Rcpp::List& prior, int moments);
+RcppExport SEXP _areawise_cpp_quadrature(SEXP sampleSEXP, SEXP basisSEXP, SEXP priorSEXP, SEXP momentsSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type sample(sampleSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type basis(basisSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type prior(priorSEXP);
+    Rcpp::traits::input_parameter< int >::type moments(momentsSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_quadrature(sample, basis, prior, moments));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_variance_quantiles
+Rcpp::NumericVector cpp_variance_quantiles(const Rcpp::List& sample, const Rcpp::List& basis, const Rcpp::List& prior, SEXP probabilities);
+RcppExport SEXP _areawise_cpp_variance_quantiles(SEXP sampleSEXP, SEXP basisSEXP, SEXP priorSEXP, SEXP probabilitiesSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type sample(sampleSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type basis(basisSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type prior(priorSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type probabilities(probabilitiesSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_variance_quantiles(sample, basis, prior, probabilities));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_parameter_draws
+Rcpp::List cpp_parameter_draws(const Rcpp::List& sample, const Rcpp::List& basis, const Rcpp::List& prior, int count, const Rcpp::List& control);
+RcppExport SEXP _areawise_cpp_parameter_draws(SEXP sampleSEXP, SEXP basisSEXP, SEXP priorSEXP, SEXP countSEXP, SEXP controlSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type sample(sampleSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type basis(basisSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type prior(priorSEXP);
+    Rcpp::traits::input_parameter< int >::type count(countSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type control(controlSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_parameter_draws(sample, basis, prior, count, control));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_area_draws
+Rcpp::NumericMatrix cpp_area_draws(const Rcpp::List& targets, const Rcpp::List& basis, const Rcpp::List& parameters, const Rcpp::List& settings, const Rcpp::List& control);
+RcppExport SEXP _areawise_cpp_area_draws(SEXP targetsSEXP, SEXP basisSEXP, SEXP parametersSEXP, SEXP settingsSEXP, SEXP controlSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type targets(targetsSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type basis(basisSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type parameters(parametersSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type settings(settingsSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type control(controlSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_area_draws(targets, basis, parameters, settings, control));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_sample_posterior
+Rcpp::List cpp_sample_posterior(const Rcpp::List& model, const Rcpp::List& schedule, const Rcpp::List& targets, const Rcpp::List& basis, const Rcpp::List& settings, const Rcpp::List& control);
+RcppExport SEXP _areawise_cpp_sample_posterior(SEXP modelSEXP, SEXP scheduleSEXP, SEXP targetsSEXP, SEXP basisSEXP, SEXP settingsSEXP, SEXP controlSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type model(modelSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type schedule(scheduleSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type targets(targetsSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type basis(basisSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type settings(settingsSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type control(controlSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_sample_posterior(model, schedule, targets, basis, settings, control));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_summarise_draws
+Rcpp::List cpp_summarise_draws(SEXP draws, int chains, bool fit_tails, const Rcpp::List& control);
+RcppExport SEXP _areawise_cpp_summarise_draws(SEXP drawsSEXP, SEXP chainsSEXP, SEXP fit_tailsSEXP, SEXP controlSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< SEXP >::type draws(drawsSEXP);
+    Rcpp::traits::input_parameter< int >::type chains(chainsSEXP);
+    Rcpp::traits::input_parameter< bool >::type fit_tails(fit_tailsSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type control(controlSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_summarise_draws(draws, chains, fit_tails, control));
+    return rcpp_result_gen;
+END_RCPP
+}
 // cpp_orthogonalise
 Rcpp::List cpp_orthogonalise(const Rcpp::List& sample, bool intercept);
 RcppExport SEXP _areawise_cpp_orthogonalise(SEXP sampleSEXP, SEXP interceptSEXP) {
@@ -47,11 +129,107 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// cpp_mixture_moments
+Rcpp::NumericMatrix cpp_mixture_moments(const Rcpp::List& posterior, const Rcpp::List& control);
+RcppExport SEXP _areawise_cpp_mixture_moments(SEXP posteriorSEXP, SEXP controlSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type posterior(posteriorSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type control(controlSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_mixture_moments(posterior, control));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_mixture_quantiles
+Rcpp::NumericMatrix cpp_mixture_quantiles(const Rcpp::List& posterior, SEXP probabilities, const Rcpp::List& control);
+RcppExport SEXP _areawise_cpp_mixture_quantiles(SEXP posteriorSEXP, SEXP probabilitiesSEXP, SEXP controlSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type posterior(posteriorSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type probabilities(probabilitiesSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type control(controlSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_mixture_quantiles(posterior, probabilities, control));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_mixture_cdf
+Rcpp::NumericMatrix cpp_mixture_cdf(const Rcpp::List& posterior, SEXP points, const Rcpp::List& control);
+RcppExport SEXP _areawise_cpp_mixture_cdf(SEXP posteriorSEXP, SEXP pointsSEXP, SEXP controlSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type posterior(posteriorSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type points(pointsSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type control(controlSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_mixture_cdf(posterior, points, control));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_column_quantiles
+Rcpp::NumericMatrix cpp_column_quantiles(SEXP draws, SEXP probabilities, const Rcpp::List& control);
+RcppExport SEXP _areawise_cpp_column_quantiles(SEXP drawsSEXP, SEXP probabilitiesSEXP, SEXP controlSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< SEXP >::type draws(drawsSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type probabilities(probabilitiesSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type control(controlSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_column_quantiles(draws, probabilities, control));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_normal_draws
+Rcpp::NumericMatrix cpp_normal_draws(const Rcpp::List& posterior, int count, const Rcpp::List& control);
+RcppExport SEXP _areawise_cpp_normal_draws(SEXP posteriorSEXP, SEXP countSEXP, SEXP controlSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type posterior(posteriorSEXP);
+    Rcpp::traits::input_parameter< int >::type count(countSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type control(controlSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_normal_draws(posterior, count, control));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_normal_moments
+Rcpp::List cpp_normal_moments(SEXP mean, SEXP variance, const std::string& scale);
+RcppExport SEXP _areawise_cpp_normal_moments(SEXP meanSEXP, SEXP varianceSEXP, SEXP scaleSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< SEXP >::type mean(meanSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type variance(varianceSEXP);
+    Rcpp::traits::input_parameter< const std::string& >::type scale(scaleSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_normal_moments(mean, variance, scale));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_column_cdf
+Rcpp::NumericMatrix cpp_column_cdf(SEXP draws, SEXP points, const Rcpp::List& control);
+RcppExport SEXP _areawise_cpp_column_cdf(SEXP drawsSEXP, SEXP pointsSEXP, SEXP controlSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< SEXP >::type draws(drawsSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type points(pointsSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type control(controlSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_column_cdf(draws, points, control));
+    return rcpp_result_gen;
+END_RCPP
+}
 
 static const R_CallMethodDef CallEntries[] = {
+    {"_areawise_cpp_quadrature", (DL_FUNC) &_areawise_cpp_quadrature, 4},
+    {"_areawise_cpp_variance_quantiles", (DL_FUNC) &_areawise_cpp_variance_quantiles, 4},
+    {"_areawise_cpp_parameter_draws", (DL_FUNC) &_areawise_cpp_parameter_draws, 5},
+    {"_areawise_cpp_area_draws", (DL_FUNC) &_areawise_cpp_area_draws, 5},
+    {"_areawise_cpp_sample_posterior", (DL_FUNC) &_areawise_cpp_sample_posterior, 6},
+    {"_areawise_cpp_summarise_draws", (DL_FUNC) &_areawise_cpp_summarise_draws, 4},
     {"_areawise_cpp_orthogonalise", (DL_FUNC) &_areawise_cpp_orthogonalise, 2},
     {"_areawise_cpp_eblup_fit", (DL_FUNC) &_areawise_cpp_eblup_fit, 4},
     {"_areawise_cpp_eblup_predict", (DL_FUNC) &_areawise_cpp_eblup_predict, 3},
+    {"_areawise_cpp_mixture_moments", (DL_FUNC) &_areawise_cpp_mixture_moments, 2},
+    {"_areawise_cpp_mixture_quantiles", (DL_FUNC) &_areawise_cpp_mixture_quantiles, 3},
+    {"_areawise_cpp_mixture_cdf", (DL_FUNC) &_areawise_cpp_mixture_cdf, 3},
+    {"_areawise_cpp_column_quantiles", (DL_FUNC) &_areawise_cpp_column_quantiles, 3},
+    {"_areawise_cpp_normal_draws", (DL_FUNC) &_areawise_cpp_normal_draws, 3},
+    {"_areawise_cpp_normal_moments", (DL_FUNC) &_areawise_cpp_normal_moments, 3},
+    {"_areawise_cpp_column_cdf", (DL_FUNC) &_areawise_cpp_column_cdf, 3},
     {NULL, NULL, 0}
 };
 

@@ -7,21 +7,34 @@
 #include <vector>
 
 #include "eblup/targets.h"
+#include "support/parallel.h"
 
 namespace areawise {
 
 // Coercing here would leave a view pointing at a temporary.
-inline double* doubles(SEXP x) {
+inline SEXP checked_doubles(SEXP x) {
   if (TYPEOF(x) != REALSXP) throw std::invalid_argument("expected a double vector");
-  return REAL(x);
+  return x;
 }
 
-inline VectorView vector_view(SEXP x) { return {doubles(x), Rf_xlength(x)}; }
-inline MatrixView matrix_view(SEXP x) { return {doubles(x), Rf_nrows(x), Rf_ncols(x)}; }
+inline double* doubles(SEXP x) { return REAL(checked_doubles(x)); }
+// Asking for write access would make R copy a vector that shares its data.
+inline const double* constant_doubles(SEXP x) { return REAL_RO(checked_doubles(x)); }
+
+inline VectorView vector_view(SEXP x) { return {constant_doubles(x), Rf_xlength(x)}; }
+inline MatrixView matrix_view(SEXP x) { return {constant_doubles(x), Rf_nrows(x), Rf_ncols(x)}; }
 inline VectorOutput vector_output(SEXP x) { return {doubles(x), Rf_xlength(x)}; }
 inline MatrixOutput matrix_output(SEXP x) { return {doubles(x), Rf_nrows(x), Rf_ncols(x)}; }
 
 inline double number(const Rcpp::List& list, const char* name) { return Rf_asReal(list[name]); }
+
+inline Index whole(const Rcpp::List& list, const char* name) {
+  return static_cast<Index>(number(list, name));
+}
+
+inline std::string text(const Rcpp::List& list, const char* name) {
+  return Rcpp::as<std::string>(list[name]);
+}
 
 inline Rcpp::NumericVector new_vector(Index size) { return Rcpp::no_init(size); }
 
@@ -53,6 +66,15 @@ inline Targets as_targets(const Rcpp::List& targets) {
 inline Basis as_basis(const Rcpp::List& basis) {
   return {vector_view(basis["centre"]), matrix_view(basis["rotation"]), vector_view(basis["start"]),
           number(basis, "variance_floor")};
+}
+
+inline Control as_control(const Rcpp::List& control) {
+  const Rcpp::Function report = control["progress"];
+  return {static_cast<int>(whole(control, "threads")),
+          static_cast<std::uint64_t>(whole(control, "seed")), [report](double share) {
+            Rcpp::checkUserInterrupt();
+            report(share);
+          }};
 }
 
 }  // namespace areawise

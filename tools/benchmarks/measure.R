@@ -43,16 +43,21 @@ memory_status <- function(field) {
   as.numeric(gsub("\\D", "", grep(field, readLines("/proc/self/status"), value = TRUE))) / 1024
 }
 
-# One row of the table. The ratio is ours over the reference's.
+has_peer <- function(package) suppressMessages(requireNamespace(package, quietly = TRUE))
+
+# One row of the table. The ratio is ours over the reference's, which is NA if it did not install.
 figure <- function(work, ours, reference, theirs, unit, most = NULL, least = NULL) {
-  number <- function(x) format(signif(x, 3), big.mark = ",", scientific = FALSE)
+  number <- function(x, unit = NULL) {
+    text <- format(signif(x, 3), big.mark = ",", scientific = FALSE)
+    if (is.na(x)) "not measured" else paste(c(text, unit), collapse = " ")
+  }
   ratio <- ours / theirs
   target <- c(sprintf("at most %s", most), sprintf("at least %s", least), "")[1]
+  missed <- isTRUE(any(ratio > most, ratio < least))
   row <- data.frame(
-    Work = work, areawise = paste(number(ours), unit), Reference = reference,
-    `Its figure` = paste(number(theirs), unit), Ratio = number(ratio),
-    Target = paste0(target, if (any(ratio > most, ratio < least)) ": **missed**"),
-    check.names = FALSE
+    Work = work, areawise = number(ours, unit), Reference = reference,
+    `Its figure` = number(theirs, unit), Ratio = number(ratio),
+    Target = paste0(target, if (missed) ": **missed**"), check.names = FALSE
   )
   message(paste(row, collapse = " | "))
   row

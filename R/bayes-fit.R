@@ -1,0 +1,185 @@
+#' Fit a hierarchical Bayes area model
+#'
+#' The Bayesian Fay-Herriot model and its extensions: t area effects, t sampling errors, estimated
+#' sampling variances, and You and Rao's unmatched model. The model variance is averaged over, so it
+#' never collapses to zero.
+#'
+#' # Models
+#'
+#' The *normal model*, with or without a `transform`, is solved by quadrature. Its moments and
+#' quantiles are exact, and [area_draws()] gives independent draws.
+#'
+#' Any of the following needs Markov chains. They combine freely, except that a `link` excludes a
+#' `transform`.
+#'
+#' * `effects_df`, `errors_df`: Bell's t models, scaled so that the model and sampling variances
+#'   stay variances. The summary gives each area's posterior scale factor; outliers have large ones.
+#' * `vardir_df`: the sampling variance is an estimate, a scaled chi-squared variable, and the true
+#'   one has the prior `1 / D` (You and Chapman).
+#' * `link = "log"`, `known = "cv"`: \eqn{y \sim N(\theta, \theta^2 cv^2)} and
+#'   \eqn{\log\theta \sim N(x'\beta, A)}. Equations (6) and (15) of You and Rao print the variance
+#'   as \eqn{\theta\psi^2}; their text and equation (11) show that \eqn{\theta^2\psi^2} is meant.
+#'   Negative estimates are valid, zeros are not.
+#' * `link = "log"` or `"logit"`, `known = "variance"`: \eqn{y \sim N(\theta, D)}. Any estimate is
+#'   valid. This likelihood does not vanish as \eqn{\theta \to 0}, so flat priors would be improper.
+#'   The prior on \eqn{A} is therefore cut at 100, and the coefficients get a normal prior about the
+#'   overall level, with covariance \eqn{100 m (X'X)^{-1}}.
+#'
+#' # Warnings
+#'
+#' *Poor mixing* (R-hat above 1.01, or an effective sample size below 400) and a *stuck chain* mean
+#' that the draws cannot be trusted yet: raise `iter` and `warmup`.
+#'
+#' *A posterior variance that does not exist* arises with very few areas, and on a log scale, where
+#' large model variances dominate the moments. With a known CV it matters from a CV of about 0.3.
+#' It is detected from the tail of the draws (Pareto k). The `estimate` and `mse` of those areas
+#' then depend on how far the tail was followed (the normal model leaves out the top 0.01% of the
+#' model variance); `median`, `lower` and `upper` stay valid.
+#'
+#' @inheritParams fay_herriot
+#' @param link A string: the function of the true value that the regression models.
+#' @param known A string: whether the sampling `"variance"` or the `"cv"` is known. By default it is
+#'   the CV when `cv` is given with a log link.
+#' @param effects_df,errors_df Numbers above 2: the degrees of freedom of t area effects and of t
+#'   sampling errors. `Inf` is the normal.
+#' @param transform A string: the scale on which the direct estimates are normal.
+#' @param vardir_df A numeric column: the degrees of freedom of the sampling variances.
+#' @param prior A prior for the model variance: see [priors].
+#' @param chains,iter Whole numbers of chains and of draws kept from each. For the normal model,
+#'   their product is the default number of draws.
+#' @param warmup A whole number of draws that each chain discards first; 300 by default.
+#' @param seed A whole number, or `NULL` to draw from R's stream.
+#' @param threads A whole number. It never changes the results. By default, the option
+#'   `areawise.threads`, or 2.
+#' @return An object of class `areawise_hb`: see [predict.areawise_fit()], [summary.areawise_fit()]
+#'   and [areawise-regression]. Estimates are posterior means, and MSEs posterior variances.
+#' @references
+#' You and Rao, *Small Area Estimation with Unmatched Sampling and Linking Models*.
+#'
+#' Bell, *Some Practical Statistical Problems in Small Area Estimation*.
+#' @examples
+#' fit <- fay_herriot_hb(api ~ meals, ca_schools, se = api_se, area = county)
+#' head(predict(fit))
+#'
+#' robust <- update(fit, effects_df = 4, vardir_df = n - 1, seed = 1)
+#' summary(robust)
+#' @export
+fay_herriot_hb <- function(formula, data, vardir = NULL, se = NULL, moe = NULL, cv = NULL,
+                           n_eff = NULL, area = NULL, ...,
+                           link = c("identity", "log", "logit"), known = NULL,
+                           transform = c("none", "log"),
+                           effects_df = Inf, errors_df = Inf, vardir_df = NULL,
+                           prior = prior_flat_variance(), chains = 4, iter = 1000, warmup = NULL,
+                           moe_level = 0.9, zero_variance = c("error", "exact", "unsampled"),
+                           seed = NULL, threads = NULL) {
+  check_dots_empty(...)
+  if (!inherits(prior, "areawise_prior")) {
+    stop_argument("prior", "a prior such as `prior_flat_sd()`", prior)
+  }
+  settings <- list(
+    effects_df = check_t_df(effects_df, "effects_df"),
+    errors_df = check_t_df(errors_df, "errors_df"), prior = prior,
+    chains = check_count(chains, "chains"), iter = check_count(iter, "iter", least = 10),
+    warmup = check_count(warmup %||% 300, "warmup", least = 0), threads = threads,
+    seed = core_seed(seed), seed_given = !is.null(seed)
+  )
+  columns <- list(
+    vardir = enquo(vardir), se = enquo(se), moe = enquo(moe), cv = enquo(cv), n_eff = enquo(n_eff),
+    area = enquo(area), vardir_df = enquo(vardir_df)
+  )
+  link <- check_choice(link, "link")
+  transform <- check_choice(transform, "transform")
+  zero_variance <- check_choice(zero_variance, "zero_variance")
+  frame <- area_frame(
+    formula, data, columns, if (!missing(moe_level)) moe_level, zero_variance,
+    function(form) hb_response_model(link, known, transform, form)
+  )
+  check_enough_areas(
+    frame, areas_for_moment(prior, design_rank(frame), 0),
+    sprintf("a proper posterior with this formula and a prior %s", prior$label)
+  )
+  exact <- is_normal_model(frame, settings)
+  if (exact && !is.null(warmup)) warn_ignored("warmup", "on the normal model, which has no chains")
+  fit <- new_fit(
+    c(if (exact) "areawise_exact" else "areawise_mcmc", "areawise_hb", "areawise_regression"),
+    match.call(), frame,
+    settings = settings
+  )
+  warn_if_no_variance_mean(if (exact) solve_by_quadrature(fit) else solve_by_sampling(fit))
+}
+
+check_t_df <- function(df, name) {
+  df <- check_number(df, name, "above 2, so that the variance exists", function(x) x > 2)
+  # Beyond this the t density cannot be told from the normal, or computed accurately.
+  if (df > 1e8) Inf else df
+}
+
+hb_response_model <- function(link, known, transform, form) {
+  known <- known %||% if (link == "log" && form == "cv") "cv" else "variance"
+  known <- check_choice(known, "known", c("variance", "cv"))
+  if (link != "identity" && transform != "none") {
+    stop_areawise(
+      "combination",
+      sprintf("`link = \"%s\"` cannot be combined with `transform = \"%s\"`.", link, transform),
+      "A link models the direct estimates as they are; a transform changes them. Choose one."
+    )
+  }
+  if (known == "cv" && link != "log") {
+    stop_areawise(
+      "combination", sprintf("`known = \"cv\"` cannot be combined with `link = \"%s\"`.", link),
+      "Use `link = \"log\"`, or `known = \"variance\"`."
+    )
+  }
+  if (link == "identity") response_model(transform) else response_model(link, TRUE, known == "cv")
+}
+
+is_normal_model <- function(frame, settings) {
+  df <- c(settings$effects_df, settings$errors_df, frame$variance_df[frame$used])
+  !frame$response$unmatched && all(is.infinite(df))
+}
+
+# Models with a known variance and a link have a bounded prior.
+has_bounded_prior <- function(frame) frame$response$unmatched && !frame$response$known_cv
+
+variance_moments <- function(fit) {
+  if (has_bounded_prior(fit$frame)) 2 else finite_moments(fit$frame, fit$settings$prior)
+}
+
+warn_if_no_variance_mean <- function(fit) {
+  if (variance_moments(fit) == 0) {
+    warn_areawise(
+      "infinite_variance",
+      paste(
+        "With so few areas the model variance has no posterior mean, and the posterior variances",
+        "of the coefficients and of unsampled areas do not exist. Medians and intervals are valid."
+      ),
+      sprintf(
+        "That takes %d sampled areas, or a lighter-tailed prior such as `prior_half_t(scale, 4)`.",
+        areas_for_moment(fit$settings$prior, design_rank(fit$frame), 1)
+      )
+    )
+    fit$parameters$model_variance <- Inf
+  }
+  fit
+}
+
+warn_heavy_tails <- function(areas) {
+  if (length(areas) > 0) {
+    warn_areas(
+      "infinite_variance",
+      "The posterior variance of %s does not exist in practice: a far tail dominates it.", areas,
+      "Use `median`, `lower` and `upper`, not `estimate` and `mse`: see `?fay_herriot_hb`."
+    )
+  }
+}
+
+#' @export
+area_estimates.areawise_hb <- function(fit, level) {
+  limits <- posterior_quantiles(area_posterior(fit), c(1 - level, 1, 1 + level) / 2)
+  limits <- for_all_areas(limits, fit$frame)
+  areas <- fit$areas[c("estimate", "mse", "shrinkage")]
+  if (variance_moments(fit) == 0 && is.infinite(scales[[fit$frame$response$scale]]$range[2])) {
+    areas$mse[is.na(fit$frame$variance)] <- Inf
+  }
+  c(areas, list(lower = limits[, 1], upper = limits[, 3], median = limits[, 2]))
+}

@@ -1,0 +1,97 @@
+variance_quantiles <- function(fit, probs) UseMethod("variance_quantiles")
+
+# A list of `variance` and `beta`, in the basis, with one row per draw.
+parameter_draws <- function(fit, ...) UseMethod("parameter_draws")
+
+#' @rdname areawise-regression
+#' @export
+vcov.areawise_hb <- function(object, ...) {
+  covariance <- NextMethod()
+  if (variance_moments(object) == 0) covariance[!is.na(covariance)] <- Inf
+  covariance
+}
+
+#' @export
+describe_fit.areawise_hb <- function(fit) {
+  settings <- fit$settings
+  limits <- format_number(variance_quantiles(fit, c(0.025, 0.975)))
+  sampled <- inherits(fit, "areawise_mcmc")
+  c("Hierarchical Bayes area model", fields(
+    Formula = deparse1(formula(fit)), Areas = describe_areas(fit$frame),
+    Scale = describe_scale(fit$frame$response),
+    `Area effects` = describe_noise(settings$effects_df),
+    Errors = paste0(
+      describe_noise(settings$errors_df),
+      if (has_estimated_variances(fit$frame)) ", with estimated variances"
+    ),
+    Prior = settings$prior$label,
+    `Model variance` = sprintf(
+      "%s (95%% interval %s to %s)", format_number(model_variance(fit)), limits[1], limits[2]
+    ),
+    Posterior = if (sampled) {
+      sprintf("%s of %s draws", count_of(settings$chains, "chain"), format_count(settings$iter))
+    } else {
+      "exact, by quadrature"
+    },
+    Convergence = if (sampled) describe_convergence(fit$diagnostics)
+  ))
+}
+
+describe_noise <- function(df) if (is.finite(df)) sprintf("t on %g df", df) else "normal"
+
+has_estimated_variances <- function(frame) any(is.finite(frame$variance_df[frame$used]))
+
+#' @export
+summary_parts.areawise_hb <- function(fit) {
+  limits <- variance_quantiles(fit, c(0.025, 0.5, 0.975))
+  parts <- list(
+    coefficients = cbind(Mean = coef(fit), SD = sqrt(diag(vcov(fit))), confint(fit)),
+    variance = new_table(
+      Mean = model_variance(fit),
+      SD = if (variance_moments(fit) < 2) Inf else fit$parameters$variance_sd,
+      `2.5 %` = limits[1], Median = limits[2], `97.5 %` = limits[3]
+    )
+  )
+  if (inherits(fit, "areawise_mcmc")) {
+    parts$diagnostics <- fit$diagnostics
+    parts$convergence <- worst_diagnostics(fit$diagnostics)
+    parts <- c(parts, scale_factor_parts(fit))
+  }
+  parts
+}
+
+scale_factor_parts <- function(fit) {
+  factors <- fit$areas[c(
+    if (is.finite(fit$settings$effects_df)) "effect_scale",
+    if (is.finite(fit$settings$errors_df) || has_estimated_variances(fit$frame)) "error_scale"
+  )]
+  if (length(factors) == 0) {
+    return(list())
+  }
+  table <- do.call(new_table, c(list(area = fit$frame$area), factors))
+  largest <- order(do.call(pmax, unname(factors)), decreasing = TRUE, na.last = NA)
+  list(scale_factors = table, outliers = table[utils::head(largest, 5), ])
+}
+
+# Each data set comes from its own draw of the parameters.
+#' @export
+simulate_direct.areawise_hb <- function(fit, nsim) {
+  frame <- fit$frame
+  model <- sampler_model(frame, fit$settings)
+  draws <- parameter_draws(fit, n = nsim, seed = core_seed(NULL))
+  picked <- sample.int(length(draws$variance), nsim, replace = nsim > length(draws$variance))
+  size <- length(frame$used) * nsim
+  effects <- rep(sqrt(draws$variance[picked]), each = length(frame$used)) *
+    unit_t_draws(size, model$effects_df)
+  eta <- model$offset + tcrossprod(model$x, draws$beta[picked, , drop = FALSE]) + effects
+  errors <- sqrt(model$observations[, "variance"]) * unit_t_draws(size, model$errors_df)
+  inverse <- scales[[frame$response$scale]]$inverse
+  if (!frame$response$unmatched) {
+    return(inverse(eta + errors))
+  }
+  inverse(eta) + errors * if (frame$response$known_cv) inverse(eta) else 1
+}
+
+unit_t_scale <- function(df) sqrt(1 - 2 / df)
+
+unit_t_draws <- function(n, df) stats::rt(n, df) * unit_t_scale(df)

@@ -1,0 +1,83 @@
+solve_by_quadrature <- function(fit) {
+  rule <- numerically(cpp_quadrature(
+    fitted_sample(fit$frame), fit$frame$basis, fit$settings$prior, variance_moments(fit)
+  ))
+  rank <- design_rank(fit$frame)
+  beta <- drop(rule$beta %*% rule$weight)
+  centred <- rule$beta - beta
+  fit$rule <- rule
+  fit$sample <- fitted_sample(fit$frame)
+  fit$parameters <- list(
+    model_variance = sum(rule$weight * rule$variance), beta = beta,
+    covariance = matrix(rule$covariance %*% rule$weight, rank, rank) +
+      centred %*% (rule$weight * t(centred))
+  )
+  fit$parameters$variance_sd <- sqrt(
+    sum(rule$weight * (rule$variance - fit$parameters$model_variance)^2)
+  )
+  add_exact_areas(fit)
+}
+
+add_exact_areas <- function(fit) {
+  posterior <- area_posterior(fit)
+  moments_without <- function(tail) {
+    posterior$rule <- trim_rule(fit$rule, tail)
+    control <- work_control("Posterior moments", posterior$threads)
+    numerically(cpp_mixture_moments(posterior, control))
+  }
+  # On a log scale, the moments grow like exp(A) while the posterior falls only as a power of A.
+  logged <- posterior$scale == "log"
+  moments <- moments_without(if (logged) 1e-10 else 0)
+  if (logged) {
+    trimmed <- moments_without(1e-4)
+    heavy <- moments[, 2] > 1.1 * trimmed[, 2] | is.infinite(moments[, 2])
+    warn_heavy_tails(fit$frame$area[available_rows(fit$frame)][heavy])
+    moments[heavy, ] <- trimmed[heavy, ]
+  }
+  moments <- for_all_areas(moments, fit$frame)
+  fit$areas <- list(estimate = moments[, 1], mse = moments[, 2], shrinkage = moments[, 3])
+  warn_if_outside_range(fit$areas$estimate, fit$frame)
+  fit
+}
+
+# Leaves out the largest model variances, up to this much of the posterior.
+trim_rule <- function(rule, tail) {
+  kept <- rev(cumsum(rev(rule$weight))) >= tail
+  list(
+    variance = rule$variance[kept], weight = rule$weight[kept] / sum(rule$weight[kept]),
+    beta = rule$beta[, kept, drop = FALSE], covariance = rule$covariance[, kept, drop = FALSE]
+  )
+}
+
+#' @export
+for_new_areas.areawise_exact <- function(fit, newdata, area) {
+  fit$frame <- new_area_frame(fit$frame, newdata, area)
+  add_exact_areas(fit)
+}
+
+#' @export
+variance_quantiles.areawise_exact <- function(fit, probs) {
+  numerically(cpp_variance_quantiles(fit$sample, fit$frame$basis, fit$settings$prior, probs))
+}
+
+#' @export
+coefficient_quantiles.areawise_exact <- function(fit, probs) {
+  map <- coefficient_map(fit$frame)
+  rule <- fit$rule
+  limits <- matrix(NA_real_, nrow(map), length(probs))
+  for (j in which(!is.na(rowSums(map)))) {
+    mean <- drop(map[j, ] %*% rule$beta)
+    sd <- sqrt(drop(c(tcrossprod(map[j, ])) %*% rule$covariance))
+    mode <- which.max(rule$weight)
+    limits[j, ] <- mean[mode] + sd[mode] * vapply(probs, function(p) {
+      excess <- function(z) sum(rule$weight * stats::pnorm(mean[mode] + sd[mode] * z, mean, sd)) - p
+      stats::uniroot(excess, c(-4, 4), extendInt = "upX", tol = 1e-10)$root
+    }, numeric(1))
+  }
+  limits
+}
+
+#' @export
+parameter_draws.areawise_exact <- function(fit, n = default_draws(fit), seed = fit$settings$seed) {
+  mixture_parameter_draws(area_posterior(fit), n, seed)
+}

@@ -1,0 +1,88 @@
+#' Compare fits area by area
+#'
+#' Sets the estimates of several fits side by side, matched by area id, and measures each against
+#' the first with You and Rao's relative difference, `rd = abs(first - other) / abs(first)`, and
+#' ratio of variances, `rv = mse of first / mse of other`. Their table puts the unmatched model
+#' first.
+#'
+#' @param ... Two or more models fitted by areawise. Their names label the columns.
+#' @param object A comparison.
+#' @return A data frame with `area`, `estimate_<name>` and `mse_<name>` for every fit, and
+#'   `rd_<name>` and `rv_<name>` for all but the first. An area that a fit lacks gets `NA`, with a
+#'   warning. `summary()` gives the minimum, maximum and mean of RD, in per cent, and of RV.
+#' @examples
+#' eblup <- fay_herriot(api ~ meals, ca_schools, se = api_se, area = county)
+#' bayes <- fay_herriot_hb(api ~ meals, ca_schools, se = api_se, area = county)
+#' comparison <- compare_fits(bayes, eblup)
+#' head(comparison)
+#' summary(comparison)
+#' @export
+compare_fits <- function(...) {
+  fits <- list(...)
+  if (length(fits) < 2) stop_areawise("argument", "`compare_fits()` needs at least two fits.")
+  for (fit in fits) check_fit(fit)
+  labels <- fit_labels(as.list(substitute(list(...)))[-1])
+  tables <- aligned_tables(fits)
+  first <- tables[[1]]
+  others <- tables[-1]
+  relative <- function(x, base) ifelse(x == 0 & base == 0, NA_real_, x / base)
+  columns <- c(
+    list(first$area), lapply(tables, `[[`, "estimate"), lapply(tables, `[[`, "mse"),
+    lapply(others, function(x) relative(abs(first$estimate - x$estimate), abs(first$estimate))),
+    lapply(others, function(x) relative(first$mse, x$mse))
+  )
+  names(columns) <- c(
+    "area", paste0("estimate_", labels), paste0("mse_", labels),
+    paste0("rd_", labels[-1]), paste0("rv_", labels[-1])
+  )
+  classed_table(do.call(new_table, columns), "areawise_comparison")
+}
+
+fit_labels <- function(expressions) {
+  labels <- rlang::names2(expressions)
+  for (i in which(labels == "")) {
+    labels[i] <- if (is.symbol(expressions[[i]])) deparse1(expressions[[i]]) else paste0("fit", i)
+  }
+  make.unique(labels)
+}
+
+# The area tables, each with a row for every area of any fit.
+aligned_tables <- function(fits) {
+  first <- fits[[1]]$frame
+  areas <- first$area
+  for (fit in fits[-1]) {
+    frame <- fit$frame
+    if (!(first$has_ids && frame$has_ids) && !identical(first$direct, frame$direct)) {
+      stop_areawise(
+        "not_comparable", "The fits have different rows, and no ids to match them by.",
+        "Give `area` in every fit."
+      )
+    }
+    extra <- if (first$has_ids && frame$has_ids) frame$area[is.na(match_areas(frame$area, areas))]
+    if (length(extra) > 0) areas <- c(as_text(areas), as_text(extra))
+  }
+  positions <- lapply(fits, function(fit) {
+    by_id <- first$has_ids && fit$frame$has_ids
+    if (by_id) match_areas(areas, fit$frame$area) else seq_along(first$area)[seq_along(areas)]
+  })
+  partial <- Reduce(`|`, lapply(positions, is.na))
+  if (any(partial)) warn_areas("unmatched_areas", "Not every fit has %s.", areas[partial])
+  unname(Map(function(fit, rows) {
+    c(list(area = areas), lapply(predict(fit)[c("estimate", "mse")], `[`, rows))
+  }, fits, positions))
+}
+
+#' @rdname compare_fits
+#' @export
+summary.areawise_comparison <- function(object, ...) {
+  labels <- sub("^rd_", "", grep("^rd_", names(object), value = TRUE))
+  describe <- function(prefix, factor) {
+    vapply(object[paste0(prefix, labels)], function(x) {
+      x <- factor * x[!is.na(x)]
+      if (length(x) > 0) c(range(x), mean(x)) else rep(NA_real_, 3)
+    }, numeric(3))
+  }
+  figures <- t(rbind(describe("rd_", 100), describe("rv_", 1)))
+  dimnames(figures) <- list(NULL, paste0(rep(c("rd_", "rv_"), each = 3), c("min", "max", "mean")))
+  data.frame(fit = labels, figures)
+}

@@ -1,0 +1,47 @@
+# The normal Bayes model: a mixture over the quadrature nodes of the model variance.
+
+#' @export
+area_posterior.areawise_exact <- function(fit) {
+  frame <- fit$frame
+  rows <- available_rows(frame)
+  targets <- prediction_targets(frame)
+  if (length(frame$unavailable) > 0) {
+    targets <- lapply(targets, function(x) if (is.matrix(x)) x[rows, , drop = FALSE] else x[rows])
+  }
+  new_posterior(
+    "areawise_mixture", fit,
+    targets = targets, offset = offsets(frame)[rows], basis = frame$basis, rule = fit$rule,
+    sample = fit$sample, prior = fit$settings$prior, moments = stored_moments(fit)
+  )
+}
+
+#' @export
+posterior_quantiles.areawise_mixture <- function(posterior, probs) {
+  posterior$rule <- trim_rule(posterior$rule, 1e-12)
+  control <- work_control("Posterior quantiles", posterior$threads)
+  to_user_scale(numerically(cpp_mixture_quantiles(posterior, probs, control)), posterior$scale)
+}
+
+#' @export
+posterior_cdf.areawise_mixture <- function(posterior, at) {
+  control <- work_control("Posterior probabilities", posterior$threads)
+  numerically(cpp_mixture_cdf(posterior, to_model_scale(at, posterior$scale), control))
+}
+
+#' @export
+posterior_draws.areawise_mixture <- function(posterior, n, seed) {
+  check_draw_memory(n, posterior$size + ncol(posterior$sample$x) + 1, "Ask for fewer draws.")
+  settings <- list(
+    offset = posterior$offset, stream = as.double(seq_len(posterior$size)),
+    scale = posterior$scale, effects_df = Inf
+  )
+  parameters <- mixture_parameter_draws(posterior, n, seed)
+  control <- work_control("Drawing areas", posterior$threads, seed)
+  numerically(cpp_area_draws(posterior$targets, posterior$basis, parameters, settings, control))
+}
+
+mixture_parameter_draws <- function(posterior, n, seed) {
+  check_draw_memory(n, 3 * (ncol(posterior$sample$x) + 1), "Ask for fewer draws.")
+  control <- work_control("Drawing parameters", posterior$threads, seed)
+  numerically(cpp_parameter_draws(posterior$sample, posterior$basis, posterior$prior, n, control))
+}

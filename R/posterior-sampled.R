@@ -1,0 +1,40 @@
+# A posterior known through the draws of Markov chains.
+
+#' @export
+area_posterior.areawise_mcmc <- function(fit) {
+  draws <- fit$draws$areas
+  if (length(fit$frame$unavailable) > 0) draws <- draws[, -fit$frame$unavailable, drop = FALSE]
+  new_posterior("areawise_sampled", fit, draws = draws, moments = stored_moments(fit))
+}
+
+#' @export
+posterior_quantiles.areawise_sampled <- function(posterior, probs) {
+  column_quantiles(posterior$draws, probs, posterior$threads)
+}
+
+column_quantiles <- function(draws, probs, threads) {
+  control <- work_control("Posterior quantiles", threads)
+  numerically(cpp_column_quantiles(draws, probs, control))
+}
+
+#' @export
+posterior_cdf.areawise_sampled <- function(posterior, at) {
+  control <- work_control("Posterior probabilities", posterior$threads)
+  numerically(cpp_column_cdf(posterior$draws, at, control))
+}
+
+#' @export
+posterior_draws.areawise_sampled <- function(posterior, n, seed) {
+  stored <- nrow(posterior$draws)
+  if (n == stored) {
+    return(posterior$draws)
+  }
+  check_draw_memory(n, posterior$size, "Ask for fewer draws.")
+  if (n > stored) {
+    warn_areawise(
+      "repeated_draws", sprintf("The fit has only %s, so some repeat.", count_of(stored, "draw")),
+      "Raise `iter` for more."
+    )
+  }
+  posterior$draws[ceiling(seq_len(n) * stored / n), , drop = FALSE]
+}

@@ -1,0 +1,67 @@
+#include "bayes/area_draws.h"
+
+#include "bayes/variance_posterior.h"
+#include "support/product.h"
+#include "support/random.h"
+
+namespace areawise {
+
+ParameterDraws draw_parameters(const MomentTable& table, const Basis& basis,
+                               const VariancePrior& prior, Index count, const Control& control) {
+  Random variance_stream(control.seed, Stream::kParameters, 0);
+  Array uniforms(count);
+  for (Index s = 0; s < count; ++s) uniforms(s) = variance_stream.uniform();
+  ParameterDraws draws{VariancePosterior(table, prior, 0).quantiles(uniforms),
+                       Matrix(count, basis.rank())};
+  run_blocks(count, kBlockRows, control, [&](Index first, Index size) {
+    Vector noise(basis.rank());
+    for (Index s = first; s < first + size; ++s) {
+      Random random(control.seed, Stream::kParameters, s + 1);
+      for (Index j = 0; j < noise.size(); ++j) noise(j) = random.normal();
+      const Regression regression = regression_at(table, draws.variance(s));
+      draws.beta.row(s) =
+          basis.start + regression.beta + multiply(regression.covariance.root, noise);
+    }
+  });
+  return draws;
+}
+
+void draw_areas(const Targets& targets, const Basis& basis, const ParameterDraws& parameters,
+                const AreaDrawSettings& settings, const Control& control, MatrixOutput output) {
+  const Index draws = output.rows();
+  const bool normal = std::isinf(settings.effects_df);
+  run_blocks(targets.size(), columns_per_task(draws), control, [&](Index first, Index count) {
+    const TargetBlock block(targets, basis, first, count);
+    for (Index i = 0; i < count; ++i) {
+      const double stream = settings.stream(first + i);
+      if (std::isnan(stream)) continue;
+      Random random(control.seed, Stream::kArea, static_cast<Index>(stream));
+      const Vector synthetic = multiply(parameters.beta, block.fitted_x.row(i).transpose());
+      Vector base = Vector::Constant(draws, settings.offset(first + i));
+      if (block.change.size() > 0) {
+        multiply_add(parameters.beta, block.change.row(i).transpose(), base);
+      }
+      for (Index s = 0; s < draws; ++s) {
+        const double weight = synthetic_weight(parameters.variance(s), block.variance(i));
+        const double noise = normal ? random.normal() : random.unit_t(settings.effects_df);
+        output(s, first + i) =
+            settings.scale.inverse(base(s) + (1 - weight) * block.y(i) + weight * synthetic(s) +
+                                   std::sqrt(parameters.variance(s) * weight) * noise);
+      }
+    }
+  });
+}
+
+void draw_normal_areas(const VectorView& mean, const VectorView& sd, const Scale& scale,
+                       const Control& control, MatrixOutput output) {
+  run_blocks(mean.size(), columns_per_task(output.rows()), control, [&](Index first, Index count) {
+    for (Index i = first; i < first + count; ++i) {
+      Random random(control.seed, Stream::kArea, i);
+      for (Index s = 0; s < output.rows(); ++s) {
+        output(s, i) = scale.inverse(mean(i) + sd(i) * random.normal());
+      }
+    }
+  });
+}
+
+}  // namespace areawise

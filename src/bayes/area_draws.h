@@ -1,0 +1,38 @@
+// Independent draws: of the normal model's parameters, and of the areas given any parameters.
+#ifndef AREAWISE_BAYES_AREA_DRAWS_H
+#define AREAWISE_BAYES_AREA_DRAWS_H
+
+#include "bayes/prior.h"
+#include "eblup/moment_table.h"
+#include "eblup/targets.h"
+#include "support/parallel.h"
+#include "support/scale.h"
+
+namespace areawise {
+
+struct ParameterDraws {
+  Array variance;
+  Matrix beta;  // one row per draw
+};
+
+ParameterDraws draw_parameters(const MomentTable& table, const Basis& basis,
+                               const VariancePrior& prior, Index count, const Control& control);
+
+struct AreaDrawSettings {
+  VectorView offset;
+  VectorView stream;  // each target's stream; a target with NaN is left as it is
+  const Scale& scale;
+  double effects_df;  // finite only if no target to be drawn was in the fit
+};
+
+// One column per target, on the user's scale.
+void draw_areas(const Targets& targets, const Basis& basis, const ParameterDraws& parameters,
+                const AreaDrawSettings& settings, const Control& control, MatrixOutput output);
+
+// Independent areas that are normal on the model's scale.
+void draw_normal_areas(const VectorView& mean, const VectorView& sd, const Scale& scale,
+                       const Control& control, MatrixOutput output);
+
+}  // namespace areawise
+
+#endif

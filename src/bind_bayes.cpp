@@ -1,0 +1,149 @@
+#include <map>
+
+#include "bayes/diagnostics.h"
+#include "bayes/sampler.h"
+#include "bayes/variance_posterior.h"
+#include "bind_convert.h"
+
+using namespace areawise;
+using Rcpp::Named;
+
+namespace {
+
+VariancePrior as_prior(const Rcpp::List& prior) {
+  return {number(prior, "power"), number(prior, "rate"), number(prior, "tail"),
+          number(prior, "knee")};
+}
+
+Model as_model(const Rcpp::List& model) {
+  static const std::map<std::string, Sampling> samplings{{"identity", Sampling::kIdentity},
+                                                         {"log_cv", Sampling::kLogKnownCv},
+                                                         {"log", Sampling::kLog},
+                                                         {"logit", Sampling::kLogit}};
+  const MatrixView table = matrix_view(model["observations"]);
+  std::vector<Observation> observations;
+  for (Index i = 0; i < table.rows(); ++i) {
+    observations.push_back({table(i, 0), table(i, 1), table(i, 2), table(i, 3), table(i, 4)});
+  }
+  return {matrix_view(model["x"]),
+          vector_view(model["offset"]),
+          observations,
+          samplings.at(text(model, "sampling")),
+          number(model, "effects_df"),
+          number(model, "errors_df"),
+          as_prior(model["prior"]),
+          number(model, "largest_variance"),
+          vector_view(model["beta_mean"]),
+          matrix_view(model["beta_precision"])};
+}
+
+AreaDrawSettings as_draw_settings(const Rcpp::List& settings) {
+  return {vector_view(settings["offset"]), vector_view(settings["stream"]),
+          scale_named(text(settings, "scale")), number(settings, "effects_df")};
+}
+
+Rcpp::List r_draws(const ParameterDraws& draws) {
+  return Rcpp::List::create(Named("variance") = r_vector(draws.variance),
+                            Named("beta") = r_matrix(draws.beta));
+}
+
+}  // namespace
+
+// [[Rcpp::export(rng = false)]]
+Rcpp::List cpp_quadrature(const Rcpp::List& sample, const Rcpp::List& basis,
+                          const Rcpp::List& prior, int moments) {
+  const Basis core_basis = as_basis(basis);
+  const MomentTable table = tabulate(as_sample(sample), core_basis);
+  const QuadratureRule rule = VariancePosterior(table, as_prior(prior), moments).rule();
+  const Index rank = core_basis.rank();
+  Matrix beta(rank, rule.weight.size());
+  Matrix covariance(rank * rank, rule.weight.size());
+  for (Index k = 0; k < rule.weight.size(); ++k) {
+    const Regression regression = regression_at(table, rule.variance(k));
+    beta.col(k) = core_basis.start + regression.beta;
+    covariance.col(k) = VectorView(regression.covariance.value.data(), rank * rank);
+  }
+  return Rcpp::List::create(Named("variance") = r_vector(rule.variance),
+                            Named("weight") = r_vector(rule.weight), Named("beta") = r_matrix(beta),
+                            Named("covariance") = r_matrix(covariance));
+}
+
+// [[Rcpp::export(rng = false)]]
+Rcpp::NumericVector cpp_variance_quantiles(const Rcpp::List& sample, const Rcpp::List& basis,
+                                           const Rcpp::List& prior, SEXP probabilities) {
+  const MomentTable table = tabulate(as_sample(sample), as_basis(basis));
+  return r_vector(
+      VariancePosterior(table, as_prior(prior), 0).quantiles(vector_view(probabilities)));
+}
+
+// [[Rcpp::export(rng = false)]]
+Rcpp::List cpp_parameter_draws(const Rcpp::List& sample, const Rcpp::List& basis,
+                               const Rcpp::List& prior, int count, const Rcpp::List& control) {
+  const Basis core_basis = as_basis(basis);
+  const MomentTable table = tabulate(as_sample(sample), core_basis);
+  return r_draws(draw_parameters(table, core_basis, as_prior(prior), count, as_control(control)));
+}
+
+// [[Rcpp::export(rng = false)]]
+Rcpp::NumericMatrix cpp_area_draws(const Rcpp::List& targets, const Rcpp::List& basis,
+                                   const Rcpp::List& parameters, const Rcpp::List& settings,
+                                   const Rcpp::List& control) {
+  const Targets areas = as_targets(targets);
+  const ParameterDraws draws{vector_view(parameters["variance"]), matrix_view(parameters["beta"])};
+  const Rcpp::NumericMatrix output = new_matrix(draws.variance.size(), areas.size());
+  draw_areas(areas, as_basis(basis), draws, as_draw_settings(settings), as_control(control),
+             matrix_output(output));
+  return output;
+}
+
+// The draws of all areas share one matrix, so that it is never copied.
+// [[Rcpp::export(rng = false)]]
+Rcpp::List cpp_sample_posterior(const Rcpp::List& model, const Rcpp::List& schedule,
+                                const Rcpp::List& targets, const Rcpp::List& basis,
+                                const Rcpp::List& settings, const Rcpp::List& control) {
+  const Schedule plan{whole(schedule, "chains"),     whole(schedule, "warmup"),
+                      whole(schedule, "iter"),       number(schedule, "model_variance"),
+                      vector_view(schedule["beta"]), matrix_view(schedule["covariance"])};
+  const Targets areas = as_targets(targets);
+  std::vector<Index> columns;
+  for (Index i = 0; i < areas.size(); ++i) {
+    if (!std::isnan(areas.fitted.variance(i))) columns.push_back(i);
+  }
+  const Control core_control = as_control(control);
+  const Rcpp::NumericMatrix draws = new_matrix(plan.chains * plan.iterations, areas.size());
+  const SamplerResult result =
+      sample_posterior(as_model(model), plan, columns, core_control, matrix_output(draws));
+  draw_areas(areas, as_basis(basis), result.parameters, as_draw_settings(settings),
+             core_control.stage(1, 1), matrix_output(draws));
+  const VectorView exact = vector_view(settings["exact"]);
+  for (Index i = 0; i < exact.size(); ++i) {
+    if (!std::isnan(exact(i))) matrix_output(draws).col(i).setConstant(exact(i));
+  }
+  return Rcpp::List::create(Named("areas") = draws,
+                            Named("parameters") = r_draws(result.parameters),
+                            Named("shrinkage") = r_vector(result.shrinkage),
+                            Named("effect_scale") = r_vector(result.effect_scale),
+                            Named("error_scale") = r_vector(result.error_scale));
+}
+
+// [[Rcpp::export(rng = false)]]
+Rcpp::List cpp_summarise_draws(SEXP draws, int chains, bool fit_tails, const Rcpp::List& control) {
+  const std::vector<DrawSummary> summaries =
+      summarise_draws(matrix_view(draws), chains, fit_tails, as_control(control));
+  const auto column = [&](double DrawSummary::*field) {
+    Rcpp::NumericVector values(summaries.size());
+    std::transform(summaries.begin(), summaries.end(), values.begin(), [&](const DrawSummary& row) {
+      return std::isnan(row.*field) ? NA_REAL : row.*field;
+    });
+    return values;
+  };
+  return Rcpp::List::create(Named("mean") = column(&DrawSummary::mean),
+                            Named("variance") = column(&DrawSummary::variance),
+                            Named("rhat") = column(&DrawSummary::rhat),
+                            Named("ess_bulk") = column(&DrawSummary::ess_bulk),
+                            Named("ess_tail") = column(&DrawSummary::ess_tail),
+                            Named("mcse_mean") = column(&DrawSummary::mcse_mean),
+                            Named("pareto_k") = column(&DrawSummary::pareto_k),
+                            Named("largest_share") = column(&DrawSummary::largest_share),
+                            Named("stuck_share") = column(&DrawSummary::stuck_share));
+}

@@ -1,0 +1,129 @@
+#include "bayes/area_draws.h"
+#include "bayes/mixture.h"
+#include "bind_convert.h"
+#include "support/normal.h"
+#include "support/sorter.h"
+
+using namespace areawise;
+using Rcpp::Named;
+
+namespace {
+
+Nodes as_nodes(const Rcpp::List& rule) {
+  Nodes nodes{vector_view(rule["weight"]), vector_view(rule["variance"]), {}, {}};
+  const MatrixView beta = matrix_view(rule["beta"]);
+  const MatrixView covariance = matrix_view(rule["covariance"]);
+  for (Index k = 0; k < nodes.weight.size(); ++k) {
+    nodes.beta.emplace_back(beta.col(k));
+    nodes.covariance.emplace_back(MatrixView(covariance.col(k).data(), beta.rows(), beta.rows()));
+  }
+  return nodes;
+}
+
+// A matrix with one row per area, whose cells `value` computes from the area's mixture.
+Rcpp::NumericMatrix map_mixtures(const Rcpp::List& posterior, Index columns,
+                                 const Rcpp::List& control,
+                                 const std::function<Vector(const Mixture&)>& value) {
+  const Targets targets = as_targets(posterior["targets"]);
+  const VectorView offset = vector_view(posterior["offset"]);
+  const Rcpp::NumericMatrix result = new_matrix(targets.size(), columns);
+  MatrixOutput output = matrix_output(result);
+  for_each_mixture(targets, as_basis(posterior["basis"]), as_nodes(posterior["rule"]),
+                   as_control(control), [&](Index i, Mixture& mixture) {
+                     mixture.mean += offset(i);
+                     output.row(i) = value(mixture);
+                   });
+  return result;
+}
+
+// Likewise from each area's sorted draws.
+Rcpp::NumericMatrix map_sorted(SEXP draws, Index columns, const Rcpp::List& control,
+                               const std::function<double(const Sorter&, Index)>& value) {
+  const MatrixView values = matrix_view(draws);
+  const Rcpp::NumericMatrix result = new_matrix(values.cols(), columns);
+  MatrixOutput output = matrix_output(result);
+  run_blocks(values.cols(), columns_per_task(values.rows()), as_control(control),
+             [&](Index first, Index count) {
+               Sorter sorter;
+               for (Index j = first; j < first + count; ++j) {
+                 sorter.sort(values.col(j).data(), values.rows());
+                 for (Index k = 0; k < columns; ++k) output(j, k) = value(sorter, k);
+               }
+             });
+  return result;
+}
+
+}  // namespace
+
+// Columns: mean, variance, shrinkage.
+// [[Rcpp::export(rng = false)]]
+Rcpp::NumericMatrix cpp_mixture_moments(const Rcpp::List& posterior, const Rcpp::List& control) {
+  const Scale& scale = scale_named(text(posterior, "scale"));
+  return map_mixtures(posterior, 3, control, [&](const Mixture& mixture) -> Vector {
+    const Moments moments = mixture.moments(scale);
+    return Eigen::Vector3d(moments.mean, moments.variance, mixture.shrinkage);
+  });
+}
+
+// On the model's scale.
+// [[Rcpp::export(rng = false)]]
+Rcpp::NumericMatrix cpp_mixture_quantiles(const Rcpp::List& posterior, SEXP probabilities,
+                                          const Rcpp::List& control) {
+  const Vector p = vector_view(probabilities);
+  const Vector scores = p.unaryExpr(&normal_quantile);
+  return map_mixtures(posterior, p.size(), control, [&](const Mixture& mixture) -> Vector {
+    return p.binaryExpr(scores, [&](double at, double z) { return mixture.quantile(at, z); });
+  });
+}
+
+// [[Rcpp::export(rng = false)]]
+Rcpp::NumericMatrix cpp_mixture_cdf(const Rcpp::List& posterior, SEXP points,
+                                    const Rcpp::List& control) {
+  const Vector at = vector_view(points);
+  return map_mixtures(posterior, at.size(), control, [&](const Mixture& mixture) -> Vector {
+    return at.unaryExpr([&](double x) { return mixture.cdf(x); });
+  });
+}
+
+// [[Rcpp::export(rng = false)]]
+Rcpp::NumericMatrix cpp_column_quantiles(SEXP draws, SEXP probabilities,
+                                         const Rcpp::List& control) {
+  const VectorView p = vector_view(probabilities);
+  return map_sorted(draws, p.size(), control,
+                    [&](const Sorter& sorter, Index k) { return sorter.quantile(p(k)); });
+}
+
+// [[Rcpp::export(rng = false)]]
+Rcpp::NumericMatrix cpp_normal_draws(const Rcpp::List& posterior, int count,
+                                     const Rcpp::List& control) {
+  const VectorView mean = vector_view(posterior["mean"]);
+  const Rcpp::NumericMatrix draws = new_matrix(count, mean.size());
+  draw_normal_areas(mean, vector_view(posterior["sd"]), scale_named(text(posterior, "scale")),
+                    as_control(control), matrix_output(draws));
+  return draws;
+}
+
+// The mean and variance on the user's scale of variables that are normal on the model's.
+// [[Rcpp::export(rng = false)]]
+Rcpp::List cpp_normal_moments(SEXP mean, SEXP variance, const std::string& scale) {
+  const VectorView centres = vector_view(mean);
+  const VectorView variances = vector_view(variance);
+  const Scale& core_scale = scale_named(scale);
+  Rcpp::NumericVector means = new_vector(centres.size());
+  Rcpp::NumericVector spreads = new_vector(centres.size());
+  for (Index i = 0; i < centres.size(); ++i) {
+    const Moments moments = std::isnan(centres(i) + variances(i))
+                                ? Moments{NA_REAL, NA_REAL}
+                                : core_scale.moments({centres(i), variances(i)});
+    means[i] = moments.mean;
+    spreads[i] = moments.variance;
+  }
+  return Rcpp::List::create(Named("mean") = means, Named("variance") = spreads);
+}
+
+// [[Rcpp::export(rng = false)]]
+Rcpp::NumericMatrix cpp_column_cdf(SEXP draws, SEXP points, const Rcpp::List& control) {
+  const VectorView at = vector_view(points);
+  return map_sorted(draws, at.size(), control,
+                    [&](const Sorter& sorter, Index k) { return sorter.cdf(at(k)); });
+}
