@@ -98,6 +98,7 @@ fay_herriot_hb <- function(formula, data, vardir = NULL, se = NULL, moe = NULL, 
     frame, areas_for_moment(prior, design_rank(frame), 0),
     sprintf("a proper posterior with this formula and a prior %s", prior$label)
   )
+  settings$variance_moments <- if (has_bounded_prior(frame)) 2 else finite_moments(frame, prior)
   exact <- is_normal_model(frame, settings)
   if (exact && !is.null(warmup)) warn_ignored("warmup", "on the normal model, which has no chains")
   fit <- new_fit(
@@ -141,12 +142,8 @@ is_normal_model <- function(frame, settings) {
 # Models with a known variance and a link have a bounded prior.
 has_bounded_prior <- function(frame) frame$response$unmatched && !frame$response$known_cv
 
-variance_moments <- function(fit) {
-  if (has_bounded_prior(fit$frame)) 2 else finite_moments(fit$frame, fit$settings$prior)
-}
-
 warn_if_no_variance_mean <- function(fit) {
-  if (variance_moments(fit) == 0) {
+  if (fit$settings$variance_moments == 0) {
     warn_areawise(
       "infinite_variance",
       paste(
@@ -178,7 +175,8 @@ area_estimates.areawise_hb <- function(fit, level) {
   limits <- posterior_quantiles(area_posterior(fit), c(1 - level, 1, 1 + level) / 2)
   limits <- for_all_areas(limits, fit$frame)
   areas <- fit$areas[c("estimate", "mse", "shrinkage")]
-  if (variance_moments(fit) == 0 && is.infinite(scales[[fit$frame$response$scale]]$range[2])) {
+  unbounded <- is.infinite(scales[[fit$frame$response$scale]]$range[2])
+  if (fit$settings$variance_moments == 0 && unbounded) {
     areas$mse[is.na(fit$frame$variance)] <- Inf
   }
   c(areas, list(lower = limits[, 1], upper = limits[, 3], median = limits[, 2]))

@@ -7,7 +7,7 @@ parameter_draws <- function(fit, ...) UseMethod("parameter_draws")
 #' @export
 vcov.areawise_hb <- function(object, ...) {
   covariance <- NextMethod()
-  if (variance_moments(object) == 0) covariance[!is.na(covariance)] <- Inf
+  if (object$settings$variance_moments == 0) covariance[!is.na(covariance)] <- Inf
   covariance
 }
 
@@ -48,7 +48,7 @@ summary_parts.areawise_hb <- function(fit) {
     coefficients = cbind(Mean = coef(fit), SD = sqrt(diag(vcov(fit))), confint(fit)),
     variance = new_table(
       Mean = model_variance(fit),
-      SD = if (variance_moments(fit) < 2) Inf else fit$parameters$variance_sd,
+      SD = if (fit$settings$variance_moments < 2) Inf else fit$parameters$variance_sd,
       `2.5 %` = limits[1], Median = limits[2], `97.5 %` = limits[3]
     )
   )
@@ -84,7 +84,7 @@ simulate_direct.areawise_hb <- function(fit, nsim) {
   effects <- rep(sqrt(draws$variance[picked]), each = length(frame$used)) *
     unit_t_draws(size, model$effects_df)
   eta <- model$offset + tcrossprod(model$x, draws$beta[picked, , drop = FALSE]) + effects
-  errors <- sqrt(model$observations[, "variance"]) * unit_t_draws(size, model$errors_df)
+  errors <- sqrt(model$variance) * unit_t_draws(size, model$errors_df)
   inverse <- scales[[frame$response$scale]]$inverse
   if (!frame$response$unmatched) {
     return(inverse(eta + errors))

@@ -1,6 +1,6 @@
 solve_by_quadrature <- function(fit) {
   rule <- numerically(cpp_quadrature(
-    fitted_sample(fit$frame), fit$frame$basis, fit$settings$prior, variance_moments(fit)
+    fitted_sample(fit$frame), fit$frame$basis, fit$settings$prior, fit$settings$variance_moments
   ))
   rank <- design_rank(fit$frame)
   beta <- drop(rule$beta %*% rule$weight)

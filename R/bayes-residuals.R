@@ -3,6 +3,7 @@
 rstandard.areawise_hb <- function(model, ...) {
   check_dots_empty(...)
   plug_in <- plug_in_fit(model)
+  plug_in$parameters$beta <- model$parameters$beta
   residuals <- rstandard(plug_in)
   if (inherits(model, "areawise_exact")) {
     return(residuals)
@@ -34,8 +35,8 @@ normal_scores <- function(fit, variance) {
   laws <- noise_laws(model, variance)
   response <- fit$frame$response
   scale <- scales[[if (response$unmatched) response$scale else "none"]]
-  y <- model$observations[, "y"]
-  narrow_error <- model$observations[, "working_variance"] < variance & scale$range[1] < y
+  y <- model$y
+  narrow_error <- model$working_variance < variance & scale$range[1] < y
   grid <- seq(-6, 6, by = 0.2)
   below <- 0
   for (z in grid) {
@@ -52,12 +53,11 @@ normal_scores <- function(fit, variance) {
 
 # With both t errors and estimated variances, the heavier of the two tails stands for both.
 noise_laws <- function(model, variance) {
-  observations <- model$observations
   list(
     effect = list(scale = sqrt(variance) * unit_t_scale(model$effects_df), df = model$effects_df),
     error = list(
-      scale = sqrt(observations[, "variance"]) * unit_t_scale(model$errors_df),
-      df = pmin(model$errors_df, observations[, "df"])
+      scale = sqrt(model$variance) * unit_t_scale(model$errors_df),
+      df = pmin(model$errors_df, model$variance_df)
     )
   )
 }

@@ -20,14 +20,13 @@ Model as_model(const Rcpp::List& model) {
                                                          {"log_cv", Sampling::kLogKnownCv},
                                                          {"log", Sampling::kLog},
                                                          {"logit", Sampling::kLogit}};
-  const MatrixView table = matrix_view(model["observations"]);
-  std::vector<Observation> observations;
-  for (Index i = 0; i < table.rows(); ++i) {
-    observations.push_back({table(i, 0), table(i, 1), table(i, 2), table(i, 3), table(i, 4)});
-  }
   return {matrix_view(model["x"]),
           vector_view(model["offset"]),
-          observations,
+          vector_view(model["y"]),
+          vector_view(model["variance"]),
+          vector_view(model["variance_df"]),
+          vector_view(model["working_y"]),
+          vector_view(model["working_variance"]),
           samplings.at(text(model, "sampling")),
           number(model, "effects_df"),
           number(model, "errors_df"),

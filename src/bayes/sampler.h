@@ -20,7 +20,7 @@ struct Schedule {
 struct SamplerResult {
   ParameterDraws parameters;
   // Posterior means, per area: the weight on the direct estimate, and the factors by which the
-  // variances of its effect and of its sampling error are scaled.
+  // variances of its effect and of its sampling error are scaled. A normal has no factor.
   Array shrinkage;
   Array effect_scale;
   Array error_scale;

@@ -39,69 +39,93 @@ struct AreaWindow {
 };
 
 // The regression of the score on eta gives the parabola that fits the log-likelihood best.
-void fit_likelihood(const AreaWindow& window, double model_precision, AreaTuning& tuning) {
+void fit_likelihood(const AreaWindow& window, Index i, Tuning& tuning) {
   const Pair& pair = window.eta_and_score;
-  tuning.effect_weight = window.effect_weight / pair.count;
+  tuning.effect_weight(i) = window.effect_weight / pair.count;
   if (window.z_and_accepted.y < 3 || pair.variance() == 0) return;
-  tuning.centre = pair.mean_x();
-  tuning.slope = pair.mean_y();
-  tuning.precision = std::max(-pair.covariance() / pair.variance(),
-                              1e-3 * std::min(model_precision, tuning.precision));
+  const double least = 1e-3 * std::min(std::exp(-tuning.variance_centre), tuning.precision(i));
+  tuning.centre(i) = pair.mean_x();
+  tuning.slope(i) = pair.mean_y();
+  tuning.precision(i) = std::max(-pair.covariance() / pair.variance(), least);
 }
 
 // Departures from a standard normal z count only as far as they exceed their noise.
-void fit_proposal(const Pair& z, AreaTuning& tuning) {
+void fit_proposal(const Pair& z, Index i, Tuning& tuning) {
   const auto beyond = [](double x, double noise) { return std::abs(x) > noise ? x : 0; };
   const double noise = 3 / std::sqrt(z.count);
-  tuning.shift = beyond(z.mean_x(), noise);
-  tuning.spread = std::exp(beyond(std::log(std::max(z.variance(), 0.04)) / 2, noise));
+  tuning.shift(i) = beyond(z.mean_x(), noise);
+  tuning.spread(i) = std::exp(beyond(std::log(std::max(z.variance(), 0.04)) / 2, noise));
 }
 
-int extra_rounds(double acceptance) { return acceptance < 0.5 ? 3 : acceptance < 0.72 ? 1 : 0; }
+// More proposals go to areas that refuse many, and under heavy tails to those whose direct
+// estimate conflicts with the regression, which is where second modes arise.
+int extra_rounds(double acceptance, double conflict) {
+  if (acceptance < 0.5 || conflict > 3.5) return 4;
+  return acceptance < 0.72 || conflict > 2 ? 1 : 0;
+}
+
+void record(const Chain& chain, std::vector<AreaWindow>& windows) {
+  const ChainState& state = chain.state();
+  for (Index i = 0; i < state.z.size(); ++i) {
+    windows[i].eta_and_score.add(state.points.eta(i), state.points.score(i));
+    windows[i].z_and_accepted.add(std::clamp(state.z(i), -5.0, 5.0), chain.accepted()(i));
+    windows[i].effect_weight += state.points.effect_weight(i) * state.transport.variance;
+  }
+}
+
+enum class Lesson { kNothing, kLikelihoods, kProposals };
+
+void learn(const Model& model, const Chain& chain, const std::vector<AreaWindow>& windows,
+           Lesson lesson, Tuning& tuning) {
+  const bool heavy_tails = std::isfinite(model.lowest_df());
+  const Array conflict = (model.working_y - chain.state().mean).abs() /
+                         (std::exp(tuning.variance_centre) + model.working_variance).sqrt();
+  for (Index i = 0; i < model.areas(); ++i) {
+    const Pair& z = windows[i].z_and_accepted;
+    tuning.extra_rounds[i] = extra_rounds(z.mean_y(), heavy_tails ? conflict(i) : 0);
+    if (lesson == Lesson::kLikelihoods) fit_likelihood(windows[i], i, tuning);
+    if (lesson == Lesson::kProposals) fit_proposal(z, i, tuning);
+  }
+}
 
 }  // namespace
 
 Tuning first_tuning(const Model& model, double log_variance) {
-  Tuning tuning{{}, log_variance, 1};
-  for (const Observation& area : model.observations) {
-    tuning.areas.push_back({area.working_y, 0, 1 / area.working_variance, 1, 0, 1, 0});
-  }
-  return tuning;
+  const Array zeros = Array::Zero(model.areas());
+  const Array ones = Array::Ones(model.areas());
+  return {model.working_y,
+          zeros,
+          1 / model.working_variance,
+          ones,
+          zeros,
+          ones,
+          std::vector<int>(model.areas()),
+          log_variance,
+          1};
 }
 
-// The first window only finds the posterior, the next two fit the likelihoods, and the last, under
-// the final fits, tunes the proposals.
-void warm_up(Chain& chain, Tuning tuning, Index sweeps, const std::function<void(Index)>& report) {
-  constexpr std::array<Index, 4> kWindowEnds{8, 20, 55, 100};  // per cent
-  const auto areas = static_cast<Index>(tuning.areas.size());
+void warm_up(const Model& model, Chain& chain, Tuning tuning, Index sweeps,
+             const std::function<void(Index)>& report) {
+  // Where each window ends, in per cent. The first only finds the posterior.
+  constexpr std::array<std::pair<Index, Lesson>, 4> kWindows{{{8, Lesson::kNothing},
+                                                              {20, Lesson::kLikelihoods},
+                                                              {55, Lesson::kLikelihoods},
+                                                              {100, Lesson::kProposals}}};
   Index done = 0;
-  for (const Index end : kWindowEnds) {
-    std::vector<AreaWindow> windows(areas);
+  for (const auto& [end, lesson] : kWindows) {
+    std::vector<AreaWindow> windows(model.areas());
     Pair log_variance;
     for (; done < sweeps * end / 100; report(++done)) {
       chain.sweep();
       chain.adapt_step();
-      log_variance.add(chain.log_variance(), 0);
-      const double variance = std::exp(chain.log_variance());
-      for (Index i = 0; i < areas; ++i) {
-        const AreaState& area = chain.area(i);
-        windows[i].eta_and_score.add(area.eta, area.score);
-        windows[i].z_and_accepted.add(std::clamp(area.z, -5.0, 5.0), chain.accepted(i) ? 1 : 0);
-        windows[i].effect_weight += area.effect_weight * variance;
-      }
+      log_variance.add(chain.state().transport.log_variance, 0);
+      record(chain, windows);
     }
     if (log_variance.count < kShortestWindow) continue;
-    tuning.centre = log_variance.mean_x();
-    tuning.spread = std::max(std::sqrt(log_variance.variance()), 1e-4);
-    if (end == kWindowEnds.front()) tuning.spread = std::max(tuning.spread, 0.1);
-    for (Index i = 0; i < areas; ++i) {
-      tuning.areas[i].extra_rounds = extra_rounds(windows[i].z_and_accepted.mean_y());
-      if (end == kWindowEnds.back()) {
-        fit_proposal(windows[i].z_and_accepted, tuning.areas[i]);
-      } else if (end != kWindowEnds.front()) {
-        fit_likelihood(windows[i], std::exp(-tuning.centre), tuning.areas[i]);
-      }
-    }
+    tuning.variance_centre = log_variance.mean_x();
+    tuning.variance_spread =
+        std::max(std::sqrt(log_variance.variance()), lesson == Lesson::kNothing ? 0.1 : 1e-4);
+    learn(model, chain, windows, lesson, tuning);
     chain.retune(tuning);
   }
 }

@@ -11,7 +11,8 @@ namespace areawise {
 Tuning first_tuning(const Model& model, double log_variance);
 
 // Calls `report` with the number of sweeps done.
-void warm_up(Chain& chain, Tuning tuning, Index sweeps, const std::function<void(Index)>& report);
+void warm_up(const Model& model, Chain& chain, Tuning tuning, Index sweeps,
+             const std::function<void(Index)>& report);
 
 }  // namespace areawise
 

@@ -1,19 +1,13 @@
 #include "support/product.h"
 
-#include <cstdlib>
-
-// MinGW does not align the stack for AVX.
-#if defined(__x86_64__) && defined(__GNUC__) && !defined(_WIN32)
-#define AREAWISE_AVX2 __attribute__((target("avx2,fma")))
-#include <immintrin.h>
-#endif
+#include "support/cpu.h"
 
 namespace areawise {
 namespace {
 
 #ifdef AREAWISE_AVX2
 
-// Column-major operands. The kernel takes raw pointers, so no Eigen code is compiled for AVX2.
+// Column-major operands.
 struct Operands {
   const double* left;
   Index left_stride;
@@ -72,12 +66,6 @@ AREAWISE_AVX2 void add_product(const Operands& p) {
   for (; column + 4 <= p.columns; column += 4) add_columns<4>(p, column);
   for (; column + 2 <= p.columns; column += 2) add_columns<2>(p, column);
   for (; column < p.columns; ++column) add_columns<1>(p, column);
-}
-
-bool use_avx2() {
-  static const bool available = __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma") &&
-                                std::getenv("AREAWISE_PORTABLE") == nullptr;
-  return available;
 }
 
 #endif

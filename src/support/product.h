@@ -8,8 +8,7 @@ namespace areawise {
 
 using MatrixRef = Eigen::Ref<const Matrix>;
 
-// sum += left * right. Uses AVX2 where the processor has it, and Eigen elsewhere or when the
-// environment variable AREAWISE_PORTABLE is set.
+// sum += left * right.
 void multiply_add(const MatrixRef& left, const MatrixRef& right, Eigen::Ref<Matrix> sum);
 
 Matrix multiply(const MatrixRef& left, const MatrixRef& right);

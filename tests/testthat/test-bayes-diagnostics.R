@@ -20,7 +20,7 @@ test_that("diagnostics equal those of the posterior package", {
 
 test_that("Pareto k finds the shape of a known tail", {
   shapes <- c(0.1, 0.5, 1)
-  draws <- outer(ppoints(1e5), -shapes, "^")
+  draws <- outer(withr::with_seed(1, sample(ppoints(1e5))), -shapes, "^")
   expect_close(summarise_chains(draws, list(chains = 1), TRUE)$pareto_k, shapes, 0.02, 1)
 })
 

@@ -50,10 +50,10 @@ test_that("area_draws thins the chains and says when it repeats them", {
 })
 
 test_that("simulated data and residuals follow the model", {
-  for (fit in list(exact, sampled)) {
-    simulated <- as.matrix(simulate(fit, 2000, seed = 1))[-(1:2), ]
-    position <- qnorm((rowSums(simulated < areas$y[-(1:2)]) + 0.5) / 2001)
-    expect_close(rstandard(fit)[-(1:2)], position, 0.25, pmax(abs(position), 1))
+  many <- simulated_areas(400) # so that leverage and the parameters' uncertainty hardly matter
+  for (fit in list(update(exact, data = many), update(sampled, data = many, errors_df = 5))) {
+    below <- rowMeans(simulate(fit, 4000, seed = 1) < many$y)
+    expect_close(pnorm(rstandard(fit)), below, 4.5, sqrt(0.25 / 4000))
   }
 })
 

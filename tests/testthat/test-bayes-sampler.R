@@ -89,7 +89,7 @@ test_that("the 1989 states agree with JAGS's reference values", {
 # be fixed, because its flat prior is invariant.
 calibration_p_value <- function(simulate, ...) {
   withr::local_seed(1)
-  ranks <- replicate(250, {
+  ranks <- sapply(1:250, function(i) {
     a <- 1 / rgamma(1, 3, 1)
     areas <- simulate(a)
     fit <- quietly(fay_herriot_hb(

@@ -2,15 +2,6 @@
 
 install_packages(c("posterior", "rjags"))
 
-# Rates near 0.15 whose CVs run from about 0.05 to 0.45, like those of US states and counties.
-simulated_rates <- function(m) {
-  set.seed(1)
-  x <- stats::rnorm(m)
-  cv <- pmin(exp(stats::rnorm(m, log(0.15), 0.5)), 0.45)
-  theta <- exp(-1.9 + 0.3 * x + stats::rnorm(m, sd = 0.15))
-  data.frame(y = theta * (1 + cv * stats::rnorm(m)), x = x, cv = cv, v = (0.15 * cv)^2)
-}
-
 # The lines of each JAGS model that describe area i.
 models <- list(
   Unmatched = list(
@@ -94,4 +85,16 @@ rows <- list()
 for (areas in lapply(c(51, 3140), simulated_rates)) {
   rows <- c(rows, lapply(names(models), against_jags, areas), list(against_mcmcsae(areas)))
 }
-do.call(rbind, rows)
+tracts <- vapply(c(8500, 85000), function(m) {
+  areas <- simulated_rates(m)
+  race(function() suppressWarnings(fay_herriot_hb(y ~ x, areas, cv = "cv", link = "log")), rounds = 1)
+}, numeric(1))
+memory <- peak_memory(
+  "areas <- simulated_rates(85000)",
+  "predict(suppressWarnings(fay_herriot_hb(y ~ x, areas, cv = cv, link = 'log')))"
+)
+rbind(
+  do.call(rbind, rows),
+  figure("Unmatched, 85,000 areas", tracts[2], "itself at 8,500", tracts[1], "s"),
+  figure("Unmatched, 85,000 areas, peak memory", memory, "the default limit", 4000, "MB", most = 1)
+)

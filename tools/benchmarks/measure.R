@@ -9,6 +9,15 @@ simulated_areas <- function(m) {
   data.frame(y = 10 + rowSums(x) + stats::rnorm(m, sd = sqrt(1 + v)), x, v = v)
 }
 
+# Rates near 0.15 whose CVs run from about 0.05 to 0.45, like those of US states and counties.
+simulated_rates <- function(m) {
+  set.seed(1)
+  x <- stats::rnorm(m)
+  cv <- pmin(exp(stats::rnorm(m, log(0.15), 0.5)), 0.45)
+  theta <- exp(-1.9 + 0.3 * x + stats::rnorm(m, sd = 0.15))
+  data.frame(y = theta * (1 + cv * stats::rnorm(m)), x = x, cv = cv, v = (0.15 * cv)^2)
+}
+
 weighted_lm <- function(areas) {
   weights <- 1 / areas$v
   stats::lm(y ~ x1 + x2 + x3 + x4 + x5, areas, weights = weights)
@@ -40,7 +49,7 @@ peak_memory <- function(setup, work) {
 }
 
 memory_status <- function(field) {
-  as.numeric(gsub("\\D", "", grep(field, readLines("/proc/self/status"), value = TRUE))) / 1024
+  as.numeric(gsub("\\D", "", grep(field, readLines("/proc/self/status"), value = TRUE))) * 1.024e-3
 }
 
 has_peer <- function(package) suppressMessages(requireNamespace(package, quietly = TRUE))
