@@ -37,6 +37,42 @@ cpp_eblup_predict <- function(targets, basis, parameters) {
     .Call(`_areawise_cpp_eblup_predict`, targets, basis, parameters)
 }
 
+cpp_correct_range <- function(proportion, n, repaired) {
+    .Call(`_areawise_cpp_correct_range`, proportion, n, repaired)
+}
+
+cpp_simulate_ranges <- function(study, control) {
+    .Call(`_areawise_cpp_simulate_ranges`, study, control)
+}
+
+cpp_normal_pooled_quantiles <- function(posterior, probabilities, control) {
+    .Call(`_areawise_cpp_normal_pooled_quantiles`, posterior, probabilities, control)
+}
+
+cpp_normal_expected_ranks <- function(posterior, control) {
+    .Call(`_areawise_cpp_normal_expected_ranks`, posterior, control)
+}
+
+cpp_normal_rank_limits <- function(posterior, z, control) {
+    .Call(`_areawise_cpp_normal_rank_limits`, posterior, z, control)
+}
+
+cpp_normal_distribution <- function(posterior, points, control) {
+    .Call(`_areawise_cpp_normal_distribution`, posterior, points, control)
+}
+
+cpp_row_ranks <- function(draws, control) {
+    .Call(`_areawise_cpp_row_ranks`, draws, control)
+}
+
+cpp_row_cdf <- function(draws, points, control) {
+    .Call(`_areawise_cpp_row_cdf`, draws, points, control)
+}
+
+cpp_row_spread <- function(draws, probabilities, control) {
+    .Call(`_areawise_cpp_row_spread`, draws, probabilities, control)
+}
+
 cpp_mixture_moments <- function(posterior, control) {
     .Call(`_areawise_cpp_mixture_moments`, posterior, control)
 }

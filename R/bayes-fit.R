@@ -174,10 +174,15 @@ warn_heavy_tails <- function(areas) {
 area_estimates.areawise_hb <- function(fit, level) {
   limits <- posterior_quantiles(area_posterior(fit), c(1 - level, 1, 1 + level) / 2)
   limits <- for_all_areas(limits, fit$frame)
-  areas <- fit$areas[c("estimate", "mse", "shrinkage")]
-  unbounded <- is.infinite(scales[[fit$frame$response$scale]]$range[2])
-  if (fit$settings$variance_moments == 0 && unbounded) {
-    areas$mse[is.na(fit$frame$variance)] <- Inf
-  }
+  areas <- c(fit$areas[c("estimate", "shrinkage")], list(mse = bayes_mse(fit)))
   c(areas, list(lower = limits[, 1], upper = limits[, 3], median = limits[, 2]))
+}
+
+# An unsampled area's variance includes the mean of the model variance.
+bayes_mse <- function(fit) {
+  unbounded <- is.infinite(scales[[fit$frame$response$scale]]$range[2])
+  if (fit$settings$variance_moments > 0 || !unbounded) {
+    return(fit$areas$mse)
+  }
+  replace(fit$areas$mse, is.na(fit$frame$variance), Inf)
 }

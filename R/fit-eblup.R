@@ -144,16 +144,6 @@ add_eblup_areas <- function(fit) {
   fit
 }
 
-warn_if_outside_range <- function(estimate, frame) {
-  if (is.finite(frame$range[1])) {
-    estimate[frame$unavailable] <- NA
-    outside <- which(estimate < frame$range[1] | estimate > frame$range[2])
-    if (length(outside) > 0) {
-      warn_areas("outside_range", "The proportion lies outside [0, 1] in %s.", frame$area[outside])
-    }
-  }
-}
-
 #' @export
 for_new_areas.areawise_eblup <- function(fit, newdata, area) {
   fit$frame <- new_area_frame(fit$frame, newdata, area)

@@ -37,6 +37,7 @@ summary_parts <- function(fit) UseMethod("summary_parts")
 summary_titles <- c(
   coefficients = "Coefficients",
   variance = "Model variance",
+  spread = "Spread across the areas",
   outliers = "Largest posterior scale factors (1 is ordinary)",
   convergence = "Worst convergence",
   precision = "Precision in the sampled areas"

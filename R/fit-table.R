@@ -99,7 +99,25 @@ as.data.frame.areawise_fit <- function(x, row.names = NULL, optional = FALSE, ..
 #' @export
 fitted.areawise_fit <- function(object, ...) {
   check_dots_empty(...)
-  by_area(predict(object)$estimate, object$frame)
+  by_area(point_estimates(check_format(object)), object$frame)
+}
+
+point_estimates <- function(fit) replace(fit$areas$estimate, fit$frame$unavailable, NA)
+
+describe_range <- function(range) if (is.finite(range[2])) "[0, 1]" else "[0, Inf)"
+
+warn_if_outside_range <- function(estimate, frame) {
+  if (is.finite(frame$range[1])) {
+    estimate[frame$unavailable] <- NA
+    outside <- which(estimate < frame$range[1] | estimate > frame$range[2])
+    if (length(outside) > 0) {
+      warn_areas(
+        "outside_range",
+        sprintf("The estimate lies outside %s in %%s.", describe_range(frame$range)),
+        frame$area[outside], "A `transform` or a `link` keeps a model's estimates inside."
+      )
+    }
+  }
 }
 
 by_area <- function(values, frame) stats::setNames(values, as_text(frame$area))

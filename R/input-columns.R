@@ -94,5 +94,11 @@ resolve_numbers <- function(quosure, data, name, ids) {
   values <- as_numbers(column$values, name, ids)
   if (!is.symbol(column$source)) check_source_codes(all.vars(column$source), data, ids)
   check_codes(values, name, ids)
+  if (anyNA(values)) values[is.na(values)] <- NA
   values
+}
+
+required_numbers <- function(quosure, data, name, ids) {
+  values <- resolve_numbers(quosure, data, name, ids)
+  values %||% stop_argument(name, "a numeric column", NULL)
 }

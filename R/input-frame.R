@@ -7,16 +7,16 @@
 area_frame <- function(formula, data, columns, moe_level, zero_variance, response_for) {
   formula <- check_formula(formula)
   data <- as_plain_data(data)
-  ids <- resolve_ids(columns$area, data)
-  area <- ids$values
+  frame <- identified_frame(data, columns$area)
+  area <- frame$area
   check_source_codes(formula_inputs(formula, data), data, area)
   variables <- evaluate_variables(formula, data)
   direct <- direct_estimate_column(variables, area)
   precision <- resolve_precision(columns, data, direct, names(variables)[1], area, moe_level)
   response <- response_for(precision$form)
   frame <- c(
+    frame,
     list(
-      data = data, area = area, area_source = ids$source, has_ids = ids$given || is.character(area),
       direct = direct, response = response,
       range = if (is.null(precision$n_eff)) scales[[response$scale]]$range else c(0, 1)
     ),
@@ -87,7 +87,7 @@ unavailable_rows <- function(frame, rows, x = frame$x) {
   sort(c(rows[incomplete], inestimable_rows(x, frame$basis, rows[!incomplete], frame$area)))
 }
 
-check_enough_areas <- function(frame, needed, purpose) {
+check_enough_areas <- function(frame, needed, purpose, remedy = NULL) {
   if (length(frame$used) < needed) {
     stop_areawise(
       "too_few_areas",
@@ -96,7 +96,8 @@ check_enough_areas <- function(frame, needed, purpose) {
         count_of(needed, "sampled area is", "sampled areas are"), purpose,
         format_count(length(frame$used))
       ),
-      "Add areas or remove covariates. An id or a text column makes one coefficient per value."
+      remedy %||%
+        "Add areas or remove covariates. An id or a text column makes one coefficient per value."
     )
   }
 }

@@ -11,6 +11,15 @@ resolve_ids <- function(quosure, data) {
   list(values = column$values, source = if (in_data) column$source, given = TRUE)
 }
 
+# The start of every area frame.
+identified_frame <- function(data, area) {
+  ids <- resolve_ids(area, data)
+  list(
+    data = data, area = ids$values, area_source = ids$source,
+    has_ids = ids$given || is.character(ids$values)
+  )
+}
+
 check_ids <- function(ids) {
   absent <- is.na(ids)
   if (!is.numeric(ids)) absent <- absent | !nzchar(as.character(ids))

@@ -1,22 +1,25 @@
 # The area frame of `newdata`. Areas that were fitted bring their direct estimates along, and
 # `position` says where they stand in the fit.
-new_area_frame <- function(frame, newdata, area) {
+matched_frame <- function(frame, newdata, area) {
   newdata <- as_plain_data(newdata, "newdata")
   ids <- new_area_ids(frame, newdata, area)
-  variables <- new_variables(frame, newdata, ids$values)
-  position <- ids$position
-  new <- frame
-  new$data <- newdata
-  new$area <- ids$values
-  new$position <- position
+  frame[c("data", "area", "position")] <- list(newdata, ids$values, ids$position)
+  fields <- intersect(per_area_fields, names(frame))
+  frame[fields] <- lapply(frame[fields], `[`, ids$position)
+  frame$sampled[is.na(ids$position)] <- FALSE
+  frame
+}
+
+# The same for a regression model, with the design.
+new_area_frame <- function(frame, newdata, area) {
+  new <- matched_frame(frame, newdata, area)
+  variables <- new_variables(frame, new$data, new$area)
   new$new_x <- design_matrix(attr(variables, "terms"), variables, attr(frame$x, "contrasts"))
   new$offset <- if (!is.null(frame$offset)) model_offset(variables)
-  for (field in intersect(per_area_fields, names(frame))) new[[field]] <- frame[[field]][position]
-  new$sampled[is.na(position)] <- FALSE
   new$used <- which(!is.na(new$variance))
   new$x <- new$new_x
-  new$x[new$used, ] <- frame$x[position[new$used], ]
-  new$unavailable <- unavailable_rows(new, seq_along(position), new$new_x)
+  new$x[new$used, ] <- frame$x[new$position[new$used], ]
+  new$unavailable <- unavailable_rows(new, seq_along(new$area), new$new_x)
   new
 }
 
@@ -25,7 +28,7 @@ per_area_fields <- c("direct", "direct_se", "sampled", "y", "variance", "varianc
 new_area_ids <- function(frame, newdata, area) {
   source <- frame$area_source
   if (!is_given(area) && !is.null(source) && all(all.vars(source) %in% names(newdata))) {
-    area <- rlang::new_quosure(source, environment(frame$terms))
+    area <- rlang::new_quosure(source, attr(frame$terms, ".Environment") %||% globalenv())
   }
   ids <- resolve_ids(area, newdata)
   if (frame$has_ids && (ids$given || is.character(ids$values))) {

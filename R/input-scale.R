@@ -4,6 +4,9 @@ scales <- list(
   none = list(
     forward = identity, inverse = identity, slope = function(y) 1, range = c(-Inf, Inf)
   ),
+  proportion = list(
+    forward = identity, inverse = function(x) pmin(pmax(x, 0), 1), range = c(0, 1)
+  ),
   log = list(
     forward = log, inverse = exp, slope = function(y) 1 / y, range = c(0, Inf),
     takes = function(y) y > 0, domain = "positive estimates",

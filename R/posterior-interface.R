@@ -26,7 +26,7 @@ new_posterior <- function(class, fit, ...) {
 # For Bayes fits, which work their moments out when they are fitted.
 stored_moments <- function(fit) {
   rows <- available_rows(fit$frame)
-  list(mean = fit$areas$estimate[rows], variance = fit$areas$mse[rows])
+  list(mean = fit$areas$estimate[rows], variance = bayes_mse(fit)[rows])
 }
 
 #' @export
@@ -85,6 +85,7 @@ default_draws <- function(fit) {
 area_draws <- function(fit, n = NULL, ..., seed = NULL) {
   check_dots_empty(...)
   check_fit(fit)
+  fit <- root_fit(fit)
   n <- check_count(n %||% default_draws(fit), "n")
   posterior <- checked_posterior(fit)
   draws <- posterior_draws(posterior, n, draw_seed(fit, posterior, seed))

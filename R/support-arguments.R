@@ -18,6 +18,7 @@ check_number <- function(value, name, expected, valid = is.finite) {
 }
 
 check_numbers <- function(value, name, expected, valid = is.finite) {
+  if (missing(value)) value <- NULL
   if (!is.numeric(value) || length(value) == 0 || anyNA(value) || !all(valid(value))) {
     stop_argument(name, expected, value)
   }
@@ -41,6 +42,19 @@ check_count <- function(value, name, least = 1) {
     value, name, sprintf("a whole number of at least %d", least),
     function(x) is_whole(x) & x >= least & x < 2^53
   )
+}
+
+# Vectors that are used element by element.
+paired <- function(...) {
+  vectors <- list(...)
+  size <- max(lengths(vectors))
+  if (!all(lengths(vectors) %in% c(1, size))) {
+    stop_areawise(
+      "argument", sprintf("%s must have one length, or length 1.", list_names(names(vectors))),
+      "For every combination, use the columns of `expand.grid()`."
+    )
+  }
+  lapply(vectors, rep_len, size)
 }
 
 check_flag <- function(value, name) {

@@ -129,6 +129,111 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// cpp_correct_range
+Rcpp::List cpp_correct_range(SEXP proportion, SEXP n, bool repaired);
+RcppExport SEXP _areawise_cpp_correct_range(SEXP proportionSEXP, SEXP nSEXP, SEXP repairedSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< SEXP >::type proportion(proportionSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type n(nSEXP);
+    Rcpp::traits::input_parameter< bool >::type repaired(repairedSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_correct_range(proportion, n, repaired));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_simulate_ranges
+Rcpp::NumericMatrix cpp_simulate_ranges(const Rcpp::List& study, const Rcpp::List& control);
+RcppExport SEXP _areawise_cpp_simulate_ranges(SEXP studySEXP, SEXP controlSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type study(studySEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type control(controlSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_simulate_ranges(study, control));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_normal_pooled_quantiles
+Rcpp::NumericVector cpp_normal_pooled_quantiles(const Rcpp::List& posterior, SEXP probabilities, const Rcpp::List& control);
+RcppExport SEXP _areawise_cpp_normal_pooled_quantiles(SEXP posteriorSEXP, SEXP probabilitiesSEXP, SEXP controlSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type posterior(posteriorSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type probabilities(probabilitiesSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type control(controlSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_normal_pooled_quantiles(posterior, probabilities, control));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_normal_expected_ranks
+Rcpp::NumericVector cpp_normal_expected_ranks(const Rcpp::List& posterior, const Rcpp::List& control);
+RcppExport SEXP _areawise_cpp_normal_expected_ranks(SEXP posteriorSEXP, SEXP controlSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type posterior(posteriorSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type control(controlSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_normal_expected_ranks(posterior, control));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_normal_rank_limits
+Rcpp::NumericMatrix cpp_normal_rank_limits(const Rcpp::List& posterior, double z, const Rcpp::List& control);
+RcppExport SEXP _areawise_cpp_normal_rank_limits(SEXP posteriorSEXP, SEXP zSEXP, SEXP controlSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type posterior(posteriorSEXP);
+    Rcpp::traits::input_parameter< double >::type z(zSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type control(controlSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_normal_rank_limits(posterior, z, control));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_normal_distribution
+Rcpp::NumericMatrix cpp_normal_distribution(const Rcpp::List& posterior, SEXP points, const Rcpp::List& control);
+RcppExport SEXP _areawise_cpp_normal_distribution(SEXP posteriorSEXP, SEXP pointsSEXP, SEXP controlSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type posterior(posteriorSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type points(pointsSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type control(controlSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_normal_distribution(posterior, points, control));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_row_ranks
+Rcpp::NumericMatrix cpp_row_ranks(SEXP draws, const Rcpp::List& control);
+RcppExport SEXP _areawise_cpp_row_ranks(SEXP drawsSEXP, SEXP controlSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< SEXP >::type draws(drawsSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type control(controlSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_row_ranks(draws, control));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_row_cdf
+Rcpp::NumericMatrix cpp_row_cdf(SEXP draws, SEXP points, const Rcpp::List& control);
+RcppExport SEXP _areawise_cpp_row_cdf(SEXP drawsSEXP, SEXP pointsSEXP, SEXP controlSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< SEXP >::type draws(drawsSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type points(pointsSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type control(controlSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_row_cdf(draws, points, control));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_row_spread
+Rcpp::NumericMatrix cpp_row_spread(SEXP draws, SEXP probabilities, const Rcpp::List& control);
+RcppExport SEXP _areawise_cpp_row_spread(SEXP drawsSEXP, SEXP probabilitiesSEXP, SEXP controlSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< SEXP >::type draws(drawsSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type probabilities(probabilitiesSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type control(controlSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_row_spread(draws, probabilities, control));
+    return rcpp_result_gen;
+END_RCPP
+}
 // cpp_mixture_moments
 Rcpp::NumericMatrix cpp_mixture_moments(const Rcpp::List& posterior, const Rcpp::List& control);
 RcppExport SEXP _areawise_cpp_mixture_moments(SEXP posteriorSEXP, SEXP controlSEXP) {
@@ -223,6 +328,15 @@ static const R_CallMethodDef CallEntries[] = {
     {"_areawise_cpp_orthogonalise", (DL_FUNC) &_areawise_cpp_orthogonalise, 2},
     {"_areawise_cpp_eblup_fit", (DL_FUNC) &_areawise_cpp_eblup_fit, 4},
     {"_areawise_cpp_eblup_predict", (DL_FUNC) &_areawise_cpp_eblup_predict, 3},
+    {"_areawise_cpp_correct_range", (DL_FUNC) &_areawise_cpp_correct_range, 3},
+    {"_areawise_cpp_simulate_ranges", (DL_FUNC) &_areawise_cpp_simulate_ranges, 2},
+    {"_areawise_cpp_normal_pooled_quantiles", (DL_FUNC) &_areawise_cpp_normal_pooled_quantiles, 3},
+    {"_areawise_cpp_normal_expected_ranks", (DL_FUNC) &_areawise_cpp_normal_expected_ranks, 2},
+    {"_areawise_cpp_normal_rank_limits", (DL_FUNC) &_areawise_cpp_normal_rank_limits, 3},
+    {"_areawise_cpp_normal_distribution", (DL_FUNC) &_areawise_cpp_normal_distribution, 3},
+    {"_areawise_cpp_row_ranks", (DL_FUNC) &_areawise_cpp_row_ranks, 2},
+    {"_areawise_cpp_row_cdf", (DL_FUNC) &_areawise_cpp_row_cdf, 3},
+    {"_areawise_cpp_row_spread", (DL_FUNC) &_areawise_cpp_row_spread, 3},
     {"_areawise_cpp_mixture_moments", (DL_FUNC) &_areawise_cpp_mixture_moments, 2},
     {"_areawise_cpp_mixture_quantiles", (DL_FUNC) &_areawise_cpp_mixture_quantiles, 3},
     {"_areawise_cpp_mixture_cdf", (DL_FUNC) &_areawise_cpp_mixture_cdf, 3},

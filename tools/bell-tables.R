@@ -23,19 +23,14 @@ cat("\nMSE\n")
 mse <- vapply(fits, function(fit) stats::setNames(predict(fit)$mse, states$state), states$cps89)
 print(round(mse[c("CA", "NC", "MS"), ], 1))
 
-# The residual is standardised given the scale factor, which is drawn from its conditional.
+# The residual is standardised at the posterior means of the model variance and the scale factor.
 connecticut <- function(option, df) {
   settings <- list(model, states, se = "fnlse", area = "state", iter = 50000, seed = 1)
   fit <- do.call(fay_herriot_hb, c(settings, stats::setNames(list(df), option)))
   row <- which(states$state == "CT")
-  draws <- matrix(as.array(fit), 2e5)
-  synthetic <- drop(draws[, 2:5] %*% stats::model.matrix(fit)[row, ])
-  variances <- list(effects_df = draws[, 1], errors_df = states$fnlse[row]^2)
-  noise <- draws[, 5 + row] - if (option == "effects_df") synthetic else states$cps89[row]
-  if (is.finite(df)) {
-    variances[[option]] <- ((df - 2) * variances[[option]] + noise^2) / stats::rchisq(2e5, df + 1)
-  }
-  residual <- mean((states$cps89[row] - synthetic) / sqrt(variances[[1]] + variances[[2]]))
+  variances <- c(effects_df = model_variance(fit), errors_df = states$fnlse[row]^2)
+  if (is.finite(df)) variances[option] <- variances[option] * summary(fit)$scale_factors[row, 2]
+  residual <- residuals(fit, "marginal")[[row]] / sqrt(sum(variances))
   c(model_variance(fit), residual, unlist(predict(fit)[row, c("estimate", "mse")]))
 }
 
@@ -50,7 +45,6 @@ published <- list(
   )
 )
 measures <- c("Model variance", "Connecticut's residual", "Its mean", "Its variance")
-set.seed(1)
 table <- do.call(rbind, lapply(names(published), function(option) {
   ours <- vapply(c(3, 4, 5, 8, Inf), connecticut, numeric(4), option = option)
   cells <- matrix(sprintf("%.2f (%.*f)", ours, c(1, 2, 1, 1), published[[option]]), 4)

@@ -82,6 +82,9 @@ Moments arcsine_normal(Moments normal) {
 const Scale& scale_named(const std::string& name) {
   static const std::map<std::string, Scale> scales{
       {"none", {[](double x) { return x; }, [](Moments normal) { return normal; }}},
+      // A linear Bayes estimate of a proportion: the moments are the model's, but draws are cut.
+      {"proportion",
+       {[](double x) { return std::clamp(x, 0.0, 1.0); }, [](Moments normal) { return normal; }}},
       {"log", {[](double x) { return std::exp(x); }, log_normal}},
       {"logit", {logistic, logit_normal}},
       {"arcsine", {squared_sine, arcsine_normal}}};

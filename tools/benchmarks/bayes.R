@@ -35,6 +35,8 @@ run_jags <- function(model, areas) {
 }
 
 run_mcmcsae <- function(areas) {
+  attachNamespace("mcmcsae") # its formulas look their terms up on the search path
+  on.exit(detach("package:mcmcsae"))
   areas$id <- factor(seq_len(nrow(areas)))
   sampler <- mcmcsae::create_sampler(
     y ~ reg(~x) + gen(factor = ~id, name = "u", prior = mcmcsae::pr_invchisq(df = -2, scale = 0)),

@@ -1,0 +1,64 @@
+# A fit whose estimates have been moved, by ensemble() or benchmark_areas(). The posterior of the
+# true values is still that of `parent`.
+new_adjusted_fit <- function(class, call, parent, estimate, ...) {
+  new_fit(
+    c(class, "areawise_adjusted"), call, parent$frame,
+    parent = parent, parameters = parent$parameters["model_variance"],
+    settings = parent$settings, areas = list(estimate = estimate), ...
+  )
+}
+
+# The MSE adds the squared shift, and so does each half of the interval.
+#' @export
+area_estimates.areawise_adjusted <- function(fit, level) {
+  estimates <- area_estimates(fit$parent, level)
+  before <- estimates$estimate
+  after <- fit$areas$estimate
+  added <- (stats::qnorm((1 + level) / 2) * (after - before))^2
+  estimates$estimate <- after
+  estimates$mse <- estimates$mse + (after - before)^2
+  estimates$lower <- after - sqrt((before - estimates$lower)^2 + added)
+  estimates$upper <- after + sqrt((estimates$upper - before)^2 + added)
+  estimates
+}
+
+# Fitted areas keep their shift, and other areas have none.
+#' @export
+for_new_areas.areawise_adjusted <- function(fit, newdata, area) {
+  before <- point_estimates(fit$parent)
+  fit$parent <- for_new_areas(fit$parent, newdata, area)
+  fit$frame <- fit$parent$frame
+  position <- fit$frame$position
+  estimate <- point_estimates(fit$parent)
+  moved <- fit$areas$estimate[position] + (estimate - before[position])
+  fit$areas$estimate <- ifelse(is.na(moved), estimate, moved)
+  warn_if_outside_range(fit$areas$estimate, fit$frame)
+  fit
+}
+
+#' @export
+area_posterior.areawise_adjusted <- function(fit) area_posterior(fit$parent)
+
+# The model beneath any adjustments.
+root_fit <- function(fit) if (inherits(fit, "areawise_adjusted")) root_fit(fit$parent) else fit
+
+cut_to_range <- function(estimate, frame) {
+  outside <- which(estimate < frame$range[1] | estimate > frame$range[2])
+  if (length(outside) > 0) {
+    warn_areas(
+      "outside_range",
+      sprintf("The correction takes %%s outside %s: cut there.", describe_range(frame$range)),
+      frame$area[outside], "The estimates are therefore a little less spread out than intended."
+    )
+  }
+  pmin(pmax(estimate, frame$range[1]), frame$range[2])
+}
+
+# One row for each set of estimates.
+spread_table <- function(sets) {
+  measure <- function(f) unname(vapply(sets, function(x) f(x[!is.na(x)]), numeric(1)))
+  new_table(
+    estimates = names(sets), minimum = measure(min), maximum = measure(max),
+    range = measure(max) - measure(min), variance = measure(stats::var)
+  )
+}

@@ -1,0 +1,130 @@
+#include "ensemble/normal_ensemble.h"
+
+#include "support/normal.h"
+#include "support/roots.h"
+
+namespace areawise {
+namespace {
+
+constexpr Index kQuantilesPerTask = 4096;
+
+struct Knot {
+  double x;
+  NormalSum::Value value;
+};
+
+// Hermite's cubic between two knots, in the share of the way from one to the other.
+struct Cubic {
+  double start;
+  double linear;
+  double quadratic;
+  double cubic;
+
+  Cubic(const Knot& left, const Knot& right) : start(left.value.count) {
+    const double rise = right.value.count - start;
+    const double end_slope = right.value.density * (right.x - left.x);
+    linear = left.value.density * (right.x - left.x);
+    quadratic = 3 * rise - 2 * linear - end_slope;
+    cubic = linear + end_slope - 2 * rise;
+  }
+  double value(double s) const { return start + s * (linear + s * (quadratic + s * cubic)); }
+  double slope(double s) const { return linear + s * (2 * quadratic + 3 * s * cubic); }
+};
+
+// Replaces increasing counts by the points where the sum reaches them. An interval is split, off
+// centre so that symmetry cannot deceive, until a cubic describes it or it has shrunk to a jump.
+void invert(const NormalSum& sum, const Knot& left, const Knot& right, double* first,
+            double* last) {
+  constexpr double kSplit = 0.47;
+  if (first == last) return;
+  const double width = right.x - left.x;
+  const double x = left.x + kSplit * width;
+  if (x <= left.x || x >= right.x || width < 1e-15 * (sum.highest() - sum.lowest())) {
+    return std::fill(first, last, right.x);
+  }
+  const Knot middle{x, sum.at(x)};
+  const Cubic cubic(left, right);
+  const double error = std::abs(cubic.value(kSplit) - middle.value.count) +
+                       std::abs(cubic.slope(kSplit) - middle.value.density * width) / 4;
+  if (error < 1e-9 * static_cast<double>(sum.size())) {
+    return (void)std::transform(first, last, first, [&](double count) {
+      const auto excess = [&](double s) { return cubic.value(s) - count; };
+      return left.x + width * find_root(excess, {0, excess(0)}, {1, excess(1)}, 1e-10);
+    });
+  }
+  double* const split = std::upper_bound(first, last, middle.value.count);
+  invert(sum, left, middle, first, split);
+  invert(sum, middle, right, split, last);
+}
+
+}  // namespace
+
+Array pooled_quantiles(const NormalSum& sum, const Array& probabilities, const Control& control) {
+  const auto areas = static_cast<double>(sum.size());
+  Array values = probabilities * areas;
+  run_blocks(values.size(), kQuantilesPerTask, control, [&](Index first, Index count) {
+    invert(sum, {sum.lowest(), {0, 0, 0}}, {sum.highest(), {areas, 0, 0}}, &values(first),
+           &values(first) + count);
+  });
+  return values;
+}
+
+// A rank varies because the area moves along G, and because the others move about it. The two
+// spreads are added in quadrature on each side.
+Matrix approximate_rank_limits(const VectorView& mean, const VectorView& sd, double z,
+                               const Control& control) {
+  const NormalSum sum(mean, sd);
+  const Index size = sum.size();
+  const auto areas = static_cast<double>(size);
+  const Array steps =
+      pooled_quantiles(sum, Array::LinSpaced(size, 0.5, areas - 0.5) / areas, control);
+  // The others' variance is tabulated by the angle of the rank, which is densest at the ends.
+  constexpr Index kProbes = 1024;
+  Array others(kProbes + 1);
+  for (Index k = 0; k <= kProbes; ++k) {
+    const double share = square(std::sin(kPi / 2 * static_cast<double>(k) / kProbes));
+    others(k) = sum.at(steps(std::lround(share * (areas - 1)))).variance;
+  }
+  const auto count_at = [&](double x, double side) {
+    const double slack =
+        1e-12 * (steps(size - 1) - steps(0));  // areas tied at x may fall either way
+    return static_cast<double>(std::upper_bound(&steps(0), &steps(0) + size, x + side * slack) -
+                               &steps(0));
+  };
+  Matrix limits(size, 2);
+  run_blocks(size, kQuantilesPerTask, control, [&](Index first, Index count) {
+    for (Index i = first; i < first + count; ++i) {
+      const double centre = (count_at(mean(i), -1) + count_at(mean(i), 1) + 1) / 2;
+      for (const double side : {-1.0, 1.0}) {
+        const double reached = count_at(mean(i) + side * z * sd(i), side);
+        const double rank = std::clamp(reached + (side < 0 ? 1 : 0), 1.0, areas);
+        const double angle = std::asin(std::sqrt(reached / areas)) * 2 / kPi;
+        const double half =
+            std::sqrt(square(rank - centre) + z * z * others(std::lround(angle * kProbes)));
+        limits(i, side < 0 ? 0 : 1) = std::clamp(std::round(centre + side * half), 1.0, areas);
+      }
+    }
+  });
+  return limits;
+}
+
+Matrix distribution_moments(const VectorView& mean, const VectorView& sd, const VectorView& points,
+                            const Control& control) {
+  const auto areas = static_cast<double>(mean.size());
+  Matrix moments(points.size(), 2);
+  run_tasks(points.size(), control, [&](Task& task) {
+    double count = 0;
+    double variance = 0;
+    for (Index i = 0; i < mean.size(); ++i) {
+      const double distance = points(task.index()) - mean(i);
+      const double p = std::abs(distance) < 9 * sd(i) ? normal_cdf(distance / sd(i))
+                                                      : static_cast<double>(distance >= 0);
+      count += p;
+      variance += p * (1 - p);
+    }
+    moments.row(task.index()) << count / areas, variance / square(areas);
+  });
+  return moments;
+}
+
+}  // namespace areawise
