@@ -29,12 +29,28 @@ cpp_orthogonalise <- function(sample, intercept) {
     .Call(`_areawise_cpp_orthogonalise`, sample, intercept)
 }
 
-cpp_eblup_fit <- function(sample, basis, method, fixed_variance) {
-    .Call(`_areawise_cpp_eblup_fit`, sample, basis, method, fixed_variance)
+cpp_eblup_fit <- function(sample, basis, settings) {
+    .Call(`_areawise_cpp_eblup_fit`, sample, basis, settings)
 }
 
 cpp_eblup_predict <- function(targets, basis, parameters) {
     .Call(`_areawise_cpp_eblup_predict`, targets, basis, parameters)
+}
+
+cpp_leave_each_out <- function(sample, basis, settings, parameters, control) {
+    .Call(`_areawise_cpp_leave_each_out`, sample, basis, settings, parameters, control)
+}
+
+cpp_jackknife_mse <- function(targets, basis, parameters, changes, control) {
+    .Call(`_areawise_cpp_jackknife_mse`, targets, basis, parameters, changes, control)
+}
+
+cpp_bootstrap_refits <- function(sample, streams, basis, settings, model_variance, control) {
+    .Call(`_areawise_cpp_bootstrap_refits`, sample, streams, basis, settings, model_variance, control)
+}
+
+cpp_bootstrap_areas <- function(targets, streams, basis, parameters, replicates, level, control) {
+    .Call(`_areawise_cpp_bootstrap_areas`, targets, streams, basis, parameters, replicates, level, control)
 }
 
 cpp_correct_range <- function(proportion, n, repaired) {

@@ -42,15 +42,11 @@
 #'   the CV when `cv` is given with a log link.
 #' @param effects_df,errors_df Numbers above 2: the degrees of freedom of t area effects and of t
 #'   sampling errors. `Inf` is the normal.
-#' @param transform A string: the scale on which the direct estimates are normal.
 #' @param vardir_df A numeric column: the degrees of freedom of the sampling variances.
 #' @param prior A prior for the model variance: see [priors].
 #' @param chains,iter Whole numbers of chains and of draws kept from each. For the normal model,
 #'   their product is the default number of draws.
 #' @param warmup A whole number of draws that each chain discards first; 300 by default.
-#' @param seed A whole number, or `NULL` to draw from R's stream.
-#' @param threads A whole number. It never changes the results. By default, the option
-#'   `areawise.threads`, or 2.
 #' @return An object of class `areawise_hb`: see [predict.areawise_fit()], [summary.areawise_fit()]
 #'   and [areawise-regression]. Estimates are posterior means, and MSEs posterior variances.
 #' @references
@@ -67,7 +63,7 @@
 fay_herriot_hb <- function(formula, data, vardir = NULL, se = NULL, moe = NULL, cv = NULL,
                            n_eff = NULL, area = NULL, ...,
                            link = c("identity", "log", "logit"), known = NULL,
-                           transform = c("none", "log"),
+                           transform = c("none", "log", "logit", "arcsine"),
                            effects_df = Inf, errors_df = Inf, vardir_df = NULL,
                            prior = prior_flat_variance(), chains = 4, iter = 1000, warmup = NULL,
                            moe_level = 0.9, zero_variance = c("error", "exact", "unsampled"),
@@ -80,7 +76,8 @@ fay_herriot_hb <- function(formula, data, vardir = NULL, se = NULL, moe = NULL, 
     effects_df = check_t_df(effects_df, "effects_df"),
     errors_df = check_t_df(errors_df, "errors_df"), prior = prior,
     chains = check_count(chains, "chains"), iter = check_count(iter, "iter", least = 10),
-    warmup = check_count(warmup %||% 300, "warmup", least = 0), threads = threads,
+    warmup = check_count(warmup %||% 300, "warmup", least = 0),
+    threads = if (!is.null(threads)) check_threads(threads),
     seed = core_seed(seed), seed_given = !is.null(seed)
   )
   columns <- list(

@@ -43,6 +43,7 @@ sampler_model <- function(frame, settings) {
   x <- basis_rows(frame)[used, , drop = FALSE]
   c(settings[c("effects_df", "errors_df", "prior")], coefficient_prior(frame, x), list(
     x = x, offset = offset, sampling = sampling_name(response),
+    transform = if (response$unmatched) "none" else response$scale,
     y = y, variance = variance, variance_df = df,
     working_y = working_y, working_variance = working_variance,
     largest_variance = if (has_bounded_prior(frame)) widest_variance else Inf

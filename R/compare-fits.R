@@ -46,25 +46,30 @@ fit_labels <- function(expressions) {
   make.unique(labels)
 }
 
+# Fits without ids can be compared only if they are fits of the same rows.
+comparable_ids <- function(frames) {
+  field <- function(name) lapply(frames, `[[`, name)
+  has_ids <- unlist(field("has_ids"))
+  if (all(has_ids)) {
+    return(field("area"))
+  }
+  if (length(unique(field("direct"))) > 1) {
+    stop_areawise(
+      "not_comparable", "The fits have different rows, and no ids to match them by.",
+      "Give `area` in every fit."
+    )
+  }
+  rep(field("area")[which.max(has_ids)], length(frames))
+}
+
 # The area tables, each with a row for every area of any fit.
 aligned_tables <- function(fits) {
-  first <- fits[[1]]$frame
-  areas <- first$area
-  for (fit in fits[-1]) {
-    frame <- fit$frame
-    if (!(first$has_ids && frame$has_ids) && !identical(first$direct, frame$direct)) {
-      stop_areawise(
-        "not_comparable", "The fits have different rows, and no ids to match them by.",
-        "Give `area` in every fit."
-      )
-    }
-    extra <- if (first$has_ids && frame$has_ids) frame$area[is.na(match_areas(frame$area, areas))]
-    if (length(extra) > 0) areas <- c(as_text(areas), as_text(extra))
-  }
-  positions <- lapply(fits, function(fit) {
-    by_id <- first$has_ids && fit$frame$has_ids
-    if (by_id) match_areas(areas, fit$frame$area) else seq_along(first$area)[seq_along(areas)]
-  })
+  ids <- comparable_ids(lapply(fits, `[[`, "frame"))
+  areas <- Reduce(function(known, more) {
+    extra <- more[is.na(match_areas(more, known))]
+    if (length(extra) > 0) c(as_text(known), as_text(extra)) else known
+  }, ids)
+  positions <- lapply(ids, match_areas, ids = areas)
   partial <- Reduce(`|`, lapply(positions, is.na))
   if (any(partial)) warn_areas("unmatched_areas", "Not every fit has %s.", areas[partial])
   unname(Map(function(fit, rows) {

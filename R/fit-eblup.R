@@ -26,6 +26,24 @@
 #' the variance estimator (Bell's "enhanced" MSE). Where that term would leave nothing positive, it
 #' is left out with a warning. `"naive"` is \eqn{g_1 + g_2}: it treats \eqn{A} as known.
 #'
+#' `"jackknife"` is Jiang, Lahiri and Wan's. It takes each area out of the cross-products, and
+#' equals plain refitting to 1e-8. An area with a coefficient to itself cannot be left out: it
+#' counts as a failed replicate, and its analytic contribution is used.
+#'
+#' `"bootstrap"` is parametric and bias-corrected. Its intervals use the bootstrap quantiles of the
+#' studentised prediction error; the other intervals are normal.
+#'
+#' # Transforms
+#'
+#' Give estimates and precision on the original scale; results come back on it. Variances reach the
+#' model's scale by the delta method, except that the arcsine, \eqn{2 \arcsin\sqrt{p}}, has the
+#' variance `1 / n_eff` where that is given, and then takes proportions of 0 and 1.
+#'
+#' The `"mean"` back-transform averages over the area's plug-in posterior, \eqn{N(EBLUP, g_1)}; on
+#' the arcsine scale, mass beyond the ends counts as 0 or 1. The `"naive"` one, which Chand and
+#' Alexander use, transforms the EBLUP itself. The MSE averages the squared error over
+#' \eqn{N(EBLUP, MSE)}, and intervals transform their limits.
+#'
 #' @param formula A formula, `direct estimate ~ covariates`, as in [lm()].
 #' @param data A data frame with one row per area. Rows without a direct estimate are unsampled
 #'   areas, and get the regression estimate.
@@ -38,6 +56,12 @@
 #' @param ... Must be empty.
 #' @param method A string: the estimator of the model variance.
 #' @param mse A string: the estimator of the mean squared error.
+#' @param replicates A whole number of bootstrap replicates.
+#' @param transform A string: the scale on which the direct estimates are normal.
+#' @param backtransform A string: how estimates return from that scale.
+#' @param seed A whole number, or `NULL` to draw from R's stream.
+#' @param threads A whole number. It never changes the results. By default, the option
+#'   `areawise.threads`, or 2.
 #' @param model_variance A number at which to fix the model variance, or `NULL` to estimate it.
 #' @param moe_level A number: the confidence level of `moe`. The Census Bureau uses 0.9.
 #' @param zero_variance A string: whether a sampling variance of zero is an `"error"`, marks an
@@ -53,24 +77,34 @@
 #' fit <- fay_herriot(api ~ meals + parent_education, ca_schools, se = api_se, area = county)
 #' summary(fit)
 #' head(predict(fit))
+#'
+#' rates <- fay_herriot(
+#'   awards ~ elementary, ca_schools,
+#'   n_eff = n_eff, area = county, transform = "arcsine", mse = "bootstrap", seed = 1
+#' )
+#' head(predict(rates))
 #' @export
 fay_herriot <- function(formula, data, vardir = NULL, se = NULL, moe = NULL, cv = NULL,
                         n_eff = NULL, area = NULL, ...,
                         method = c("reml", "ml", "fh", "pr", "amrl", "ampl", "amrl_yl", "ampl_yl"),
-                        mse = c("analytic", "naive"),
+                        mse = c("analytic", "naive", "jackknife", "bootstrap"), replicates = 1000,
+                        transform = c("none", "log", "logit", "arcsine"),
+                        backtransform = c("mean", "naive"),
                         model_variance = NULL, moe_level = 0.9,
-                        zero_variance = c("error", "exact", "unsampled")) {
+                        zero_variance = c("error", "exact", "unsampled"),
+                        seed = NULL, threads = NULL) {
   check_dots_empty(...)
-  if (!missing(method) && !is.null(model_variance)) {
-    warn_ignored("method", "when `model_variance` is fixed")
-  }
-  settings <- list(method = check_choice(method, "method"), mse = check_choice(mse, "mse"))
-  if (!is.null(model_variance)) {
-    settings$method <- "fixed"
-    settings$fixed_variance <- check_number(
-      model_variance, "model_variance", "a number of at least 0", function(x) is.finite(x) & x >= 0
-    )
-  }
+  call <- match.call()
+  settings <- eblup_settings(
+    check_choice(method, "method"), check_choice(mse, "mse"), replicates,
+    check_choice(backtransform, "backtransform"), model_variance, seed, threads
+  )
+  transform <- check_choice(transform, "transform")
+  given <- c(
+    method = !missing(method), replicates = !missing(replicates),
+    backtransform = !missing(backtransform), seed = !is.null(seed)
+  )
+  warn_unused_options(given, settings, transform)
   columns <- list(
     vardir = enquo(vardir), se = enquo(se), moe = enquo(moe), cv = enquo(cv), n_eff = enquo(n_eff),
     area = enquo(area)
@@ -78,14 +112,41 @@ fay_herriot <- function(formula, data, vardir = NULL, se = NULL, moe = NULL, cv 
   zero_variance <- check_choice(zero_variance, "zero_variance")
   frame <- area_frame(
     formula, data, columns, if (!missing(moe_level)) moe_level, zero_variance,
-    function(form) response_model()
+    function(form) response_model(transform)
   )
   fit <- new_fit(
-    c("areawise_eblup", "areawise_regression"), match.call(), frame,
+    c("areawise_eblup", "areawise_regression"), call, frame,
     settings = settings, parameters = eblup_parameters(frame, settings)
   )
   warn_if_zero_model_variance(fit)
+  fit$resamples <- mse_methods[[settings$mse]]$resample(fit)
   add_eblup_areas(fit)
+}
+
+eblup_settings <- function(method, mse, replicates, backtransform, model_variance, seed, threads) {
+  settings <- list(method = method, mse = mse, backtransform = backtransform)
+  if (!is.null(threads)) settings$threads <- check_threads(threads)
+  if (mse == "bootstrap") {
+    settings$replicates <- check_count(replicates, "replicates", least = 20)
+    settings$bootstrap_seed <- core_seed(seed)
+  }
+  if (!is.null(model_variance)) {
+    settings$method <- "fixed"
+    settings$fixed_variance <- check_number(
+      model_variance, "model_variance", "a number of at least 0", function(x) is.finite(x) & x >= 0
+    )
+  }
+  settings
+}
+
+warn_unused_options <- function(given, settings, transform) {
+  resampled <- settings$mse == "bootstrap"
+  unused <- given & c(settings$method == "fixed", !resampled, transform == "none", !resampled)
+  reasons <- c(
+    "when `model_variance` is fixed", "without the bootstrap", "without a `transform`",
+    "without the bootstrap"
+  )
+  for (i in which(unused)) warn_ignored(names(given)[i], reasons[i])
 }
 
 # `needs` is the least number of sampled areas at which the estimator exists.
@@ -108,9 +169,7 @@ eblup_parameters <- function(frame, settings) {
     frame, variance_methods[[settings$method]]$needs(design_rank(frame)),
     sprintf("`method = \"%s\"` with this formula", settings$method)
   )
-  numerically(cpp_eblup_fit(
-    fitted_sample(frame), frame$basis, settings$method, settings$fixed_variance %||% NA_real_
-  ))
+  numerically(cpp_eblup_fit(fitted_sample(frame), frame$basis, settings))
 }
 
 warn_if_zero_model_variance <- function(fit) {
@@ -124,34 +183,4 @@ warn_if_zero_model_variance <- function(fit) {
       "Use `fay_herriot_hb()`, or an estimator that cannot be zero, such as `method = \"amrl\"`."
     )
   }
-}
-
-# Estimates, MSEs and shrinkage on the model's scale.
-add_eblup_areas <- function(fit) {
-  frame <- fit$frame
-  parameters <- fit$parameters
-  if (fit$settings$mse == "naive") parameters[c("estimator_variance", "estimator_bias")] <- 0
-  areas <- numerically(cpp_eblup_predict(prediction_targets(frame), frame$basis, parameters))
-  if (length(areas$uncorrected) > 0) {
-    warn_areas(
-      "mse_bias", "The MSE of %s leaves out its bias correction, which would make it negative.",
-      frame$area[areas$uncorrected], "These MSEs err on the high side. REML needs no correction."
-    )
-  }
-  areas$estimate <- add_offset(areas$estimate, frame)
-  warn_if_outside_range(areas$estimate, frame)
-  fit$areas <- areas[c("estimate", "mse", "shrinkage")]
-  fit
-}
-
-#' @export
-for_new_areas.areawise_eblup <- function(fit, newdata, area) {
-  fit$frame <- new_area_frame(fit$frame, newdata, area)
-  add_eblup_areas(fit)
-}
-
-#' @export
-area_estimates.areawise_eblup <- function(fit, level) {
-  areas <- fit$areas
-  c(areas, normal_interval(areas$estimate, areas$mse, level))
 }

@@ -1,7 +1,8 @@
 #' Likelihood and model comparison for EBLUP fits
 #'
 #' `logLik()` is the full normal likelihood at the fitted parameters, whatever the `method`, so
-#' [AIC()], [BIC()] and [step()] can compare different covariates. `anova()` gives likelihood-ratio
+#' [AIC()], [BIC()] and [step()] can compare different covariates, though not different
+#' transforms. `anova()` gives likelihood-ratio
 #' tests at the maximum likelihood estimates: of terms added in turn for one fit, or between nested
 #' fits to the same areas.
 #'

@@ -8,8 +8,8 @@
 #' @param ... Must be empty for `summary()`.
 #' @return `summary()` returns a list with `coefficients` (a matrix), `model_variance` and
 #'   `precision`: quartiles, over the sampled areas, of the CVs, of the ratio of the MSE to the
-#'   sampling variance, and of the shrinkage. A Bayes fit adds `variance`, the posterior of the model
-#'   variance. A fit by Markov chains adds the data frames `diagnostics`, for every area and
+#'   sampling variance, and of the shrinkage. A Bayes fit adds `variance`, the posterior of the
+#'   model variance. A fit by Markov chains adds the data frames `diagnostics`, for every area and
 #'   parameter, and `scale_factors`, for t models and estimated variances.
 #' @examples
 #' fit <- fay_herriot(api ~ meals, ca_schools, se = api_se, area = county)
@@ -38,6 +38,7 @@ summary_titles <- c(
   coefficients = "Coefficients",
   variance = "Model variance",
   spread = "Spread across the areas",
+  benchmarks = "Benchmarks",
   outliers = "Largest posterior scale factors (1 is ordinary)",
   convergence = "Worst convergence",
   precision = "Precision in the sampled areas"
@@ -141,10 +142,11 @@ fields <- function(...) {
 describe_fit.areawise_eblup <- function(fit) {
   c("Fay-Herriot model (EBLUP)", fields(
     Formula = deparse1(formula(fit)), Areas = describe_areas(fit$frame),
+    Scale = describe_scale(fit$frame$response),
     `Model variance` = sprintf(
       "%s (%s)", format_number(model_variance(fit)), variance_methods[[fit$settings$method]]$label
     ),
-    MSE = fit$settings$mse,
+    MSE = describe_mse(fit),
     Note = if (model_variance(fit) == 0) "the direct estimates get no weight"
   ))
 }

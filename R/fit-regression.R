@@ -7,15 +7,16 @@
 #' @param parm A character or integer vector of coefficients; all by default.
 #' @param level A number: the coverage of the intervals.
 #' @param type A string: `"response"` for the direct estimate less the model estimate, `"marginal"`
-#'   for the direct estimate less the regression.
+#'   for the direct estimate less the regression, on the model's scale.
 #' @param nsim A whole number of data sets to simulate, each with new area effects and sampling
 #'   errors.
 #' @param seed A whole number, or `NULL` to draw from R's stream.
 #' @param ... Must be empty.
 #' @return Residuals and simulations have one element per input row, `NA` outside the fit.
 #'   `rstandard()` divides the marginal residual by its standard deviation, allowing for leverage,
-#'   so that it has variance 1. A Bayes fit takes the model variance at its posterior median; under a
-#'   t or unmatched model the residual is the normal score of the direct estimate. `nobs()` counts the areas in the fit.
+#'   so that it has variance 1. A Bayes fit takes the model variance at its posterior median; under
+#'   a t or unmatched model the residual is the normal score of the direct estimate. `nobs()` counts
+#'   the areas in the fit.
 #' @examples
 #' fit <- fay_herriot(api ~ meals, ca_schools, se = api_se, area = county)
 #' coef(fit)
@@ -136,5 +137,6 @@ simulate_direct <- function(fit, nsim) UseMethod("simulate_direct")
 simulate_direct.areawise_eblup <- function(fit, nsim) {
   used <- fit$frame$used
   mean <- add_offset(regression_part(fit)$mean, fit$frame)[used]
-  stats::rnorm(length(used) * nsim, mean, sqrt(model_variance(fit) + fit$frame$variance[used]))
+  sd <- sqrt(model_variance(fit) + fit$frame$variance[used])
+  to_user_scale(stats::rnorm(length(used) * nsim, mean, sd), fit$frame$response$scale)
 }

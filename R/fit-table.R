@@ -19,7 +19,7 @@
 #' | `direct`, `direct_se` | The direct estimate and the standard error that the fit used |
 #' | `estimate`, `mse`, `se` | The model estimate, its mean squared error and the root of that |
 #' | `cv` | `se / abs(estimate)`; `NA` if the estimate is zero |
-#' | `lower`, `upper` | The interval |
+#' | `lower`, `upper` | The interval; it always reaches the estimate |
 #' | `shrinkage` | The weight on the direct estimate |
 #' | `sampled` | Whether the area has a usable direct estimate |
 #' | `median` | The posterior median, for Bayes fits |
@@ -48,7 +48,8 @@ area_estimates <- function(fit, level) UseMethod("area_estimates")
 for_new_areas <- function(fit, newdata, area) UseMethod("for_new_areas")
 
 area_table <- function(frame, estimates) {
-  if (any(is.finite(frame$range))) estimates <- tidy_interval(estimates, frame$range)
+  skewed <- any(is.finite(frame$range)) || !isTRUE(estimates$symmetric)
+  if (skewed) estimates <- tidy_interval(estimates, frame$range)
   if (length(frame$unavailable) > 0) {
     estimates <- lapply(estimates, replace, frame$unavailable, NA)
   }
@@ -76,7 +77,7 @@ classed_table <- function(table, class, ...) structure(table, class = c(class, "
 
 normal_interval <- function(centre, mse, level) {
   margin <- stats::qnorm((1 + level) / 2) * sqrt(mse)
-  list(lower = centre - margin, upper = centre + margin)
+  list(lower = centre - margin, upper = centre + margin, symmetric = TRUE)
 }
 
 # Cuts the interval at the parameter's range, and stretches it to reach a skewed posterior's mean.
@@ -104,7 +105,7 @@ fitted.areawise_fit <- function(object, ...) {
 
 point_estimates <- function(fit) replace(fit$areas$estimate, fit$frame$unavailable, NA)
 
-describe_range <- function(range) if (is.finite(range[2])) "[0, 1]" else "[0, Inf)"
+describe_range <- function(range) sprintf("[%g, %g]", range[1], range[2])
 
 warn_if_outside_range <- function(estimate, frame) {
   if (is.finite(frame$range[1])) {

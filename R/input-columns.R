@@ -32,7 +32,7 @@ is_given <- function(quosure) {
 
 # A column argument is a bare name, an expression, a string that names a column, or a vector.
 # Returns NULL or the values with `source`, the expression in the data's columns that gave them.
-resolve_column <- function(quosure, data, name, recycle = FALSE) {
+resolve_column <- function(quosure, data, name, ids = NULL, recycle = FALSE) {
   if (!is_given(quosure)) {
     return(NULL)
   }
@@ -48,7 +48,28 @@ resolve_column <- function(quosure, data, name, recycle = FALSE) {
     source <- as.symbol(values)
     values <- data[[values]]
   }
+  if (!any(all.vars(source) %in% names(data))) values <- in_area_order(values, name, ids, data)
   list(values = as_column(values, source, nrow(data), name, recycle), source = source)
+}
+
+# A vector from outside the data that is named by area is matched by name.
+in_area_order <- function(values, name, ids, data) {
+  labels <- names(values)
+  if (is.null(labels) || is.null(ids) || identical(labels, rownames(data))) {
+    return(values)
+  }
+  position <- match(as_text(ids), labels)
+  if (all(is.na(position))) {
+    return(values)
+  }
+  unmatched <- is.na(position) | as_text(ids) %in% labels[duplicated(labels)]
+  if (any(unmatched)) {
+    stop_areas(
+      "unmatched_areas", sprintf("`%s` is named by area, but has no single value for %%s.", name),
+      ids[unmatched], "If its names are not area ids, remove them with `unname()`."
+    )
+  }
+  values[position]
 }
 
 names_a_column <- function(values, source, data) {
@@ -87,7 +108,7 @@ stop_column <- function(name, source, reason) {
 }
 
 resolve_numbers <- function(quosure, data, name, ids) {
-  column <- resolve_column(quosure, data, name, recycle = TRUE)
+  column <- resolve_column(quosure, data, name, ids, recycle = TRUE)
   if (is.null(column)) {
     return(NULL)
   }

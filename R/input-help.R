@@ -6,7 +6,8 @@
 #' # Columns
 #'
 #' A column argument takes a bare name (`se = SD`), an expression (`vardir = SD^2`), a string that
-#' names a column, or a vector. In your own function, pass a string or write `se = {{ column }}`.
+#' names a column, or a vector, which is matched by name if it is named by area. In your own
+#' function, pass a string or write `se = {{ column }}`.
 #' Tibbles, data.tables, sf objects and labelled columns are read as plain data frames.
 #'
 #' # Cases
@@ -40,6 +41,7 @@
 #' # Options
 #'
 #' `areawise.max_memory` is the most bytes that one request may need: 4e9 by default.
+#' `areawise.threads` is the default number of threads.
 #'
 #' @examples
 #' schools <- ca_schools

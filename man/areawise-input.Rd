@@ -9,7 +9,8 @@ by id, and an argument that has no effect gives a warning.
 }
 \section{Columns}{
 A column argument takes a bare name (\code{se = SD}), an expression (\code{vardir = SD^2}), a string that
-names a column, or a vector. In your own function, pass a string or write \code{se = {{ column }}}.
+names a column, or a vector, which is matched by name if it is named by area. In your own
+function, pass a string or write \code{se = {{ column }}}.
 Tibbles, data.tables, sf objects and labelled columns are read as plain data frames.
 }
 
@@ -45,6 +46,7 @@ The field \code{areas} holds all the ids concerned.
 
 \section{Options}{
 \code{areawise.max_memory} is the most bytes that one request may need: 4e9 by default.
+\code{areawise.threads} is the default number of threads.
 }
 
 \examples{

@@ -51,7 +51,7 @@
 \item{level}{A number: the coverage of the intervals.}
 
 \item{type}{A string: \code{"response"} for the direct estimate less the model estimate, \code{"marginal"}
-for the direct estimate less the regression.}
+for the direct estimate less the regression, on the model's scale.}
 
 \item{nsim}{A whole number of data sets to simulate, each with new area effects and sampling
 errors.}
@@ -61,8 +61,9 @@ errors.}
 \value{
 Residuals and simulations have one element per input row, \code{NA} outside the fit.
 \code{rstandard()} divides the marginal residual by its standard deviation, allowing for leverage,
-so that it has variance 1. A Bayes fit takes the model variance at its posterior median; under a
-t or unmatched model the residual is the normal score of the direct estimate. \code{nobs()} counts the areas in the fit.
+so that it has variance 1. A Bayes fit takes the model variance at its posterior median; under
+a t or unmatched model the residual is the normal score of the direct estimate. \code{nobs()} counts
+the areas in the fit.
 }
 \description{
 These work as they do for \code{\link[=lm]{lm()}}. Coefficients are on the model's scale; an aliased one is \code{NA}.

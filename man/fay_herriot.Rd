@@ -15,10 +15,15 @@ fay_herriot(
   area = NULL,
   ...,
   method = c("reml", "ml", "fh", "pr", "amrl", "ampl", "amrl_yl", "ampl_yl"),
-  mse = c("analytic", "naive"),
+  mse = c("analytic", "naive", "jackknife", "bootstrap"),
+  replicates = 1000,
+  transform = c("none", "log", "logit", "arcsine"),
+  backtransform = c("mean", "naive"),
   model_variance = NULL,
   moe_level = 0.9,
-  zero_variance = c("error", "exact", "unsampled")
+  zero_variance = c("error", "exact", "unsampled"),
+  seed = NULL,
+  threads = NULL
 )
 }
 \arguments{
@@ -42,12 +47,23 @@ a bare name, an expression, a string or a vector: see \link{areawise-input}.}
 
 \item{mse}{A string: the estimator of the mean squared error.}
 
+\item{replicates}{A whole number of bootstrap replicates.}
+
+\item{transform}{A string: the scale on which the direct estimates are normal.}
+
+\item{backtransform}{A string: how estimates return from that scale.}
+
 \item{model_variance}{A number at which to fix the model variance, or \code{NULL} to estimate it.}
 
 \item{moe_level}{A number: the confidence level of \code{moe}. The Census Bureau uses 0.9.}
 
 \item{zero_variance}{A string: whether a sampling variance of zero is an \code{"error"}, marks an
 \code{"exact"} census value, or makes the area \code{"unsampled"}.}
+
+\item{seed}{A whole number, or \code{NULL} to draw from R's stream.}
+
+\item{threads}{A whole number. It never changes the results. By default, the option
+\code{areawise.threads}, or 2.}
 }
 \value{
 An object of class \code{areawise_eblup}: see \code{\link[=predict.areawise_fit]{predict.areawise_fit()}},
@@ -81,12 +97,36 @@ the asymptotic variance of \code{"pr"}; the MSE here uses the later result of Da
 \code{"analytic"} is the second-order estimator \eqn{g_1 + g_2 + 2 g_3} less a term for the bias of
 the variance estimator (Bell's "enhanced" MSE). Where that term would leave nothing positive, it
 is left out with a warning. \code{"naive"} is \eqn{g_1 + g_2}: it treats \eqn{A} as known.
+
+\code{"jackknife"} is Jiang, Lahiri and Wan's. It takes each area out of the cross-products, and
+equals plain refitting to 1e-8. An area with a coefficient to itself cannot be left out: it
+counts as a failed replicate, and its analytic contribution is used.
+
+\code{"bootstrap"} is parametric and bias-corrected. Its intervals use the bootstrap quantiles of the
+studentised prediction error; the other intervals are normal.
+}
+
+\section{Transforms}{
+Give estimates and precision on the original scale; results come back on it. Variances reach the
+model's scale by the delta method, except that the arcsine, \eqn{2 \arcsin\sqrt{p}}, has the
+variance \code{1 / n_eff} where that is given, and then takes proportions of 0 and 1.
+
+The \code{"mean"} back-transform averages over the area's plug-in posterior, \eqn{N(EBLUP, g_1)}; on
+the arcsine scale, mass beyond the ends counts as 0 or 1. The \code{"naive"} one, which Chand and
+Alexander use, transforms the EBLUP itself. The MSE averages the squared error over
+\eqn{N(EBLUP, MSE)}, and intervals transform their limits.
 }
 
 \examples{
 fit <- fay_herriot(api ~ meals + parent_education, ca_schools, se = api_se, area = county)
 summary(fit)
 head(predict(fit))
+
+rates <- fay_herriot(
+  awards ~ elementary, ca_schools,
+  n_eff = n_eff, area = county, transform = "arcsine", mse = "bootstrap", seed = 1
+)
+head(predict(rates))
 }
 \references{
 Chand and Alexander, \emph{Indirect Estimation of Rates and Proportions for Small Areas with

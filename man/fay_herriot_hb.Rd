@@ -16,7 +16,7 @@ fay_herriot_hb(
   ...,
   link = c("identity", "log", "logit"),
   known = NULL,
-  transform = c("none", "log"),
+  transform = c("none", "log", "logit", "arcsine"),
   effects_df = Inf,
   errors_df = Inf,
   vardir_df = NULL,

@@ -29,7 +29,8 @@ A \code{logLik} object, the pair that \code{\link[=extractAIC]{extractAIC()}} de
 }
 \description{
 \code{logLik()} is the full normal likelihood at the fitted parameters, whatever the \code{method}, so
-\code{\link[=AIC]{AIC()}}, \code{\link[=BIC]{BIC()}} and \code{\link[=step]{step()}} can compare different covariates. \code{anova()} gives likelihood-ratio
+\code{\link[=AIC]{AIC()}}, \code{\link[=BIC]{BIC()}} and \code{\link[=step]{step()}} can compare different covariates, though not different
+transforms. \code{anova()} gives likelihood-ratio
 tests at the maximum likelihood estimates: of terms added in turn for one fit, or between nested
 fits to the same areas.
 }

@@ -34,7 +34,7 @@ A data frame, on the scale of the direct estimates:\tabular{ll}{
    \code{direct}, \code{direct_se} \tab The direct estimate and the standard error that the fit used \cr
    \code{estimate}, \code{mse}, \code{se} \tab The model estimate, its mean squared error and the root of that \cr
    \code{cv} \tab \code{se / abs(estimate)}; \code{NA} if the estimate is zero \cr
-   \code{lower}, \code{upper} \tab The interval \cr
+   \code{lower}, \code{upper} \tab The interval; it always reaches the estimate \cr
    \code{shrinkage} \tab The weight on the direct estimate \cr
    \code{sampled} \tab Whether the area has a usable direct estimate \cr
    \code{median} \tab The posterior median, for Bayes fits \cr

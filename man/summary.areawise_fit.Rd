@@ -22,8 +22,8 @@
 \value{
 \code{summary()} returns a list with \code{coefficients} (a matrix), \code{model_variance} and
 \code{precision}: quartiles, over the sampled areas, of the CVs, of the ratio of the MSE to the
-sampling variance, and of the shrinkage. A Bayes fit adds \code{variance}, the posterior of the model
-variance. A fit by Markov chains adds the data frames \code{diagnostics}, for every area and
+sampling variance, and of the shrinkage. A Bayes fit adds \code{variance}, the posterior of the
+model variance. A fit by Markov chains adds the data frames \code{diagnostics}, for every area and
 parameter, and \code{scale_factors}, for t models and estimated variances.
 }
 \description{

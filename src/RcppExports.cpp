@@ -105,15 +105,14 @@ BEGIN_RCPP
 END_RCPP
 }
 // cpp_eblup_fit
-Rcpp::List cpp_eblup_fit(const Rcpp::List& sample, const Rcpp::List& basis, const std::string& method, double fixed_variance);
-RcppExport SEXP _areawise_cpp_eblup_fit(SEXP sampleSEXP, SEXP basisSEXP, SEXP methodSEXP, SEXP fixed_varianceSEXP) {
+Rcpp::List cpp_eblup_fit(const Rcpp::List& sample, const Rcpp::List& basis, const Rcpp::List& settings);
+RcppExport SEXP _areawise_cpp_eblup_fit(SEXP sampleSEXP, SEXP basisSEXP, SEXP settingsSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
     Rcpp::traits::input_parameter< const Rcpp::List& >::type sample(sampleSEXP);
     Rcpp::traits::input_parameter< const Rcpp::List& >::type basis(basisSEXP);
-    Rcpp::traits::input_parameter< const std::string& >::type method(methodSEXP);
-    Rcpp::traits::input_parameter< double >::type fixed_variance(fixed_varianceSEXP);
-    rcpp_result_gen = Rcpp::wrap(cpp_eblup_fit(sample, basis, method, fixed_variance));
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type settings(settingsSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_eblup_fit(sample, basis, settings));
     return rcpp_result_gen;
 END_RCPP
 }
@@ -126,6 +125,65 @@ BEGIN_RCPP
     Rcpp::traits::input_parameter< const Rcpp::List& >::type basis(basisSEXP);
     Rcpp::traits::input_parameter< const Rcpp::List& >::type parameters(parametersSEXP);
     rcpp_result_gen = Rcpp::wrap(cpp_eblup_predict(targets, basis, parameters));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_leave_each_out
+Rcpp::List cpp_leave_each_out(const Rcpp::List& sample, const Rcpp::List& basis, const Rcpp::List& settings, const Rcpp::List& parameters, const Rcpp::List& control);
+RcppExport SEXP _areawise_cpp_leave_each_out(SEXP sampleSEXP, SEXP basisSEXP, SEXP settingsSEXP, SEXP parametersSEXP, SEXP controlSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type sample(sampleSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type basis(basisSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type settings(settingsSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type parameters(parametersSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type control(controlSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_leave_each_out(sample, basis, settings, parameters, control));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_jackknife_mse
+Rcpp::NumericMatrix cpp_jackknife_mse(const Rcpp::List& targets, const Rcpp::List& basis, const Rcpp::List& parameters, SEXP changes, const Rcpp::List& control);
+RcppExport SEXP _areawise_cpp_jackknife_mse(SEXP targetsSEXP, SEXP basisSEXP, SEXP parametersSEXP, SEXP changesSEXP, SEXP controlSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type targets(targetsSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type basis(basisSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type parameters(parametersSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type changes(changesSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type control(controlSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_jackknife_mse(targets, basis, parameters, changes, control));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_bootstrap_refits
+Rcpp::NumericMatrix cpp_bootstrap_refits(const Rcpp::List& sample, SEXP streams, const Rcpp::List& basis, const Rcpp::List& settings, double model_variance, const Rcpp::List& control);
+RcppExport SEXP _areawise_cpp_bootstrap_refits(SEXP sampleSEXP, SEXP streamsSEXP, SEXP basisSEXP, SEXP settingsSEXP, SEXP model_varianceSEXP, SEXP controlSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type sample(sampleSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type streams(streamsSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type basis(basisSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type settings(settingsSEXP);
+    Rcpp::traits::input_parameter< double >::type model_variance(model_varianceSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type control(controlSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_bootstrap_refits(sample, streams, basis, settings, model_variance, control));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_bootstrap_areas
+Rcpp::NumericMatrix cpp_bootstrap_areas(const Rcpp::List& targets, SEXP streams, const Rcpp::List& basis, const Rcpp::List& parameters, SEXP replicates, double level, const Rcpp::List& control);
+RcppExport SEXP _areawise_cpp_bootstrap_areas(SEXP targetsSEXP, SEXP streamsSEXP, SEXP basisSEXP, SEXP parametersSEXP, SEXP replicatesSEXP, SEXP levelSEXP, SEXP controlSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type targets(targetsSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type streams(streamsSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type basis(basisSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type parameters(parametersSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type replicates(replicatesSEXP);
+    Rcpp::traits::input_parameter< double >::type level(levelSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type control(controlSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_bootstrap_areas(targets, streams, basis, parameters, replicates, level, control));
     return rcpp_result_gen;
 END_RCPP
 }
@@ -326,8 +384,12 @@ static const R_CallMethodDef CallEntries[] = {
     {"_areawise_cpp_sample_posterior", (DL_FUNC) &_areawise_cpp_sample_posterior, 6},
     {"_areawise_cpp_summarise_draws", (DL_FUNC) &_areawise_cpp_summarise_draws, 4},
     {"_areawise_cpp_orthogonalise", (DL_FUNC) &_areawise_cpp_orthogonalise, 2},
-    {"_areawise_cpp_eblup_fit", (DL_FUNC) &_areawise_cpp_eblup_fit, 4},
+    {"_areawise_cpp_eblup_fit", (DL_FUNC) &_areawise_cpp_eblup_fit, 3},
     {"_areawise_cpp_eblup_predict", (DL_FUNC) &_areawise_cpp_eblup_predict, 3},
+    {"_areawise_cpp_leave_each_out", (DL_FUNC) &_areawise_cpp_leave_each_out, 5},
+    {"_areawise_cpp_jackknife_mse", (DL_FUNC) &_areawise_cpp_jackknife_mse, 5},
+    {"_areawise_cpp_bootstrap_refits", (DL_FUNC) &_areawise_cpp_bootstrap_refits, 6},
+    {"_areawise_cpp_bootstrap_areas", (DL_FUNC) &_areawise_cpp_bootstrap_areas, 7},
     {"_areawise_cpp_correct_range", (DL_FUNC) &_areawise_cpp_correct_range, 3},
     {"_areawise_cpp_simulate_ranges", (DL_FUNC) &_areawise_cpp_simulate_ranges, 2},
     {"_areawise_cpp_normal_pooled_quantiles", (DL_FUNC) &_areawise_cpp_normal_pooled_quantiles, 3},

@@ -111,7 +111,8 @@ Rcpp::List cpp_sample_posterior(const Rcpp::List& model, const Rcpp::List& sched
   const Control core_control = as_control(control);
   const Rcpp::NumericMatrix draws = new_matrix(plan.chains * plan.iterations, areas.size());
   const SamplerResult result =
-      sample_posterior(as_model(model), plan, columns, core_control, matrix_output(draws));
+      sample_posterior(as_model(model), plan, scale_named(text(model, "transform")), columns,
+                       core_control, matrix_output(draws));
   draw_areas(areas, as_basis(basis), result.parameters, as_draw_settings(settings),
              core_control.stage(1, 1), matrix_output(draws));
   const VectorView exact = vector_view(settings["exact"]);

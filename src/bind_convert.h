@@ -65,7 +65,7 @@ inline Targets as_targets(const Rcpp::List& targets) {
 
 inline Basis as_basis(const Rcpp::List& basis) {
   return {vector_view(basis["centre"]), matrix_view(basis["rotation"]), vector_view(basis["start"]),
-          number(basis, "variance_floor")};
+          number(basis, "typical_variance")};
 }
 
 inline Control as_control(const Rcpp::List& control) {

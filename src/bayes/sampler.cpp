@@ -50,7 +50,7 @@ Chain dispersed_chain(const Model& model, const Schedule& schedule, const Tuning
 
 }  // namespace
 
-SamplerResult sample_posterior(const Model& model, const Schedule& schedule,
+SamplerResult sample_posterior(const Model& model, const Schedule& schedule, const Scale& transform,
                                const std::vector<Index>& columns, const Control& control,
                                MatrixOutput draws) {
   const Index sweeps = sweeps_per_draw(model);
@@ -73,7 +73,7 @@ SamplerResult sample_posterior(const Model& model, const Schedule& schedule,
       parameters.beta.row(row) = state.beta;
       if (s % kFactorInterval == 0) add_factors(model, state, factors[task.index()]);
       const Index filled = s % kBatch + 1;
-      batch.col(filled - 1) = state.points.theta;
+      batch.col(filled - 1) = state.points.theta.unaryExpr(transform.inverse);
       if (filled < kBatch && s + 1 < schedule.iterations) continue;
       for (Index i = 0; i < model.areas(); ++i) {
         draws.col(columns[i]).segment(row + 1 - filled, filled) = batch.row(i).head(filled);

@@ -26,8 +26,9 @@ struct SamplerResult {
   Array error_scale;
 };
 
-// Area i's draws of theta go to column columns[i] of `draws`, chain after chain.
-SamplerResult sample_posterior(const Model& model, const Schedule& schedule,
+// Area i's draws of theta, brought back from `transform`, go to column columns[i] of `draws`,
+// chain after chain.
+SamplerResult sample_posterior(const Model& model, const Schedule& schedule, const Scale& transform,
                                const std::vector<Index>& columns, const Control& control,
                                MatrixOutput draws);
 

@@ -28,10 +28,6 @@ Span span_above(const Array& values, double level) {
 
 }  // namespace
 
-Regression regression_at(const MomentTable& table, double model_variance) {
-  return Regression(table.cross_products((table.nodes + model_variance).inverse()));
-}
-
 VariancePosterior::VariancePosterior(const MomentTable& table, const VariancePrior& prior,
                                      int moments)
     : table_(table), prior_(prior), moments_(moments) {

@@ -43,9 +43,6 @@ class VariancePosterior {
   double last_ = 0;
 };
 
-// The posterior of beta given A.
-Regression regression_at(const MomentTable& table, double model_variance);
-
 }  // namespace areawise
 
 #endif

@@ -10,9 +10,6 @@
 namespace areawise {
 namespace {
 
-constexpr double kFloorShare = 1e-10;
-// Weights for the first fit are capped, so that a census area cannot hide a column's variation.
-constexpr double kCapShare = 1e-6;
 // A column is aliased when little of it is left, next to its spread (lm's tolerance) or next to
 // the rounding error of its level.
 constexpr double kSpreadTolerance = 1e-7;
@@ -129,13 +126,12 @@ Matrix Basis::rows_with_residual(const Sample& sample, Index first, Index count)
 }
 
 Orthogonalised orthogonalise(const Sample& sample, bool intercept) {
-  const double typical = typical_variance(sample);
   const Vector means = sample.x.colwise().mean();
   Orthogonalised result;
-  result.basis.variance_floor = kFloorShare * typical;
+  result.basis.typical_variance = typical_variance(sample);
   result.basis.centre = Vector::Zero(means.size());
   if (intercept) result.basis.centre.tail(means.size() - 1) = means.tail(means.size() - 1);
-  select_columns(factorise(sample, means, result.basis.centre, kCapShare * typical), result);
+  select_columns(factorise(sample, means, result.basis.centre, result.basis.weight_cap()), result);
   return result;
 }
 

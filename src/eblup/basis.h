@@ -17,11 +17,16 @@ struct Sample {
 };
 
 struct Basis {
-  Vector centre;          // zero without an intercept, and for the intercept itself
-  Matrix rotation;        // columns x rank; the rows of aliased columns are zero
-  Vector start;           // a first weighted fit; cross-products are taken of its residuals
-  double variance_floor;  // stands in for smaller sampling variances, zero included
+  Vector centre;    // zero without an intercept, and for the intercept itself
+  Matrix rotation;  // columns x rank; the rows of aliased columns are zero
+  Vector start;     // a first weighted fit; cross-products are taken of its residuals
+  double typical_variance;
 
+  // Stands in for smaller sampling variances, zero included.
+  double variance_floor() const { return 1e-10 * typical_variance; }
+  // The basis is orthonormal under the weights cap / max(D, cap). Without a cap, a census area
+  // could hide a column's variation.
+  double weight_cap() const { return 1e-6 * typical_variance; }
   Index rank() const { return rotation.cols(); }
   Matrix rows(const MatrixView& x, Index first, Index count) const;
   // The rows in this basis with the residual from `start` as a last column.

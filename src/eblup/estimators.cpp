@@ -148,7 +148,7 @@ Parameters estimate_parameters(const Evidence& evidence, const Estimator& estima
   // A maximum this small comes from the floor under zero variances, not from the data.
   const bool can_vanish =
       estimator.adjustment == Adjustment::kNone && estimator.criterion != Criterion::kFixed;
-  if (can_vanish && a < 10 * basis.variance_floor) a = 0;
+  if (can_vanish && a < 10 * basis.variance_floor()) a = 0;
   const Totals totals = evidence.totals(a);
   const Regression regression(totals.first);
   const Accuracy moments = accuracy(estimator, evidence.plain, totals, regression, a);

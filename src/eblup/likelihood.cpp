@@ -6,7 +6,7 @@ MomentTable tabulate(const Sample& sample, const Basis& basis) {
   MomentTableBuilder builder(basis.rank() + 1);
   for_each_block(sample.x.rows(), [&](Index first, Index count) {
     builder.add(basis.rows_with_residual(sample, first, count),
-                sample.variance.segment(first, count).array().max(basis.variance_floor));
+                sample.variance.segment(first, count).array().max(basis.variance_floor()));
   });
   return builder.finish();
 }
@@ -47,6 +47,10 @@ double Regression::residual_sum(const Matrix& products) const {
 
 double Regression::leverage_sum(const Matrix& products) const {
   return covariance.value.cwiseProduct(products.topLeftCorner(beta.size(), beta.size())).sum();
+}
+
+Regression regression_at(const MomentTable& table, double model_variance) {
+  return Regression(table.cross_products((table.nodes + model_variance).inverse()));
 }
 
 double log_determinant(const Totals& totals, const Regression& regression, bool restricted) {

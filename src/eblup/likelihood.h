@@ -45,6 +45,8 @@ struct Regression {
   double leverage_sum(const Matrix& products) const;
 };
 
+Regression regression_at(const MomentTable& table, double model_variance);
+
 // Minus twice the log-likelihood, less its constant, is this plus the sum of r^2 / V.
 double log_determinant(const Totals& totals, const Regression& regression, bool restricted);
 

@@ -14,6 +14,13 @@ TargetBlock::TargetBlock(const Targets& targets, const Basis& basis, Index first
   }
 }
 
+Matrix TargetBlock::loading(const Array& synthetic_weight) const {
+  Matrix rows(fitted_x.rows(), fitted_x.cols());
+  for (Index j = 0; j < rows.cols(); ++j) rows.col(j) = synthetic_weight * fitted_x.col(j).array();
+  if (change.size() > 0) rows += change;
+  return rows;
+}
+
 Blup best_predictor(const TargetBlock& block, double model_variance, const Vector& beta,
                     const Matrix& covariance) {
   const Index count = block.y.size();
@@ -22,8 +29,7 @@ Blup best_predictor(const TargetBlock& block, double model_variance, const Vecto
     blup.shrinkage(i) = shrinkage(model_variance, block.variance(i));
     blup.synthetic_weight(i) = synthetic_weight(model_variance, block.variance(i));
   }
-  Matrix loading = blup.synthetic_weight.matrix().asDiagonal() * block.fitted_x;
-  if (block.change.size() > 0) loading += block.change;
+  const Matrix loading = block.loading(blup.synthetic_weight);
   blup.mean = blup.shrinkage * block.y + multiply(loading, beta).array();
   blup.g1 = model_variance * blup.synthetic_weight;
   blup.g2 = quadratic_forms(loading, covariance);

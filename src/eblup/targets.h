@@ -36,6 +36,8 @@ struct TargetBlock {
   Array variance;
 
   TargetBlock(const Targets& targets, const Basis& basis, Index first, Index count);
+  // The coefficients of beta in each target's predictor.
+  Matrix loading(const Array& synthetic_weight) const;
 };
 
 // Given A, each target is normal with this mean, and variance g1 + g2.

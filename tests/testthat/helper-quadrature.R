@@ -33,7 +33,9 @@ dense_expectation <- function(f, y, x, v, log_prior) {
   integral <- function(g) {
     integrand <- Vectorize(function(t) {
       a <- exp(t)
-      g(a, dense_gls(a, y, x, v)) * exp(dense_objective(a, y, x, v, "reml") - peak + log_prior(a) + t)
+      g(a, dense_gls(a, y, x, v)) * exp(
+        dense_objective(a, y, x, v, "reml") - peak + log_prior(a) + t
+      )
     })
     ends <- c(-60, -10, -3, 0, 3, 10, 25)
     sum(mapply(function(from, to) {

@@ -14,7 +14,10 @@ test_that("diagnostics equal those of the posterior package", {
       theirs <- suppressWarnings(apply(draws, 2, function(x) peer(matrix(x, shape[1]))))
       expect_equal(ours[[measure]], theirs, tolerance = 1e-7)
     }
-    expect_equal(column_quantiles(draws, c(0, 0.3, 1), 1), t(apply(draws, 2, quantile, c(0, 0.3, 1))), ignore_attr = TRUE)
+    expect_equal(
+      column_quantiles(draws, c(0, 0.3, 1), 1), t(apply(draws, 2, quantile, c(0, 0.3, 1))),
+      ignore_attr = TRUE
+    )
   }
 })
 

@@ -18,7 +18,10 @@ test_that("moments and quantiles match integrate() under every prior", {
   priors <- list(
     list(prior_flat_variance(), function(a) 0),
     list(prior_flat_sd(), function(a) -log(a) / 2),
-    list(prior_inverse_gamma(0.01, 0.01), function(a) dgamma(1 / a, 0.01, 0.01, log = TRUE) - 2 * log(a)),
+    list(
+      prior_inverse_gamma(0.01, 0.01),
+      function(a) dgamma(1 / a, 0.01, 0.01, log = TRUE) - 2 * log(a)
+    ),
     list(prior_half_t(2, 3), function(a) dt(sqrt(a) / 2, 3, log = TRUE) - log(a) / 2)
   )
   for (prior in priors) {
@@ -26,7 +29,9 @@ test_that("moments and quantiles match integrate() under every prior", {
     expected <- function(f) dense_expectation(f, areas$y[-1], x[-1, ], areas$v[-1], prior[[2]])
     expect_close(model_variance(fit), expected(function(a, gls) a), 1e-7)
     upper <- confint(fit, level = 0.9)[2, 2]
-    expect_close(expected(function(a, gls) pnorm(upper, gls$beta[2], sqrt(gls$q[2, 2]))), 0.95, 1e-7)
+    expect_close(
+      expected(function(a, gls) pnorm(upper, gls$beta[2], sqrt(gls$q[2, 2]))), 0.95, 1e-7
+    )
     for (i in 1:2) {
       area <- predict(fit, level = 0.9)[i, ]
       over_a <- function(f) {
@@ -37,8 +42,12 @@ test_that("moments and quantiles match integrate() under every prior", {
         })
       }
       expect_close(area$estimate, over_a(function(mean, variance) mean), 1e-8)
-      expect_close(area$mse, over_a(function(mean, variance) variance + (mean - area$estimate)^2), 1e-7)
-      expect_close(over_a(function(mean, variance) pnorm(area$lower, mean, sqrt(variance))), 0.05, 1e-6)
+      expect_close(
+        area$mse, over_a(function(mean, variance) variance + (mean - area$estimate)^2), 1e-7
+      )
+      expect_close(
+        over_a(function(mean, variance) pnorm(area$lower, mean, sqrt(variance))), 0.05, 1e-6
+      )
     }
   }
 })
@@ -70,7 +79,9 @@ test_that("the default prior does not depend on units", {
   columns <- c("estimate", "se", "lower", "median")
   base <- as.matrix(predict(fay_herriot_hb(y ~ x, areas, v))[columns])
   for (unit in c(1e-6, 1e9)) {
-    expect_close(as.matrix(predict(fay_herriot_hb(unit * y ~ x, areas, unit^2 * v))[columns]), unit * base)
+    expect_close(
+      as.matrix(predict(fay_herriot_hb(unit * y ~ x, areas, unit^2 * v))[columns]), unit * base
+    )
   }
 })
 

@@ -69,8 +69,12 @@ test_that("with covariates, offsets and unsampled areas the chains match the exa
 test_that("the 1989 states agree with JAGS's reference values", {
   states <- outside_data("saipe_state_1989_age5_17.csv")
   reference <- list(
-    effects_df = rbind(c(3.43, 2.84, 2.62, 2.40), c(7.24, 7.38, 7.51, 7.69), c(6.18, 5.28, 4.74, 3.89)),
-    errors_df = rbind(c(4.85, 3.34, 2.89, 2.39), c(6.90, 7.88, 8.09, 8.26), c(7.28, 5.78, 5.05, 4.17))
+    effects_df = rbind(
+      c(3.43, 2.84, 2.62, 2.40), c(7.24, 7.38, 7.51, 7.69), c(6.18, 5.28, 4.74, 3.89)
+    ),
+    errors_df = rbind(
+      c(4.85, 3.34, 2.89, 2.39), c(6.90, 7.88, 8.09, 8.26), c(7.28, 5.78, 5.05, 4.17)
+    )
   )
   for (option in names(reference)) {
     ours <- vapply(c(3, 4, 5, 8), function(df) {
@@ -137,7 +141,9 @@ test_that("the samplers follow a change of units", {
       predict(do.call(fay_herriot_hb, c(list(y ~ x, data, "v", seed = 1), options)))
     }
     base <- table(1)
-    for (unit in c(1e-6, 1e9)) expect_close(table(unit)$estimate / unit, base$estimate, 0.12, base$se)
+    for (unit in c(1e-6, 1e9)) {
+      expect_close(table(unit)$estimate / unit, base$estimate, 0.12, base$se)
+    }
   }
 })
 

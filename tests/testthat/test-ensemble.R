@@ -45,8 +45,12 @@ test_that("triple goal and Cohen's quantiles match the naive versions to 1e-8", 
     posterior <- plug_in(fit)
     ranks <- naive_ranks(posterior)
     expect_close(area_ranks(fit)$expected_rank, ranks, 1e-8, 600)
-    expect_close(naive_g(fitted(ensemble(fit, "triple_goal")), posterior), (rank(ranks) - 0.5) / 600, 1e-8, 1)
-    expect_close(naive_g(fitted(ensemble(fit, "quantile")), posterior), rank(posterior$mean) / 601, 1e-8, 1)
+    expect_close(
+      naive_g(fitted(ensemble(fit, "triple_goal")), posterior), (rank(ranks) - 0.5) / 600, 1e-8, 1
+    )
+    expect_close(
+      naive_g(fitted(ensemble(fit, "quantile")), posterior), rank(posterior$mean) / 601, 1e-8, 1
+    )
   }
 })
 
@@ -97,7 +101,8 @@ test_that("ties, zero variance, few areas and NA estimates never give NaN", {
   tied <- data.frame(y = rep(c(1, 4, 9), each = 3), v = 1)
   fits <- quietly(list(
     tied = fay_herriot(y ~ 1, tied, v), three = fay_herriot(y ~ 1, tied[c(1, 4, 7), ], v),
-    zero = fay_herriot(y ~ 1, tied, 100), flat = fay_herriot(1 + 0 * y ~ 1, tied, v, model_variance = 1),
+    zero = fay_herriot(y ~ 1, tied, 100),
+    flat = fay_herriot(1 + 0 * y ~ 1, tied, v, model_variance = 1),
     sloped = fay_herriot(y ~ x, areas, 100 * v),
     gap = fay_herriot(y ~ x, transform(areas, x = replace(x, 5, NA)), v),
     gap_bayes = fay_herriot_hb(y ~ x, transform(areas, x = replace(x, 5, NA)), v),

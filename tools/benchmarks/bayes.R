@@ -59,7 +59,9 @@ peer_rate <- function(run, fit) {
 }
 
 against_jags <- function(name, areas) {
-  fit_ours <- function() do.call(fay_herriot_hb, c(list(y ~ x, areas, seed = 1), models[[name]]$options))
+  fit_ours <- function() {
+    do.call(fay_herriot_hb, c(list(y ~ x, areas, seed = 1), models[[name]]$options))
+  }
   fit <- suppressWarnings(fit_ours())
   diagnostics <- summary(fit)$diagnostics
   ess <- min(diagnostics$ess_bulk[!startsWith(diagnostics$variable, "beta")])
@@ -89,7 +91,9 @@ for (areas in lapply(c(51, 3140), simulated_rates)) {
 }
 tracts <- vapply(c(8500, 85000), function(m) {
   areas <- simulated_rates(m)
-  race(function() suppressWarnings(fay_herriot_hb(y ~ x, areas, cv = "cv", link = "log")), rounds = 1)
+  race(
+    function() suppressWarnings(fay_herriot_hb(y ~ x, areas, cv = "cv", link = "log")), rounds = 1
+  )
 }, numeric(1))
 memory <- peak_memory(
   "areas <- simulated_rates(85000)",

@@ -1,0 +1,145 @@
+#' Check a model
+#'
+#' Tests the standardised residuals as Chand and Alexander do, compares the estimates with the
+#' direct ones, and names the areas that stand out. Each check comes with a verdict.
+#'
+#' * *Skewness* and *kurtosis* (3 for the normal) have the 95% limits of D'Agostino and of Anscombe
+#'   and Glynn. They need eight areas.
+#' * *Normality* is Shapiro and Wilk's test up to 5,000 areas, and Anderson and Darling's above.
+#'   With thousands of areas, either will detect departures too small to matter.
+#' * *Brown's comparison* is `sum((direct - estimate)^2 / (direct_se^2 + mse))`, against a
+#'   chi-squared distribution. It is conservative, because the two estimates are correlated.
+#' * *Outliers* have a residual beyond `cutoff`. The check fails if there are more than chance
+#'   allows, or if the largest is significant after Bonferroni's correction.
+#' * *Influential areas* have a Cook's distance above 0.5, or a coefficient to themselves.
+#'
+#' @param fit A regression model fitted by areawise. For an ensemble or a benchmarked fit, the model
+#'   beneath is checked.
+#' @param ... Must be empty.
+#' @param cutoff A positive number: the size of standardised residual that marks an outlier. By
+#'   default, what half an area would exceed by chance (Chauvenet's criterion), and at least 2.5.
+#' @param x A result of `diagnose()`.
+#' @return A list of class `areawise_diagnosis`: the data frames `checks` (`check`, `statistic`,
+#'   `lower`, `upper`, `p_value`, `passed`, `verdict`) and `areas` (`area`, `synthetic`, `residual`,
+#'   `leverage`, `cooks_distance`), and the ids of the `outliers` and the `influential` areas.
+#' @inherit fay_herriot references
+#' @examples
+#' fit <- fay_herriot(api ~ meals, ca_schools, se = api_se, area = county)
+#' diagnose(fit)
+#' @export
+diagnose <- function(fit, ..., cutoff = NULL) {
+  check_dots_empty(...)
+  check_fit(fit)
+  fit <- root_fit(fit)
+  check_fit(fit, "areawise_regression", "a fit from `fay_herriot()` or `fay_herriot_hb()`")
+  cutoff <- check_positive(cutoff %||% max(2.5, -stats::qnorm(0.25 / nobs(fit))), "cutoff")
+  areas <- influence_table(fit)
+  residuals <- areas$residual[!is.na(areas$residual)]
+  by_size <- function(rows, size) areas$area[rows[order(-size[rows])]]
+  outliers <- by_size(which(abs(areas$residual) > cutoff), abs(areas$residual))
+  influential <- by_size(
+    which(areas$cooks_distance > 0.5 | areas$leverage > 1 - 1e-9), areas$cooks_distance
+  )
+  checks <- rbind(
+    check_skewness(residuals), check_kurtosis(residuals), check_normality(residuals),
+    check_against_direct(predict(fit)), check_outliers(residuals, outliers, cutoff),
+    check_influence(influential), check_model_variance(fit)
+  )
+  structure(
+    list(
+      format_version = format_version, checks = checks, areas = areas, outliers = outliers,
+      influential = influential
+    ),
+    class = "areawise_diagnosis"
+  )
+}
+
+influence_table <- function(fit) {
+  plug_in <- plug_in_fit(fit)
+  residual <- unname(rstandard(fit))
+  leverage <- pmin(area_leverage(plug_in), 1)
+  new_table(
+    area = fit$frame$area, synthetic = add_offset(regression_part(fit)$mean, fit$frame),
+    residual = residual, leverage = leverage,
+    cooks_distance = residual^2 * leverage / (1 - leverage) / max(design_rank(fit$frame), 1)
+  )
+}
+
+check_row <- function(check, passed, verdict, statistic = NA_real_, limits = c(NA_real_, NA_real_),
+                      p_value = NA_real_) {
+  new_table(
+    check = check, statistic = unname(statistic), lower = limits[1], upper = limits[2],
+    p_value = p_value, passed = passed, verdict = verdict
+  )
+}
+
+check_against_direct <- function(table) {
+  table <- table[which(table$sampled & table$direct_se^2 + table$mse > 0), ]
+  statistic <- sum((table$direct - table$estimate)^2 / (table$direct_se^2 + table$mse))
+  p <- stats::pchisq(statistic, nrow(table), lower.tail = FALSE)
+  verdict <- if (p >= 0.05) {
+    "The estimates agree with the direct ones, within their errors."
+  } else {
+    "The estimates disagree with the direct ones: look for a missing covariate or wrong variances."
+  }
+  check_row("Brown's comparison", p >= 0.05, verdict, statistic, p_value = p)
+}
+
+check_outliers <- function(residuals, outliers, cutoff) {
+  chance <- 2 * stats::pnorm(-cutoff)
+  p <- min(
+    stats::pbinom(length(outliers) - 1, length(residuals), chance, lower.tail = FALSE),
+    2 * length(residuals) * stats::pnorm(-max(abs(residuals), 0))
+  )
+  passed <- length(outliers) == 0 || p >= 0.05
+  verdict <- if (length(outliers) == 0) {
+    sprintf("No residual is beyond %.3g.", cutoff)
+  } else {
+    paste(
+      sprintf("Beyond %.3g: %s.", cutoff, name_areas(outliers)),
+      if (passed) "Chance could explain that." else "Check their data, or try a t model."
+    )
+  }
+  check_row("Outliers", passed, verdict, length(outliers), p_value = p)
+}
+
+check_influence <- function(influential) {
+  verdict <- if (length(influential) == 0) {
+    "No single area sways the regression."
+  } else {
+    sprintf("The regression leans on %s: check the covariates.", name_areas(influential))
+  }
+  check_row("Influential areas", length(influential) == 0, verdict, length(influential))
+}
+
+check_model_variance <- function(fit) {
+  variance <- model_variance(fit)
+  verdict <- if (variance > 0) {
+    "The direct estimates carry weight."
+  } else {
+    "The direct estimates get no weight: use `fay_herriot_hb()`."
+  }
+  check_row("Model variance", variance > 0, verdict, variance)
+}
+
+#' @rdname diagnose
+#' @export
+print.areawise_diagnosis <- function(x, ...) {
+  checks <- x$checks
+  cat("Model checks on", count_of(sum(!is.na(x$areas$residual)), "standardised residual"), "\n")
+  number <- function(values) format_number(values, 3)
+  figures <- paste0(
+    ifelse(is.na(checks$statistic), "", paste(":", number(checks$statistic))),
+    ifelse(
+      is.na(checks$lower), "",
+      sprintf(" (95%% limits %s to %s)", number(checks$lower), number(checks$upper))
+    ),
+    ifelse(is.na(checks$p_value), "", paste(", p =", format_number(checks$p_value, 2)))
+  )
+  marks <- ifelse(is.na(checks$passed), "  - ", ifelse(checks$passed, " ok ", "FAIL"))
+  for (i in seq_along(marks)) {
+    cat(sprintf("[%s] %s%s\n", marks[i], checks$check[i], figures[i]))
+    writeLines(strwrap(checks$verdict[i], indent = 7, exdent = 7))
+  }
+  invisible(x)
+}

@@ -1,0 +1,64 @@
+# `model_scale` holds the estimates and MSEs on the model's scale, and `areas` on the user's.
+add_eblup_areas <- function(fit) {
+  frame <- fit$frame
+  parameters <- fit$parameters
+  if (fit$settings$mse != "analytic") parameters[c("estimator_variance", "estimator_bias")] <- 0
+  areas <- numerically(cpp_eblup_predict(prediction_targets(frame), frame$basis, parameters))
+  areas <- mse_methods[[fit$settings$mse]]$revise(fit, areas)
+  if (length(areas$uncorrected) > 0) {
+    warn_areas(
+      "mse_bias", "The MSE of %s leaves out its bias correction, which would make it negative.",
+      frame$area[areas$uncorrected], "These MSEs are rough. `fay_herriot_hb()` needs no correction."
+    )
+  }
+  fit$model_scale <- list(
+    estimate = add_offset(areas$estimate, frame), mse = areas$mse, margins = areas$margins
+  )
+  fit$areas <- list(shrinkage = areas$shrinkage)
+  fit$areas[c("estimate", "mse")] <- back_transform(fit)
+  warn_if_outside_range(fit$areas$estimate, frame)
+  fit
+}
+
+back_transform <- function(fit) {
+  scale <- fit$frame$response$scale
+  linear <- fit$model_scale
+  if (scale == "none") {
+    return(linear[c("estimate", "mse")])
+  }
+  estimate <- if (fit$settings$backtransform == "naive") {
+    to_user_scale(linear$estimate, scale)
+  } else {
+    cpp_normal_moments(linear$estimate, plug_in_variance(fit), scale)$mean
+  }
+  truth <- cpp_normal_moments(linear$estimate, linear$mse, scale)
+  mse <- truth$variance + (truth$mean - estimate)^2
+  overflowed <- is.infinite(truth$variance)
+  if (any(overflowed)) {
+    stop_areas(
+      "numerical", "The MSE of %s overflows on the way back from the log scale.",
+      fit$frame$area[overflowed], "Look for estimates near zero, or covariates far from the rest."
+    )
+  }
+  list(estimate = estimate, mse = mse)
+}
+
+#' @export
+for_new_areas.areawise_eblup <- function(fit, newdata, area) {
+  fit$frame <- new_area_frame(fit$frame, newdata, area)
+  add_eblup_areas(fit)
+}
+
+#' @export
+area_estimates.areawise_eblup <- function(fit, level) {
+  linear <- fit$model_scale
+  limits <- if (fit$settings$mse == "bootstrap") {
+    margins <- if (level == usual_level) linear$margins else bootstrap_areas(fit, level)$margins
+    list(lower = linear$estimate + margins[, 1], upper = linear$estimate + margins[, 2])
+  } else {
+    normal_interval(linear$estimate, linear$mse, level)
+  }
+  scale <- fit$frame$response$scale
+  if (scale != "none") limits <- lapply(limits[c("lower", "upper")], to_user_scale, scale)
+  c(fit$areas, limits)
+}
