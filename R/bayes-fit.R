@@ -42,7 +42,6 @@
 #'   the CV when `cv` is given with a log link.
 #' @param effects_df,errors_df Numbers above 2: the degrees of freedom of t area effects and of t
 #'   sampling errors. `Inf` is the normal.
-#' @param vardir_df A numeric column: the degrees of freedom of the sampling variances.
 #' @param prior A prior for the model variance: see [priors].
 #' @param chains,iter Whole numbers of chains and of draws kept from each. For the normal model,
 #'   their product is the default number of draws.

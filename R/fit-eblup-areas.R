@@ -11,6 +11,7 @@ add_eblup_areas <- function(fit) {
       frame$area[areas$uncorrected], "These MSEs are rough. `fay_herriot_hb()` needs no correction."
     )
   }
+  if (!is.null(frame$variance_df)) areas$mse <- areas$mse + estimated_variance_mse(fit)
   fit$model_scale <- list(
     estimate = add_offset(areas$estimate, frame), mse = areas$mse, margins = areas$margins
   )
@@ -18,6 +19,15 @@ add_eblup_areas <- function(fit) {
   fit$areas[c("estimate", "mse")] <- back_transform(fit)
   warn_if_outside_range(fit$areas$estimate, frame)
   fit
+}
+
+# Rivest and Vandal's term.
+estimated_variance_mse <- function(fit) {
+  frame <- fit$frame
+  a <- fit$parameters$model_variance
+  total <- a + frame$variance
+  term <- 4 * (a / total)^2 * (frame$variance / total) * frame$variance / frame$variance_df
+  replace(term, is.na(term), 0)
 }
 
 back_transform <- function(fit) {

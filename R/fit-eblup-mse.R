@@ -70,7 +70,8 @@ bootstrap_areas <- function(fit, level) {
     prediction_targets(frame), streams, frame$basis, fit$parameters, fit$resamples$fits, level,
     control
   ))
-  list(mse = parts[, 1], correction = parts[, 2], margins = parts[, 3] * parts[, 4:5, drop = FALSE])
+  scale <- sqrt(parts[, 3]^2 + if (is.null(frame$variance_df)) 0 else estimated_variance_mse(fit))
+  list(mse = parts[, 1], correction = parts[, 2], margins = scale * parts[, 4:5, drop = FALSE])
 }
 
 bootstrap_mse <- function(fit, areas) {

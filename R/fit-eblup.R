@@ -33,6 +33,8 @@
 #' `"bootstrap"` is parametric and bias-corrected. Its intervals use the bootstrap quantiles of the
 #' studentised prediction error; the other intervals are normal.
 #'
+#' With `vardir_df` = \eqn{d}, every MSE adds Rivest and Vandal's \eqn{4 A^2 D^2 / (d (A + D)^3)}.
+#'
 #' # Transforms
 #'
 #' Give estimates and precision on the original scale; results come back on it. Variances reach the
@@ -62,6 +64,8 @@
 #' @param seed A whole number, or `NULL` to draw from R's stream.
 #' @param threads A whole number. It never changes the results. By default, the option
 #'   `areawise.threads`, or 2.
+#' @param vardir_df A numeric column: the degrees of freedom of the sampling variances, if they are
+#'   estimates.
 #' @param model_variance A number at which to fix the model variance, or `NULL` to estimate it.
 #' @param moe_level A number: the confidence level of `moe`. The Census Bureau uses 0.9.
 #' @param zero_variance A string: whether a sampling variance of zero is an `"error"`, marks an
@@ -90,7 +94,7 @@ fay_herriot <- function(formula, data, vardir = NULL, se = NULL, moe = NULL, cv 
                         mse = c("analytic", "naive", "jackknife", "bootstrap"), replicates = 1000,
                         transform = c("none", "log", "logit", "arcsine"),
                         backtransform = c("mean", "naive"),
-                        model_variance = NULL, moe_level = 0.9,
+                        vardir_df = NULL, model_variance = NULL, moe_level = 0.9,
                         zero_variance = c("error", "exact", "unsampled"),
                         seed = NULL, threads = NULL) {
   check_dots_empty(...)
@@ -107,7 +111,7 @@ fay_herriot <- function(formula, data, vardir = NULL, se = NULL, moe = NULL, cv 
   warn_unused_options(given, settings, transform)
   columns <- list(
     vardir = enquo(vardir), se = enquo(se), moe = enquo(moe), cv = enquo(cv), n_eff = enquo(n_eff),
-    area = enquo(area)
+    area = enquo(area), vardir_df = enquo(vardir_df)
   )
   zero_variance <- check_choice(zero_variance, "zero_variance")
   frame <- area_frame(

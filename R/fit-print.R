@@ -73,7 +73,7 @@ print.areawise_summary <- function(x, digits = 4, ...) {
 }
 
 describe_gain <- function(summary) {
-  if (summary$improved[["of"]] == 0) {
+  if (!isTRUE(summary$improved[["of"]] > 0)) {
     return(character())
   }
   ratio <- summary$precision["MSE / direct variance", "Median"]
@@ -92,7 +92,7 @@ describe_gain <- function(summary) {
 print.areawise_fit <- function(x, digits = 4, ...) {
   check_format(x)
   writeLines(describe_fit(x))
-  if (inherits(x, "areawise_regression") && length(coef(x)) > 0) {
+  if (inherits(x, c("areawise_regression", "areawise_gvf")) && length(coef(x)) > 0) {
     shown <- utils::head(coef(x), 12)
     more <- length(coef(x)) - length(shown)
     cat("\nCoefficients", if (more > 0) sprintf(" (%d more in coef())", more), ":\n", sep = "")

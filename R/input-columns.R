@@ -1,31 +1,3 @@
-# A plain data frame without geometry, whatever kind of table came in.
-as_plain_data <- function(data, name = "data") {
-  if (missing(data)) stop_argument(name, "a data frame with one row per area", NULL)
-  if (!is.data.frame(data)) stop_argument(name, "a data frame with one row per area", data)
-  if (nrow(data) == 0) stop_areawise("no_areas", sprintf("`%s` has no rows.", name))
-  columns <- unclass(data)
-  kept <- !vapply(columns, inherits, logical(1), "sfc")
-  # data.table changes columns in place, which would reach into the fit.
-  detach <- if (inherits(data, "data.table")) copy_column else identity
-  structure(
-    lapply(columns[kept], function(column) detach(drop_labels(column))),
-    class = "data.frame", row.names = .row_names_info(data, 0L)
-  )
-}
-
-copy_column <- function(column) unserialize(serialize(column, NULL, xdr = FALSE))
-
-drop_labels <- function(column) {
-  if (!inherits(column, "haven_labelled")) {
-    return(column)
-  }
-  values <- as.vector(unclass(column))
-  values[values %in% attr(column, "na_values")] <- NA
-  codes <- attr(column, "na_range")
-  if (!is.null(codes)) values[which(values >= codes[1] & values <= codes[2])] <- NA
-  values
-}
-
 is_given <- function(quosure) {
   !is.null(quosure) && !rlang::quo_is_null(quosure) && !rlang::quo_is_missing(quosure)
 }
@@ -43,6 +15,7 @@ resolve_column <- function(quosure, data, name, ids = NULL, recycle = FALSE) {
     if (is.symbol(source)) return(NULL)
     stop_column(name, source, "it is NULL")
   }
+  if (inherits(values, "areawise_gvf")) values <- smoothed_column(values, name, ids)
   if (names_a_column(values, source, data)) {
     if (!values %in% names(data)) stop_column(name, values, "there is no such column")
     source <- as.symbol(values)
@@ -50,26 +23,6 @@ resolve_column <- function(quosure, data, name, ids = NULL, recycle = FALSE) {
   }
   if (!any(all.vars(source) %in% names(data))) values <- in_area_order(values, name, ids, data)
   list(values = as_column(values, source, nrow(data), name, recycle), source = source)
-}
-
-# A vector from outside the data that is named by area is matched by name.
-in_area_order <- function(values, name, ids, data) {
-  labels <- names(values)
-  if (is.null(labels) || is.null(ids) || identical(labels, rownames(data))) {
-    return(values)
-  }
-  position <- match(as_text(ids), labels)
-  if (all(is.na(position))) {
-    return(values)
-  }
-  unmatched <- is.na(position) | as_text(ids) %in% labels[duplicated(labels)]
-  if (any(unmatched)) {
-    stop_areas(
-      "unmatched_areas", sprintf("`%s` is named by area, but has no single value for %%s.", name),
-      ids[unmatched], "If its names are not area ids, remove them with `unname()`."
-    )
-  }
-  values[position]
 }
 
 names_a_column <- function(values, source, data) {

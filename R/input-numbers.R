@@ -16,7 +16,10 @@ stop_text <- function(text, name, ids) {
       literal(name), literal(list_values(unique(text[shown])))
     ),
     ids[shown],
-    "Replace symbols by numbers or NA, then convert with `as.numeric(as.character(x))`."
+    c(
+      "Replace symbols by numbers or NA, then convert with `as.numeric(as.character(x))`.",
+      "For a download from data.census.gov, use `read_acs()`."
+    )
   )
 }
 
@@ -41,7 +44,8 @@ check_codes <- function(values, name, ids) {
         "`%s` holds %s, which looks like a missing-value code, in %%s.",
         literal(name), list_values(unique(values[coded]))
       ),
-      ids[coded], "Replace the code by NA."
+      ids[coded],
+      sprintf("Replace it by NA, as in `data[data == %s] <- NA`.", as_text(values[coded][1]))
     )
   }
 }

@@ -10,6 +10,7 @@ precision_forms <- list(
 resolve_precision <- function(columns, data, direct, response, ids, moe_level) {
   given <- list()
   for (form in names(precision_forms)) {
+    if (!is_given(columns[[form]])) next
     given[[form]] <- resolve_numbers(columns[[form]], data, form, ids)
     check_not_negative(given[[form]], form, ids)
   }
@@ -66,7 +67,7 @@ usable_standard_errors <- function(precision, direct, ids, zero_variance) {
     warn_areas(
       "missing_precision",
       sprintf("`%s` is missing for %%s with an estimate: treated as unsampled.", precision$form),
-      ids[unknown], "Supply the precision to use these estimates."
+      ids[unknown], "To use these estimates, fill the precision in with `smooth_variances()`."
     )
   }
   if (length(zero) > 0) se[zero] <- settle_zero_variance(zero_variance, precision$form, ids[zero])
@@ -98,7 +99,7 @@ settle_zero_variance <- function(zero_variance, form, areas) {
       "zero_variance", sprintf("The sampling variance from `%s` is zero in %%s.", form), areas,
       c(
         "If these are census values, set `zero_variance = \"exact\"`.",
-        "If a proportion of 0 or 1, or a sample of one, caused it, give `n_eff` or smooth them.",
+        "If they come from a proportion of 0 or 1, give `n_eff` or use `smooth_variances()`.",
         "To set these estimates aside, use `zero_variance = \"unsampled\"`."
       )
     )
@@ -108,15 +109,17 @@ settle_zero_variance <- function(zero_variance, form, areas) {
 
 resolve_variance_df <- function(quosure, frame) {
   df <- resolve_numbers(quosure, frame$data, "vardir_df", frame$area)
-  if (is.null(df)) {
-    return(NULL)
-  }
-  unusable <- which(frame$variance > 0 & (is.na(df) | df <= 0))
-  if (length(unusable) > 0) {
+  if (!is.null(df)) check_variance_df(df, "vardir_df", frame$variance > 0, frame$area)
+}
+
+check_variance_df <- function(df, name, needed, ids) {
+  unusable <- is.na(df) | df <= 0
+  if (any(needed & unusable, na.rm = TRUE)) {
     stop_areas(
-      "variance_df", "`vardir_df` is missing or not positive in %s.", frame$area[unusable],
+      "variance_df", sprintf("`%s` is missing or not positive in %%s.", name),
+      ids[which(needed & unusable)],
       "Give the degrees of freedom of each sampling variance, or Inf where it is known."
     )
   }
-  replace(df, is.na(df) | df <= 0 | df > 1e8, Inf)
+  replace(df, unusable | df > 1e8, Inf)
 }

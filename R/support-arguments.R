@@ -84,8 +84,8 @@ check_dots_empty <- function(...) {
   }
 }
 
-check_fit <- function(fit, class = "areawise_fit", expected = "a model fitted by areawise") {
+check_fit <- function(fit, class = "areawise_fit", expected = "a model of the areas") {
   if (missing(fit)) stop_argument("fit", expected, NULL)
-  if (!inherits(fit, class)) stop_argument("fit", expected, fit)
+  if (!inherits(fit, class) || inherits(fit, "areawise_gvf")) stop_argument("fit", expected, fit)
   check_format(fit)
 }

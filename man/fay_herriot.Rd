@@ -19,6 +19,7 @@ fay_herriot(
   replicates = 1000,
   transform = c("none", "log", "logit", "arcsine"),
   backtransform = c("mean", "naive"),
+  vardir_df = NULL,
   model_variance = NULL,
   moe_level = 0.9,
   zero_variance = c("error", "exact", "unsampled"),
@@ -52,6 +53,9 @@ a bare name, an expression, a string or a vector: see \link{areawise-input}.}
 \item{transform}{A string: the scale on which the direct estimates are normal.}
 
 \item{backtransform}{A string: how estimates return from that scale.}
+
+\item{vardir_df}{A numeric column: the degrees of freedom of the sampling variances, if they are
+estimates.}
 
 \item{model_variance}{A number at which to fix the model variance, or \code{NULL} to estimate it.}
 
@@ -104,6 +108,8 @@ counts as a failed replicate, and its analytic contribution is used.
 
 \code{"bootstrap"} is parametric and bias-corrected. Its intervals use the bootstrap quantiles of the
 studentised prediction error; the other intervals are normal.
+
+With \code{vardir_df} = \eqn{d}, every MSE adds Rivest and Vandal's \eqn{4 A^2 D^2 / (d (A + D)^3)}.
 }
 
 \section{Transforms}{

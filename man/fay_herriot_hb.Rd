@@ -57,7 +57,8 @@ the CV when \code{cv} is given with a log link.}
 \item{effects_df, errors_df}{Numbers above 2: the degrees of freedom of t area effects and of t
 sampling errors. \code{Inf} is the normal.}
 
-\item{vardir_df}{A numeric column: the degrees of freedom of the sampling variances.}
+\item{vardir_df}{A numeric column: the degrees of freedom of the sampling variances, if they are
+estimates.}
 
 \item{prior}{A prior for the model variance: see \link{priors}.}
 

@@ -1,0 +1,95 @@
+#' Read a table from data.census.gov
+#'
+#' Reads the `-Data.csv` file of an American Community Survey download. Estimates (`_001E`) and
+#' margins of error (`_001M`) become numbers; ids and everything else stay text. One message counts
+#' the codes that were found.
+#'
+#' | Code | Meaning | Read as |
+#' |---|---|---|
+#' | `*****`, -555555555 | A controlled estimate, with no sampling error | A margin of 0 |
+#' | `-`, `**`, -666666666, -222222222 | Too few sample cases | `NA` |
+#' | `***`, -333333333 | No margin: the median lies in an open-ended interval | `NA` |
+#' | `N`, -999999999 | Too few cases to publish | `NA` |
+#' | `(X)`, -888888888 | Not applicable | `NA` |
+#' | `null`, an empty cell | No value | `NA` |
+#' | `250,000+`, `2,500-` | Censored | The bound |
+#'
+#' A column with censored values is followed by `<name>_censored`, which is `"above"`, `"below"` or
+#' `NA`. They have no margin, so a fit treats those areas as unsampled, and its regression estimate
+#' ignores the bound. A code in an annotation column (`_001EA`, `_001MA`) overrides the number.
+#'
+#' A copy saved by a spreadsheet reads the same: with a byte-order mark, in UTF-16 or Windows-1252,
+#' with semicolons or tabs, decimal commas or thousands separators, blank rows, a title, or no label
+#' row. Where `1,234` could mean either of two numbers, you are asked for `decimal`.
+#'
+#' @param file A string: the path of the file.
+#' @param ... Must be empty.
+#' @param decimal `"."` or `","`; by default, whichever the file's numbers show.
+#' @param encoding A string, for a file that is neither Unicode nor Windows-1252.
+#' @return A data frame. Its attribute `labels` is a character vector named by column, and `codes`
+#'   a data frame of each `code`, its `meaning` and its `count`.
+#' @examples
+#' # Made-up figures in the layout of a download.
+#' file <- tempfile(fileext = ".csv")
+#' writeLines(c(
+#'   "GEO_ID,NAME,B19013_001E,B19013_001M",
+#'   "Geography,Geographic Area Name,Estimate!!Median income,Margin of Error!!Median income",
+#'   "1400000US01001020100,Tract 201,60208,21458",
+#'   "1400000US01001020200,Tract 202,\"250,000+\",***",
+#'   "1400000US01001020300,Tract 203,-,**"
+#' ), file)
+#' read_acs(file)
+#' @export
+read_acs <- function(file, ..., decimal = NULL, encoding = NULL) {
+  check_dots_empty(...)
+  if (!is.null(decimal)) decimal <- check_choice(decimal, "decimal", c(".", ","))
+  text <- read_text(file, encoding)
+  table <- acs_cells(text$lines)
+  cells <- table$cells
+  measured <- colnames(cells)[is_acs_measure(colnames(cells))]
+  values <- apply_annotations(cells, measured)
+  parsed <- parse_acs_values(values, table, decimal)
+  columns <- list()
+  for (name in colnames(cells)) {
+    columns <- c(columns, acs_columns(name, cells, parsed))
+  }
+  report_codes(parsed$codes, text$guessed)
+  structure(do.call(new_table, columns), labels = table$labels, codes = parsed$codes)
+}
+
+is_acs_measure <- function(names) grepl("_[0-9]{3,4}[A-Z]?P?[EM]$", names, ignore.case = TRUE)
+
+apply_annotations <- function(cells, measured) {
+  values <- cells[, measured, drop = FALSE]
+  for (name in measured[paste0(measured, "A") %in% colnames(cells)]) {
+    note <- cells[, paste0(name, "A")]
+    coded <- !note %in% c("", "null") & !is.na(acs_meaning(note))
+    values[coded, name] <- note[coded]
+  }
+  values
+}
+
+acs_columns <- function(name, cells, parsed) {
+  if (!name %in% colnames(parsed$numbers)) {
+    text <- unname(cells[, name])
+    if (is_acs_measure(sub("A$", "", name))) text[text %in% c("", "null")] <- NA
+    return(stats::setNames(list(text), name))
+  }
+  columns <- list(unname(parsed$numbers[, name]), unname(parsed$censored[, name]))
+  names(columns) <- paste0(name, c("", "_censored"))
+  columns[c(TRUE, !all(is.na(columns[[2]])))]
+}
+
+report_codes <- function(codes, guessed_encoding) {
+  notes <- c(
+    sprintf("%s x `%s`: %s", format_count(codes$count), codes$code, codes$meaning),
+    if (any(codes$code %in% c("*****", "-555555555"))) {
+      "Fit controlled estimates with `zero_variance = \"exact\"`."
+    },
+    if (guessed_encoding) "Not UTF-8, so read as Windows-1252. If names look wrong, set `encoding`."
+  )
+  if (length(notes) > 0) {
+    heading <- sprintf("Read %s.", count_of(sum(codes$count), "Census code"))
+    inform_areawise("census_codes", heading, notes)
+  }
+}

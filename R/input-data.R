@@ -1,0 +1,27 @@
+# A plain data frame without geometry, whatever kind of table came in.
+as_plain_data <- function(data, name = "data") {
+  if (missing(data)) stop_argument(name, "a data frame with one row per area", NULL)
+  if (!is.data.frame(data)) stop_argument(name, "a data frame with one row per area", data)
+  if (nrow(data) == 0) stop_areawise("no_areas", sprintf("`%s` has no rows.", name))
+  columns <- unclass(data)
+  kept <- !vapply(columns, inherits, logical(1), "sfc")
+  # data.table changes columns in place, which would reach into the fit.
+  detach <- if (inherits(data, "data.table")) copy_column else identity
+  structure(
+    lapply(columns[kept], function(column) detach(drop_labels(column))),
+    class = "data.frame", row.names = .row_names_info(data, 0L)
+  )
+}
+
+copy_column <- function(column) unserialize(serialize(column, NULL, xdr = FALSE))
+
+drop_labels <- function(column) {
+  if (!inherits(column, "haven_labelled")) {
+    return(column)
+  }
+  values <- as.vector(unclass(column))
+  values[values %in% attr(column, "na_values")] <- NA
+  codes <- attr(column, "na_range")
+  if (!is.null(codes)) values[which(values >= codes[1] & values <= codes[2])] <- NA
+  values
+}

@@ -1,0 +1,185 @@
+#' Direct estimates from a survey design
+#'
+#' The mean or proportion in each area, with all that a fit and its benchmarking need. Estimates and
+#' variances are those of [survey::svyby()], whose time grows with areas times records. Records with
+#' a missing outcome are left out.
+#'
+#' Some areas have no usable variance. Theirs is `NA`, never a false zero, and `flag` says why:
+#'
+#' | `flag` | Meaning |
+#' |---|---|
+#' | `"ok"` | The variance is usable |
+#' | `"census"` | Every unit was observed, so the variance really is zero |
+#' | `"one_cluster"` | The whole sample lies in one primary sampling unit |
+#' | `"degenerate"` | The sample does not vary, as with a proportion of 0 or 1 |
+#' | `"unsampled"` | A level of a factor that has no sample |
+#'
+#' Fill these in with [smooth_variances()], or for a proportion fit with `n_eff`.
+#'
+#' @param formula A one-sided formula with one outcome: numeric, logical, or a factor whose second
+#'   of two levels is counted.
+#' @param by A one-sided formula for the areas. Make it a factor to keep unsampled areas. Several
+#'   variables are joined with `":"`.
+#' @param design A design from [survey::svydesign()], or one with replicate weights.
+#' @return A data frame with one row per area:
+#'
+#' | Column | Meaning |
+#' |---|---|
+#' | `area` | The id |
+#' | `estimate`, `variance`, `se` | The direct estimate and its precision |
+#' | `n` | The number of records |
+#' | `n_eff` | The outcome's variance over the estimate's; `p (1 - p) / variance` for a proportion |
+#' | `df` | The design's degrees of freedom in the area, at least 1 |
+#' | `weight` | The sum of the weights: Chand and Alexander's benchmarking weight |
+#' | `flag` | As above |
+#'
+#' In a flagged area, `n_eff` is Kish's effective size over the median further design effect of the
+#' other areas.
+#' @examplesIf requireNamespace("survey", quietly = TRUE)
+#' data(api, package = "survey")
+#' design <- survey::svydesign(~1, strata = ~stype, weights = ~pw, fpc = ~fpc, data = apistrat)
+#' head(direct_estimates(~api00, by = ~cname, design))
+#' @export
+direct_estimates <- function(formula, by, design) {
+  check_installed("survey", "for direct estimates")
+  if (missing(design) || !inherits(design, c("survey.design2", "svyrep.design", "pps"))) {
+    stop_argument("design", "a design from the survey package", if (!missing(design)) design)
+  }
+  outcome <- survey_outcome(design_variables(formula, design, "formula"))
+  area <- survey_areas(design_variables(by, design, "by"))
+  weight <- as.double(unlist(stats::weights(design, "sampling")))
+  records <- usable_records(outcome, area, weight)
+  rows <- split(records, area[records])
+  design$variables <- data.frame(outcome = outcome, area = as.integer(area))
+  table <- area_sample_sizes(rows, outcome, weight, design)
+  table[table$n > 0, c("estimate", "variance")] <- survey_means(design, records)
+  table <- flag_variances(table)
+  flagged <- table$flag %in% c("one_cluster", "degenerate")
+  if (any(flagged)) {
+    inform_areawise(
+      "flagged_areas",
+      sprintf("No variance can be estimated in %s: see `flag`.", name_areas(table$area[flagged])),
+      "Fill them in with `smooth_variances()`, or for a proportion fit with `n_eff`."
+    )
+  }
+  table[c("area", "estimate", "variance", "se", "n", "n_eff", "df", "weight", "flag")]
+}
+
+design_variables <- function(formula, design, name) {
+  if (missing(formula)) formula <- NULL
+  if (!inherits(formula, "formula") || length(formula) != 2 || length(all.vars(formula)) == 0) {
+    stop_argument(name, "a one-sided formula such as `~county`", formula)
+  }
+  evaluate_variables(formula, as_plain_data(design$variables, "design"))
+}
+
+survey_outcome <- function(variables) {
+  values <- variables[[1]]
+  if (length(variables) != 1 || NCOL(values) != 1) {
+    stop_areawise("formula", "`formula` must have one outcome.", "Call once for each outcome.")
+  }
+  if (is.factor(values) && nlevels(values) == 2) values <- values == levels(values)[2]
+  if (!is.numeric(values) && !is.logical(values)) {
+    stop_areawise(
+      "formula", sprintf("`%s` is not numeric, logical or a two-level factor.", names(variables)),
+      "For the share in one category, write `~I(variable == \"category\")`."
+    )
+  }
+  values <- as.double(values)
+  records <- paste("record", seq_along(values))
+  check_finite(values, names(variables), records)
+  check_codes(values, names(variables), records)
+  values
+}
+
+survey_areas <- function(variables) {
+  factors <- lapply(variables, function(x) {
+    if (is.factor(x)) x else factor(as_text(x), as_text(sort(unique(x))))
+  })
+  if (length(factors) == 1) factors[[1]] else interaction(factors, sep = ":", drop = TRUE)
+}
+
+# A subset of a design may keep the other records, with a weight of zero.
+usable_records <- function(outcome, area, weight) {
+  observed <- weight != 0 & !is.na(outcome)
+  if (anyNA(area[observed])) {
+    warn_areawise(
+      "missing_id",
+      sprintf("%s left out: `by` is missing.", count_of(sum(is.na(area[observed])), "record"))
+    )
+  }
+  records <- which(observed & !is.na(area))
+  if (length(records) == 0) stop_areawise("no_areas", "No record has both an outcome and an area.")
+  records
+}
+
+in_survey <- function(code) {
+  withCallingHandlers(code, error = function(error) {
+    stop_areawise(
+      "survey", paste("The survey package stopped:", conditionMessage(error)),
+      "For a stratum with one cluster, see `options(survey.lonely.psu)`."
+    )
+  }, warning = function(warning) {
+    # A replicate that drops an area's only cluster has no estimate; the flags say so.
+    if (grepl("replicates gave NA", conditionMessage(warning))) invokeRestart("muffleWarning")
+  })
+}
+
+survey_means <- function(design, records) {
+  kept <- seq_len(nrow(design$variables)) %in% records
+  design$variables$outcome[!kept] <- 0
+  design$variables$area[!kept] <- design$variables$area[records[1]]
+  means <- in_survey(survey::svyby(~outcome, ~area, design[kept, ], survey::svymean))
+  list(unname(coef(means)), unname(survey::SE(means))^2)
+}
+
+area_sample_sizes <- function(rows, outcome, weight, design) {
+  each <- function(f, empty = NA_real_) {
+    unname(vapply(rows, function(i) if (length(i) > 0) as.double(f(i)) else empty, numeric(1)))
+  }
+  df <- each(function(i) in_survey(survey::degf(design[seq_along(weight) %in% i, ])))
+  replicated <- inherits(design, "svyrep.design")
+  new_table(
+    area = names(rows), estimate = rep(NA_real_, length(rows)), variance = NA * df,
+    n = unname(lengths(rows)), df = pmax(df, 1), weight = each(function(i) sum(weight[i]), 0),
+    kish = each(function(i) sum(weight[i])^2 / sum(weight[i]^2)),
+    spread = each(function(i) weighted_spread(outcome[i], weight[i])),
+    one_cluster = if (replicated) df < 1 else each(function(i) is_one_cluster(design, i)) > 0,
+    census = each(function(i) all(is_certain(design, i))) > 0
+  )
+}
+
+weighted_spread <- function(x, weight) {
+  if (all(x == x[1])) 0 else stats::weighted.mean((x - stats::weighted.mean(x, weight))^2, weight)
+}
+
+# For each stage of sampling, whether these records were certain to be taken.
+is_certain <- function(design, rows) {
+  sizes <- if (inherits(design, "survey.design2")) design$fpc
+  if (is.null(sizes$popsize)) {
+    return(FALSE)
+  }
+  colSums(sizes$popsize[rows, , drop = FALSE] > sizes$sampsize[rows, , drop = FALSE]) == 0
+}
+
+# A cluster taken with certainty is a stratum, and the next stage gives its variance.
+is_one_cluster <- function(design, rows) {
+  stage <- match(FALSE, is_certain(design, rows), nomatch = 1)
+  length(unique(design$cluster[rows, stage])) == 1
+}
+
+flag_variances <- function(table) {
+  vanishing <- !(table$variance > 1e-20 * (table$spread + table$estimate^2)) | table$spread == 0
+  table$flag <- "ok"
+  table$flag[vanishing | is.na(vanishing)] <- "degenerate"
+  table$flag[which(table$one_cluster)] <- "one_cluster"
+  table$flag[which(table$census)] <- "census"
+  table$flag[table$n == 0] <- "unsampled"
+  ok <- table$flag == "ok"
+  table$variance[!ok] <- ifelse(table$flag[!ok] == "census", 0, NA)
+  table$se <- sqrt(table$variance)
+  table$n_eff <- table$spread / table$variance
+  design_effect <- max(stats::median((table$kish / table$n_eff)[ok]), 1, na.rm = TRUE)
+  table$n_eff[!ok] <- table$kish[!ok] / design_effect
+  table
+}
