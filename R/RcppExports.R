@@ -25,6 +25,10 @@ cpp_summarise_draws <- function(draws, chains, fit_tails, control) {
     .Call(`_areawise_cpp_summarise_draws`, draws, chains, fit_tails, control)
 }
 
+cpp_integrate_effects <- function(model, parameters, control) {
+    .Call(`_areawise_cpp_integrate_effects`, model, parameters, control)
+}
+
 cpp_orthogonalise <- function(sample, intercept) {
     .Call(`_areawise_cpp_orthogonalise`, sample, intercept)
 }

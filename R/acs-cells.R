@@ -6,6 +6,8 @@ acs_cells <- function(lines) {
   filled <- vapply(rows$fields, function(row) any(row != ""), logical(1))
   names <- rows$fields[[1]]
   names <- names[seq_len(max(which(names != "")))]
+  codes <- is_acs_measure(sub("[Aa]$", "", names)) | toupper(names) %in% c("GEO_ID", "NAME")
+  names[codes] <- toupper(names[codes])
   line <- rows$line[filled][-1]
   cells <- cell_matrix(rows$fields[filled][-1], names, line)
   labels <- stats::setNames(rep(NA_character_, ncol(cells)), colnames(cells))
@@ -15,7 +17,7 @@ acs_cells <- function(lines) {
     line <- line[-1]
   }
   if (nrow(cells) == 0) stop_areawise("file", "The file has a header but no areas.")
-  check_geography(cells[, toupper(colnames(cells)) == "GEO_ID"], line)
+  check_geography(cells[, "GEO_ID"], line)
   list(cells = cells, labels = labels, line = line, separator = header$separator)
 }
 
@@ -89,8 +91,7 @@ cell_matrix <- function(rows, names, line) {
 }
 
 is_label_row <- function(row) {
-  any(grepl("!!", row, fixed = TRUE)) ||
-    tolower(row[toupper(names(row)) == "GEO_ID"]) %in% c("geography", "id")
+  any(grepl("!!", row, fixed = TRUE)) || tolower(row[["GEO_ID"]]) %in% c("geography", "id")
 }
 
 check_geography <- function(ids, line) {

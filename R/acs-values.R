@@ -33,7 +33,7 @@ parse_acs_values <- function(text, table, decimal) {
   # Nothing in the survey is that far below zero.
   mangled <- !is.na(numbers) & numbers < -2e8
   if (any(mangled)) stop_cell(mangled, "looks like a Census code that a spreadsheet has rounded")
-  is_margin <- grepl("M$", colnames(text), ignore.case = TRUE)[col(text)]
+  is_margin <- endsWith(colnames(text), "M")[col(text)]
   numbers[meaning %in% controlled & is_margin] <- 0
   censored <- array(NA_character_, dim(text), dimnames(text))
   bounded <- grep("^censored", meaning)

@@ -20,12 +20,12 @@
 #' @name priors
 NULL
 
-# Each prior is A^-power exp(-rate / A) (1 + A / knee)^-tail, times exp(log_constant).
-new_prior <- function(label, power = 0, rate = 0, tail = 0, knee = Inf, log_constant = NA_real_) {
+# Each prior is A^-power exp(-rate / A) (1 + A / knee)^-tail, up to a constant.
+new_prior <- function(label, power = 0, rate = 0, tail = 0, knee = Inf) {
   structure(
     list(
       format_version = format_version, label = label, power = power, rate = rate, tail = tail,
-      knee = knee, log_constant = log_constant
+      knee = knee
     ),
     class = "areawise_prior"
   )
@@ -46,7 +46,7 @@ prior_inverse_gamma <- function(shape, scale) {
   scale <- check_positive(scale, "scale")
   new_prior(
     sprintf("inverse gamma (shape %g, scale %g)", shape, scale),
-    power = shape + 1, rate = scale, log_constant = shape * log(scale) - lgamma(shape)
+    power = shape + 1, rate = scale
   )
 }
 
@@ -57,8 +57,7 @@ prior_half_t <- function(scale, df = 3) {
   df <- check_positive(df, "df")
   new_prior(
     sprintf("half-t (scale %g, %g df) on the standard deviation", scale, df),
-    power = 0.5, tail = (df + 1) / 2, knee = df * scale^2,
-    log_constant = stats::dt(0, df, log = TRUE) - log(scale)
+    power = 0.5, tail = (df + 1) / 2, knee = df * scale^2
   )
 }
 
@@ -67,6 +66,10 @@ prior_half_t <- function(scale, df = 3) {
 print.areawise_prior <- function(x, ...) {
   cat("Prior for the model variance:", x$label, "\n")
   invisible(x)
+}
+
+prior_log_density <- function(prior, variance) {
+  -prior$power * log(variance) - prior$rate / variance - prior$tail * log1p(variance / prior$knee)
 }
 
 # The posterior's tail is A^-(power + tail + (m - p) / 2). The margin treats a moment that only a

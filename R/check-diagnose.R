@@ -50,7 +50,7 @@ diagnose <- function(fit, ..., cutoff = NULL) {
       format_version = format_version, checks = checks, areas = areas, outliers = outliers,
       influential = influential
     ),
-    class = "areawise_diagnosis"
+    class = c("areawise_diagnosis", "areawise_result")
   )
 }
 

@@ -4,25 +4,28 @@
 #' gained over the direct estimates.
 #'
 #' @param x,object A model fitted by areawise, or its summary.
+#' @inheritParams predict.areawise_fit
 #' @param digits A whole number of significant digits.
 #' @param ... Must be empty for `summary()`.
 #' @return `summary()` returns a list with `coefficients` (a matrix), `model_variance` and
 #'   `precision`: quartiles, over the sampled areas, of the CVs, of the ratio of the MSE to the
-#'   sampling variance, and of the shrinkage. A Bayes fit adds `variance`, the posterior of the
-#'   model variance. A fit by Markov chains adds the data frames `diagnostics`, for every area and
-#'   parameter, and `scale_factors`, for t models and estimated variances.
+#'   sampling variance, and of the shrinkage; and `reliability`, the number of direct and model
+#'   estimates in each class. A Bayes fit adds `variance`, the posterior of the model variance. A
+#'   fit by Markov chains adds the data frames `diagnostics`, for every area and parameter, and
+#'   `scale_factors`, for t models and estimated variances.
 #' @examples
 #' fit <- fay_herriot(api ~ meals, ca_schools, se = api_se, area = county)
 #' fit
 #' summary(fit)$precision
 #' @export
-summary.areawise_fit <- function(object, ...) {
+summary.areawise_fit <- function(object, ..., reliability = TRUE) {
   check_dots_empty(...)
   table <- predict(object)
   structure(
     c(
       list(description = describe_fit(object), model_variance = model_variance(object)),
-      summary_parts(object), precision_gain(table)
+      summary_parts(object), precision_gain(table),
+      if (!isFALSE(reliability)) list(reliability = reliability_counts(table, reliability))
     ),
     class = "areawise_summary"
   )
@@ -41,6 +44,7 @@ summary_titles <- c(
   benchmarks = "Benchmarks",
   outliers = "Largest posterior scale factors (1 is ordinary)",
   convergence = "Worst convergence",
+  reliability = "Areas by reliability",
   precision = "Precision in the sampled areas"
 )
 
@@ -102,21 +106,6 @@ print.areawise_fit <- function(x, digits = 4, ...) {
   invisible(x)
 }
 
-# Each number on its own, so that one large value does not pad or blank the rest.
-format_number <- function(x, digits = 4) {
-  x[] <- vapply(x, format, character(1), digits = digits)
-  x
-}
-
-print_numbers <- function(table, digits) {
-  if (is.matrix(table)) {
-    return(print(noquote(format_number(table, digits)), right = TRUE))
-  }
-  measured <- vapply(table, is.double, logical(1)) & names(table) != "area"
-  table[measured] <- lapply(table[measured], format_number, digits)
-  print(table, row.names = FALSE)
-}
-
 describe_areas <- function(frame) {
   counts <- c(
     sampled = sum(frame$sampled), unsampled = sum(!frame$sampled),
@@ -131,32 +120,4 @@ describe_scale <- function(response) {
   } else if (response$scale != "none") {
     paste(response$scale, "transform")
   }
-}
-
-fields <- function(...) {
-  values <- c(...)
-  sprintf("  %-17s%s", paste0(names(values), ":"), values)
-}
-
-#' @export
-describe_fit.areawise_eblup <- function(fit) {
-  c("Fay-Herriot model (EBLUP)", fields(
-    Formula = deparse1(formula(fit)), Areas = describe_areas(fit$frame),
-    Scale = describe_scale(fit$frame$response),
-    `Model variance` = sprintf(
-      "%s (%s)", format_number(model_variance(fit)), variance_methods[[fit$settings$method]]$label
-    ),
-    MSE = describe_mse(fit),
-    Note = if (model_variance(fit) == 0) "the direct estimates get no weight"
-  ))
-}
-
-#' @export
-summary_parts.areawise_eblup <- function(fit) {
-  estimate <- coef(fit)
-  se <- sqrt(diag(vcov(fit)))
-  list(coefficients = cbind(
-    Estimate = estimate, `Std. Error` = se, `z value` = estimate / se,
-    `Pr(>|z|)` = 2 * stats::pnorm(-abs(estimate / se))
-  ))
 }

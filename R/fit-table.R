@@ -9,6 +9,9 @@
 #'   estimates in `newdata` are not read.
 #' @param level A number: the coverage of the intervals.
 #' @param area The column of ids in `newdata`, if it is not the one that the fit used.
+#' @param reliability `TRUE` to add the column `reliability`, or two numbers to set its limits too:
+#'   the CVs above which an estimate needs `"caution"` and is `"unreliable"`. By default they are
+#'   the option `areawise.cv_limits`, or `c(0.15, 0.3)`.
 #' @param row.names,optional As in [as.data.frame()].
 #' @param ... For `as.data.frame()`, arguments of `predict()`. Otherwise empty.
 #' @return A data frame, on the scale of the direct estimates:
@@ -23,22 +26,25 @@
 #' | `shrinkage` | The weight on the direct estimate |
 #' | `sampled` | Whether the area has a usable direct estimate |
 #' | `median` | The posterior median, for Bayes fits |
+#' | `reliability` | On request: `"reliable"`, `"caution"` or `"unreliable"` |
 #' @examples
 #' fit <- fay_herriot(api ~ meals, ca_schools, se = api_se, area = county)
-#' head(predict(fit, level = 0.9))
+#' head(predict(fit, level = 0.9, reliability = c(0.03, 0.05)))
 #' predict(fit, newdata = data.frame(county = c("Alameda", "Elsewhere"), meals = 40))
 #' @export
-predict.areawise_fit <- function(object, newdata = NULL, level = 0.95, ..., area = NULL) {
+predict.areawise_fit <- function(object, newdata = NULL, level = 0.95, ..., area = NULL,
+                                 reliability = FALSE) {
   check_dots_empty(...)
   check_format(object)
   level <- check_level(level)
-  area <- enquo(area)
-  if (is.null(newdata)) {
-    if (is_given(area)) warn_ignored("area", "without `newdata`")
-    return(area_table(object$frame, area_estimates(object, level)))
+  if (!is.null(newdata)) {
+    object <- for_new_areas(object, newdata, enquo(area))
+  } else if (!missing(area) && is_given(enquo(area))) {
+    warn_ignored("area", "without `newdata`")
   }
-  object <- for_new_areas(object, newdata, area)
-  area_table(object$frame, area_estimates(object, level))
+  table <- area_table(object$frame, area_estimates(object, level))
+  if (!isFALSE(reliability)) table$reliability <- reliability_flags(table$cv, table$se, reliability)
+  table
 }
 
 # A list of estimate, mse, lower, upper and shrinkage, on the user's scale.
@@ -73,7 +79,9 @@ new_table <- function(...) {
 }
 
 # A data frame that also has methods of ours, such as plot().
-classed_table <- function(table, class, ...) structure(table, class = c(class, "data.frame"), ...)
+classed_table <- function(table, class, ...) {
+  structure(table, class = c(class, "areawise_result", "data.frame"), ...)
+}
 
 normal_interval <- function(centre, mse, level) {
   margin <- stats::qnorm((1 + level) / 2) * sqrt(mse)

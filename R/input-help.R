@@ -41,7 +41,8 @@
 #' # Options
 #'
 #' `areawise.max_memory` is the most bytes that one request may need: 4e9 by default.
-#' `areawise.threads` is the default number of threads.
+#' `areawise.threads` is the default number of threads. `areawise.cv_limits` sets the limits of the
+#' reliability flags.
 #'
 #' @examples
 #' schools <- ca_schools

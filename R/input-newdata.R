@@ -25,12 +25,17 @@ new_area_frame <- function(frame, newdata, area) {
 
 per_area_fields <- c("direct", "direct_se", "sampled", "y", "variance", "variance_df")
 
-new_area_ids <- function(frame, newdata, area) {
+# The `area` argument for another table: the one given, or else the fit's, if it applies there.
+area_column <- function(frame, data, area) {
   source <- frame$area_source
-  if (!is_given(area) && !is.null(source) && all(all.vars(source) %in% names(newdata))) {
-    area <- rlang::new_quosure(source, attr(frame$terms, ".Environment") %||% globalenv())
+  if (is_given(area) || is.null(source) || !all(all.vars(source) %in% names(data))) {
+    return(area)
   }
-  ids <- resolve_ids(area, newdata)
+  rlang::new_quosure(source, attr(frame$terms, ".Environment") %||% globalenv())
+}
+
+new_area_ids <- function(frame, newdata, area) {
+  ids <- resolve_ids(area_column(frame, newdata, area), newdata)
   if (frame$has_ids && (ids$given || is.character(ids$values))) {
     return(list(values = ids$values, position = match_areas(ids$values, frame$area)))
   }

@@ -136,6 +136,10 @@ for_new_areas.areawise_gvf <- function(fit, newdata, area) {
 #' @export
 coef.areawise_gvf <- function(object, ...) coef.areawise_regression(object)
 
+#' @rdname smooth_variances
+#' @export
+vcov.areawise_gvf <- function(object, ...) vcov.areawise_regression(object)
+
 #' @export
 describe_fit.areawise_gvf <- function(fit) {
   frame <- fit$frame
@@ -154,12 +158,11 @@ describe_fit.areawise_gvf <- function(fit) {
 #' @export
 summary.areawise_gvf <- function(object, ...) {
   check_dots_empty(...)
-  covariance <- vcov.areawise_regression(object)
   raw <- object$frame$direct[object$frame$used]
   structure(
     list(
       description = describe_fit(object),
-      coefficients = cbind(Estimate = coef(object), `Std. Error` = sqrt(diag(covariance))),
+      coefficients = cbind(Estimate = coef(object), `Std. Error` = sqrt(diag(vcov(object)))),
       spread = spread_table(list(raw = raw, smoothed = point_estimates(object)))
     ),
     class = "areawise_summary"

@@ -46,7 +46,8 @@ The field \code{areas} holds all the ids concerned.
 
 \section{Options}{
 \code{areawise.max_memory} is the most bytes that one request may need: 4e9 by default.
-\code{areawise.threads} is the default number of threads.
+\code{areawise.threads} is the default number of threads. \code{areawise.cv_limits} sets the limits of the
+reliability flags.
 }
 
 \examples{

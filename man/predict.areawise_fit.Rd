@@ -6,7 +6,14 @@
 \alias{fitted.areawise_fit}
 \title{The area table}
 \usage{
-\method{predict}{areawise_fit}(object, newdata = NULL, level = 0.95, ..., area = NULL)
+\method{predict}{areawise_fit}(
+  object,
+  newdata = NULL,
+  level = 0.95,
+  ...,
+  area = NULL,
+  reliability = FALSE
+)
 
 \method{as.data.frame}{areawise_fit}(x, row.names = NULL, optional = FALSE, ...)
 
@@ -25,6 +32,10 @@ estimates in \code{newdata} are not read.}
 
 \item{area}{The column of ids in \code{newdata}, if it is not the one that the fit used.}
 
+\item{reliability}{\code{TRUE} to add the column \code{reliability}, or two numbers to set its limits too:
+the CVs above which an estimate needs \code{"caution"} and is \code{"unreliable"}. By default they are
+the option \code{areawise.cv_limits}, or \code{c(0.15, 0.3)}.}
+
 \item{row.names, optional}{As in \code{\link[=as.data.frame]{as.data.frame()}}.}
 }
 \value{
@@ -38,6 +49,7 @@ A data frame, on the scale of the direct estimates:\tabular{ll}{
    \code{shrinkage} \tab The weight on the direct estimate \cr
    \code{sampled} \tab Whether the area has a usable direct estimate \cr
    \code{median} \tab The posterior median, for Bayes fits \cr
+   \code{reliability} \tab On request: \code{"reliable"}, \code{"caution"} or \code{"unreliable"} \cr
 }
 }
 \description{
@@ -46,6 +58,6 @@ returns the estimates alone, named by area.
 }
 \examples{
 fit <- fay_herriot(api ~ meals, ca_schools, se = api_se, area = county)
-head(predict(fit, level = 0.9))
+head(predict(fit, level = 0.9, reliability = c(0.03, 0.05)))
 predict(fit, newdata = data.frame(county = c("Alameda", "Elsewhere"), meals = 40))
 }

@@ -3,6 +3,7 @@
 \name{smooth_variances}
 \alias{smooth_variances}
 \alias{coef.areawise_gvf}
+\alias{vcov.areawise_gvf}
 \alias{summary.areawise_gvf}
 \title{Smooth the sampling variances}
 \usage{
@@ -19,6 +20,8 @@ smooth_variances(
 )
 
 \method{coef}{areawise_gvf}(object, ...)
+
+\method{vcov}{areawise_gvf}(object, ...)
 
 \method{summary}{areawise_gvf}(object, ...)
 }

@@ -6,7 +6,7 @@
 \alias{print.areawise_fit}
 \title{Print and summarise a model}
 \usage{
-\method{summary}{areawise_fit}(object, ...)
+\method{summary}{areawise_fit}(object, ..., reliability = TRUE)
 
 \method{print}{areawise_summary}(x, digits = 4, ...)
 
@@ -15,6 +15,10 @@
 \arguments{
 \item{...}{Must be empty for \code{summary()}.}
 
+\item{reliability}{\code{TRUE} to add the column \code{reliability}, or two numbers to set its limits too:
+the CVs above which an estimate needs \code{"caution"} and is \code{"unreliable"}. By default they are
+the option \code{areawise.cv_limits}, or \code{c(0.15, 0.3)}.}
+
 \item{x, object}{A model fitted by areawise, or its summary.}
 
 \item{digits}{A whole number of significant digits.}
@@ -22,9 +26,10 @@
 \value{
 \code{summary()} returns a list with \code{coefficients} (a matrix), \code{model_variance} and
 \code{precision}: quartiles, over the sampled areas, of the CVs, of the ratio of the MSE to the
-sampling variance, and of the shrinkage. A Bayes fit adds \code{variance}, the posterior of the
-model variance. A fit by Markov chains adds the data frames \code{diagnostics}, for every area and
-parameter, and \code{scale_factors}, for t models and estimated variances.
+sampling variance, and of the shrinkage; and \code{reliability}, the number of direct and model
+estimates in each class. A Bayes fit adds \code{variance}, the posterior of the model variance. A
+fit by Markov chains adds the data frames \code{diagnostics}, for every area and parameter, and
+\code{scale_factors}, for t models and estimated variances.
 }
 \description{
 \code{print()} describes the model. \code{summary()} adds a table of its parameters and the precision

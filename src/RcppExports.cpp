@@ -93,6 +93,18 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// cpp_integrate_effects
+Rcpp::NumericMatrix cpp_integrate_effects(const Rcpp::List& model, const Rcpp::List& parameters, const Rcpp::List& control);
+RcppExport SEXP _areawise_cpp_integrate_effects(SEXP modelSEXP, SEXP parametersSEXP, SEXP controlSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type model(modelSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type parameters(parametersSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type control(controlSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_integrate_effects(model, parameters, control));
+    return rcpp_result_gen;
+END_RCPP
+}
 // cpp_orthogonalise
 Rcpp::List cpp_orthogonalise(const Rcpp::List& sample, bool intercept);
 RcppExport SEXP _areawise_cpp_orthogonalise(SEXP sampleSEXP, SEXP interceptSEXP) {
@@ -383,6 +395,7 @@ static const R_CallMethodDef CallEntries[] = {
     {"_areawise_cpp_area_draws", (DL_FUNC) &_areawise_cpp_area_draws, 5},
     {"_areawise_cpp_sample_posterior", (DL_FUNC) &_areawise_cpp_sample_posterior, 6},
     {"_areawise_cpp_summarise_draws", (DL_FUNC) &_areawise_cpp_summarise_draws, 4},
+    {"_areawise_cpp_integrate_effects", (DL_FUNC) &_areawise_cpp_integrate_effects, 3},
     {"_areawise_cpp_orthogonalise", (DL_FUNC) &_areawise_cpp_orthogonalise, 2},
     {"_areawise_cpp_eblup_fit", (DL_FUNC) &_areawise_cpp_eblup_fit, 3},
     {"_areawise_cpp_eblup_predict", (DL_FUNC) &_areawise_cpp_eblup_predict, 3},

@@ -1,6 +1,7 @@
 #include <map>
 
 #include "bayes/diagnostics.h"
+#include "bayes/evidence.h"
 #include "bayes/sampler.h"
 #include "bayes/variance_posterior.h"
 #include "bind_convert.h"
@@ -39,6 +40,10 @@ Model as_model(const Rcpp::List& model) {
 AreaDrawSettings as_draw_settings(const Rcpp::List& settings) {
   return {vector_view(settings["offset"]), vector_view(settings["stream"]),
           scale_named(text(settings, "scale")), number(settings, "effects_df")};
+}
+
+ParameterDraws as_draws(const Rcpp::List& draws) {
+  return {vector_view(draws["variance"]), matrix_view(draws["beta"])};
 }
 
 Rcpp::List r_draws(const ParameterDraws& draws) {
@@ -88,7 +93,7 @@ Rcpp::NumericMatrix cpp_area_draws(const Rcpp::List& targets, const Rcpp::List& 
                                    const Rcpp::List& parameters, const Rcpp::List& settings,
                                    const Rcpp::List& control) {
   const Targets areas = as_targets(targets);
-  const ParameterDraws draws{vector_view(parameters["variance"]), matrix_view(parameters["beta"])};
+  const ParameterDraws draws = as_draws(parameters);
   const Rcpp::NumericMatrix output = new_matrix(draws.variance.size(), areas.size());
   draw_areas(areas, as_basis(basis), draws, as_draw_settings(settings), as_control(control),
              matrix_output(output));
@@ -146,4 +151,14 @@ Rcpp::List cpp_summarise_draws(SEXP draws, int chains, bool fit_tails, const Rcp
                             Named("pareto_k") = column(&DrawSummary::pareto_k),
                             Named("largest_share") = column(&DrawSummary::largest_share),
                             Named("stuck_share") = column(&DrawSummary::stuck_share));
+}
+
+// [[Rcpp::export(rng = false)]]
+Rcpp::NumericMatrix cpp_integrate_effects(const Rcpp::List& model, const Rcpp::List& parameters,
+                                          const Rcpp::List& control) {
+  const Model core_model = as_model(model);
+  const ParameterDraws draws = as_draws(parameters);
+  const Rcpp::NumericMatrix result = new_matrix(draws.variance.size(), core_model.areas());
+  integrate_effects(core_model, draws, as_control(control), matrix_output(result));
+  return result;
 }

@@ -8,7 +8,7 @@ suggested_packages <- function() {
 }
 
 missing_packages <- function(packages) {
-  least <- c(Rcpp = "1.0.10", rlang = "1.0.0", testthat = "3.1.5")
+  least <- c(Rcpp = "1.0.10", rlang = "1.0.0", testthat = "3.1.5", ggplot2 = "3.4.0")
   usable <- function(package) {
     nzchar(system.file(package = package)) &&
       (is.na(least[package]) || utils::packageVersion(package) >= least[[package]])
@@ -67,20 +67,19 @@ install_packages <- function(packages, optional = FALSE) {
 
 cores <- function() min(parallel::detectCores(), 8, na.rm = TRUE)
 
-install_areawise <- function() {
-  if (!file.exists("tools/setup.R")) stop("Run this from the project's top folder.", call. = FALSE)
-  install_packages(core_packages)
+# Shows the output only if the command fails.
+r_command <- function(...) {
   if (!nzchar(Sys.getenv("MAKEFLAGS"))) Sys.setenv(MAKEFLAGS = paste0("-j", cores()))
   Sys.setenv(R_LIBS = paste(.libPaths(), collapse = .Platform$path.sep))
-  message("Compiling areawise into ", writable_library())
   log <- tempfile()
-  status <- system2(
-    file.path(R.home("bin"), "R"),
-    c("CMD", "INSTALL", "--preclean", "-l", shQuote(writable_library()), "."),
-    stdout = log, stderr = log
-  )
-  if (status != 0) {
+  if (system2(file.path(R.home("bin"), "R"), c("CMD", ...), stdout = log, stderr = log) != 0) {
     writeLines(readLines(log))
-    stop("areawise did not install.", call. = FALSE)
+    stop("R CMD ", ..1, " failed.", call. = FALSE)
   }
+}
+
+install_areawise <- function() {
+  install_packages(core_packages)
+  message("Compiling areawise into ", writable_library())
+  r_command("INSTALL", "--preclean", "-l", shQuote(writable_library()), ".")
 }

@@ -1,0 +1,105 @@
+#' Tidy summaries of a model
+#'
+#' Methods for the generics of the broom package. They return tibbles if tibble is installed. For an
+#' ensemble or a benchmarked fit, `tidy()` and `glance()` describe the model beneath.
+#'
+#' @param x A model fitted by areawise.
+#' @param conf.int A flag: add `conf.low` and `conf.high`?
+#' @param conf.level A number: their coverage, and that of `.lower` and `.upper`.
+#' @param data A data frame with the rows that were fitted, if not the fit's own copy.
+#' @param newdata A data frame of other areas, as in [predict.areawise_fit()].
+#' @param ... Not used.
+#' @return `tidy()` has a row per coefficient and `glance()` one row. `augment()` adds `.fitted`,
+#'   `.se.fit`, `.lower`, `.upper`, `.resid` and `.shrinkage` to the data, and for the fitted rows
+#'   of a regression `.std.resid`, `.hat` and `.cooksd`.
+#' @examplesIf requireNamespace("generics", quietly = TRUE)
+#' fit <- fay_herriot(api ~ meals, ca_schools, se = api_se, area = county)
+#' generics::tidy(fit, conf.int = TRUE)
+#' generics::glance(fit)
+#' head(generics::augment(fit))
+#' @exportS3Method generics::tidy
+tidy.areawise_fit <- function(x, conf.int = FALSE, conf.level = 0.95, ...) { # nolint
+  fit <- root_fit(check_format(x))
+  table <- term_table(fit)
+  if (inherits(fit, "areawise_eblup")) {
+    table$statistic <- table$estimate / table$std.error
+    table$p.value <- 2 * stats::pnorm(-abs(table$statistic))
+  }
+  if (check_flag(conf.int, "conf.int")) {
+    level <- check_level(conf.level, "conf.level")
+    table[c("conf.low", "conf.high")] <- if (inherits(fit, "areawise_regression")) {
+      as.data.frame(confint(fit, level = level))
+    } else {
+      normal_interval(table$estimate, table$std.error^2, level)[1:2]
+    }
+  }
+  as_tidy(table)
+}
+
+term_table <- function(fit) {
+  if (inherits(fit, "areawise_range")) {
+    estimate <- c(mean = fit$parameters$mean)
+    variance <- fit$parameters$mean_variance
+  } else {
+    estimate <- coef(fit)
+    variance <- diag(vcov(fit))
+  }
+  new_table(
+    term = as.character(names(estimate)), estimate = unname(estimate),
+    std.error = unname(sqrt(variance))
+  )
+}
+
+#' @rdname tidy.areawise_fit
+#' @exportS3Method generics::glance
+glance.areawise_fit <- function(x, ...) {
+  fit <- root_fit(check_format(x))
+  figures <- list(
+    model.variance = fit$parameters$model_variance, icc = fit$parameters$icc,
+    median.cv = stats::median(predict(x)$cv, na.rm = TRUE)
+  )
+  if (inherits(fit, "areawise_eblup")) {
+    figures <- c(figures, logLik = c(logLik(fit)), AIC = stats::AIC(fit), BIC = stats::BIC(fit))
+  }
+  if (inherits(fit, "areawise_mcmc")) {
+    figures$max.rhat <- max(fit$diagnostics$rhat, na.rm = TRUE)
+    figures$min.ess <- min(smallest_ess(fit$diagnostics), na.rm = TRUE)
+  }
+  figures <- c(figures, n.areas = length(fit$frame$area), nobs = length(fit$frame$used))
+  as_tidy(do.call(new_table, Filter(length, figures)))
+}
+
+#' @rdname tidy.areawise_fit
+#' @exportS3Method generics::augment
+augment.areawise_fit <- function(x, data = NULL, newdata = NULL, conf.level = 0.95, ...) { # nolint
+  table <- predict(x, newdata, level = check_level(conf.level, "conf.level"))
+  if (!is.null(data) && !is.null(newdata)) warn_ignored("data", "beside `newdata`")
+  result <- newdata %||% fitted_rows(data, x$frame)
+  result[c(".fitted", ".se.fit", ".lower", ".upper", ".shrinkage")] <-
+    table[c("estimate", "se", "lower", "upper", "shrinkage")]
+  result$.resid <- ifelse(table$sampled, table$direct - table$estimate, NA_real_)
+  if (is.null(newdata) && inherits(x, "areawise_regression")) {
+    result[c(".std.resid", ".hat", ".cooksd")] <-
+      influence_table(x)[c("residual", "leverage", "cooks_distance")]
+  }
+  as_tidy(result)
+}
+
+# The results are attached by position, so the columns that `data` shares with the fit must agree.
+fitted_rows <- function(data, frame) {
+  if (is.null(data)) {
+    return(frame$data)
+  }
+  plain <- as_plain_data(data)
+  shared <- intersect(names(plain), names(frame$data))
+  same <- identical(as.list(plain[shared]), as.list(frame$data[shared]))
+  if (nrow(plain) != nrow(frame$data) || !same) {
+    stop_areawise("argument", "`data` is not the rows that were fitted.", "Give it as `newdata`.")
+  }
+  data
+}
+
+as_tidy <- function(table) {
+  plain <- !inherits(table, "sf") && requireNamespace("tibble", quietly = TRUE)
+  if (plain) tibble::as_tibble(table) else table
+}

@@ -1,0 +1,45 @@
+plot_model_variance <- function(fit, ...) {
+  check_dots_empty(...)
+  check_fit(fit, "areawise_hb", "a fit from `fay_herriot_hb()`")
+  probs <- stats::pnorm(seq(-5, 2.6, length.out = 1000))
+  quantiles <- variance_quantiles(fit, probs)
+  from <- if (quantiles[1] < max(quantiles) / 4) 0 else quantiles[1]
+  edges <- seq(from, max(quantiles), length.out = if (inherits(fit, "areawise_exact")) 161 else 36)
+  mass <- diff(stats::approx(quantiles, probs, edges, rule = 2, ties = max)$y)
+  variance <- edges[-1] - diff(edges) / 2
+  prior <- prior_log_density(fit$settings$prior, variance)
+  prior <- exp(prior - max(prior))
+  curves <- new_table(
+    variance = variance, posterior = mass / diff(edges), prior = prior / sum(prior * diff(edges))
+  )
+  curves <- stack_columns(curves, c(Posterior = "posterior", Prior = "prior"), "variance")
+  new_plot(curves, .data$variance, .data$value, colour = .data$series, linetype = .data$series) +
+    ggplot2::geom_line(linewidth = 0.8) +
+    colour_scale(2) +
+    ggplot2::labs(
+      x = "Model variance", y = "Density", linetype = NULL,
+      caption = sprintf("Prior: %s, scaled to this range", fit$settings$prior$label)
+    )
+}
+
+plot_traces <- function(fit, ..., variables = NULL) {
+  check_dots_empty(...)
+  check_fit(fit, "areawise_mcmc", "a fit by Markov chains (the normal model has none)")
+  variables <- variables %||% union("model_variance", worst_diagnostics(fit$diagnostics)$variable)
+  if (!is.character(variables) || !all(variables %in% fit$diagnostics$variable)) {
+    stop_argument("variables", "among `summary(fit)$diagnostics$variable`", variables)
+  }
+  areas <- match(variables, area_variable_names(fit$frame), nomatch = 0)
+  draws <- fit$draws$areas[, available_rows(fit$frame)[areas], drop = FALSE]
+  colnames(draws) <- variables[areas > 0]
+  draws <- as.data.frame(cbind(named_parameter_draws(fit, fit$draws), draws))
+  draws$iteration <- seq_len(fit$settings$iter)
+  draws$chain <- factor(rep(seq_len(fit$settings$chains), each = fit$settings$iter))
+  traces <- stack_columns(draws, stats::setNames(nm = variables), c("iteration", "chain"))
+  new_plot(traces, .data$iteration, .data$value, colour = .data$chain) +
+    ggplot2::geom_line(linewidth = 0.2, alpha = 0.7) +
+    ggplot2::facet_wrap("series", ncol = 1, scales = "free_y") +
+    colour_scale(fit$settings$chains, "Chain") +
+    ggplot2::guides(colour = ggplot2::guide_legend(override.aes = list(linewidth = 1.5))) +
+    ggplot2::labs(x = "Iteration", y = NULL)
+}

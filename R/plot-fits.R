@@ -1,0 +1,107 @@
+#' Plot a model
+#'
+#' `plot()` and `ggplot2::autoplot()` return a ggplot, which you can add to; inside a loop, print
+#' it. Both need the ggplot2 package.
+#'
+#' | `type` | Shows |
+#' |---|---|
+#' | `"estimates"` | Model against direct estimates |
+#' | `"intervals"` | Each area's interval, in order; areas are named up to 60 |
+#' | `"cv"` | The CV of the model estimate against that of the direct one |
+#' | `"residuals"` | The residuals of [diagnose()] |
+#' | `"variance"` | The prior and posterior of the model variance, for a Bayes fit |
+#' | `"trace"` | The chains of the model variance and of what mixed worst |
+#' | `"distribution"` | The plot of [area_distribution()] |
+#' | `"ranks"` | The plot of [area_ranks()] |
+#' | `"map"` | A column of the area table on `map`; needs the sf package |
+#'
+#' @param x,object A model fitted by areawise.
+#' @param type A string. By default `"map"` if `map` is given, `"distribution"` for an ensemble, and
+#'   otherwise `"estimates"`.
+#' @param ... Options of the type: `level` for intervals, the distribution and ranks, and any other
+#'   argument of the function behind it; `variables`, a character vector, for traces.
+#' @param map An sf object with one row per area. Unmatched ids on either side are named in a
+#'   warning.
+#' @param area The column of ids in `map`, if it is not named as in the fit.
+#' @param fill A string: the column of the area table to map.
+#' @return A ggplot.
+#' @seealso [areawise-plots] for the other results.
+#' @examplesIf requireNamespace("ggplot2", quietly = TRUE)
+#' fit <- fay_herriot_hb(api ~ meals, ca_schools, se = api_se, area = county)
+#' plot(fit) + ggplot2::ggtitle("Academic Performance Index")
+#' plot(fit, "intervals", level = 0.9)
+#' plot(fit, "variance")
+#' @export
+plot.areawise_fit <- function(x, type = NULL, ..., map = NULL, area = NULL, fill = "estimate") {
+  check_installed("ggplot2", "for plots")
+  check_format(x)
+  usual <- if (inherits(x, "areawise_ensemble")) "distribution" else "estimates"
+  type <- check_choice(type %||% if (is.null(map)) usual else "map", "type", names(fit_plots))
+  if (type == "map") {
+    return(plot_map(x, map, enquo(area), fill, ...))
+  }
+  for (name in intersect(c("map", "area", "fill"), names(match.call()))) {
+    warn_ignored(name, "except on a map")
+  }
+  fit_plots[[type]](x, ...)
+}
+
+#' @rdname plot.areawise_fit
+#' @exportS3Method ggplot2::autoplot
+autoplot.areawise_fit <- function(object, ...) plot(object, ...)
+
+plot_estimates <- function(fit, ...) {
+  check_dots_empty(...)
+  table <- predict(fit)
+  smoothed <- inherits(fit, "areawise_gvf")
+  table <- table[which(table$sampled & (!smoothed | table$direct > 0)), ]
+  plot <- new_plot(table, x = .data$direct, y = .data$estimate) + reference_line()
+  if (smoothed) {
+    return(plot + point_layer(nrow(table), colour = okabe_ito[["blue"]]) +
+      ggplot2::scale_x_log10("Raw variance") + ggplot2::scale_y_log10("Smoothed variance"))
+  }
+  plot + point_layer(nrow(table), ggplot2::aes(colour = .data$shrinkage)) +
+    ggplot2::scale_colour_viridis_c(
+      "Weight on direct", end = 0.9, limits = range(0, 1, table$shrinkage, na.rm = TRUE),
+      breaks = 0:2 / 2
+    ) +
+    ggplot2::labs(x = "Direct estimate", y = "Model estimate")
+}
+
+plot_intervals <- function(fit, ..., level = 0.95) {
+  check_dots_empty(...)
+  table <- predict(fit, level = level)
+  table$value <- table$estimate
+  few <- nrow(table) <= 300
+  plot <- ordered_area_plot(
+    table, sprintf("Estimate and %g%% interval", 100 * level), if (few) "Crosses: direct estimates"
+  )
+  crosses <- ggplot2::geom_point(
+    ggplot2::aes(x = .data$direct),
+    shape = 4, colour = okabe_ito[["vermilion"]], na.rm = TRUE
+  )
+  if (few) plot + crosses else plot
+}
+
+plot_cv <- function(fit, ...) {
+  check_dots_empty(...)
+  table <- predict(check_fit(fit))
+  table$direct_cv <- table$direct_se / abs(table$direct)
+  table <- table[which(is_positive(table$direct_cv) & is_positive(table$cv)), ]
+  new_plot(table, x = 100 * .data$direct_cv, y = 100 * .data$cv) +
+    reference_line() +
+    point_layer(nrow(table), colour = okabe_ito[["blue"]]) +
+    ggplot2::scale_x_log10("CV of the direct estimate, %") +
+    ggplot2::scale_y_log10("CV of the model estimate, %") +
+    ggplot2::labs(caption = "Areas below the line have gained precision")
+}
+
+fit_plots <- list(
+  estimates = plot_estimates, intervals = plot_intervals, cv = plot_cv,
+  residuals = function(fit, ...) plot(diagnose(fit, ...)),
+  variance = function(fit, ...) plot_model_variance(root_fit(fit), ...),
+  trace = function(fit, ...) plot_traces(root_fit(fit), ...),
+  distribution = function(fit, ...) plot(area_distribution(fit, ...)),
+  ranks = function(fit, ...) plot(area_ranks(fit, ...)),
+  map = NULL
+)

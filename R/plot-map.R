@@ -1,0 +1,40 @@
+plot_map <- function(fit, map, area, fill, ...) {
+  check_dots_empty(...)
+  check_installed("sf", "for maps")
+  if (!inherits(map, "sf")) stop_argument("map", "an sf object with one row per area", map)
+  table <- predict(fit, reliability = TRUE)
+  fill <- check_choice(fill, "fill", setdiff(names(table), "area"))
+  rows <- map_rows(fit$frame, as_plain_data(map, "map"), area)
+  shapes <- sf::st_sf(table[rows, ], geometry = sf::st_geometry(map))
+  scale <- if (is.numeric(table[[fill]])) {
+    ggplot2::scale_fill_viridis_c
+  } else {
+    ggplot2::scale_fill_viridis_d
+  }
+  ggplot2::ggplot(shapes, ggplot2::aes(fill = .data[[fill]])) +
+    ggplot2::geom_sf(colour = if (nrow(map) > 500) NA else "white", linewidth = 0.1) +
+    scale(fill, na.value = "grey80") +
+    ggplot2::theme_void()
+}
+
+# The row of the fit for each shape.
+map_rows <- function(frame, shapes, area) {
+  ids <- resolve_ids(area_column(frame, shapes, area), shapes)
+  if (!frame$has_ids || !ids$given) {
+    stop_areawise(
+      "unmatched_areas", "A map is joined by area id, which the fit or `map` lacks.",
+      "Give `area` in the fit, and in `plot()` if the column of `map` has another name."
+    )
+  }
+  rows <- match_areas(ids$values, frame$area)
+  unmapped <- frame$area[!seq_along(frame$area) %in% rows]
+  unfitted <- ids$values[is.na(rows)]
+  if (length(unmapped) + length(unfitted) > 0) {
+    report <- if (all(is.na(rows))) stop_areawise else warn_areawise
+    report("unmatched_areas", paste(collapse = " ", c(
+      if (length(unmapped) > 0) sprintf("The map lacks %s.", name_areas(unmapped)),
+      if (length(unfitted) > 0) sprintf("The fit lacks %s.", name_areas(unfitted))
+    )), areas = c(as_text(unmapped), as_text(unfitted)))
+  }
+  rows
+}

@@ -1,0 +1,61 @@
+# Okabe and Ito's palette, which stays distinct under the common colour-vision deficiencies.
+okabe_ito <- c(
+  blue = "#0072B2", orange = "#E69F00", green = "#009E73", vermilion = "#D55E00",
+  purple = "#CC79A7", sky = "#56B4E9", black = "#000000"
+)
+
+new_plot <- function(data, ...) {
+  ggplot2::ggplot(as.data.frame(data), ggplot2::aes(...)) +
+    ggplot2::theme_minimal() +
+    ggplot2::theme(legend.position = "bottom", panel.grid.minor = ggplot2::element_blank())
+}
+
+colour_scale <- function(count, name = NULL) {
+  if (count > length(okabe_ito)) {
+    return(ggplot2::scale_colour_viridis_d(name))
+  }
+  ggplot2::scale_colour_manual(name, values = unname(okabe_ito))
+}
+
+# Points shrink and fade as they crowd.
+point_layer <- function(count, ...) {
+  ggplot2::geom_point(
+    ..., size = if (count > 300) 0.7 else 1.8, alpha = min(0.9, max(0.3, 300 / count)), na.rm = TRUE
+  )
+}
+
+reference_line <- function(slope = 1, intercept = 0) {
+  ggplot2::geom_abline(slope = slope, intercept = intercept, colour = "grey45", linetype = 2)
+}
+
+# One block of rows for each of several columns, told apart by `series`.
+stack_columns <- function(table, columns, keep) {
+  stacked <- lapply(as.list(table)[keep], rep, length(columns))
+  stacked$series <- factor(rep(names(columns), each = nrow(table)), names(columns))
+  stacked$value <- unlist(as.list(table)[columns], use.names = FALSE)
+  do.call(new_table, stacked)
+}
+
+# Areas in the order of `value`, named on the axis while the names fit.
+ordered_area_plot <- function(table, label, caption = NULL) {
+  table <- table[!is.na(table$value), ]
+  table$position <- rank(table$value, ties.method = "first")
+  named <- nrow(table) <= 60
+  plot <- new_plot(table, x = .data$value, y = .data$position) +
+    ggplot2::labs(x = label, y = if (!named) "Areas, in order", caption = caption)
+  if (!is.null(table$lower)) {
+    plot <- plot + ggplot2::geom_linerange(
+      ggplot2::aes(xmin = .data$lower, xmax = .data$upper),
+      colour = okabe_ito[["sky"]], linewidth = if (named) 0.6 else 0.15
+    )
+  }
+  plot <- plot + point_layer(nrow(table), colour = okabe_ito[["blue"]])
+  if (!named) {
+    return(plot)
+  }
+  plot +
+    ggplot2::scale_y_continuous(
+      breaks = table$position, labels = as_text(table$area), expand = ggplot2::expansion(add = 0.8)
+    ) +
+    ggplot2::theme(axis.text.y = ggplot2::element_text(size = if (nrow(table) > 30) 6.5 else 9))
+}

@@ -1,0 +1,37 @@
+# One small object of every class. The formulas' environment is kept out of saved copies.
+example_objects <- function() {
+  schools <- areawise::ca_schools[1:20, ]
+  model <- stats::as.formula("api ~ meals", baseenv())
+  rate <- stats::as.formula("awards ~ elementary", baseenv())
+  fit <- function(fitter, ...) fitter(model, schools, se = "api_se", area = "county", ...)
+  eblup <- fit(fay_herriot)
+  exact <- fit(fay_herriot_hb, prior = prior_half_t(50), seed = 1)
+  quietly(list(
+    eblup = eblup, jackknife = fit(fay_herriot, mse = "jackknife", transform = "log"),
+    bootstrap = fay_herriot(
+      rate, schools,
+      n_eff = "n_eff", area = "county", transform = "arcsine", mse = "bootstrap", replicates = 50,
+      seed = 1
+    ),
+    exact = exact, mcmc = fit(fay_herriot_hb, effects_df = 4, chains = 2, iter = 50, seed = 1),
+    range = correct_range(schools, "awards", "n", "county"),
+    ensemble = ensemble(eblup, "triple_goal"), benchmarked = benchmark_areas(exact, "schools", 660),
+    gvf = smooth_variances(
+      stats::as.formula("api_se^2 ~ log(n)", baseenv()), schools, area = "county"
+    ),
+    prior = prior_inverse_gamma(1, 2), diagnosis = diagnose(eblup),
+    distribution = area_distribution(eblup, c(600, 700)), exceedance = exceedance(eblup, 700),
+    ranks = area_ranks(eblup, seed = 1), spread = area_spread(eblup, seed = 1),
+    comparison = compare_fits(eblup, exact),
+    range_bias = simulate_range_bias(30, c(0.01, 0.1), populations = 5, seed = 1),
+    sensitivity = variance_sensitivity(c(0.1, 1), df = 6)
+  ))
+}
+
+is_model <- function(object) inherits(object, "areawise_fit")
+
+# What a saved model must still answer.
+model_answers <- function(fit) {
+  new <- transform(areawise::ca_schools[c(3, 30), ], meals = 40)
+  quietly(list(table = predict(fit, level = 0.9), new = predict(fit, new), fitted = fitted(fit)))
+}

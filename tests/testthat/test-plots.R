@@ -1,0 +1,41 @@
+skip_if_not_installed("ggplot2")
+objects <- example_objects()
+
+expect_draws <- function(plot) {
+  expect_s3_class(plot + ggplot2::ggtitle("extended"), "ggplot")
+  withr::local_pdf(NULL)
+  expect_silent(ggplot2::ggplotGrob(plot))
+}
+
+test_that("every result has a plot", {
+  for (object in objects[names(objects) != "prior"]) expect_draws(ggplot2::autoplot(object))
+  for (type in c("intervals", "cv", "residuals", "variance", "trace", "distribution", "ranks")) {
+    expect_draws(plot(objects$mcmc, type))
+  }
+  many <- fay_herriot_hb(y ~ x, simulated_areas(400, unsampled = 3), v)
+  for (type in c("estimates", "intervals", "variance", "ranks")) expect_draws(plot(many, type))
+  expect_draws(plot(exceedance(many, 9:11)))
+  expect_refused(plot(objects$eblup, "trace"), "argument")
+  expect_refused(plot(objects$eblup, "pie"), "argument")
+})
+
+test_that("the plots show the right numbers", {
+  shown <- ggplot2::layer_data(plot(objects$eblup, "intervals", level = 0.5))
+  expect_equal(shown$xmin, predict(objects$eblup, level = 0.5)$lower)
+  curve <- subset(plot(objects$exact, "variance")$data, series == "Posterior")
+  below <- cumsum(curve$value) * diff(curve$variance[1:2])
+  expect_close(
+    approx(below, curve$variance, 0.5, ties = min)$y, summary(objects$exact)$variance$Median, 0.05
+  )
+})
+
+test_that("a map is joined by id, and unmatched ids are named", {
+  skip_if_not_installed("sf")
+  cells <- sf::st_make_grid(sf::st_bbox(c(xmin = 0, ymin = 0, xmax = 5, ymax = 4)), n = c(5, 4))
+  map <- sf::st_sf(county = rev(ca_schools$county[1:20]), geometry = cells)
+  plot <- plot(objects$eblup, map = map)
+  expect_draws(plot)
+  expect_identical(plot$data$estimate, rev(predict(objects$eblup)$estimate))
+  map$name <- replace(map$county, 20, "Atlantis")
+  expect_warned(plot(objects$eblup, map = map, area = name), "unmatched_areas", "Alameda.*Atlantis")
+})
