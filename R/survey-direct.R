@@ -1,8 +1,8 @@
 #' Direct estimates from a survey design
 #'
 #' The mean or proportion in each area, with all that a fit and its benchmarking need. Estimates and
-#' variances are those of [survey::svyby()], whose time grows with areas times records. Records with
-#' a missing outcome are left out.
+#' variances are those of [survey::svyby()]. Records with a missing outcome are left out. In a
+#' calibrated design every record enters every area's variance, so time grows with their product.
 #'
 #' Some areas have no usable variance. Theirs is `NA`, never a false zero, and `flag` says why:
 #'
@@ -50,10 +50,10 @@ direct_estimates <- function(formula, by, design) {
   weight <- as.double(unlist(stats::weights(design, "sampling")))
   records <- usable_records(outcome, area, weight)
   rows <- split(records, area[records])
-  design$variables <- data.frame(outcome = outcome, area = as.integer(area))
-  table <- area_sample_sizes(rows, outcome, weight, design)
-  table[table$n > 0, c("estimate", "variance")] <- survey_means(design, records)
-  table <- flag_variances(table)
+  # A calibrated design keeps the other records in a subset, so they need a value.
+  design$variables <- data.frame(outcome = replace(outcome, is.na(outcome), 0))
+  figures <- in_survey(vapply(rows, area_figures, no_sample, design = design, weight = weight))
+  table <- flag_variances(data.frame(area = names(rows), t(figures), row.names = NULL))
   flagged <- table$flag %in% c("one_cluster", "degenerate")
   if (any(flagged)) {
     inform_areawise(
@@ -125,27 +125,25 @@ in_survey <- function(code) {
   })
 }
 
-survey_means <- function(design, records) {
-  kept <- seq_len(nrow(design$variables)) %in% records
-  design$variables$outcome[!kept] <- 0
-  design$variables$area[!kept] <- design$variables$area[records[1]]
-  means <- in_survey(survey::svyby(~outcome, ~area, design[kept, ], survey::svymean))
-  list(unname(coef(means)), unname(survey::SE(means))^2)
-}
+no_sample <- c(
+  estimate = NA, variance = NA, n = 0, df = NA, weight = 0, kish = NA, spread = NA,
+  one_cluster = 0, census = 0
+)
 
-area_sample_sizes <- function(rows, outcome, weight, design) {
-  each <- function(f, empty = NA_real_) {
-    unname(vapply(rows, function(i) if (length(i) > 0) as.double(f(i)) else empty, numeric(1)))
+# What svyby() does for each area, but with row numbers, which spares a pass over all the records.
+area_figures <- function(rows, design, weight) {
+  if (length(rows) == 0) {
+    return(no_sample)
   }
-  df <- each(function(i) in_survey(survey::degf(design[seq_along(weight) %in% i, ])))
-  replicated <- inherits(design, "svyrep.design")
-  new_table(
-    area = names(rows), estimate = rep(NA_real_, length(rows)), variance = NA * df,
-    n = unname(lengths(rows)), df = pmax(df, 1), weight = each(function(i) sum(weight[i]), 0),
-    kish = each(function(i) sum(weight[i])^2 / sum(weight[i]^2)),
-    spread = each(function(i) weighted_spread(outcome[i], weight[i])),
-    one_cluster = if (replicated) df < 1 else each(function(i) is_one_cluster(design, i)) > 0,
-    census = each(function(i) all(is_certain(design, i))) > 0
+  area <- design[rows, ]
+  mean <- survey::svymean(~outcome, area)
+  df <- survey::degf(area)
+  weight <- weight[rows]
+  c(
+    coef(mean), survey::SE(mean)^2, length(rows), max(df, 1), sum(weight),
+    sum(weight)^2 / sum(weight^2), weighted_spread(design$variables$outcome[rows], weight),
+    if (inherits(design, "svyrep.design")) df < 1 else is_one_cluster(design, rows),
+    all(is_certain(design, rows))
   )
 }
 
@@ -170,10 +168,11 @@ is_one_cluster <- function(design, rows) {
 
 flag_variances <- function(table) {
   vanishing <- !(table$variance > 1e-20 * (table$spread + table$estimate^2)) | table$spread == 0
+  table$n <- as.integer(table$n)
   table$flag <- "ok"
   table$flag[vanishing | is.na(vanishing)] <- "degenerate"
-  table$flag[which(table$one_cluster)] <- "one_cluster"
-  table$flag[which(table$census)] <- "census"
+  table$flag[table$one_cluster == 1] <- "one_cluster"
+  table$flag[table$census == 1] <- "census"
   table$flag[table$n == 0] <- "unsampled"
   ok <- table$flag == "ok"
   table$variance[!ok] <- ifelse(table$flag[!ok] == "census", 0, NA)

@@ -33,8 +33,8 @@ other areas.
 }
 \description{
 The mean or proportion in each area, with all that a fit and its benchmarking need. Estimates and
-variances are those of \code{\link[survey:svyby]{survey::svyby()}}, whose time grows with areas times records. Records with
-a missing outcome are left out.
+variances are those of \code{\link[survey:svyby]{survey::svyby()}}. Records with a missing outcome are left out. In a
+calibrated design every record enters every area's variance, so time grows with their product.
 }
 \details{
 Some areas have no usable variance. Theirs is \code{NA}, never a false zero, and \code{flag} says why:\tabular{ll}{

@@ -6,7 +6,7 @@ source("tools/benchmarks/measure.R")
 source("tools/tables.R")
 library(areawise)
 
-all_parts <- c("eblup", "resampling", "bayes", "ensemble")
+all_parts <- c("eblup", "peers", "resampling", "bayes", "ensemble", "growth", "limits")
 parts <- commandArgs(trailingOnly = TRUE)
 figures <- do.call(rbind, lapply(if (length(parts) > 0) parts else all_parts, function(part) {
   source(sprintf("tools/benchmarks/%s.R", part), local = new.env())$value

@@ -1,0 +1,95 @@
+# Any combination of options gives a sound table or a condition of ours.
+
+pick <- function(...) list(...)[[sample.int(...length(), 1)]]
+
+random_rates <- function() {
+  m <- pick(4, 7, 15, 60)
+  areas <- data.frame(x = rnorm(m), group = rep_len(c("a", "b"), m), w = rexp(m))
+  areas$n <- round(exp(runif(m, 1, pick(3, 9))))
+  truth <- plogis(pick(-4, -1, 2) + areas$x / 2 + pick(0, 0.3, 2) * rt(m, 4))
+  areas$y <- rbinom(m, areas$n, truth) / areas$n
+  if (runif(1) < 0.7) areas$y <- (areas$y * areas$n + 0.5) / (areas$n + 1)
+  areas$v <- areas$y * (1 - areas$y) / areas$n
+  areas$y[seq_len(pick(0, 0, 2))] <- NA
+  areas$x[m * pick(0, 0, 0, 1)] <- NA
+  areas
+}
+
+random_fit <- function(areas) {
+  shared <- c(
+    list(pick(y ~ 1, y ~ x, y ~ 0 + x, y ~ x + group + offset(w / 50)), areas),
+    pick(list(vardir = "v"), list(n_eff = "n"), list(vardir = "v", n_eff = "n")),
+    list(zero_variance = pick("error", "exact", "unsampled"), vardir_df = pick(NULL, NULL, 5))
+  )
+  transform <- list(transform = pick("none", "log", "logit", "arcsine"))
+  switch(pick("eblup", "eblup", "eblup", "exact", "chains", "chains", "range"),
+    eblup = do.call(fay_herriot, c(shared, transform, list(
+      method = sample(all_methods, 1), mse = pick("analytic", "naive", "jackknife", "bootstrap"),
+      replicates = 50, backtransform = pick("mean", "naive")
+    ))),
+    exact = do.call(fay_herriot_hb, c(shared, transform, iter = 50, prior = list(random_prior()))),
+    chains = do.call(fay_herriot_hb, c(
+      shared, pick(transform, list(link = pick("log", "logit")), list(link = "log", known = "cv")),
+      list(effects_df = pick(Inf, 3), errors_df = pick(Inf, 4), prior = random_prior()),
+      list(chains = 2, iter = 50, warmup = 80)
+    )),
+    range = correct_range(areas, "y", "n", method = pick("lahiri", "spjotvoll_thomsen", "eb"))
+  )
+}
+
+random_prior <- function() {
+  pick(prior_flat_variance(), prior_flat_sd(), prior_inverse_gamma(0.001, 0.001), prior_half_t(1))
+}
+
+random_finish <- function(fit) {
+  method <- pick(NULL, "constrained", "triple_goal", "quantile")
+  if (!is.null(method)) fit <- ensemble(fit, method)
+  method <- pick(NULL, "mse", "ratio", "difference")
+  if (is.null(method)) {
+    return(fit)
+  }
+  benchmark_areas(fit, "w", pick(NULL, c(a = 0.2, b = 0.3)), "group", method = method)
+}
+
+# An infinite figure is allowed only after the warning that a variance does not exist.
+table_fault <- function(table, areas, warned) {
+  numbers <- as.matrix(table[c("estimate", "mse", "lower", "upper", "shrinkage")])
+  known <- !is.na(table$estimate)
+  faults <- c(
+    `NaN` = any(is.nan(as.matrix(Filter(is.double, table)))),
+    missing = anyNA(numbers[known, ]) || !all(known | is.na(areas$x)),
+    infinite = any(is.infinite(numbers)) && !"areawise_warning_infinite_variance" %in% warned,
+    unordered = any(with(table, lower > estimate | estimate > upper | mse < 0), na.rm = TRUE)
+  )
+  toString(names(which(faults)))
+}
+
+sweep_outcome <- function(seed) {
+  withr::local_seed(seed)
+  areas <- random_rates()
+  warned <- character()
+  tryCatch(
+    withCallingHandlers(
+      {
+        fit <- random_fit(areas)
+        utils::capture.output(print(summary(fit)))
+        fault <- table_fault(predict(fit), areas, warned)
+        finished <- random_finish(fit)
+        paste0(fault, table_fault(predict(finished, level = 0.8), areas, warned))
+      },
+      areawise_warning = function(warning) {
+        warned <<- c(warned, class(warning))
+        invokeRestart("muffleWarning")
+      },
+      areawise_message = function(message) invokeRestart("muffleMessage")
+    ),
+    areawise_error = function(error) "refused",
+    error = conditionMessage, warning = conditionMessage
+  )
+}
+
+test_that("every combination gives a finite, ordered table or a classed condition", {
+  outcomes <- vapply(stats::setNames(nm = 1:600), sweep_outcome, character(1))
+  expect_identical(outcomes[!outcomes %in% c("", "refused")], outcomes[0])
+  expect_gt(mean(outcomes == ""), 0.5)
+})
