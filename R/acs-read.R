@@ -86,6 +86,9 @@ report_codes <- function(codes, guessed_encoding) {
     if (any(codes$code %in% c("*****", "-555555555"))) {
       "Fit controlled estimates with `zero_variance = \"exact\"`."
     },
+    if (any(startsWith(codes$meaning, "censored"))) {
+      "Censored areas have no margin. A fit ignores their bounds; do not give them a variance."
+    },
     if (guessed_encoding) "Not UTF-8, so read as Windows-1252. If names look wrong, set `encoding`."
   )
   if (length(notes) > 0) {

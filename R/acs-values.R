@@ -29,6 +29,8 @@ parse_acs_values <- function(text, table, decimal) {
     cell <- sprintf("%s in %s", list_values(text[bad][1]), colnames(text)[at[2]])
     stop_line(table$line[at[1]], paste(cell, problem), ...)
   }
+  # No spreadsheet changes a bound, so one written as "250.000+" shows the writer's convention.
+  if (any(grepl("^[1-9][0-9]{0,2}([.][0-9]{3})+[-+]$", text))) decimal <- decimal %||% ","
   numbers <- parse_numbers(replace(text, !is.na(meaning), NA), table$separator, decimal, stop_cell)
   # Nothing in the survey is that far below zero.
   mangled <- !is.na(numbers) & numbers < -2e8

@@ -4,11 +4,12 @@ summarise_chains <- function(draws, settings, fit_tails = FALSE) {
 }
 
 summarise_area_draws <- function(fit) {
-  frame <- fit$frame
-  logged <- frame$response$scale == "log"
-  summaries <- summarise_chains(fit$draws$areas, fit$settings, logged)
-  if (logged) warn_heavy_tails(frame$area[heavy_tailed_areas(summaries, fit)])
-  summaries
+  summarise_chains(fit$draws$areas, fit$settings, fit$frame$response$scale == "log")
+}
+
+add_sampled_areas <- function(fit, summaries) {
+  fit$areas[c("estimate", "mse")] <- summaries[c("mean", "variance")]
+  settle_heavy_tails(fit, if (fit$frame$response$scale == "log") heavy_tailed_areas(summaries, fit))
 }
 
 # The variance is infinite from k = 1/2. The margin keeps chance alarms rare among many areas.
@@ -78,10 +79,30 @@ warn_about_chains <- function(fit) {
       remedy
     )
   }
-  if (has_bounded_prior(fit$frame) && mean(fit$draws$variance > widest_variance / 2) > 0.01) {
+}
+
+warn_about_weak_data <- function(fit) {
+  frame <- fit$frame
+  heavy <- which(frame$variance_df <= 2)
+  # An area with a coefficient to itself has only its own t error for a posterior.
+  if (length(heavy) > 0 && frame$response$scale == "none") {
+    warn_heavy_tails(
+      frame$area[intersect(heavy, which(area_leverage(plug_in_fit(fit)) > 1 - 1e-9))]
+    )
+  }
+  if (!has_bounded_prior(frame)) {
+    return(invisible())
+  }
+  loose <- intersect(which(regression_part(fit)$variance > 4), frame$used)
+  if (mean(fit$draws$variance > widest_variance / 2) > 0.01) {
     warn_areawise(
       "weak_data", "The data hardly bound the model variance, so results depend on its cut at 100.",
       "Choose a prior on the link's scale, such as `prior_half_t(1, 4)`."
+    )
+  } else if (length(loose) > 0) {
+    warn_areas(
+      "weak_data", "The data cannot tell %s from zero or one, so the prior sets their estimates.",
+      frame$area[loose], "Merge small levels of factors, drop covariates, or use the identity link."
     )
   }
 }

@@ -22,8 +22,9 @@
 #'   Negative estimates are valid, zeros are not.
 #' * `link = "log"` or `"logit"`, `known = "variance"`: \eqn{y \sim N(\theta, D)}. Any estimate is
 #'   valid. This likelihood does not vanish as \eqn{\theta \to 0}, so flat priors would be improper.
-#'   The prior on \eqn{A} is therefore cut at 100, and the coefficients get a normal prior about the
-#'   overall level, with covariance \eqn{100 m (X'X)^{-1}}.
+#'   The prior on \eqn{A} is therefore cut at 100, and the coefficients get normal priors about the
+#'   overall level, with a standard deviation of 10 for the intercept, for an indicator, and for one
+#'   standard deviation of any other covariate. A warning says when these priors drive the results.
 #'
 #' # Warnings
 #'
@@ -34,7 +35,8 @@
 #' large model variances dominate the moments. With a known CV it matters from a CV of about 0.3.
 #' It is detected from the tail of the draws (Pareto k). The `estimate` and `mse` of those areas
 #' then depend on how far the tail was followed (the normal model leaves out the top 0.01% of the
-#' model variance); `median`, `lower` and `upper` stay valid.
+#' model variance); `median`, `lower` and `upper` stay valid. Where the mean lies beyond the 95%
+#' interval, `estimate` is the median.
 #'
 #' @inheritParams fay_herriot
 #' @param link A string: the function of the true value that the regression models.
@@ -138,6 +140,18 @@ is_normal_model <- function(frame, settings) {
 # Models with a known variance and a link have a bounded prior.
 has_bounded_prior <- function(frame) frame$response$unmatched && !frame$response$known_cv
 
+# Exact areas that lie on the regression make the posterior improper at zero. `share_below` is the
+# posterior probability of a model variance below a value.
+check_proper_at_zero <- function(frame, share_below) {
+  if (share_below(floor_reach(frame)) > 0.05) {
+    stop_areas(
+      "improper", "The exact values of %s lie on the regression, so the posterior is improper.",
+      frame$area[which(frame$variance <= frame$basis$variance_floor)],
+      "If their zero variances come from proportions of 0 or 1, give `n_eff` or smooth them."
+    )
+  }
+}
+
 warn_if_no_variance_mean <- function(fit) {
   if (fit$settings$variance_moments == 0) {
     warn_areawise(
@@ -164,6 +178,18 @@ warn_heavy_tails <- function(areas) {
       "Use `median`, `lower` and `upper`, not `estimate` and `mse`: see `?fay_herriot_hb`."
     )
   }
+}
+
+# A mean that a far tail has carried beyond the 95% interval says nothing, so the median stands in.
+settle_heavy_tails <- function(fit, rows) {
+  if (length(rows) > 0) {
+    warn_heavy_tails(fit$frame$area[rows])
+    limits <- for_all_areas(posterior_quantiles(area_posterior(fit), c(0.5, 0.975)), fit$frame)
+    runaway <- rows[fit$areas$estimate[rows] > limits[rows, 2]]
+    fit$areas$estimate[runaway] <- limits[runaway, 1]
+  }
+  warn_if_outside_range(fit$areas$estimate, fit$frame)
+  fit
 }
 
 #' @export

@@ -2,6 +2,7 @@ solve_by_quadrature <- function(fit) {
   rule <- numerically(cpp_quadrature(
     fitted_sample(fit$frame), fit$frame$basis, fit$settings$prior, fit$settings$variance_moments
   ))
+  check_proper_at_zero(fit$frame, function(value) sum(rule$weight[rule$variance < value]))
   rank <- design_rank(fit$frame)
   beta <- drop(rule$beta %*% rule$weight)
   centred <- rule$beta - beta
@@ -28,16 +29,15 @@ add_exact_areas <- function(fit) {
   # On a log scale, the moments grow like exp(A) while the posterior falls only as a power of A.
   logged <- posterior$scale == "log"
   moments <- moments_without(if (logged) 1e-10 else 0)
+  heavy <- FALSE
   if (logged) {
     trimmed <- moments_without(1e-4)
     heavy <- moments[, 2] > 1.1 * trimmed[, 2] | is.infinite(moments[, 2])
-    warn_heavy_tails(fit$frame$area[available_rows(fit$frame)][heavy])
     moments[heavy, ] <- trimmed[heavy, ]
   }
   moments <- for_all_areas(moments, fit$frame)
   fit$areas <- list(estimate = moments[, 1], mse = moments[, 2], shrinkage = moments[, 3])
-  warn_if_outside_range(fit$areas$estimate, fit$frame)
-  fit
+  settle_heavy_tails(fit, available_rows(fit$frame)[heavy])
 }
 
 # Leaves out the largest model variances, up to this much of the posterior.

@@ -13,6 +13,7 @@ solve_by_sampling <- function(fit) {
     prediction_targets(frame), frame$basis, unsampled_draw_settings(frame, settings), control
   ))
   draws <- result$parameters
+  check_proper_at_zero(frame, function(value) mean(draws$variance < value))
   fit$draws <- c(draws, list(areas = result$areas))
   fit$parameters <- list(
     model_variance = mean(draws$variance), variance_sd = stats::sd(draws$variance),
@@ -24,11 +25,10 @@ solve_by_sampling <- function(fit) {
     effect_scale = by_row(result$effect_scale, NA), error_scale = by_row(result$error_scale, NA)
   )
   summaries <- summarise_area_draws(fit)
-  fit$areas[c("estimate", "mse")] <- summaries[c("mean", "variance")]
   fit$diagnostics <- diagnostics_table(fit, summaries)
+  warn_about_weak_data(fit)
   warn_about_chains(fit)
-  warn_if_outside_range(fit$areas$estimate, frame)
-  fit
+  add_sampled_areas(fit, summaries)
 }
 
 sampler_model <- function(frame, settings) {
@@ -68,9 +68,14 @@ coefficient_prior <- function(frame, x) {
     return(list(beta_mean = numeric(ncol(x)), beta_precision = diag(0, ncol(x))))
   }
   level <- stats::median(frame$y[frame$used])
+  unit <- apply(fitted_sample(frame)$x, 2, function(column) {
+    if (all(column %in% 0:1)) 1 else if (all(
+      column == column[1]
+    )) abs(column[1]) else stats::sd(column)
+  })
   list(
     beta_mean = qr.coef(qr(x, LAPACK = TRUE), rep(level, nrow(x))),
-    beta_precision = crossprod(x) / (nrow(x) * widest_variance)
+    beta_precision = crossprod(unit * frame$basis$rotation) / widest_variance
   )
 }
 
@@ -115,8 +120,7 @@ for_new_areas.areawise_mcmc <- function(fit, newdata, area) {
   fit$frame <- frame
   fit$draws$areas <- draws
   fit$areas <- list(shrinkage = ifelse(is.na(position), 0, fit$areas$shrinkage[position]))
-  fit$areas[c("estimate", "mse")] <- summarise_area_draws(fit)[c("mean", "variance")]
-  fit
+  add_sampled_areas(fit, summarise_area_draws(fit))
 }
 
 # Fitted areas keep their effects and follow any change in their covariates.

@@ -73,6 +73,7 @@ match_targets <- function(target, group) {
   if (is.null(names) || anyDuplicated(names) > 0) {
     stop_argument("target", "named by group, each once", target)
   }
+  names <- plain_names(names)
   target <- check_numbers(target, "target", "finite numbers")
   lacking <- setdiff(levels(group), names)
   extra <- setdiff(names, levels(group))

@@ -57,20 +57,29 @@ area_distribution <- function(fit, at = NULL, ..., weight = NULL, level = 0.95, 
 }
 
 loss_weights <- function(weight, points) {
+  if (is.logical(weight)) weight <- as.double(weight)
   expected <- "non-negative numbers, one for each point"
   if (!length(weight) %in% c(1, points)) stop_argument("weight", expected, weight)
   check_numbers(weight, "weight", expected, function(x) is.finite(x) & x >= 0)
 }
 
-# Simpson's rule between knots that follow both the areas and the axis.
+# The variance is interpolated by parabolas between knots that follow both the areas and the axis.
+# The weight is cheap, and may be narrow or jump, so it gets a much finer grid.
 integrated_loss <- function(posterior, weight) {
   tails <- 10^seq(-7, -2.5, by = 0.5)
   knots <- pooled_quantiles(posterior, c(tails, 1:127 / 128, rev(1 - tails)))
   knots <- sort(unique(c(knots, seq(min(knots), max(knots), length.out = 64))))
   width <- diff(knots)
-  at <- c(knots, knots[-1] - width / 2)
-  variance <- posterior_shares(posterior, at)$variance
-  sum(c(c(width, 0) + c(0, width), 4 * width) / 6 * loss_weights(weight(at), length(at)) * variance)
+  if (length(width) == 0) {
+    return(0)
+  }
+  cells <- seq_along(width)
+  variance <- posterior_shares(posterior, c(knots, knots[cells] + width / 2))$variance
+  s <- (1:256 - 0.5) / 256
+  curve <- cbind(variance[cells], variance[length(knots) + cells], variance[cells + 1]) %*%
+    rbind((1 - s) * (1 - 2 * s), 4 * s * (1 - s), s * (2 * s - 1))
+  at <- c(knots[cells] + outer(width, s))
+  sum(width / 256 * curve * loss_weights(weight(at), length(at)))
 }
 
 #' @rdname area_distribution

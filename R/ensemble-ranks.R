@@ -4,7 +4,8 @@
 #' imprecise area has an expected rank nearer the middle than the rank of its estimate.
 #'
 #' Intervals come from joint draws. For the plug-in posterior of more than 500 areas they come from
-#' a normal approximation instead, whose limits are within about 1% of the number of areas.
+#' a normal approximation instead, whose limits are usually within 1% of the number of areas, but
+#' can be several times that where the areas fall in separate clusters or many are exact.
 #'
 #' @inheritParams area_distribution
 #' @inheritSection ensemble The posterior

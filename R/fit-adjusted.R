@@ -39,6 +39,12 @@ for_new_areas.areawise_adjusted <- function(fit, newdata, area) {
 #' @export
 area_posterior.areawise_adjusted <- function(fit) area_posterior(fit$parent)
 
+#' @export
+coef.areawise_adjusted <- function(object, ...) coef(object$parent, ...)
+
+#' @export
+vcov.areawise_adjusted <- function(object, ...) vcov(object$parent, ...)
+
 # The model beneath any adjustments.
 root_fit <- function(fit) if (inherits(fit, "areawise_adjusted")) root_fit(fit$parent) else fit
 

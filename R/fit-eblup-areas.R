@@ -1,4 +1,4 @@
-# `model_scale` holds the estimates and MSEs on the model's scale, and `areas` on the user's.
+# `linear` holds the estimates and MSEs on the model's scale, and `areas` on the user's.
 add_eblup_areas <- function(fit) {
   frame <- fit$frame
   parameters <- fit$parameters
@@ -12,7 +12,7 @@ add_eblup_areas <- function(fit) {
     )
   }
   if (!is.null(frame$variance_df)) areas$mse <- areas$mse + estimated_variance_mse(fit)
-  fit$model_scale <- list(
+  fit$linear <- list(
     estimate = add_offset(areas$estimate, frame), mse = areas$mse, margins = areas$margins
   )
   fit$areas <- list(shrinkage = areas$shrinkage)
@@ -32,7 +32,7 @@ estimated_variance_mse <- function(fit) {
 
 back_transform <- function(fit) {
   scale <- fit$frame$response$scale
-  linear <- fit$model_scale
+  linear <- fit$linear
   if (scale == "none") {
     return(linear[c("estimate", "mse")])
   }
@@ -61,7 +61,7 @@ for_new_areas.areawise_eblup <- function(fit, newdata, area) {
 
 #' @export
 area_estimates.areawise_eblup <- function(fit, level) {
-  linear <- fit$model_scale
+  linear <- fit$linear
   limits <- if (fit$settings$mse == "bootstrap") {
     margins <- if (level == usual_level) linear$margins else bootstrap_areas(fit, level)$margins
     list(lower = linear$estimate + margins[, 1], upper = linear$estimate + margins[, 2])

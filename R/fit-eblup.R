@@ -17,7 +17,8 @@
 #' | `"amrl"`, `"ampl"` | Li and Lahiri's adjusted likelihoods, never zero |
 #' | `"amrl_yl"`, `"ampl_yl"` | Yoshimori and Lahiri's milder adjustment, never zero |
 #'
-#' A likelihood can have two maxima; the global one is returned. Chand and Alexander give `"fh"`
+#' A likelihood can have two maxima; the global one is returned. Exact areas can make it infinite at
+#' zero; that spike is passed over if there is any other maximum. Chand and Alexander give `"fh"`
 #' the asymptotic variance of `"pr"`; the MSE here uses the later result of Datta, Rao and Smith.
 #'
 #' # Mean squared error
@@ -176,8 +177,14 @@ eblup_parameters <- function(frame, settings) {
   numerically(cpp_eblup_fit(fitted_sample(frame), frame$basis, settings))
 }
 
+rests_on_floor <- function(fit) {
+  fit$parameters$model_variance < floor_reach(fit$frame)
+}
+
 warn_if_zero_model_variance <- function(fit) {
-  if (fit$parameters$model_variance == 0 && fit$settings$method != "fixed") {
+  if ((fit$parameters$model_variance == 0 || rests_on_floor(
+    fit
+  )) && fit$settings$method != "fixed") {
     warn_areawise(
       "zero_model_variance",
       paste(

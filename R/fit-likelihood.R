@@ -9,6 +9,7 @@
 #' @param object,fit A fit from [fay_herriot()].
 #' @param REML A flag: return the residual likelihood, as [logLik()] does for `lm()`? It cannot
 #'   compare different covariates.
+#' @param test The string `"Chisq"`.
 #' @param scale Not used; [step()] passes it.
 #' @param k A number: the penalty for each parameter.
 #' @param ... For `anova()`, further fits.
@@ -22,6 +23,13 @@
 #' @export
 logLik.areawise_eblup <- function(object, REML = FALSE, ...) { # nolint: object_name_linter.
   check_dots_empty(...)
+  if (rests_on_floor(object)) {
+    stop_areawise(
+      "not_comparable",
+      "With exact areas and a model variance of zero, the likelihood is infinite.",
+      "Use the z tests of `summary()`, or `method = \"amrl\"`."
+    )
+  }
   rank <- design_rank(object$frame)
   count <- nobs(object)
   deviance <- object$parameters$deviance
@@ -46,7 +54,8 @@ extractAIC.areawise_eblup <- function(fit, scale = 0, k = 2, ...) {
 
 #' @rdname logLik.areawise_eblup
 #' @export
-anova.areawise_eblup <- function(object, ...) {
+anova.areawise_eblup <- function(object, ..., test = "Chisq") {
+  check_choice(test, "test", "Chisq")
   fits <- list(object, ...)
   for (fit in fits) check_fit(fit, "areawise_eblup", "a fit from `fay_herriot()`")
   fits <- if (length(fits) == 1) fits_by_term(object) else nested_fits(fits)
@@ -62,6 +71,19 @@ anova.areawise_eblup <- function(object, ...) {
       row.names = make.unique(names(fits)), check.names = FALSE
     ),
     heading = "Likelihood-ratio tests, by maximum likelihood\n", class = c("anova", "data.frame")
+  )
+}
+
+#' @export
+logLik.areawise_fit <- function(object, ...) stop_without_likelihood()
+
+#' @export
+anova.areawise_fit <- function(object, ...) stop_without_likelihood()
+
+stop_without_likelihood <- function() {
+  stop_areawise(
+    "argument", "Only a fit from `fay_herriot()` has a maximised likelihood.",
+    "Compare Bayes fits with `loo::loo()`."
   )
 }
 

@@ -3,7 +3,7 @@
 #' These work as they do for [lm()]. Coefficients are on the model's scale; an aliased one is `NA`.
 #' [update()] works too.
 #'
-#' @param object,model,x A regression model fitted by areawise.
+#' @param object,model,x,formula A regression model fitted by areawise.
 #' @param parm A character or integer vector of coefficients; all by default.
 #' @param level A number: the coverage of the intervals.
 #' @param type A string: `"response"` for the direct estimate less the model estimate, `"marginal"`
@@ -116,6 +116,12 @@ terms.areawise_regression <- function(x, ...) x$frame$terms
 #' @rdname areawise-regression
 #' @export
 model.matrix.areawise_regression <- function(object, ...) object$frame$x
+
+#' @rdname areawise-regression
+#' @export
+model.frame.areawise_regression <- function(formula, ...) {
+  evaluate_variables(formula$frame$terms, formula$frame$data)
+}
 
 #' @rdname areawise-regression
 #' @export

@@ -1,7 +1,7 @@
 #' The area table
 #'
 #' `predict()` and `as.data.frame()` return one row per input row, in input order. `fitted()`
-#' returns the estimates alone, named by area.
+#' returns the estimates alone, named by area, and `residuals()` the direct estimates less those.
 #'
 #' @param object,x A model fitted by areawise.
 #' @param newdata A data frame of covariates, or `NULL` for the fitted areas. An id that was fitted
@@ -12,7 +12,7 @@
 #' @param reliability `TRUE` to add the column `reliability`, or two numbers to set its limits too:
 #'   the CVs above which an estimate needs `"caution"` and is `"unreliable"`. By default they are
 #'   the option `areawise.cv_limits`, or `c(0.15, 0.3)`.
-#' @param row.names,optional As in [as.data.frame()].
+#' @param row.names,optional,stringsAsFactors As in [as.data.frame()] for a data frame.
 #' @param ... For `as.data.frame()`, arguments of `predict()`. Otherwise empty.
 #' @return A data frame, on the scale of the direct estimates:
 #'
@@ -97,11 +97,9 @@ tidy_interval <- function(estimates, range) {
 
 #' @rdname predict.areawise_fit
 #' @export
-as.data.frame.areawise_fit <- function(x, row.names = NULL, optional = FALSE, ...) { # nolint
-  # data.frame() and write.csv() pass `stringsAsFactors` along.
-  options <- list(...)
-  options$stringsAsFactors <- NULL # nolint: object_name_linter.
-  as.data.frame(do.call(predict, c(list(x), options)), row.names = row.names, optional = optional)
+as.data.frame.areawise_fit <- function(x, row.names = NULL, optional = FALSE, ..., # nolint
+                                       stringsAsFactors = FALSE) { # nolint
+  as.data.frame(predict(x, ...), row.names = row.names, optional = optional)
 }
 
 #' @rdname predict.areawise_fit
@@ -109,6 +107,12 @@ as.data.frame.areawise_fit <- function(x, row.names = NULL, optional = FALSE, ..
 fitted.areawise_fit <- function(object, ...) {
   check_dots_empty(...)
   by_area(point_estimates(check_format(object)), object$frame)
+}
+
+#' @rdname predict.areawise_fit
+#' @export
+residuals.areawise_fit <- function(object, ...) {
+  replace(object$frame$direct - fitted(object, ...), !object$frame$sampled, NA)
 }
 
 point_estimates <- function(fit) replace(fit$areas$estimate, fit$frame$unavailable, NA)

@@ -8,20 +8,21 @@ resolve_column <- function(quosure, data, name, ids = NULL, recycle = FALSE) {
   if (!is_given(quosure)) {
     return(NULL)
   }
+  quosure <- follow_argument(quosure, data, name)
   source <- rlang::quo_squash(quosure)
   values <- evaluate_column(quosure, source, data, name)
   if (is.null(values)) {
     # A wrapper's own NULL default, unlike `data$misspelt`, means that nothing was given.
-    if (is.symbol(source)) return(NULL)
+    if (!is.call(source)) return(NULL)
     stop_column(name, source, "it is NULL")
   }
-  if (inherits(values, "areawise_gvf")) values <- smoothed_column(values, name, ids)
+  if (inherits(values, "areawise_gvf")) values <- smoothed_column(values, name, ids, data)
   if (names_a_column(values, source, data)) {
     if (!values %in% names(data)) stop_column(name, values, "there is no such column")
     source <- as.symbol(values)
     values <- data[[values]]
   }
-  if (!any(all.vars(source) %in% names(data))) values <- in_area_order(values, name, ids, data)
+  values <- in_area_order(values, name, ids, data)
   list(values = as_column(values, source, nrow(data), name, recycle), source = source)
 }
 
@@ -42,7 +43,7 @@ evaluate_column <- function(quosure, source, data, name) {
 as_column <- function(values, source, rows, name, recycle) {
   if (is.function(values)) stop_column(name, source, "there is no such column")
   if (!is.atomic(values) || NCOL(values) != 1) stop_column(name, source, "it is not a vector")
-  values <- drop_labels(values)
+  values <- plain_column(values)
   if (!is.null(dim(values)) || !is.null(names(values))) values <- unname(c(values))
   if (recycle && length(values) == 1) values <- rep(values, rows)
   if (length(values) != rows) {
@@ -61,12 +62,17 @@ stop_column <- function(name, source, reason) {
 }
 
 resolve_numbers <- function(quosure, data, name, ids) {
-  column <- resolve_column(quosure, data, name, ids, recycle = TRUE)
+  column_numbers(resolve_column(quosure, data, name, ids, recycle = TRUE), data, name, ids)
+}
+
+column_numbers <- function(column, data, name, ids) {
   if (is.null(column)) {
     return(NULL)
   }
   values <- as_numbers(column$values, name, ids)
-  if (!is.symbol(column$source)) check_source_codes(all.vars(column$source), data, ids)
+  if (!is.symbol(column$source)) {
+    check_source_codes(list(column$source), list(values), data, ids)
+  }
   check_codes(values, name, ids)
   if (anyNA(values)) values[is.na(values)] <- NA
   values

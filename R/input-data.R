@@ -8,14 +8,18 @@ as_plain_data <- function(data, name = "data") {
   # data.table changes columns in place, which would reach into the fit.
   detach <- if (inherits(data, "data.table")) copy_column else identity
   structure(
-    lapply(columns[kept], function(column) detach(drop_labels(column))),
+    lapply(columns[kept], function(column) detach(plain_column(column))),
     class = "data.frame", row.names = .row_names_info(data, 0L)
   )
 }
 
 copy_column <- function(column) unserialize(serialize(column, NULL, xdr = FALSE))
 
-drop_labels <- function(column) {
+plain_column <- function(column) {
+  if (inherits(column, "integer64")) {
+    check_installed("bit64", "for 64-bit integer columns")
+    return(if (any(abs(column) > 2^53, na.rm = TRUE)) as.character(column) else as.double(column))
+  }
   if (!inherits(column, "haven_labelled")) {
     return(column)
   }

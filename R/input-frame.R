@@ -9,8 +9,7 @@ area_frame <- function(formula, data, columns, moe_level, zero_variance, respons
   data <- as_plain_data(data)
   frame <- identified_frame(data, columns$area)
   area <- frame$area
-  check_source_codes(formula_inputs(formula, data), data, area)
-  variables <- evaluate_variables(formula, data)
+  variables <- checked_variables(formula, data, area)
   direct <- direct_estimate_column(variables, area)
   precision <- resolve_precision(columns, data, direct, names(variables)[1], area, moe_level)
   response <- response_for(precision$form)
@@ -26,11 +25,6 @@ area_frame <- function(formula, data, columns, moe_level, zero_variance, respons
   add_design(frame, variables)
 }
 
-formula_inputs <- function(formula, data) {
-  inputs <- all.vars(formula)
-  if ("." %in% inputs) names(data) else inputs
-}
-
 direct_estimate_column <- function(variables, ids) {
   name <- names(variables)[1]
   values <- .subset2(variables, 1)
@@ -43,8 +37,9 @@ direct_estimate_column <- function(variables, ids) {
 
 add_design <- function(frame, variables) {
   frame$terms <- attr(variables, "terms")
-  covariates <- as.list(variables)[-1]
-  incomplete <- incomplete_rows(covariates, frame$area)
+  variables <- blank_infinite(variables, excused_rows(frame))
+  covariates <- unclass(variables)[-1]
+  incomplete <- incomplete_rows(covariates, frame$area, excused_rows(frame))
   if (length(incomplete) > 0) frame$variance[incomplete] <- NA
   frame$used <- if (anyNA(frame$variance)) which(!is.na(frame$variance)) else seq_along(frame$y)
   check_enough_areas(frame, 1, "a model")
@@ -100,6 +95,12 @@ check_enough_areas <- function(frame, needed, purpose, remedy = NULL) {
         "Add areas or remove covariates. An id or a text column makes one coefficient per value."
     )
   }
+}
+
+# Model variances below this are set by the floor under exact areas' variances, if there are any.
+floor_reach <- function(frame) {
+  basis <- frame$basis
+  if (min(frame$variance, Inf, na.rm = TRUE) <= basis$variance_floor) basis$weight_cap else 0
 }
 
 design_rank <- function(frame) ncol(frame$basis$rotation)

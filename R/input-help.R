@@ -6,8 +6,8 @@
 #' # Columns
 #'
 #' A column argument takes a bare name (`se = SD`), an expression (`vardir = SD^2`), a string that
-#' names a column, or a vector, which is matched by name if it is named by area. In your own
-#' function, pass a string or write `se = {{ column }}`.
+#' names a column, or a vector, which is matched by name if it is named by area. An argument of
+#' your own function can be passed on as it is, or as `{{ column }}`.
 #' Tibbles, data.tables, sf objects and labelled columns are read as plain data frames.
 #'
 #' # Cases
@@ -24,7 +24,7 @@
 #' | An infinite value | Refused | error `infinite` |
 #' | A repeated or missing id | Refused | error `duplicate_id`, `missing_id` |
 #' | A code such as -999 or -666666666 | Refused | error `missing_code` |
-#' | Such a code among other negative values | Used as a number | warning `missing_code` |
+#' | Such a code, but -99, among negative values | Used as a number | warning `missing_code` |
 #' | Numbers stored as text or a factor | Refused | error `text_numbers` |
 #' | Too few areas | Refused | error `too_few_areas` |
 #' | A request above the memory limit | Refused | error `memory` |

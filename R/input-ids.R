@@ -2,8 +2,7 @@
 resolve_ids <- function(quosure, data) {
   column <- resolve_column(quosure, data, "area")
   if (is.null(column)) {
-    names <- .row_names_info(data, 0L)
-    return(list(values = if (is.character(names)) names else seq_len(nrow(data)), given = FALSE))
+    return(list(values = attr(data, "row.names"), given = FALSE))
   }
   check_ids(column$values)
   variables <- all.vars(column$source)
@@ -41,8 +40,8 @@ match_areas <- function(ids, known) {
   if (is.numeric(ids) && is.numeric(known)) {
     return(match(ids, known))
   }
-  ids <- as_text(ids)
-  known <- as_text(known)
+  ids <- comparable_text(ids)
+  known <- comparable_text(known)
   position <- match(ids, known)
   unpadded <- function(text) sub("^0+", "", text)
   lost <- ids[is.na(position)]
@@ -54,4 +53,13 @@ match_areas <- function(ids, known) {
     )
   }
   position
+}
+
+# In the C locale, text read from a UTF-8 file has no declared encoding.
+comparable_text <- function(ids) {
+  text <- as_text(ids)
+  if (!l10n_info()[["UTF-8"]]) {
+    Encoding(text)[Encoding(text) == "unknown" & validUTF8(text)] <- "UTF-8"
+  }
+  text
 }

@@ -4,7 +4,7 @@ in_area_order <- function(values, name, ids, data) {
   if (is.null(labels) || is.null(ids)) {
     return(values)
   }
-  position <- match(as_text(ids), labels)
+  position <- match(as_text(ids), plain_names(labels))
   if (all(is.na(position)) || are_row_labels(labels, position, name, ids, data)) {
     return(values)
   }
@@ -24,7 +24,7 @@ are_row_labels <- function(labels, position, name, ids, data) {
   if (!identical(labels, rownames(data)) && !identical(labels, as.character(rows))) {
     return(FALSE)
   }
-  if (!anyNA(position) && any(position != rows) && !identical(ids, rows)) {
+  if (!anyNA(position) && any(position != rows) && !are_row_numbers(ids, data)) {
     stop_areawise(
       "unmatched_areas", sprintf("The names of `%s` could be area ids or row numbers.", name),
       "Put the values in a column of the data."
@@ -33,19 +33,40 @@ are_row_labels <- function(labels, position, name, ids, data) {
   TRUE
 }
 
-smoothed_column <- function(smoothed, name, ids) {
+# Whether these ids are the stand-ins of a fit without `area`.
+are_row_numbers <- function(ids, data) {
+  is.integer(ids) && identical(ids, attr(data, "row.names")) &&
+    !any(vapply(data, identical, logical(1), ids))
+}
+
+have_same_rows <- function(data, other) {
+  shared <- intersect(names(data), names(other))
+  nrow(data) == nrow(other) && identical(as.list(data[shared]), as.list(other[shared]))
+}
+
+# tapply() and table() write the id 100000 as "1e+05".
+plain_names <- function(names) {
+  powers <- grepl("^[0-9](\\.[0-9]+)?e\\+[0-9]+$", names)
+  replace(names, powers, as_text(as.numeric(names[powers])))
+}
+
+smoothed_column <- function(smoothed, name, ids, data) {
   if (name != "vardir") {
     stop_areawise("column", sprintf("Smoothed variances go in `vardir`, not in `%s`.", name))
   }
   variances <- point_estimates(check_format(smoothed))
-  if (!smoothed$frame$has_ids) {
-    return(variances)
+  remedy <- "Give the same `area` to `smooth_variances()` and to the fit."
+  if (!smoothed$frame$has_ids || are_row_numbers(ids, data)) {
+    smoothed_data <- smoothed$frame$data
+    if (any(names(data) %in% names(smoothed_data)) && have_same_rows(data, smoothed_data)) {
+      return(variances)
+    }
+    stop_areawise("unmatched_areas", "The variances were smoothed on other rows.", remedy)
   }
   position <- match_areas(ids, smoothed$frame$area)
   if (anyNA(position)) {
     stop_areas(
-      "unmatched_areas", "The smoothed variances do not cover %s.", ids[is.na(position)],
-      "Give the same `area` to `smooth_variances()` and to the fit."
+      "unmatched_areas", "The smoothed variances do not cover %s.", ids[is.na(position)], remedy
     )
   }
   variances[position]

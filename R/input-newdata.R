@@ -13,7 +13,7 @@ matched_frame <- function(frame, newdata, area) {
 # The same for a regression model, with the design.
 new_area_frame <- function(frame, newdata, area) {
   new <- matched_frame(frame, newdata, area)
-  variables <- new_variables(frame, new$data, new$area)
+  variables <- new_variables(frame, new$data, new$area, excused_rows(new))
   new$new_x <- design_matrix(attr(variables, "terms"), variables, attr(frame$x, "contrasts"))
   new$offset <- if (!is.null(frame$offset)) model_offset(variables)
   new$used <- which(!is.na(new$variance))
@@ -27,11 +27,25 @@ per_area_fields <- c("direct", "direct_se", "sampled", "y", "variance", "varianc
 
 # The `area` argument for another table: the one given, or else the fit's, if it applies there.
 area_column <- function(frame, data, area) {
-  source <- frame$area_source
-  if (is_given(area) || is.null(source) || !all(all.vars(source) %in% names(data))) {
+  if (is_given(area) || !frame$has_ids) {
     return(area)
   }
-  rlang::new_quosure(source, attr(frame$terms, ".Environment") %||% globalenv())
+  scope <- attr(frame$terms, ".Environment") %||% globalenv()
+  same_column <- names(Filter(function(column) identical(column, frame$area), frame$data))
+  for (source in c(frame$area_source, lapply(same_column, as.symbol))) {
+    quosure <- rlang::new_quosure(source, scope)
+    if (all(all.vars(source) %in% names(data)) && gives_ids_by_row(quosure, frame)) {
+      return(quosure)
+    }
+  }
+  area
+}
+
+# `paste(state, county)` names the same area in any table; `seq_along(county)` does not.
+gives_ids_by_row <- function(quosure, frame) {
+  last <- length(frame$area)
+  id <- rlang::eval_tidy(quosure, frame$data[last, , drop = FALSE])
+  identical(as_text(id), as_text(frame$area[last]))
 }
 
 new_area_ids <- function(frame, newdata, area) {
@@ -46,7 +60,7 @@ new_area_ids <- function(frame, newdata, area) {
   list(values = ids$values, position = rep(NA_integer_, nrow(newdata)))
 }
 
-new_variables <- function(frame, newdata, ids) {
+new_variables <- function(frame, newdata, ids, excused) {
   terms <- stats::delete.response(frame$terms)
   inputs <- intersect(all.vars(terms), names(frame$data))
   absent <- setdiff(inputs, names(newdata))
@@ -58,9 +72,8 @@ new_variables <- function(frame, newdata, ids) {
       newdata[[name]] <- as_numbers(newdata[[name]], name, ids)
     }
   }
-  check_source_codes(inputs, newdata, ids)
-  variables <- evaluate_variables(terms, newdata)
-  incomplete_rows(variables, ids)
+  variables <- blank_infinite(checked_variables(terms, newdata, ids), excused)
+  incomplete_rows(variables, ids, excused)
   variables <- apply_levels(variables, frame$levels, ids)
   in_formula(stats::.checkMFClasses(
     attr(terms, "dataClasses"), variables[setdiff(names(variables), names(frame$levels))]

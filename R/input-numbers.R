@@ -25,39 +25,6 @@ stop_text <- function(text, name, ids) {
 
 parse_quietly <- function(text) suppressWarnings(as.numeric(text))
 
-census_codes <- -111111111 * c(2, 3, 5, 6, 8, 9)
-missing_codes <- c(-99, -888, -999, -8888, -9999, -99999, -999999, -9999999, census_codes)
-
-# A code is certain in a column with no other negative value, and only suspect in one that has.
-check_codes <- function(values, name, ids) {
-  if (min(values, 0, na.rm = TRUE) > max(missing_codes)) {
-    return(invisible())
-  }
-  coded <- values %in% missing_codes
-  certain <- any(values %in% census_codes) || !any(values[!coded] < 0, na.rm = TRUE)
-  if (!certain) coded <- coded & values != -99
-  if (any(coded)) {
-    report <- if (certain) stop_areas else warn_areas
-    report(
-      "missing_code",
-      sprintf(
-        "`%s` holds %s, which looks like a missing-value code, in %%s.",
-        literal(name), list_values(unique(values[coded]))
-      ),
-      ids[coded],
-      sprintf("Replace it by NA, as in `data[data == %s] <- NA`.", as_text(values[coded][1]))
-    )
-  }
-}
-
-# An expression such as `moe^2` or `rate / 100` would hide a code, so look at its inputs.
-check_source_codes <- function(variables, data, ids) {
-  for (name in variables[variables %in% names(data)]) {
-    values <- .subset2(data, name)
-    if (is.numeric(values) && is.null(dim(values))) check_codes(values, name, ids)
-  }
-}
-
 check_finite <- function(values, name, ids) {
   if (is.finite(sum(values, na.rm = TRUE))) {
     return(invisible())

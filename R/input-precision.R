@@ -67,7 +67,8 @@ usable_standard_errors <- function(precision, direct, ids, zero_variance) {
     warn_areas(
       "missing_precision",
       sprintf("`%s` is missing for %%s with an estimate: treated as unsampled.", precision$form),
-      ids[unknown], "To use these estimates, fill the precision in with `smooth_variances()`."
+      ids[unknown],
+      "Supply it to use them. `smooth_variances()` can fill in variances, unless censored."
     )
   }
   if (length(zero) > 0) se[zero] <- settle_zero_variance(zero_variance, precision$form, ids[zero])

@@ -8,7 +8,7 @@
 #' @param conf.level A number: their coverage, and that of `.lower` and `.upper`.
 #' @param data A data frame with the rows that were fitted, if not the fit's own copy.
 #' @param newdata A data frame of other areas, as in [predict.areawise_fit()].
-#' @param ... Not used.
+#' @param ... For `augment()`, further arguments of `predict()`. Otherwise ignored, with a warning.
 #' @return `tidy()` has a row per coefficient and `glance()` one row. `augment()` adds `.fitted`,
 #'   `.se.fit`, `.lower`, `.upper`, `.resid` and `.shrinkage` to the data, and for the fitted rows
 #'   of a regression `.std.resid`, `.hat` and `.cooksd`.
@@ -19,6 +19,7 @@
 #' head(generics::augment(fit))
 #' @exportS3Method generics::tidy
 tidy.areawise_fit <- function(x, conf.int = FALSE, conf.level = 0.95, ...) { # nolint
+  warn_ignored_dots(...)
   fit <- root_fit(check_format(x))
   table <- term_table(fit)
   if (inherits(fit, "areawise_eblup")) {
@@ -37,13 +38,8 @@ tidy.areawise_fit <- function(x, conf.int = FALSE, conf.level = 0.95, ...) { # n
 }
 
 term_table <- function(fit) {
-  if (inherits(fit, "areawise_range")) {
-    estimate <- c(mean = fit$parameters$mean)
-    variance <- fit$parameters$mean_variance
-  } else {
-    estimate <- coef(fit)
-    variance <- diag(vcov(fit))
-  }
+  estimate <- coef(fit)
+  variance <- diag(vcov(fit))
   new_table(
     term = as.character(names(estimate)), estimate = unname(estimate),
     std.error = unname(sqrt(variance))
@@ -53,12 +49,13 @@ term_table <- function(fit) {
 #' @rdname tidy.areawise_fit
 #' @exportS3Method generics::glance
 glance.areawise_fit <- function(x, ...) {
+  warn_ignored_dots(...)
   fit <- root_fit(check_format(x))
   figures <- list(
     model.variance = fit$parameters$model_variance, icc = fit$parameters$icc,
     median.cv = stats::median(predict(x)$cv, na.rm = TRUE)
   )
-  if (inherits(fit, "areawise_eblup")) {
+  if (inherits(fit, "areawise_eblup") && !rests_on_floor(fit)) {
     figures <- c(figures, logLik = c(logLik(fit)), AIC = stats::AIC(fit), BIC = stats::BIC(fit))
   }
   if (inherits(fit, "areawise_mcmc")) {
@@ -72,7 +69,7 @@ glance.areawise_fit <- function(x, ...) {
 #' @rdname tidy.areawise_fit
 #' @exportS3Method generics::augment
 augment.areawise_fit <- function(x, data = NULL, newdata = NULL, conf.level = 0.95, ...) { # nolint
-  table <- predict(x, newdata, level = check_level(conf.level, "conf.level"))
+  table <- predict(x, newdata, level = check_level(conf.level, "conf.level"), ...)
   if (!is.null(data) && !is.null(newdata)) warn_ignored("data", "beside `newdata`")
   result <- newdata %||% fitted_rows(data, x$frame)
   result[c(".fitted", ".se.fit", ".lower", ".upper", ".shrinkage")] <-
@@ -90,13 +87,15 @@ fitted_rows <- function(data, frame) {
   if (is.null(data)) {
     return(frame$data)
   }
-  plain <- as_plain_data(data)
-  shared <- intersect(names(plain), names(frame$data))
-  same <- identical(as.list(plain[shared]), as.list(frame$data[shared]))
-  if (nrow(plain) != nrow(frame$data) || !same) {
+  if (!have_same_rows(as_plain_data(data), frame$data)) {
     stop_areawise("argument", "`data` is not the rows that were fitted.", "Give it as `newdata`.")
   }
   data
+}
+
+# Packages that call these generics pass arguments meant for other models, so this is no error.
+warn_ignored_dots <- function(...) {
+  for (name in rlang::names2(list(...))) warn_ignored(name, "on an areawise model")
 }
 
 as_tidy <- function(table) {

@@ -79,7 +79,7 @@ effect_integrals <- function(model, draws, threads) {
 
 #' @rdname log_lik
 #' @exportS3Method loo::loo
-loo.areawise_hb <- function(x, ...) {
+loo.areawise_fit <- function(x, ...) {
   values <- log_lik(x)
   efficiency <- if (inherits(x, "areawise_exact")) {
     rep(1, ncol(values))

@@ -28,3 +28,11 @@ as.array.areawise_hb <- function(x, ...) {
   dimnames(draws) <- list(iteration = NULL, chain = NULL, variable = variables)
   draws
 }
+
+#' @exportS3Method posterior::as_draws
+as_draws.areawise_fit <- function(x, ...) {
+  stop_areawise(
+    "argument", "Only a fit from `fay_herriot_hb()` has draws of its parameters.",
+    "`area_draws()` gives draws of the areas for any fit."
+  )
+}

@@ -1,6 +1,6 @@
 plot_model_variance <- function(fit, ...) {
   check_dots_empty(...)
-  check_fit(fit, "areawise_hb", "a fit from `fay_herriot_hb()`")
+  check_fit(fit, "areawise_hb", "from `fay_herriot_hb()` for `type = \"variance\"`")
   probs <- stats::pnorm(seq(-5, 2.6, length.out = 1000))
   quantiles <- variance_quantiles(fit, probs)
   from <- if (quantiles[1] < max(quantiles) / 4) 0 else quantiles[1]
@@ -24,7 +24,7 @@ plot_model_variance <- function(fit, ...) {
 
 plot_traces <- function(fit, ..., variables = NULL) {
   check_dots_empty(...)
-  check_fit(fit, "areawise_mcmc", "a fit by Markov chains (the normal model has none)")
+  check_fit(fit, "areawise_mcmc", "fitted by Markov chains for `type = \"trace\"`")
   variables <- variables %||% union("model_variance", worst_diagnostics(fit$diagnostics)$variable)
   if (!is.character(variables) || !all(variables %in% fit$diagnostics$variable)) {
     stop_argument("variables", "among `summary(fit)$diagnostics$variable`", variables)

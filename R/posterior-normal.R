@@ -6,7 +6,7 @@ normal_posterior <- function(fit, mean, variance) {
 
 #' @export
 area_posterior.areawise_eblup <- function(fit) {
-  normal_posterior(fit, fit$model_scale$estimate, plug_in_variance(fit))
+  normal_posterior(fit, fit$linear$estimate, plug_in_variance(fit))
 }
 
 # g1.

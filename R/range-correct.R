@@ -62,7 +62,7 @@ correct_range <- function(data, proportion, n, area = NULL, ...,
   fit
 }
 
-unreliable_range <- "The samples are too small, or the areas too alike, to trust any correction."
+unreliable_range <- "The samples are too small to trust any correction."
 
 proportion_frame <- function(data, proportion, n, area) {
   data <- as_plain_data(data)
@@ -94,7 +94,9 @@ range_parameters <- function(result, frame) {
     model_variance = result$between, within_variance = result$within, mean = result$prior_mean,
     mean_variance = 1 / sum(1 / (result$between + result$within / n)),
     factor = result$factor, icc = icc,
-    reliable = icc > 0 && dispersion_bias(1 / mean(1 / n), icc) <= dispersion_bias(30, 0.015)
+    # With only zeros and ones, nothing measures the sampling error.
+    reliable = icc > 0 && any(!frame$direct[frame$used] %in% 0:1) &&
+      dispersion_bias(1 / mean(1 / n), icc) <= dispersion_bias(30, 0.015)
   )
 }
 
@@ -141,6 +143,14 @@ for_new_areas.areawise_range <- function(fit, newdata, area) {
 #' @export
 area_posterior.areawise_range <- function(fit) {
   normal_posterior(fit, fit$areas$eb, (1 - fit$areas$gamma) * fit$parameters$model_variance)
+}
+
+#' @export
+coef.areawise_range <- function(object, ...) c(mean = object$parameters$mean)
+
+#' @export
+vcov.areawise_range <- function(object, ...) {
+  matrix(object$parameters$mean_variance, dimnames = list("mean", "mean"))
 }
 
 range_labels <- c(

@@ -7,6 +7,8 @@ describe <- function(value) {
     "NULL"
   } else if (is.atomic(value) && length(value) %in% 1:5) {
     list_values(value)
+  } else if (is.object(value)) {
+    paste("an object of class", class(value)[1])
   } else {
     sprintf("an object of class %s and length %d", class(value)[1], length(value))
   }

@@ -61,7 +61,12 @@ list_values <- function(values, most = 5, quote = "\"") {
 list_names <- function(names) list_values(names, quote = "`")
 
 # as.character() would write the id 100000 as "1e+05".
-as_text <- function(x) if (is.double(x) && !is.object(x)) sprintf("%.15g", x) else as.character(x)
+as_text <- function(x) {
+  if (!is.double(x) || is.object(x)) {
+    return(as.character(x))
+  }
+  sprintf(c("%.15g", "%.0f")[1 + (is_whole(x) & abs(x) < 1e21)], x)
+}
 
 # Runs a call to the C++ core, giving its failures a class.
 numerically <- function(call) {

@@ -19,7 +19,7 @@
 #' @param formula A one-sided formula with one outcome: numeric, logical, or a factor whose second
 #'   of two levels is counted.
 #' @param by A one-sided formula for the areas. Make it a factor to keep unsampled areas. Several
-#'   variables are joined with `":"`.
+#'   variables are joined with `":"`, and only the combinations that occur are kept.
 #' @param design A design from [survey::svydesign()], or one with replicate weights.
 #' @return A data frame with one row per area:
 #'
@@ -70,6 +70,10 @@ design_variables <- function(formula, design, name) {
   if (!inherits(formula, "formula") || length(formula) != 2 || length(all.vars(formula)) == 0) {
     stop_argument(name, "a one-sided formula such as `~county`", formula)
   }
+  # In a formula, `~income^2` and `~-income` would both mean `income`.
+  if (name == "formula" && is.call(formula[[2]]) && !rlang::is_call(formula[[2]], "+")) {
+    formula[[2]] <- call("I", formula[[2]])
+  }
   evaluate_variables(formula, as_plain_data(design$variables, "design"))
 }
 
@@ -78,10 +82,12 @@ survey_outcome <- function(variables) {
   if (length(variables) != 1 || NCOL(values) != 1) {
     stop_areawise("formula", "`formula` must have one outcome.", "Call once for each outcome.")
   }
-  if (is.factor(values) && nlevels(values) == 2) values <- values == levels(values)[2]
+  measured <- grepl("^[-0-9.,]+$", levels(values)) & !levels(values) %in% 0:2
+  if (nlevels(values) == 2 && !any(measured)) values <- values == levels(values)[2]
   if (!is.numeric(values) && !is.logical(values)) {
     stop_areawise(
-      "formula", sprintf("`%s` is not numeric, logical or a two-level factor.", names(variables)),
+      "formula",
+      sprintf("`%s` holds text or categories: %s.", names(variables), list_values(unique(values))),
       "For the share in one category, write `~I(variable == \"category\")`."
     )
   }
@@ -94,7 +100,7 @@ survey_outcome <- function(variables) {
 
 survey_areas <- function(variables) {
   factors <- lapply(variables, function(x) {
-    if (is.factor(x)) x else factor(as_text(x), as_text(sort(unique(x))))
+    factor(as_text(x), setdiff(levels(x) %||% as_text(sort(unique(x))), ""))
   })
   if (length(factors) == 1) factors[[1]] else interaction(factors, sep = ":", drop = TRUE)
 }

@@ -20,10 +20,23 @@ estimate_log_linear <- function(frame) {
   weight <- 1 / frame$variance[used]
   scale <- sum(weight * (frame$y[used] - mean)^2) / (length(used) - design_rank(frame))
   ratio <- frame$direct[used] / exp(mean + offsets(frame)[used])
+  warn_if_uneven(ratio / stats::weighted.mean(ratio, weight), mean)
   list(
     beta = parameters$beta, covariance = scale * parameters$covariance,
     factor = stats::weighted.mean(ratio, weight)
   )
+}
+
+# One smearing factor cannot suit variances that differ in how noisy they are.
+warn_if_uneven <- function(ratio, fitted) {
+  slope <- suppressWarnings(stats::cor(ratio, fitted))
+  if (isTRUE(abs(slope) * sqrt(length(ratio)) > 3.5 && abs(slope) * stats::sd(ratio) > 0.1)) {
+    warn_areawise(
+      "uneven_smoothing",
+      "The smoothed variances are too low at one end and too high at the other.",
+      "Give `df`, or a more flexible formula."
+    )
+  }
 }
 
 positive_sizes <- function(n, frame) {

@@ -6,8 +6,8 @@
 #'
 #' `"log_linear"` regresses the log of the positive variances on the right-hand side. The way back
 #' from the log is corrected with Duan's smearing factor, so that the smoothed variances are right
-#' on average. With `df`, the bias and variance of the log of a chi-squared variable are allowed for
-#' too.
+#' on average if they are about equally noisy. When some samples are below ten or so, give `df`: the
+#' bias and variance of the log of a chi-squared variable are then allowed for.
 #'
 #' `"design_effect"` is for proportions: the variance is `deff * p (1 - p) / n`. Here `p` comes from
 #' a logistic regression of `proportion` on the right-hand side (`~ 1` pools it), and the one design
@@ -41,10 +41,12 @@ smooth_variances <- function(formula, data, ..., area = NULL,
   check_dots_empty(...)
   formula <- check_variance_formula(formula)
   frame <- identified_frame(as_plain_data(data), enquo(area))
-  columns <- list(df = enquo(df), proportion = enquo(proportion), n = enquo(n))
+  sizes <- resolve_column(enquo(n), frame$data, "n", frame$area, recycle = TRUE)
+  columns <- list(df = enquo(df), proportion = enquo(proportion))
   columns <- Map(resolve_numbers, columns, name = names(columns), MoreArgs = list(
     data = frame$data, ids = frame$area
   ))
+  columns$n <- column_numbers(sizes, frame$data, "n", frame$area)
   if (missing(method) && !is.null(columns$proportion)) method <- "design_effect"
   settings <- list(
     method = check_choice(method, "method"), replace = check_choice(replace, "replace")
@@ -54,7 +56,7 @@ smooth_variances <- function(formula, data, ..., area = NULL,
     warn_ignored(name, sprintf("with `method = \"%s\"`", settings$method))
   }
   frame <- variance_frame(frame, formula, form$prepare, columns)
-  settings$n_source <- rlang::quo_squash(enquo(n))
+  settings$n_source <- sizes$source
   fit <- new_fit(
     "areawise_gvf", match.call(), frame,
     settings = settings, parameters = form$estimate(frame)
@@ -75,25 +77,15 @@ check_variance_formula <- function(formula) {
 
 # `prepare` adds `y` and `variance`, the response and the reciprocal of its weight.
 variance_frame <- function(frame, formula, prepare, columns) {
-  check_source_codes(formula_inputs(formula, frame$data), frame$data, frame$area)
-  variables <- evaluate_variables(formula, frame$data)
+  variables <- checked_variables(formula, frame$data, frame$area)
   frame$direct <- direct_estimate_column(variables, frame$area)
   check_not_negative(frame$direct, names(variables)[1], frame$area)
   frame <- prepare(frame, columns)
   frame$direct_se <- NA * frame$direct
   frame$sampled <- !is.na(frame$variance)
   frame[c("response", "range")] <- list(response_model(), c(0, Inf))
-  # An unsampled area has no variance to smooth, so its log(0) or NA is no fault.
-  absent <- is.na(frame$direct)
-  for (j in which(vapply(variables, is.double, logical(1)))) {
-    variables[[j]][is.infinite(variables[[j]]) & absent] <- NA
-  }
-  withCallingHandlers(
-    add_design(frame, variables),
-    areawise_warning_missing_covariate = function(warning) {
-      if (all(warning$areas %in% frame$area[absent])) invokeRestart("muffleWarning")
-    }
-  )
+  frame$models_variances <- TRUE
+  add_design(frame, variables)
 }
 
 add_smoothed_areas <- function(fit) {
@@ -124,12 +116,25 @@ area_estimates.areawise_gvf <- function(fit, level) {
 #' @export
 for_new_areas.areawise_gvf <- function(fit, newdata, area) {
   frame <- new_area_frame(fit$frame, newdata, area)
-  if (fit$settings$method == "design_effect") {
-    source <- rlang::new_quosure(fit$settings$n_source, baseenv())
-    frame$n <- positive_sizes(required_numbers(source, frame$data, "n", frame$area), frame)
-  }
+  if (fit$settings$method == "design_effect") frame$n <- new_sample_sizes(fit, frame)
   fit$frame <- frame
   add_smoothed_areas(fit)
+}
+
+# From the column that gave them or, failing that, those of the fitted areas.
+new_sample_sizes <- function(fit, frame) {
+  source <- fit$settings$n_source
+  if (length(all.vars(source)) > 0 && all(all.vars(source) %in% names(frame$data))) {
+    quosure <- rlang::new_quosure(source, attr(frame$terms, ".Environment"))
+    return(positive_sizes(required_numbers(quosure, frame$data, "n", frame$area), frame))
+  }
+  if (anyNA(frame$position)) {
+    stop_areas(
+      "newdata", "The sample size of %s is unknown.", frame$area[is.na(frame$position)],
+      "Give `n` as a column, and include that column in `newdata`."
+    )
+  }
+  fit$frame$n[frame$position]
 }
 
 #' @rdname smooth_variances

@@ -28,7 +28,8 @@ imprecise area has an expected rank nearer the middle than the rank of its estim
 }
 \details{
 Intervals come from joint draws. For the plug-in posterior of more than 500 areas they come from
-a normal approximation instead, whose limits are within about 1\% of the number of areas.
+a normal approximation instead, whose limits are usually within 1\% of the number of areas, but
+can be several times that where the areas fall in separate clusters or many are exact.
 }
 \section{The posterior}{
 A Bayes fit is summarised from joint draws. An EBLUP fit or a \code{\link[=correct_range]{correct_range()}} uses Cohen's

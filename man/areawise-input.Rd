@@ -9,8 +9,8 @@ by id, and an argument that has no effect gives a warning.
 }
 \section{Columns}{
 A column argument takes a bare name (\code{se = SD}), an expression (\code{vardir = SD^2}), a string that
-names a column, or a vector, which is matched by name if it is named by area. In your own
-function, pass a string or write \code{se = {{ column }}}.
+names a column, or a vector, which is matched by name if it is named by area. An argument of
+your own function can be passed on as it is, or as \code{{{ column }}}.
 Tibbles, data.tables, sf objects and labelled columns are read as plain data frames.
 }
 
@@ -27,7 +27,7 @@ Tibbles, data.tables, sf objects and labelled columns are read as plain data fra
    An infinite value \tab Refused \tab error \code{infinite} \cr
    A repeated or missing id \tab Refused \tab error \code{duplicate_id}, \code{missing_id} \cr
    A code such as -999 or -666666666 \tab Refused \tab error \code{missing_code} \cr
-   Such a code among other negative values \tab Used as a number \tab warning \code{missing_code} \cr
+   Such a code, but -99, among negative values \tab Used as a number \tab warning \code{missing_code} \cr
    Numbers stored as text or a factor \tab Refused \tab error \code{text_numbers} \cr
    Too few areas \tab Refused \tab error \code{too_few_areas} \cr
    A request above the memory limit \tab Refused \tab error \code{memory} \cr

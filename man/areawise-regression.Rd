@@ -14,6 +14,7 @@
 \alias{formula.areawise_regression}
 \alias{terms.areawise_regression}
 \alias{model.matrix.areawise_regression}
+\alias{model.frame.areawise_regression}
 \alias{simulate.areawise_regression}
 \title{Methods for regression fits}
 \usage{
@@ -39,10 +40,12 @@
 
 \method{model.matrix}{areawise_regression}(object, ...)
 
+\method{model.frame}{areawise_regression}(formula, ...)
+
 \method{simulate}{areawise_regression}(object, nsim = 1, seed = NULL, ...)
 }
 \arguments{
-\item{object, model, x}{A regression model fitted by areawise.}
+\item{object, model, x, formula}{A regression model fitted by areawise.}
 
 \item{...}{Must be empty.}
 

@@ -11,7 +11,7 @@ direct_estimates(formula, by, design)
 of two levels is counted.}
 
 \item{by}{A one-sided formula for the areas. Make it a factor to keep unsampled areas. Several
-variables are joined with \code{":"}.}
+variables are joined with \code{":"}, and only the combinations that occur are kept.}
 
 \item{design}{A design from \code{\link[survey:svydesign]{survey::svydesign()}}, or one with replicate weights.}
 }

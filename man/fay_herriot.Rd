@@ -93,7 +93,8 @@ sampling errors \eqn{e_i \sim N(0, D_i)}. Time is linear in the number of areas.
 }
 
 
-A likelihood can have two maxima; the global one is returned. Chand and Alexander give \code{"fh"}
+A likelihood can have two maxima; the global one is returned. Exact areas can make it infinite at
+zero; that spike is passed over if there is any other maximum. Chand and Alexander give \code{"fh"}
 the asymptotic variance of \code{"pr"}; the MSE here uses the later result of Datta, Rao and Smith.
 }
 

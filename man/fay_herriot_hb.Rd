@@ -103,8 +103,9 @@ as \eqn{\theta\psi^2}; their text and equation (11) show that \eqn{\theta^2\psi^
 Negative estimates are valid, zeros are not.
 \item \code{link = "log"} or \code{"logit"}, \code{known = "variance"}: \eqn{y \sim N(\theta, D)}. Any estimate is
 valid. This likelihood does not vanish as \eqn{\theta \to 0}, so flat priors would be improper.
-The prior on \eqn{A} is therefore cut at 100, and the coefficients get a normal prior about the
-overall level, with covariance \eqn{100 m (X'X)^{-1}}.
+The prior on \eqn{A} is therefore cut at 100, and the coefficients get normal priors about the
+overall level, with a standard deviation of 10 for the intercept, for an indicator, and for one
+standard deviation of any other covariate. A warning says when these priors drive the results.
 }
 }
 
@@ -116,7 +117,8 @@ that the draws cannot be trusted yet: raise \code{iter} and \code{warmup}.
 large model variances dominate the moments. With a known CV it matters from a CV of about 0.3.
 It is detected from the tail of the draws (Pareto k). The \code{estimate} and \code{mse} of those areas
 then depend on how far the tail was followed (the normal model leaves out the top 0.01\% of the
-model variance); \code{median}, \code{lower} and \code{upper} stay valid.
+model variance); \code{median}, \code{lower} and \code{upper} stay valid. Where the mean lies beyond the 95\%
+interval, \code{estimate} is the median.
 }
 
 \examples{

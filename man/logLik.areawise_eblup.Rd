@@ -10,7 +10,7 @@
 
 \method{extractAIC}{areawise_eblup}(fit, scale = 0, k = 2, ...)
 
-\method{anova}{areawise_eblup}(object, ...)
+\method{anova}{areawise_eblup}(object, ..., test = "Chisq")
 }
 \arguments{
 \item{object, fit}{A fit from \code{\link[=fay_herriot]{fay_herriot()}}.}
@@ -23,6 +23,8 @@ compare different covariates.}
 \item{scale}{Not used; \code{\link[=step]{step()}} passes it.}
 
 \item{k}{A number: the penalty for each parameter.}
+
+\item{test}{The string \code{"Chisq"}.}
 }
 \value{
 A \code{logLik} object, the pair that \code{\link[=extractAIC]{extractAIC()}} describes, or an \code{anova} table.

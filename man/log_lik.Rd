@@ -3,14 +3,14 @@
 \name{log_lik}
 \alias{log_lik}
 \alias{log_lik.areawise_hb}
-\alias{loo.areawise_hb}
+\alias{loo.areawise_fit}
 \title{Leave-one-area-out cross-validation}
 \usage{
 log_lik(object, ...)
 
 \method{log_lik}{areawise_hb}(object, ...)
 
-loo.areawise_hb(x, ...)
+loo.areawise_fit(x, ...)
 }
 \arguments{
 \item{object, x}{A fit from \code{\link[=fay_herriot_hb]{fay_herriot_hb()}}. Other objects go to \code{rstantools::log_lik()}.}

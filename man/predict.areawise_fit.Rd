@@ -4,6 +4,7 @@
 \alias{predict.areawise_fit}
 \alias{as.data.frame.areawise_fit}
 \alias{fitted.areawise_fit}
+\alias{residuals.areawise_fit}
 \title{The area table}
 \usage{
 \method{predict}{areawise_fit}(
@@ -15,9 +16,17 @@
   reliability = FALSE
 )
 
-\method{as.data.frame}{areawise_fit}(x, row.names = NULL, optional = FALSE, ...)
+\method{as.data.frame}{areawise_fit}(
+  x,
+  row.names = NULL,
+  optional = FALSE,
+  ...,
+  stringsAsFactors = FALSE
+)
 
 \method{fitted}{areawise_fit}(object, ...)
+
+\method{residuals}{areawise_fit}(object, ...)
 }
 \arguments{
 \item{object, x}{A model fitted by areawise.}
@@ -36,7 +45,7 @@ estimates in \code{newdata} are not read.}
 the CVs above which an estimate needs \code{"caution"} and is \code{"unreliable"}. By default they are
 the option \code{areawise.cv_limits}, or \code{c(0.15, 0.3)}.}
 
-\item{row.names, optional}{As in \code{\link[=as.data.frame]{as.data.frame()}}.}
+\item{row.names, optional, stringsAsFactors}{As in \code{\link[=as.data.frame]{as.data.frame()}} for a data frame.}
 }
 \value{
 A data frame, on the scale of the direct estimates:\tabular{ll}{
@@ -54,7 +63,7 @@ A data frame, on the scale of the direct estimates:\tabular{ll}{
 }
 \description{
 \code{predict()} and \code{as.data.frame()} return one row per input row, in input order. \code{fitted()}
-returns the estimates alone, named by area.
+returns the estimates alone, named by area, and \code{residuals()} the direct estimates less those.
 }
 \examples{
 fit <- fay_herriot(api ~ meals, ca_schools, se = api_se, area = county)

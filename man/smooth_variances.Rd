@@ -59,8 +59,8 @@ those that are zero or missing. Give the result to a fit as \code{vardir}; it is
 \details{
 \code{"log_linear"} regresses the log of the positive variances on the right-hand side. The way back
 from the log is corrected with Duan's smearing factor, so that the smoothed variances are right
-on average. With \code{df}, the bias and variance of the log of a chi-squared variable are allowed for
-too.
+on average if they are about equally noisy. When some samples are below ten or so, give \code{df}: the
+bias and variance of the log of a chi-squared variable are then allowed for.
 
 \code{"design_effect"} is for proportions: the variance is \code{deff * p (1 - p) / n}. Here \code{p} comes from
 a logistic regression of \code{proportion} on the right-hand side (\code{~ 1} pools it), and the one design

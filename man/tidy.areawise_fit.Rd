@@ -19,7 +19,7 @@ augment.areawise_fit(x, data = NULL, newdata = NULL, conf.level = 0.95, ...)
 
 \item{conf.level}{A number: their coverage, and that of \code{.lower} and \code{.upper}.}
 
-\item{...}{Not used.}
+\item{...}{For \code{augment()}, further arguments of \code{predict()}. Otherwise ignored, with a warning.}
 
 \item{data}{A data frame with the rows that were fitted, if not the fit's own copy.}
 

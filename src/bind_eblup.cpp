@@ -53,6 +53,7 @@ Rcpp::List cpp_orthogonalise(const Rcpp::List& sample, bool intercept) {
                             Named("rotation") = r_matrix(result.basis.rotation),
                             Named("start") = r_vector(result.basis.start),
                             Named("typical_variance") = result.basis.typical_variance,
+                            Named("weight_cap") = result.basis.weight_cap(),
                             Named("variance_floor") = result.basis.variance_floor(),
                             Named("aliased") = r_positions(result.aliased),
                             Named("null_space") = r_matrix(result.null_space));

@@ -80,7 +80,22 @@ double solve_prasad_rao(const PlainTotals& plain) {
   return std::max((ordinary.residual_sum(plain.products) - noise) / residual_df(plain), 0.0);
 }
 
-double estimate_model_variance(const Evidence& evidence, const Estimator& estimator) {
+// Exact areas that the regression can pass through make the deviance fall like log(A) toward zero,
+// without limit. The search then starts beyond that spike, if the deviance ever turns down again.
+double maximise_likelihood(const Evidence& evidence, const Estimator& estimator,
+                           const Basis& basis) {
+  const auto objective = [&](double a) { return deviance(evidence, estimator, a); };
+  SearchRange range = search_range(evidence, estimator);
+  double a = basis.weight_cap();
+  if (evidence.plain.smallest <= basis.variance_floor() && a * objective(a).slope() > 0.5) {
+    while (a < range.upper && objective(a).slope() >= 0) a *= 1.25;
+    if (a < range.upper) range.lower = a;
+  }
+  return global_minimum(objective, range);
+}
+
+double estimate_model_variance(const Evidence& evidence, const Estimator& estimator,
+                               const Basis& basis) {
   switch (estimator.criterion) {
     case Criterion::kFixed:
       return estimator.fixed_variance;
@@ -89,8 +104,7 @@ double estimate_model_variance(const Evidence& evidence, const Estimator& estima
     case Criterion::kPrasadRao:
       return solve_prasad_rao(evidence.plain);
     default:
-      return global_minimum([&](double a) { return deviance(evidence, estimator, a); },
-                            search_range(evidence, estimator));
+      return maximise_likelihood(evidence, estimator, basis);
   }
 }
 
@@ -144,7 +158,7 @@ Evidence evidence_of(const MomentTable& table) {
 
 Parameters estimate_parameters(const Evidence& evidence, const Estimator& estimator,
                                const Basis& basis) {
-  double a = estimate_model_variance(evidence, estimator);
+  double a = estimate_model_variance(evidence, estimator, basis);
   // A maximum this small comes from the floor under zero variances, not from the data.
   const bool can_vanish =
       estimator.adjustment == Adjustment::kNone && estimator.criterion != Criterion::kFixed;

@@ -39,3 +39,23 @@ test_that("poor mixing, a stuck chain, heavy tails and weak data each warn", {
   expect_silent(unmatched(0.1))
   expect_warned(fay_herriot_hb(y / 1e3 ~ x, areas, se = 1, link = "logit", seed = 1), "weak_data")
 })
+
+test_that("results that only the prior or the variance floor sets are not silent", {
+  tied <- transform(simulated_areas(30), y = replace(y, 1:6, 10), v = replace(v, 1:6, 0))
+  for (df in c(Inf, 30)) {
+    expect_refused(
+      fay_herriot_hb(y ~ 1, tied, v / 1e-2, zero_variance = "exact", effects_df = df, seed = 1),
+      "improper"
+    )
+  }
+  warnings_of <- function(code) paste(capture_warnings(code), collapse = " ")
+  areas <- transform(simulated_areas(), group = rep(c("small", "large"), c(3, 37)))
+  noisy <- transform(areas, v = ifelse(group == "small", 100, v))
+  expect_match(
+    warnings_of(fay_herriot_hb(y ~ group, noisy, v, link = "log", seed = 1)), "the prior sets"
+  )
+  areas$group[1] <- "alone"
+  expect_match(
+    warnings_of(fay_herriot_hb(y ~ group, areas, v, vardir_df = 2, seed = 1)), "does not exist"
+  )
+})

@@ -60,6 +60,7 @@ test_that("a census keeps its true zero, and bad calls are explained", {
   areas <- direct_estimates(~y, ~area, design)
   expect_identical(areas$flag, c("census", "ok"))
   expect_equal(areas$variance, c(0, 0.9 / 3))
+  expect_equal(direct_estimates(~ y^2, ~area, design)$estimate, c(14, 77) / 3)
   expect_refused(direct_estimates(~area, ~area, design), "formula", "category")
   expect_refused(direct_estimates(~ y + size, ~area, design), "formula")
   expect_refused(direct_estimates(~y, "area", design), "argument")

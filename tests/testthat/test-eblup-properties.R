@@ -90,3 +90,21 @@ test_that("a bias term that would make an MSE negative is left out, with a warni
   fit <- expect_warned(fay_herriot(y ~ 1 + x, areas, v, method = "amrl"), "mse_bias", "1")
   expect_true(all(predict(fit)$mse > 0))
 })
+
+test_that("the spike that exact areas put in the likelihood is passed over", {
+  areas <- transform(simulated_areas(30), v = replace(v, 1:2, 0))
+  for (method in c("ml", "ampl_yl")) {
+    fit <- fay_herriot(y ~ x, areas, v, method = method, zero_variance = "exact")
+    objective <- function(a) dense_objective(a, areas$y, cbind(1, areas$x), areas$v, method)
+    expect_close(
+      model_variance(fit), optimize(objective, c(0.1, 10), maximum = TRUE, tol = 1e-9)$maximum, 1e-6
+    )
+  }
+  maximum <- function(x) {
+    optimize(dense_objective, c(0.1, 10), areas$y, x, areas$v, "ml", maximum = TRUE)$objective
+  }
+  ratio <- 2 * (maximum(cbind(1, areas$x, areas$z)) - maximum(cbind(1, areas$x)))
+  expect_close(anova(update(fit, . ~ . + z))["z", "Chisq"], ratio, 1e-6)
+  flat <- quietly(update(fit, vardir = 1000 * v, model_variance = 0))
+  expect_refused(logLik(flat), "not_comparable")
+})

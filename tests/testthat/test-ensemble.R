@@ -33,6 +33,7 @@ test_that("Cohen's (4.1), (4.3) and (4.4) match direct evaluation", {
   expect_close(
     loss(weight = weight), integrate(function(t) variance(t) * weight(t), 0, 20)$value, 1e-5
   )
+  expect_close(loss(weight = function(t) dnorm(t, 9, 0.005)), variance(9), 1e-3)
   expect_close(
     exceedance(eblup, 11)$probability, 1 - pnorm(11, posterior$mean, posterior$sd), 1e-12, 1
   )

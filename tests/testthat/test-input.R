@@ -150,3 +150,47 @@ test_that("a design above the memory limit is refused before it is built", {
   withr::local_options(areawise.max_memory = 100)
   expect_refused(fay_herriot(y ~ x, areas, v), "memory")
 })
+
+test_that("a function's own argument is not hidden by a column of its name", {
+  areas$se <- 99
+  areas$n_eff <- 5
+  wrapper <- function(se, n_eff = NULL) {
+    predict(fay_herriot(y ~ x, areas, se = se, n_eff = n_eff, area = id))
+  }
+  areas$root <- sqrt(areas$v)
+  outer_wrapper <- function(column) wrapper(column)
+  for (table in list(wrapper("root"), wrapper(root), wrapper(sqrt(v)), outer_wrapper(root))) {
+    expect_equal(table, base)
+  }
+  expect_warned(expect_warned(wrapper(2), "ambiguous_column"), "zero_model_variance")
+})
+
+test_that("a vector named by area is matched by name, however it is written", {
+  given <- list(v = rev(setNames(areas$v, areas$id)))
+  expect_equal(predict(fay_herriot(y ~ x, areas, given$v, area = id)), base)
+  numbered <- transform(areas, id = 40:1)
+  expect_refused(fay_herriot(y ~ x, numbered, setNames(v, 1:40), area = id), "unmatched_areas")
+})
+
+test_that("ids follow the area into newdata, and row positions do not", {
+  by_vector <- fay_herriot(y ~ x, areas, v, area = areas$id)
+  expect_equal(predict(by_vector, areas[9, ])$estimate, base$estimate[9])
+  by_position <- fay_herriot(y ~ x, areas, v, area = seq_along(x))
+  expect_false(quietly(predict(by_position, areas[9, ]))$sampled)
+  expect_identical(predict(fay_herriot(y ~ x, areas[10:40, ], v))$area, 10:40)
+  expect_identical(as_text(c(1e5, 1e15 + 1, 0.25)), c("100000", "1000000000000001", "0.25"))
+})
+
+test_that("codes that are recoded or removed, and NA levels, are no fault", {
+  areas$z[1:2] <- c(-999, NA)
+  fit <- expect_silent(
+    fay_herriot(y ~ . - z - v - id, areas[c("y", "x", "z", "v", "id")], v, area = id)
+  )
+  expect_equal(predict(fit), base)
+  areas$y[3] <- -999
+  expect_false(predict(fay_herriot(ifelse(y < 0, NA, y) ~ x, areas, v))$sampled[3])
+  outside <- areas$y
+  expect_refused(fay_herriot(outside ~ x, areas, v), "missing_code")
+  areas$group <- addNA(factor(replace(areas$group, 1:5, NA)))
+  expect_length(coef(expect_silent(fay_herriot(truth ~ x + group, areas, v / 10))), 5)
+})

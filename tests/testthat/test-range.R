@@ -57,7 +57,9 @@ test_that("edge cases give an answer or a message", {
     expect_false(any(is.nan(as.matrix(predict(tied)))))
     expect_output(print(summary(tied)), "too small")
   }
-  expect_equal(unname(fitted(fit(c(0, 1, 1, 0, 1)))), c(0, 1, 1, 0, 1))
+  expect_equal(
+    unname(fitted(expect_warned(fit(c(0, 1, 1, 0, 1)), "small_samples"))), c(0, 1, 1, 0, 1)
+  )
   cut <- expect_warned(fit(c(0, 0.5, 0.4, 0.6, 0.5, 1), c(500, 2, 2, 2, 2, 500)), "outside_range")
   expect_identical(range(fitted(cut)), c(0, 1))
   partial <- fit(c(NA, proportions$p))

@@ -51,6 +51,7 @@ test_that("re-saved copies read the same", {
     read_lines(as_lines(with_numbers("1,234,567", "1,200", "4.5"))),
     read_lines(as_lines(with_numbers("1\u00a0234\u00a0567", "\u00b11200", "4.5%"))),
     read_lines(as_lines(replace(cells, cbind(5, 3), "-2500"))),
+    read_lines(as_lines(replace(with_numbers("1234567", "1.200", "4,5"), cbind(4, 3), "250.000+"))),
     read_lines(c(lines[1:3], "", ",,,,", lines[-(1:3)], "")),
     read_lines(c("Median income, 5\" table", "", lines)), read_lines(lines[-2])
   ))

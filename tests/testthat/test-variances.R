@@ -69,7 +69,7 @@ test_that("vardir_df and smoothing bring coverage nearer to 95%", {
   coverage <- rowMeans(vapply(1:60, function(seed) {
     areas <- noisy_areas(100, seed)
     raw <- fay_herriot(y ~ x, areas, v)
-    smoothed <- smooth_variances(v ~ log(n), areas)
+    smoothed <- smooth_variances(v ~ log(n), areas, df = n - 1)
     vapply(list(
       raw, update(raw, vardir_df = n - 1), update(raw, vardir = smoothed)
     ), function(fit) {
@@ -91,4 +91,24 @@ test_that("each first attempt on the county file says what to do", {
   expect_identical(exact$mse == 0, counties$MP_AGE65 == 0)
   smoothed <- smooth_variances((MP_AGE65 / 1.645)^2 ~ log(E_TOTPOP), counties, area = FIPS)
   expect_true(all(predict(elderly(vardir = smoothed))$mse > 0))
+})
+
+test_that("smoothed variances never reach the wrong area", {
+  areas <- transform(noisy_areas(40, 1), id = 40:1, p = plogis(y))
+  with_ids <- smooth_variances(v ~ log(n), areas, area = id)
+  se <- function(...) predict(fay_herriot(y ~ x, ...))$direct_se
+  expect_close(se(areas, with_ids), sqrt(fitted(with_ids)))
+  expect_refused(se(areas[40:1, ], update(with_ids, area = NULL), area = id), "unmatched_areas")
+  by_vector <- smooth_variances(v ~ 1, areas, area = id, proportion = p, n = areas$n)
+  expect_close(predict(by_vector, areas[40:1, ])$estimate, rev(fitted(by_vector)))
+  own <- smooth_variances(api_se^2 ~ log(n), ca_schools, area = county)
+  expect_equal(expect_silent(predict(own, ca_schools)), predict(own))
+})
+
+test_that("a variance function that needs df says so", {
+  withr::local_seed(1)
+  areas <- data.frame(n = sample(2:30, 5000, TRUE))
+  areas$v <- rchisq(5000, areas$n - 1) / (areas$n - 1) / areas$n
+  expect_warned(smooth_variances(v ~ log(n), areas), "uneven_smoothing", "df")
+  expect_silent(smooth_variances(v ~ log(n), areas, df = n - 1))
 })

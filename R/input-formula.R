@@ -1,0 +1,97 @@
+check_formula <- function(formula) {
+  if (missing(formula)) formula <- NULL
+  if (rlang::is_string(formula)) {
+    formula <- in_formula(stats::as.formula(formula, env = globalenv()))
+  }
+  if (!inherits(formula, "formula") || length(formula) != 3) {
+    stop_argument("formula", "a formula such as `rate ~ covariate`", formula)
+  }
+  if (is.call(formula[[3]]) && "|" %in% all.names(formula[[3]]) && has_bar_term(formula)) {
+    stop_areawise(
+      "formula", "`formula` has a random-effect term.",
+      "Every area has its own effect already: remove the term and name the ids in `area`."
+    )
+  }
+  formula
+}
+
+has_bar_term <- function(formula) {
+  variables <- attr(stats::terms(formula, allowDotAsName = TRUE), "variables")
+  any(vapply(as.list(variables)[-1], rlang::is_call, logical(1), "|"))
+}
+
+in_formula <- function(code) {
+  withCallingHandlers(code, error = function(error) {
+    if (inherits(error, "areawise_error")) return()
+    stop_areawise(
+      "formula", paste("Cannot evaluate `formula`:", conditionMessage(error)),
+      "Check its names and functions against the columns of the data."
+    )
+  })
+}
+
+# One row per area, missing values included.
+evaluate_variables <- function(formula, data) {
+  evaluate <- function(rows) stats::model.frame(formula, rows, na.action = NULL)
+  variables <- tryCatch(evaluate(data), error = function(error) NULL)
+  if (is.null(variables)) {
+    # poly() and its like refuse missing values, so take their constants from the complete rows.
+    covariates <- intersect(all.vars(formula[[length(formula)]]), names(data))
+    complete <- rowSums(is.na(data[covariates])) == 0
+    formula <- attr(in_formula(evaluate(data[complete, , drop = FALSE])), "terms")
+    variables <- in_formula(evaluate(data))
+  }
+  if (nrow(variables) != nrow(data)) {
+    stop_areawise("formula", "The variables in `formula` do not have one value per row of data.")
+  }
+  variables
+}
+
+checked_variables <- function(formula, data, ids) {
+  # Expanding the formula drops the variables that it removes, as in `y ~ . - id`.
+  if (!inherits(formula, "terms") && "-" %in% all.names(formula)) {
+    formula <- stats::formula(in_formula(stats::terms(formula, data = data, simplify = TRUE)))
+  }
+  variables <- evaluate_variables(formula, data)
+  expressions <- as.list(attr(attr(variables, "terms"), "variables"))[-1]
+  results <- unclass(variables)
+  check_source_codes(expressions, results, data, ids)
+  for (j in which(!names(results) %in% names(data))) {
+    outside <- !any(all.vars(expressions[[j]]) %in% names(data))
+    if (outside) check_codes(results[[j]], names(results)[j], ids)
+  }
+  variables
+}
+
+# A variance function needs no covariates where there is no variance, as with log(n) at n = 0.
+excused_rows <- function(frame) if (isTRUE(frame$models_variances)) which(is.na(frame$direct))
+
+blank_infinite <- function(variables, rows) {
+  if (length(rows) == 0) {
+    return(variables)
+  }
+  for (j in which(vapply(variables, is.double, logical(1)))) {
+    variables[[j]][is.infinite(variables[[j]]) & seq_len(nrow(variables)) %in% rows] <- NA
+  }
+  variables
+}
+
+# The rows in which any of these variables is missing.
+incomplete_rows <- function(variables, ids, excused) {
+  incomplete <- integer()
+  for (name in names(variables)) {
+    values <- .subset2(variables, name)
+    if (is.double(values)) check_finite(unclass(values), name, ids)
+    if (anyNA(values)) {
+      rows <- which(!stats::complete.cases(values))
+      if (!all(rows %in% excused)) {
+        warn_areas(
+          "missing_covariate", sprintf("`%s` is missing in %%s: no estimate there.", literal(name)),
+          ids[setdiff(rows, excused)], "Fill in the covariate, or drop it from the formula."
+        )
+      }
+      incomplete <- union(incomplete, rows)
+    }
+  }
+  incomplete
+}
