@@ -20,7 +20,7 @@ resolve_column <- function(quosure, data, name, ids = NULL, recycle = FALSE) {
   if (names_a_column(values, source, data)) {
     if (!values %in% names(data)) stop_column(name, values, "there is no such column")
     source <- as.symbol(values)
-    values <- data[[values]]
+    values <- .subset2(data, values)
   }
   values <- in_area_order(values, name, ids, data)
   list(values = as_column(values, source, nrow(data), name, recycle), source = source)
@@ -31,8 +31,11 @@ names_a_column <- function(values, source, data) {
 }
 
 evaluate_column <- function(quosure, source, data, name) {
+  if (is.atomic(source)) {
+    return(source)
+  }
   if (is.symbol(source) && as.character(source) %in% names(data)) {
-    return(data[[as.character(source)]])
+    return(.subset2(data, as.character(source)))
   }
   withCallingHandlers(
     rlang::eval_tidy(quosure, data),

@@ -47,7 +47,39 @@ evaluate_variables <- function(formula, data) {
   variables
 }
 
+# model.frame() takes longer than a small fit, so the commonest formula, a sum of numeric columns,
+# goes without it. NULL for any other formula.
+plain_variables <- function(formula, data) {
+  names <- all.vars(formula)
+  simple <- all(all.names(formula) %in% c("~", "+", names)) &&
+    (length(formula) == 2 || is.symbol(formula[[2]]))
+  if (!simple || !all(names %in% names(data))) {
+    return(NULL)
+  }
+  columns <- .subset(data, names)
+  plain <- vapply(columns, function(x) is.numeric(x) && is.null(attributes(x)), logical(1))
+  terms <- if (all(plain)) tryCatch(stats::terms(formula), error = function(error) NULL)
+  if (is.null(terms) || length(
+    attr(terms, "term.labels")
+  ) != length(names) - attr(terms, "response")) {
+    return(NULL)
+  }
+  attributes(terms)[c("predvars", "dataClasses")] <- list(
+    attr(terms, "variables"), stats::setNames(rep("numeric", length(names)), names)
+  )
+  attributes(columns) <- list(
+    names = names, class = "data.frame", row.names = .row_names_info(data, 0L), terms = terms,
+    plain = TRUE
+  )
+  columns
+}
+
 checked_variables <- function(formula, data, ids) {
+  variables <- plain_variables(formula, data)
+  if (!is.null(variables)) {
+    for (name in names(variables)) check_codes(.subset2(variables, name), name, ids)
+    return(variables)
+  }
   # Expanding the formula drops the variables that it removes, as in `y ~ . - id`.
   if (!inherits(formula, "terms") && "-" %in% all.names(formula)) {
     formula <- stats::formula(in_formula(stats::terms(formula, data = data, simplify = TRUE)))

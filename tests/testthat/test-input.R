@@ -194,3 +194,18 @@ test_that("codes that are recoded or removed, and NA levels, are no fault", {
   areas$group <- addNA(factor(replace(areas$group, 1:5, NA)))
   expect_length(coef(expect_silent(fay_herriot(truth ~ x + group, areas, v / 10))), 5)
 })
+
+test_that("the shortcut for sums of numeric columns builds what model.matrix() does", {
+  areas[c("whole", "odd name")] <- list(1:40, areas$z)
+  for (formula in list(y ~ 1, y ~ x + whole, y ~ 0 + `odd name` + x + x)) {
+    variables <- plain_variables(formula, areas)
+    expected <- model.frame(formula, areas)
+    expect_identical(terms(variables), terms(expected))
+    expect_identical(
+      design_matrix(terms(variables), variables), design_matrix(terms(expected), expected)
+    )
+  }
+  for (formula in list(y ~ group, y ~ x:z, y ~ ., y ~ x + y, y ~ log(z), y + x ~ z)) {
+    expect_null(plain_variables(formula, areas))
+  }
+})
