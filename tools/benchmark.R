@@ -4,7 +4,9 @@
 source("tools/setup.R")
 source("tools/benchmarks/measure.R")
 source("tools/tables.R")
+install_packages("survey")
 library(areawise)
+options(cli.progress_show_after = Inf)
 
 all_parts <- c("eblup", "peers", "resampling", "bayes", "ensemble", "growth", "limits")
 parts <- commandArgs(trailingOnly = TRUE)

@@ -124,37 +124,55 @@ void Chain::adapt_step() {
   step_ = std::clamp(step_ * std::exp(0.3 * (step_acceptance_ - 0.6)), 1e-4, 1.0);
 }
 
+double Chain::variance_gain(double log_variance) {
+  const auto rest = [&](const Transport& at) {
+    return at.log_jacobian + model_.prior.log_density(at.log_variance);
+  };
+  candidate_.transport.set(model_, tuning_, log_variance);
+  const double gain = evaluate_candidate(state_.mean, candidate_.transport) +
+                      rest(candidate_.transport) - rest(state_.transport);
+  return std::isfinite(gain) && candidate_.transport.variance < model_.largest_variance
+             ? gain
+             : -kInfinity;
+}
+
+void Chain::take_variance() {
+  std::swap(state_.transport, candidate_.transport);
+  std::swap(state_.points, candidate_.points);
+}
+
 // Heiner, Johnson, Christensen and Dahl's quantile slice sampler: slice sampling on the scale of
 // a guide's distribution function. With a good guide the first point is taken.
 void Chain::update_variance() {
   const Guide guide{tuning_.variance_centre, tuning_.variance_spread};
-  const auto rest = [&](const Transport& at) {
-    return at.log_jacobian + model_.prior.log_density(at.log_variance) -
-           guide.log_density(at.log_variance);
-  };
-  const double level = rest(state_.transport) + std::log(random_.uniform());
+  const double level =
+      std::log(random_.uniform()) - guide.log_density(state_.transport.log_variance);
   const double current = guide.cdf(state_.transport.log_variance);
-  Transport& proposed = candidate_.transport;
   double lower = 0;
   double upper = guide.cdf(std::log(model_.largest_variance));
   while (upper - lower > 1e-14) {
     const double p = lower + (upper - lower) * random_.uniform();
-    proposed.set(model_, tuning_, guide.quantile(p));
-    const double density = evaluate_candidate(state_.mean, proposed) + rest(proposed);
-    if (std::isfinite(density) && density > level) {
-      std::swap(state_.transport, proposed);
-      std::swap(state_.points, candidate_.points);
-      return;
-    }
+    const double proposed = guide.quantile(p);
+    if (variance_gain(proposed) - guide.log_density(proposed) > level) return take_variance();
     (p < current ? lower : upper) = p;
   }
 }
 
-void Chain::sweep() {
+// Under heavy tails the areas remember A. Mirroring log A about its centre offsets that memory.
+void Chain::reflect_variance() {
+  const double mirrored = 2 * tuning_.variance_centre - state_.transport.log_variance;
+  if (variance_gain(mirrored) > std::log(random_.uniform())) take_variance();
+}
+
+void Chain::sweep(bool reflect) {
   area_moves_.update(tuning_, state_, random_);
   if (latent_variances_) update_sampling_variances(model_, state_, random_);
   if (state_.beta.size() > 0) update_beta();
-  update_variance();
+  if (reflect) {
+    reflect_variance();
+  } else {
+    update_variance();
+  }
 }
 
 }  // namespace areawise

@@ -12,7 +12,8 @@ class Chain {
   Chain(const Model& model, const Tuning& tuning, const Vector& beta, double log_variance,
         const Random& random);
 
-  void sweep();
+  // A sweep that reflects cannot stand alone: it must alternate with ordinary ones.
+  void sweep(bool reflect = false);
   // Changes the approximations, keeping the state of the chain.
   void retune(const Tuning& tuning);
   // Shortens or lengthens the step of beta according to how the last one fared.
@@ -26,7 +27,11 @@ class Chain {
   double evaluate_candidate(const Array& mean, const Transport& transport);
   Vector gradient(const Vector& beta, const Array& mean, const Points& points);
   void update_beta();
+  // Evaluates a candidate for log A, and returns the change in the log posterior.
+  double variance_gain(double log_variance);
+  void take_variance();
   void update_variance();
+  void reflect_variance();
 
   const Model& model_;
   bool latent_variances_;

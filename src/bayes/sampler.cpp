@@ -66,7 +66,7 @@ SamplerResult sample_posterior(const Model& model, const Schedule& schedule, con
     const ChainState& state = chain.state();
     Matrix batch(model.areas(), kBatch);
     for (Index s = 0; s < schedule.iterations; ++s) {
-      for (Index k = 0; k < sweeps; ++k) chain.sweep();
+      for (Index k = 0; k < sweeps; ++k) chain.sweep(k == 1);
       report((schedule.warmup + s + 1) * sweeps);
       const Index row = task.index() * schedule.iterations + s;
       parameters.variance(row) = state.transport.variance;

@@ -1,6 +1,7 @@
 # The lowest bulk ESS per second, over the areas and the model variance, for the whole call.
 
 install_packages(c("posterior", "rjags"))
+install_packages("mcmcsae", optional = TRUE)
 
 # The lines of each JAGS model that describe area i.
 models <- list(
@@ -30,7 +31,8 @@ run_jags <- function(model, areas) {
   data <- list(y = areas$y, x = areas$x, s = areas[[model$precision]], m = nrow(areas))
   start <- list(A = 0.01, .RNG.name = "base::Mersenne-Twister", .RNG.seed = 1)
   sampler <- rjags::jags.model(textConnection(text), data, start, n.adapt = 300, quiet = TRUE)
-  draws <- rjags::jags.samples(sampler, c("theta", "A"), 4000, progress.bar = "none")
+  length <- if (nrow(areas) > 100) 4000 else 40000
+  draws <- rjags::jags.samples(sampler, c("theta", "A"), length, progress.bar = "none")
   cbind(t(draws$theta[, , 1]), c(draws$A))
 }
 
@@ -67,7 +69,7 @@ against_jags <- function(name, areas) {
   ess <- min(diagnostics$ess_bulk[!startsWith(diagnostics$variable, "beta")])
   figure(
     sprintf("%s, %s areas", name, format(nrow(areas), big.mark = ",")),
-    ess / race(function() suppressWarnings(fit_ours()), rounds = 3), "JAGS",
+    ess / race(function() suppressWarnings(fit_ours()), rounds = 5), "JAGS",
     peer_rate(function() run_jags(models[[name]], areas), fit), "ESS/s",
     least = 50
   )

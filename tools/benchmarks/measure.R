@@ -41,7 +41,8 @@ race <- function(..., rounds = 7, times = 1) {
 peak_memory <- function(setup, work) {
   script <- tempfile(fileext = ".R")
   writeLines(c(
-    "library(areawise); source('tools/benchmarks/measure.R')", setup,
+    "library(areawise); source('tools/benchmarks/measure.R')",
+    "options(cli.progress_show_after = Inf)", setup,
     "invisible(gc()); writeLines('5', '/proc/self/clear_refs'); before <- memory_status('VmRSS')",
     sprintf("result <- %s", work), "cat(memory_status('VmHWM') - before)"
   ), script)

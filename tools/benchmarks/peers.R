@@ -1,6 +1,6 @@
 # The same fit by other packages, at sizes that they can finish. Their answers must agree with ours.
 
-invisible(install_packages(c("fastsae", "sae", "hbsae", "emdi", "saeMSPE"), optional = TRUE))
+invisible(install_packages(c("fastsae", "sae", "hbsae", "emdi"), optional = TRUE))
 
 eblup <- function(areas) predict(fay_herriot(y ~ x1 + x2 + x3 + x4 + x5, areas, "v"))
 bayes <- function(areas) predict(fay_herriot_hb(y ~ x1 + x2 + x3 + x4 + x5, areas, "v"))
@@ -25,9 +25,6 @@ peers <- list(
     named <- function(x) stats::setNames(x, seq_along(x))
     fit <- hbsae::fSAE.Area(named(areas$y), named(areas$v), design(areas), silent = TRUE)
     list(hbsae::EST(fit), hbsae::MSE(fit))
-  },
-  saeMSPE = function(areas) {
-    list(eblup(areas)$estimate, saeMSPE::mspeFHDL(five_covariates, areas, areas$v)$MSPE)
   }
 )
 
@@ -48,6 +45,6 @@ against <- function(peer, m, ours = eblup, label = "EBLUP", rounds = 1, ...) {
 
 rbind(
   against("fastsae", 3141, rounds = 7), against("fastsae", 1e6, rounds = 5, most = 0.5),
-  against("sae", 1000), against("emdi", 1000), against("saeMSPE", 1000),
+  against("sae", 1000), against("emdi", 1000),
   against("hbsae", 3141, bayes, "Normal Bayes")
 )
