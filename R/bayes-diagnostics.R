@@ -7,24 +7,6 @@ summarise_area_draws <- function(fit) {
   summarise_chains(fit$draws$areas, fit$settings, fit$frame$response$scale == "log")
 }
 
-add_sampled_areas <- function(fit, summaries) {
-  fit$areas[c("estimate", "mse")] <- summaries[c("mean", "variance")]
-  settle_heavy_tails(fit, if (fit$frame$response$scale == "log") heavy_tailed_areas(summaries, fit))
-}
-
-# The variance is infinite from k = 1/2. The margin keeps chance alarms rare among many areas.
-heavy_tailed_areas <- function(summaries, fit) {
-  draws <- default_draws(fit)
-  standard_error <- 1 / sqrt(min(draws / 5, 3 * sqrt(draws)))
-  margin <- standard_error * max(sqrt(2 * log(length(fit$frame$area))) - 1.5, 0)
-  heavy <- summaries$pareto_k > 0.5 + margin | !is.finite(summaries$variance) |
-    (summaries$largest_share > 0.5 & draws >= 1000)
-  # A known variance and normal errors cut the tail off, whatever the draws suggest.
-  safe <- has_bounded_prior(fit$frame) && is.infinite(fit$settings$errors_df) &&
-    is.null(fit$frame$variance_df)
-  setdiff(which(heavy), c(fit$frame$unavailable, if (safe) fit$frame$used))
-}
-
 diagnostics_table <- function(fit, area_summaries) {
   parameters <- named_parameter_draws(fit, fit$draws)
   summaries <- summarise_chains(parameters, fit$settings)
@@ -77,32 +59,6 @@ warn_about_chains <- function(fit) {
         list_values(diagnostics$variable[poor]), describe_convergence(diagnostics)
       ),
       remedy
-    )
-  }
-}
-
-warn_about_weak_data <- function(fit) {
-  frame <- fit$frame
-  heavy <- which(frame$variance_df <= 2)
-  # An area with a coefficient to itself has only its own t error for a posterior.
-  if (length(heavy) > 0 && frame$response$scale == "none") {
-    warn_heavy_tails(
-      frame$area[intersect(heavy, which(area_leverage(plug_in_fit(fit)) > 1 - 1e-9))]
-    )
-  }
-  if (!has_bounded_prior(frame)) {
-    return(invisible())
-  }
-  loose <- intersect(which(regression_part(fit)$variance > 4), frame$used)
-  if (mean(fit$draws$variance > widest_variance / 2) > 0.01) {
-    warn_areawise(
-      "weak_data", "The data hardly bound the model variance, so results depend on its cut at 100.",
-      "Choose a prior on the link's scale, such as `prior_half_t(1, 4)`."
-    )
-  } else if (length(loose) > 0) {
-    warn_areas(
-      "weak_data", "The data cannot tell %s from zero or one, so the prior sets their estimates.",
-      frame$area[loose], "Merge small levels of factors, drop covariates, or use the identity link."
     )
   }
 }

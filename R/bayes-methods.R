@@ -73,25 +73,16 @@ scale_factor_parts <- function(fit) {
   list(scale_factors = table, outliers = table[utils::head(largest, 5), ])
 }
 
-# Each data set comes from its own draw of the parameters.
 #' @export
-simulate_direct.areawise_hb <- function(fit, nsim) {
-  frame <- fit$frame
-  model <- sampler_model(frame, fit$settings)
-  draws <- parameter_draws(fit, n = nsim, seed = core_seed(NULL))
-  picked <- sample.int(length(draws$variance), nsim, replace = nsim > length(draws$variance))
-  size <- length(frame$used) * nsim
-  effects <- rep(sqrt(draws$variance[picked]), each = length(frame$used)) *
-    unit_t_draws(size, model$effects_df)
-  eta <- model$offset + tcrossprod(model$x, draws$beta[picked, , drop = FALSE]) + effects
-  errors <- sqrt(model$variance) * unit_t_draws(size, model$errors_df)
-  inverse <- scales[[frame$response$scale]]$inverse
-  if (!frame$response$unmatched) {
-    return(inverse(eta + errors))
-  }
-  inverse(eta) + errors * if (frame$response$known_cv) inverse(eta) else 1
+area_estimates.areawise_hb <- function(fit, level) {
+  limits <- posterior_quantiles(area_posterior(fit), c(1 - level, 1, 1 + level) / 2)
+  limits <- for_all_areas(limits, fit$frame)
+  areas <- c(fit$areas[c("estimate", "shrinkage")], list(mse = bayes_mse(fit)))
+  c(areas, list(lower = limits[, 1], upper = limits[, 3], median = limits[, 2]))
 }
 
-unit_t_scale <- function(df) sqrt(1 - 2 / df)
-
-unit_t_draws <- function(n, df) stats::rt(n, df) * unit_t_scale(df)
+# For Bayes fits, which work their moments out when they are fitted.
+stored_moments <- function(fit) {
+  rows <- available_rows(fit$frame)
+  list(mean = fit$areas$estimate[rows], variance = bayes_mse(fit)[rows])
+}

@@ -40,15 +40,6 @@ add_exact_areas <- function(fit) {
   settle_heavy_tails(fit, available_rows(fit$frame)[heavy])
 }
 
-# Leaves out the largest model variances, up to this much of the posterior.
-trim_rule <- function(rule, tail) {
-  kept <- rev(cumsum(rev(rule$weight))) >= tail
-  list(
-    variance = rule$variance[kept], weight = rule$weight[kept] / sum(rule$weight[kept]),
-    beta = rule$beta[, kept, drop = FALSE], covariance = rule$covariance[, kept, drop = FALSE]
-  )
-}
-
 #' @export
 for_new_areas.areawise_exact <- function(fit, newdata, area) {
   fit$frame <- new_area_frame(fit$frame, newdata, area)
@@ -80,4 +71,19 @@ coefficient_quantiles.areawise_exact <- function(fit, probs) {
 #' @export
 parameter_draws.areawise_exact <- function(fit, n = default_draws(fit), seed = fit$settings$seed) {
   mixture_parameter_draws(area_posterior(fit), n, seed)
+}
+
+#' @export
+area_posterior.areawise_exact <- function(fit) {
+  frame <- fit$frame
+  rows <- available_rows(frame)
+  targets <- prediction_targets(frame)
+  if (length(frame$unavailable) > 0) {
+    targets <- lapply(targets, function(x) if (is.matrix(x)) x[rows, , drop = FALSE] else x[rows])
+  }
+  new_posterior(
+    "areawise_mixture", fit,
+    targets = targets, offset = offsets(frame)[rows], basis = frame$basis, rule = fit$rule,
+    sample = fit$sample, prior = fit$settings$prior, moments = stored_moments(fit)
+  )
 }

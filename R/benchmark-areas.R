@@ -123,13 +123,10 @@ warn_if_pushed_outside <- function(estimate, table, frame) {
     ceilings <- c(1, 100, Inf)
     range <- c(0, min(ceilings[ceilings >= max(table$direct, na.rm = TRUE)]))
   }
-  outside <- which((estimate < range[1] | estimate > range[2]) & estimate != table$estimate)
-  if (length(outside) > 0) {
-    warn_areas(
-      "outside_range", sprintf("Benchmarking takes %%s outside %s.", describe_range(range)),
-      frame$area[outside], "They are kept so that the target holds. Check it, or change `method`."
-    )
-  }
+  warn_outside(
+    replace(estimate, estimate == table$estimate, NA), frame, "Benchmarking takes %s outside %s.",
+    "They are kept so that the target holds. Check it, or change `method`.", range
+  )
 }
 
 #' @export

@@ -47,24 +47,3 @@ vcov.areawise_adjusted <- function(object, ...) vcov(object$parent, ...)
 
 # The model beneath any adjustments.
 root_fit <- function(fit) if (inherits(fit, "areawise_adjusted")) root_fit(fit$parent) else fit
-
-cut_to_range <- function(estimate, frame) {
-  outside <- which(estimate < frame$range[1] | estimate > frame$range[2])
-  if (length(outside) > 0) {
-    warn_areas(
-      "outside_range",
-      sprintf("The correction takes %%s outside %s: cut there.", describe_range(frame$range)),
-      frame$area[outside], "The estimates are therefore a little less spread out than intended."
-    )
-  }
-  pmin(pmax(estimate, frame$range[1]), frame$range[2])
-}
-
-# One row for each set of estimates.
-spread_table <- function(sets) {
-  measure <- function(f) unname(vapply(sets, function(x) f(x[!is.na(x)]), numeric(1)))
-  new_table(
-    estimates = names(sets), minimum = measure(min), maximum = measure(max),
-    range = measure(max) - measure(min), variance = measure(stats::var)
-  )
-}

@@ -72,3 +72,14 @@ area_estimates.areawise_eblup <- function(fit, level) {
   if (scale != "none") limits <- lapply(limits[c("lower", "upper")], to_user_scale, scale)
   c(fit$areas, limits)
 }
+
+#' @export
+area_posterior.areawise_eblup <- function(fit) {
+  normal_posterior(fit, fit$linear$estimate, plug_in_variance(fit))
+}
+
+# g1.
+plug_in_variance <- function(fit) {
+  variance <- fit$areas$shrinkage * fit$frame$variance
+  replace(variance, is.na(variance), fit$parameters$model_variance)
+}

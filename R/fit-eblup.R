@@ -182,9 +182,8 @@ rests_on_floor <- function(fit) {
 }
 
 warn_if_zero_model_variance <- function(fit) {
-  if ((fit$parameters$model_variance == 0 || rests_on_floor(
-    fit
-  )) && fit$settings$method != "fixed") {
+  vanished <- fit$parameters$model_variance == 0 || rests_on_floor(fit)
+  if (vanished && fit$settings$method != "fixed") {
     warn_areawise(
       "zero_model_variance",
       paste(

@@ -72,29 +72,6 @@ area_table <- function(frame, estimates) {
   table
 }
 
-# data.frame() without its checks, which would take longer than a fit.
-new_table <- function(...) {
-  columns <- list(...)
-  structure(columns, class = "data.frame", row.names = .set_row_names(length(columns[[1]])))
-}
-
-# A data frame that also has methods of ours, such as plot().
-classed_table <- function(table, class, ...) {
-  structure(table, class = c(class, "areawise_result", "data.frame"), ...)
-}
-
-normal_interval <- function(centre, mse, level) {
-  margin <- stats::qnorm((1 + level) / 2) * sqrt(mse)
-  list(lower = centre - margin, upper = centre + margin, symmetric = TRUE)
-}
-
-# Cuts the interval at the parameter's range, and stretches it to reach a skewed posterior's mean.
-tidy_interval <- function(estimates, range) {
-  estimates$lower <- pmin(pmax(pmin(estimates$lower, range[2]), range[1]), estimates$estimate)
-  estimates$upper <- pmax(pmin(pmax(estimates$upper, range[1]), range[2]), estimates$estimate)
-  estimates
-}
-
 #' @rdname predict.areawise_fit
 #' @export
 as.data.frame.areawise_fit <- function(x, row.names = NULL, optional = FALSE, ..., # nolint
@@ -116,21 +93,5 @@ residuals.areawise_fit <- function(object, ...) {
 }
 
 point_estimates <- function(fit) replace(fit$areas$estimate, fit$frame$unavailable, NA)
-
-describe_range <- function(range) sprintf("[%g, %g]", range[1], range[2])
-
-warn_if_outside_range <- function(estimate, frame) {
-  if (is.finite(frame$range[1])) {
-    estimate[frame$unavailable] <- NA
-    outside <- which(estimate < frame$range[1] | estimate > frame$range[2])
-    if (length(outside) > 0) {
-      warn_areas(
-        "outside_range",
-        sprintf("The estimate lies outside %s in %%s.", describe_range(frame$range)),
-        frame$area[outside], "A `transform` or a `link` keeps a model's estimates inside."
-      )
-    }
-  }
-}
 
 by_area <- function(values, frame) stats::setNames(values, as_text(frame$area))

@@ -16,7 +16,7 @@ resolve_column <- function(quosure, data, name, ids = NULL, recycle = FALSE) {
     if (!is.call(source)) return(NULL)
     stop_column(name, source, "it is NULL")
   }
-  if (inherits(values, "areawise_gvf")) values <- smoothed_column(values, name, ids, data)
+  if (is.list(values)) values <- column_values(values, name, ids, data)
   if (names_a_column(values, source, data)) {
     if (!values %in% names(data)) stop_column(name, values, "there is no such column")
     source <- as.symbol(values)
@@ -25,6 +25,12 @@ resolve_column <- function(quosure, data, name, ids = NULL, recycle = FALSE) {
   values <- in_area_order(values, name, ids, data)
   list(values = as_column(values, source, nrow(data), name, recycle), source = source)
 }
+
+# An object of ours that stands for a column gives its values in the order of `ids`.
+column_values <- function(values, name, ids, data) UseMethod("column_values")
+
+#' @export
+column_values.default <- function(values, name, ids, data) values
 
 names_a_column <- function(values, source, data) {
   rlang::is_string(values) && (nrow(data) > 1 || !any(all.vars(source) %in% names(data)))

@@ -41,22 +41,3 @@ check_design_memory <- function(rows, columns, remedy) {
     sprintf("A design of %s by %s", count_of(rows, "area"), count_of(columns, "column")), remedy
   )
 }
-
-# Rows outside the fit whose covariates break a linear relation that holds among the fitted rows.
-inestimable_rows <- function(x, basis, rows, ids) {
-  if (length(basis$aliased) == 0 || length(rows) == 0) {
-    return(integer())
-  }
-  x <- x[rows, , drop = FALSE]
-  centred <- sweep(x, 2, basis$centre)
-  allowed <- sweep(1e-6 * abs(centred) + 1e-11 * abs(x), 2, 1e-6 * basis$spread, "+")
-  broken <- abs(centred %*% basis$null_space) > allowed %*% abs(basis$null_space)
-  rows <- rows[which(rowSums(broken) > 0)]
-  if (length(rows) > 0) {
-    warn_areas(
-      "inestimable", "The sampled areas say nothing about the covariates of %s: no estimate there.",
-      ids[rows], "Remove the aliased terms from the formula."
-    )
-  }
-  rows
-}

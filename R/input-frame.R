@@ -56,32 +56,6 @@ add_design <- function(frame, variables) {
 
 model_offset <- function(variables) as.double(in_formula(stats::model.offset(variables)))
 
-design_basis <- function(frame) {
-  sample <- fitted_sample(frame)
-  basis <- numerically(cpp_orthogonalise(sample, attr(frame$terms, "intercept") == 1))
-  rank <- ncol(basis$rotation)
-  if (rank >= length(frame$used)) {
-    check_enough_areas(frame, ncol(frame$x) + 1, count_of(ncol(frame$x), "coefficient"))
-  }
-  if (length(basis$aliased) > 0) {
-    basis$spread <- apply(sample$x, 2, function(column) diff(range(column)))
-    warn_areawise(
-      "collinear",
-      sprintf("Dropped as collinear: %s.", list_names(colnames(frame$x)[basis$aliased])),
-      "Their coefficients are NA. Remove them from the formula."
-    )
-  }
-  basis
-}
-
-unavailable_rows <- function(frame, rows, x = frame$x) {
-  if (length(rows) == 0) {
-    return(integer())
-  }
-  incomplete <- is.na(rowSums(x[rows, , drop = FALSE]) + (frame$offset[rows] %||% 0))
-  sort(c(rows[incomplete], inestimable_rows(x, frame$basis, rows[!incomplete], frame$area)))
-}
-
 check_enough_areas <- function(frame, needed, purpose, remedy = NULL) {
   if (length(frame$used) < needed) {
     stop_areawise(
@@ -96,14 +70,6 @@ check_enough_areas <- function(frame, needed, purpose, remedy = NULL) {
     )
   }
 }
-
-# Model variances below this are set by the floor under exact areas' variances, if there are any.
-floor_reach <- function(frame) {
-  basis <- frame$basis
-  if (min(frame$variance, Inf, na.rm = TRUE) <= basis$variance_floor) basis$weight_cap else 0
-}
-
-design_rank <- function(frame) ncol(frame$basis$rotation)
 
 fitted_sample <- function(frame) {
   used <- frame$used
@@ -122,14 +88,16 @@ add_offset <- function(values, frame) if (is.null(frame$offset)) values else val
 
 offsets <- function(frame) frame$offset %||% numeric(length(frame$area))
 
-# The design in the orthogonal basis, where no offset or unit can cost accuracy.
-basis_rows <- function(frame) sweep(frame$x, 2, frame$basis$centre) %*% frame$basis$rotation
+available_rows <- function(frame) {
+  rows <- seq_along(frame$area)
+  if (length(frame$unavailable) > 0) rows[-frame$unavailable] else rows
+}
 
-# The matrix that takes coefficients in the basis to those of the formula.
-coefficient_map <- function(frame) {
-  map <- frame$basis$rotation
-  if (nrow(map) > 0) map[1, ] <- map[1, ] - drop(frame$basis$centre %*% map)
-  map[frame$basis$aliased, ] <- NA
-  rownames(map) <- colnames(frame$x)
-  map
+# Puts NA in the rows of the areas that the posterior leaves out.
+for_all_areas <- function(values, frame) {
+  if (length(frame$unavailable) == 0) {
+    return(values)
+  }
+  rows <- match(seq_along(frame$area), available_rows(frame))
+  if (is.matrix(values)) values[rows, , drop = FALSE] else values[rows]
 }

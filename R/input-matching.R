@@ -49,25 +49,3 @@ plain_names <- function(names) {
   powers <- grepl("^[0-9](\\.[0-9]+)?e\\+[0-9]+$", names)
   replace(names, powers, as_text(as.numeric(names[powers])))
 }
-
-smoothed_column <- function(smoothed, name, ids, data) {
-  if (name != "vardir") {
-    stop_areawise("column", sprintf("Smoothed variances go in `vardir`, not in `%s`.", name))
-  }
-  variances <- point_estimates(check_format(smoothed))
-  remedy <- "Give the same `area` to `smooth_variances()` and to the fit."
-  if (!smoothed$frame$has_ids || are_row_numbers(ids, data)) {
-    smoothed_data <- smoothed$frame$data
-    if (any(names(data) %in% names(smoothed_data)) && have_same_rows(data, smoothed_data)) {
-      return(variances)
-    }
-    stop_areawise("unmatched_areas", "The variances were smoothed on other rows.", remedy)
-  }
-  position <- match_areas(ids, smoothed$frame$area)
-  if (anyNA(position)) {
-    stop_areas(
-      "unmatched_areas", "The smoothed variances do not cover %s.", ids[is.na(position)], remedy
-    )
-  }
-  variances[position]
-}

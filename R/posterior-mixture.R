@@ -1,21 +1,6 @@
 # The normal Bayes model: a mixture over the quadrature nodes of the model variance.
 
 #' @export
-area_posterior.areawise_exact <- function(fit) {
-  frame <- fit$frame
-  rows <- available_rows(frame)
-  targets <- prediction_targets(frame)
-  if (length(frame$unavailable) > 0) {
-    targets <- lapply(targets, function(x) if (is.matrix(x)) x[rows, , drop = FALSE] else x[rows])
-  }
-  new_posterior(
-    "areawise_mixture", fit,
-    targets = targets, offset = offsets(frame)[rows], basis = frame$basis, rule = fit$rule,
-    sample = fit$sample, prior = fit$settings$prior, moments = stored_moments(fit)
-  )
-}
-
-#' @export
 posterior_quantiles.areawise_mixture <- function(posterior, probs) {
   posterior$rule <- trim_rule(posterior$rule, 1e-12)
   control <- work_control("Posterior quantiles", posterior$threads)
@@ -44,4 +29,13 @@ mixture_parameter_draws <- function(posterior, n, seed) {
   check_draw_memory(n, 3 * (ncol(posterior$sample$x) + 1), "Ask for fewer draws.")
   control <- work_control("Drawing parameters", posterior$threads, seed)
   numerically(cpp_parameter_draws(posterior$sample, posterior$basis, posterior$prior, n, control))
+}
+
+# Leaves out the largest model variances, up to this much of the posterior.
+trim_rule <- function(rule, tail) {
+  kept <- rev(cumsum(rev(rule$weight))) >= tail
+  list(
+    variance = rule$variance[kept], weight = rule$weight[kept] / sum(rule$weight[kept]),
+    beta = rule$beta[, kept, drop = FALSE], covariance = rule$covariance[, kept, drop = FALSE]
+  )
 }

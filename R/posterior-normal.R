@@ -5,17 +5,6 @@ normal_posterior <- function(fit, mean, variance) {
 }
 
 #' @export
-area_posterior.areawise_eblup <- function(fit) {
-  normal_posterior(fit, fit$linear$estimate, plug_in_variance(fit))
-}
-
-# g1.
-plug_in_variance <- function(fit) {
-  variance <- fit$areas$shrinkage * fit$frame$variance
-  replace(variance, is.na(variance), fit$parameters$model_variance)
-}
-
-#' @export
 posterior_moments.areawise_normal <- function(posterior) {
   cpp_normal_moments(posterior$mean, posterior$sd^2, posterior$scale)
 }

@@ -1,13 +1,6 @@
 # A posterior known through the draws of Markov chains.
 
 #' @export
-area_posterior.areawise_mcmc <- function(fit) {
-  draws <- fit$draws$areas
-  if (length(fit$frame$unavailable) > 0) draws <- draws[, -fit$frame$unavailable, drop = FALSE]
-  new_posterior("areawise_sampled", fit, draws = draws, moments = stored_moments(fit))
-}
-
-#' @export
 posterior_quantiles.areawise_sampled <- function(posterior, probs) {
   column_quantiles(posterior$draws, probs, posterior$threads)
 }

@@ -45,29 +45,6 @@ name_areas <- function(areas) {
   sprintf("%s (%s)", count_of(length(areas), "area"), list_values(areas))
 }
 
-count_of <- function(n, noun, plural = paste0(noun, "s")) {
-  paste(format_count(n), if (n == 1) noun else plural)
-}
-
-format_count <- function(n) format(n, big.mark = ",", scientific = FALSE, trim = TRUE)
-
-list_values <- function(values, most = 5, quote = "\"") {
-  shown <- as_text(utils::head(values, most))
-  if (!is.numeric(values)) shown <- encodeString(shown, quote = quote)
-  more <- length(values) - length(shown)
-  paste0(paste(shown, collapse = ", "), if (more > 0) sprintf(" and %s more", format_count(more)))
-}
-
-list_names <- function(names) list_values(names, quote = "`")
-
-# as.character() would write the id 100000 as "1e+05".
-as_text <- function(x) {
-  if (!is.double(x) || is.object(x)) {
-    return(as.character(x))
-  }
-  sprintf(c("%.15g", "%.0f")[1 + (is_whole(x) & abs(x) < 1e21)], x)
-}
-
 # Runs a call to the C++ core, giving its failures a class.
 numerically <- function(call) {
   withCallingHandlers(call, `C++Error` = function(error) {

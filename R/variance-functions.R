@@ -79,9 +79,7 @@ estimate_design_effect <- function(frame) {
   list(
     beta = unname(logistic$coefficients), factor = effect,
     covariance = if (ncol(x) > 0) dispersion * solve(information) else information,
-    factor_variance = mean(
-      ((n * raw / effect - binomial) / mean(binomial[known]))[known]^2
-    ) / sum(known)
+    factor_variance = sum((n * raw / effect - binomial)[known]^2) / sum(binomial[known])^2
   )
 }
 

@@ -33,8 +33,9 @@ other areas.
 }
 \description{
 The mean or proportion in each area, with all that a fit and its benchmarking need. Estimates and
-variances are those of \code{\link[survey:svyby]{survey::svyby()}}. Records with a missing outcome are left out. In a
-calibrated design every record enters every area's variance, so time grows with their product.
+variances are those of \code{\link[survey:svyby]{survey::svyby()}}. Records with a missing outcome are left out. Each
+area takes time in proportion to the clusters in its strata or, in a calibrated design, to all
+the records.
 }
 \details{
 Some areas have no usable variance. Theirs is \code{NA}, never a false zero, and \code{flag} says why:\tabular{ll}{

@@ -12,7 +12,7 @@ for variant in ${@:-address thread gcc20 clang17 clang20 portable}; do
   case $variant in
     address) # with the undefined-behaviour sanitizer and Eigen's assertions
       flags="-O1 -g1 -UNDEBUG -fsanitize=address,undefined -fno-sanitize-recover=all"
-      preload="$(g++ -print-file-name=libasan.so):$(g++ -print-file-name=libstdc++.so)"
+      preload=$(for name in asan ubsan stdc++; do g++ -print-file-name=lib$name.so; done | paste -sd:)
       environment="LD_PRELOAD=$preload ASAN_OPTIONS=detect_leaks=0" # R itself never frees
       ;;
     thread)

@@ -46,15 +46,20 @@ test_that("log_lik integrates the area effect out", {
 
 test_that("loo agrees with leaving each area out", {
   skip_if_not_installed("loo")
-  areas <- simulated_areas(25)
-  refitted <- vapply(1:25, function(i) {
+  areas <- simulated_areas(60)
+  refitted <- vapply(1:60, function(i) {
     fit <- fay_herriot_hb(y ~ x, transform(areas, y = replace(y, i, NA)), v, seed = 1)
     log(mean(dnorm(areas$y[i], area_draws(fit, 20000)[, i], sqrt(areas$v[i]))))
   }, numeric(1))
   for (df in c(Inf, 1e6)) {
-    result <- loo::loo(fay_herriot_hb(y ~ x, areas, v, effects_df = df, iter = 2000, seed = 1))
+    fit <- fay_herriot_hb(y ~ x, areas, v, effects_df = df, iter = 2000, seed = 1)
+    # Older versions of loo warn from k = 0.5, though importance sampling is sound up to 0.7.
+    result <- suppressWarnings(loo::loo(fit))
+    expect_lt(max(result$diagnostics$pareto_k), 0.7)
     expect_close(result$pointwise[, "elpd_loo"], refitted, 0.1, 1)
   }
+  reversed <- suppressWarnings(loo::loo(fay_herriot_hb(y ~ x, areas[60:1, ], v, seed = 1)))
+  expect_warning(loo::loo_compare(result, reversed), "same y")
 })
 
 test_that("log_lik and that of rstantools do not hide each other", {

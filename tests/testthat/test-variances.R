@@ -70,9 +70,8 @@ test_that("vardir_df and smoothing bring coverage nearer to 95%", {
     areas <- noisy_areas(100, seed)
     raw <- fay_herriot(y ~ x, areas, v)
     smoothed <- smooth_variances(v ~ log(n), areas, df = n - 1)
-    vapply(list(
-      raw, update(raw, vardir_df = n - 1), update(raw, vardir = smoothed)
-    ), function(fit) {
+    fits <- list(raw, update(raw, vardir_df = n - 1), update(raw, vardir = smoothed))
+    vapply(fits, function(fit) {
       with(predict(fit), mean(lower <= areas$truth & areas$truth <= upper))
     }, numeric(1))
   }, numeric(3)))

@@ -24,7 +24,8 @@ setup <- "areas <- simulated_rates(%d); areas$y <- abs(areas$y); fit <- fay_herr
   bayes <- fay_herriot_hb(y ~ x, areas, v, iter = 100); file <- tempfile()
   write.csv(data.frame(GEO_ID = rownames(areas), B1_001E = areas$y), file, row.names = FALSE)
   records <- data.frame(area = seq_len(nrow(areas)), y = rnorm(5 * nrow(areas)), w = 1)
-  design <- if (%s) survey::svydesign(~1, weights = ~w, data = records)"
+  design <- if (%s)
+    survey::svydesign(~1, strata = ~I(area %%/%% 60), weights = ~w, data = records)"
 
 cost <- function(name, m) {
   prepare <- sprintf(setup, m, name == "direct_estimates")

@@ -45,6 +45,6 @@ against <- function(peer, m, ours = eblup, label = "EBLUP", rounds = 1, ...) {
 
 rbind(
   against("fastsae", 3141, rounds = 7), against("fastsae", 1e6, rounds = 5, most = 0.5),
-  against("sae", 1000), against("emdi", 1000),
+  against("sae", 1000), against("emdi", 500),
   against("hbsae", 3141, bayes, "Normal Bayes")
 )

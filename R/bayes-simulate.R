@@ -1,0 +1,22 @@
+# Each data set comes from its own draw of the parameters.
+#' @export
+simulate_direct.areawise_hb <- function(fit, nsim) {
+  frame <- fit$frame
+  model <- sampler_model(frame, fit$settings)
+  draws <- parameter_draws(fit, n = nsim, seed = core_seed(NULL))
+  picked <- sample.int(length(draws$variance), nsim, replace = nsim > length(draws$variance))
+  size <- length(frame$used) * nsim
+  effects <- rep(sqrt(draws$variance[picked]), each = length(frame$used)) *
+    unit_t_draws(size, model$effects_df)
+  eta <- model$offset + tcrossprod(model$x, draws$beta[picked, , drop = FALSE]) + effects
+  errors <- sqrt(model$variance) * unit_t_draws(size, model$errors_df)
+  inverse <- scales[[frame$response$scale]]$inverse
+  if (!frame$response$unmatched) {
+    return(inverse(eta + errors))
+  }
+  inverse(eta) + errors * if (frame$response$known_cv) inverse(eta) else 1
+}
+
+unit_t_scale <- function(df) sqrt(1 - 2 / df)
+
+unit_t_draws <- function(n, df) stats::rt(n, df) * unit_t_scale(df)

@@ -1,0 +1,98 @@
+# Exact areas that lie on the regression make the posterior improper at zero. `share_below` is the
+# posterior probability of a model variance below a value.
+check_proper_at_zero <- function(frame, share_below) {
+  if (share_below(floor_reach(frame)) > 0.05) {
+    stop_areas(
+      "improper", "The exact values of %s lie on the regression, so the posterior is improper.",
+      frame$area[which(frame$variance <= frame$basis$variance_floor)],
+      "If their zero variances come from proportions of 0 or 1, give `n_eff` or smooth them."
+    )
+  }
+}
+
+warn_if_no_variance_mean <- function(fit) {
+  if (fit$settings$variance_moments == 0) {
+    warn_areawise(
+      "infinite_variance",
+      paste(
+        "With so few areas the model variance has no posterior mean, and the posterior variances",
+        "of the coefficients and of unsampled areas do not exist. Medians and intervals are valid."
+      ),
+      sprintf(
+        "That takes %d sampled areas, or a lighter-tailed prior such as `prior_half_t(scale, 4)`.",
+        areas_for_moment(fit$settings$prior, design_rank(fit$frame), 1)
+      )
+    )
+    fit$parameters$model_variance <- Inf
+  }
+  fit
+}
+
+warn_heavy_tails <- function(areas) {
+  if (length(areas) > 0) {
+    warn_areas(
+      "infinite_variance",
+      "The posterior variance of %s does not exist in practice: a far tail dominates it.", areas,
+      "Use `median`, `lower` and `upper`, not `estimate` and `mse`: see `?fay_herriot_hb`."
+    )
+  }
+}
+
+# A mean that a far tail has carried beyond the 95% interval says nothing, so the median stands in.
+settle_heavy_tails <- function(fit, rows) {
+  if (length(rows) > 0) {
+    warn_heavy_tails(fit$frame$area[rows])
+    limits <- for_all_areas(posterior_quantiles(area_posterior(fit), c(0.5, 0.975)), fit$frame)
+    runaway <- rows[fit$areas$estimate[rows] > limits[rows, 2]]
+    fit$areas$estimate[runaway] <- limits[runaway, 1]
+  }
+  warn_if_outside_range(fit$areas$estimate, fit$frame)
+  fit
+}
+
+# An unsampled area's variance includes the mean of the model variance.
+bayes_mse <- function(fit) {
+  unbounded <- is.infinite(scales[[fit$frame$response$scale]]$range[2])
+  if (fit$settings$variance_moments > 0 || !unbounded) {
+    return(fit$areas$mse)
+  }
+  replace(fit$areas$mse, is.na(fit$frame$variance), Inf)
+}
+
+# The variance is infinite from k = 1/2. The margin keeps chance alarms rare among many areas.
+heavy_tailed_areas <- function(summaries, fit) {
+  draws <- default_draws(fit)
+  standard_error <- 1 / sqrt(min(draws / 5, 3 * sqrt(draws)))
+  margin <- standard_error * max(sqrt(2 * log(length(fit$frame$area))) - 1.5, 0)
+  heavy <- summaries$pareto_k > 0.5 + margin | !is.finite(summaries$variance) |
+    (summaries$largest_share > 0.5 & draws >= 1000)
+  # A known variance and normal errors cut the tail off, whatever the draws suggest.
+  safe <- has_bounded_prior(fit$frame) && is.infinite(fit$settings$errors_df) &&
+    is.null(fit$frame$variance_df)
+  setdiff(which(heavy), c(fit$frame$unavailable, if (safe) fit$frame$used))
+}
+
+warn_about_weak_data <- function(fit) {
+  frame <- fit$frame
+  heavy <- which(frame$variance_df <= 2)
+  # An area with a coefficient to itself has only its own t error for a posterior.
+  if (length(heavy) > 0 && frame$response$scale == "none") {
+    alone <- which(area_leverage(plug_in_fit(fit)) > 1 - 1e-9)
+    warn_heavy_tails(frame$area[intersect(heavy, alone)])
+  }
+  if (!has_bounded_prior(frame)) {
+    return(invisible())
+  }
+  loose <- intersect(which(regression_part(fit)$variance > 4), frame$used)
+  if (mean(fit$draws$variance > widest_variance / 2) > 0.01) {
+    warn_areawise(
+      "weak_data", "The data hardly bound the model variance, so results depend on its cut at 100.",
+      "Choose a prior on the link's scale, such as `prior_half_t(1, 4)`."
+    )
+  } else if (length(loose) > 0) {
+    warn_areas(
+      "weak_data", "The data cannot tell %s from zero or one, so the prior sets their estimates.",
+      frame$area[loose], "Merge small levels of factors, drop covariates, or use the identity link."
+    )
+  }
+}

@@ -1,0 +1,41 @@
+#' Posterior draws of the areas
+#'
+#' Joint draws of the true values, from which any function of the areas can be summarised.
+#'
+#' The normal Bayes model gives independent draws. A model fitted by Markov chains gives its stored
+#' draws, evenly thinned. An EBLUP fit gives the plug-in posterior, which treats the coefficients
+#' and the model variance as known and so is too narrow when the areas are few.
+#'
+#' @param fit A model fitted by areawise.
+#' @param n A whole number of draws; by default `chains * iter` for a Bayes fit, otherwise 4000.
+#' @param ... Must be empty.
+#' @param seed A whole number. With `NULL`, the fit's own `seed` if it was given one, otherwise R's
+#'   stream.
+#' @return A matrix with one row per draw and one column per area, named by id.
+#' @seealso [as_draws.areawise_hb()] for the parameters as well.
+#' @examples
+#' fit <- fay_herriot_hb(api ~ meals, ca_schools, se = api_se, area = county)
+#' draws <- area_draws(fit, 1000, seed = 1)
+#' mean(draws[, "Marin"] > draws[, "Placer"])
+#' @export
+area_draws <- function(fit, n = NULL, ..., seed = NULL) {
+  check_dots_empty(...)
+  check_fit(fit)
+  fit <- root_fit(fit)
+  n <- check_count(n %||% default_draws(fit), "n")
+  posterior <- checked_posterior(fit)
+  draws <- posterior_draws(posterior, n, draw_seed(fit, posterior, seed))
+  if (posterior$size < length(fit$frame$area)) {
+    draws <- draws[, for_all_areas(seq_len(posterior$size), fit$frame), drop = FALSE]
+  }
+  colnames(draws) <- as_text(fit$frame$area)
+  draws
+}
+
+draw_seed <- function(fit, posterior, seed) {
+  if (inherits(posterior, "areawise_sampled")) {
+    if (!is.null(seed)) warn_ignored("seed", "on draws that the chains have already made")
+    return(0)
+  }
+  if (is.null(seed) && isTRUE(fit$settings$seed_given)) fit$settings$seed else core_seed(seed)
+}

@@ -1,0 +1,37 @@
+normal_interval <- function(centre, mse, level) {
+  margin <- stats::qnorm((1 + level) / 2) * sqrt(mse)
+  list(lower = centre - margin, upper = centre + margin, symmetric = TRUE)
+}
+
+# Cuts the interval at the parameter's range, and stretches it to reach a skewed posterior's mean.
+tidy_interval <- function(estimates, range) {
+  estimates$lower <- pmin(pmax(pmin(estimates$lower, range[2]), range[1]), estimates$estimate)
+  estimates$upper <- pmax(pmin(pmax(estimates$upper, range[1]), range[2]), estimates$estimate)
+  estimates
+}
+
+# Names the estimates outside `range`. `problem` has a place for them, and then for the range.
+warn_outside <- function(estimate, frame, problem, remedy, range = frame$range) {
+  if (is.finite(range[1])) {
+    outside <- setdiff(which(estimate < range[1] | estimate > range[2]), frame$unavailable)
+    if (length(outside) > 0) {
+      problem <- sprintf(problem, "%s", sprintf("[%g, %g]", range[1], range[2]))
+      warn_areas("outside_range", problem, frame$area[outside], remedy)
+    }
+  }
+}
+
+warn_if_outside_range <- function(estimate, frame) {
+  warn_outside(
+    estimate, frame, "The estimate of %s lies outside %s.",
+    "The arcsine and logit scales keep a model's proportions inside."
+  )
+}
+
+cut_to_range <- function(estimate, frame) {
+  warn_outside(
+    estimate, frame, "The correction takes %s outside %s: cut there.",
+    "The estimates are therefore a little less spread out than intended."
+  )
+  pmin(pmax(estimate, frame$range[1]), frame$range[2])
+}

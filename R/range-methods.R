@@ -1,0 +1,62 @@
+#' @export
+area_estimates.areawise_range <- function(fit, level) {
+  areas <- fit$areas
+  parameters <- fit$parameters
+  mse <- (1 - areas$gamma) * parameters$model_variance +
+    (1 - areas$gamma)^2 * parameters$mean_variance + (areas$estimate - areas$eb)^2
+  c(areas[c("estimate", "shrinkage")], list(mse = mse), normal_interval(areas$estimate, mse, level))
+}
+
+#' @export
+for_new_areas.areawise_range <- function(fit, newdata, area) {
+  fit$frame <- matched_frame(fit$frame, newdata, area)
+  position <- fit$frame$position
+  fit$areas <- Map(
+    function(values, other) replace(values[position], is.na(position), other),
+    fit$areas, unsampled_proportion(fit)
+  )
+  fit
+}
+
+#' @export
+area_posterior.areawise_range <- function(fit) {
+  normal_posterior(fit, fit$areas$eb, (1 - fit$areas$gamma) * fit$parameters$model_variance)
+}
+
+#' @export
+coef.areawise_range <- function(object, ...) c(mean = object$parameters$mean)
+
+#' @export
+vcov.areawise_range <- function(object, ...) {
+  matrix(object$parameters$mean_variance, dimnames = list("mean", "mean"))
+}
+
+range_labels <- c(
+  lahiri = "Lahiri's constrained empirical Bayes", spjotvoll_thomsen = "Spjotvoll and Thomsen's",
+  eb = "empirical Bayes, uncorrected"
+)
+
+#' @export
+describe_fit.areawise_range <- function(fit) {
+  spread <- range_spread(fit)
+  c("Range correction for proportions", fields(
+    Estimator = range_labels[[fit$settings$method]], Areas = describe_areas(fit$frame),
+    `Model variance` = sprintf(
+      "%s (intra-area correlation %s)",
+      format_number(model_variance(fit)), format_number(fit$parameters$icc, 3)
+    ),
+    Range = paste(format_number(spread$range, 3), spread$estimates, collapse = ", "),
+    Caution = if (!fit$parameters$reliable) unreliable_range
+  ))
+}
+
+range_spread <- function(fit) {
+  sets <- list(direct = fit$frame$direct, EB = fit$areas$eb, corrected = fit$areas$estimate)
+  if (fit$settings$method == "eb") sets$corrected <- NULL
+  spread_table(lapply(sets, `[`, fit$frame$used))
+}
+
+#' @export
+summary_parts.areawise_range <- function(fit) {
+  list(spread = range_spread(fit), icc = fit$parameters$icc)
+}

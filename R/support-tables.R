@@ -1,0 +1,19 @@
+# data.frame() without its checks, which would take longer than a fit.
+new_table <- function(...) {
+  columns <- list(...)
+  structure(columns, class = "data.frame", row.names = .set_row_names(length(columns[[1]])))
+}
+
+# A data frame that also has methods of ours, such as plot().
+classed_table <- function(table, class, ...) {
+  structure(table, class = c(class, "areawise_result", "data.frame"), ...)
+}
+
+# One row for each set of estimates.
+spread_table <- function(sets) {
+  measure <- function(f) unname(vapply(sets, function(x) f(x[!is.na(x)]), numeric(1)))
+  new_table(
+    estimates = names(sets), minimum = measure(min), maximum = measure(max),
+    range = measure(max) - measure(min), variance = measure(stats::var)
+  )
+}

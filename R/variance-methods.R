@@ -1,0 +1,94 @@
+#' @export
+area_estimates.areawise_gvf <- function(fit, level) {
+  areas <- fit$areas
+  limits <- normal_interval(log(areas$estimate), areas$log_variance, level)
+  c(areas, list(
+    mse = areas$estimate^2 * areas$log_variance, lower = exp(limits$lower),
+    upper = exp(limits$upper)
+  ))
+}
+
+#' @export
+for_new_areas.areawise_gvf <- function(fit, newdata, area) {
+  frame <- new_area_frame(fit$frame, newdata, area)
+  if (fit$settings$method == "design_effect") frame$n <- new_sample_sizes(fit, frame)
+  fit$frame <- frame
+  add_smoothed_areas(fit)
+}
+
+# From the column that gave them or, failing that, those of the fitted areas.
+new_sample_sizes <- function(fit, frame) {
+  source <- fit$settings$n_source
+  if (length(all.vars(source)) > 0 && all(all.vars(source) %in% names(frame$data))) {
+    quosure <- rlang::new_quosure(source, attr(frame$terms, ".Environment"))
+    return(positive_sizes(required_numbers(quosure, frame$data, "n", frame$area), frame))
+  }
+  if (anyNA(frame$position)) {
+    stop_areas(
+      "newdata", "The sample size of %s is unknown.", frame$area[is.na(frame$position)],
+      "Give `n` as a column, and include that column in `newdata`."
+    )
+  }
+  fit$frame$n[frame$position]
+}
+
+#' @rdname smooth_variances
+#' @export
+coef.areawise_gvf <- function(object, ...) coef.areawise_regression(object)
+
+#' @rdname smooth_variances
+#' @export
+vcov.areawise_gvf <- function(object, ...) vcov.areawise_regression(object)
+
+#' @export
+describe_fit.areawise_gvf <- function(fit) {
+  frame <- fit$frame
+  form <- variance_functions[[fit$settings$method]]
+  filled <- !is.na(point_estimates(fit)) & !(frame$sampled & frame$direct > 0)
+  c(sprintf("Generalised variance function (%s)", form$label), fields(
+    Formula = deparse1(stats::formula(frame$terms)),
+    Variances = sprintf(
+      "%s used, %s filled in", format_count(length(frame$used)), format_count(sum(filled))
+    ),
+    stats::setNames(format_number(fit$parameters$factor), form$factor)
+  ))
+}
+
+#' @rdname smooth_variances
+#' @export
+summary.areawise_gvf <- function(object, ...) {
+  check_dots_empty(...)
+  raw <- object$frame$direct[object$frame$used]
+  structure(
+    list(
+      description = describe_fit(object),
+      coefficients = cbind(Estimate = coef(object), `Std. Error` = sqrt(diag(vcov(object)))),
+      spread = spread_table(list(raw = raw, smoothed = point_estimates(object)))
+    ),
+    class = "areawise_summary"
+  )
+}
+
+#' @export
+column_values.areawise_gvf <- function(values, name, ids, data) {
+  smoothed <- values
+  if (name != "vardir") {
+    stop_areawise("column", sprintf("Smoothed variances go in `vardir`, not in `%s`.", name))
+  }
+  variances <- point_estimates(check_format(smoothed))
+  remedy <- "Give the same `area` to `smooth_variances()` and to the fit."
+  if (!smoothed$frame$has_ids || are_row_numbers(ids, data)) {
+    smoothed_data <- smoothed$frame$data
+    if (any(names(data) %in% names(smoothed_data)) && have_same_rows(data, smoothed_data)) {
+      return(variances)
+    }
+    stop_areawise("unmatched_areas", "The variances were smoothed on other rows.", remedy)
+  }
+  position <- match_areas(ids, smoothed$frame$area)
+  if (anyNA(position)) {
+    stop_areas(
+      "unmatched_areas", "The smoothed variances do not cover %s.", ids[is.na(position)], remedy
+    )
+  }
+  variances[position]
+}
