@@ -71,20 +71,19 @@ summary.areawise_gvf <- function(object, ...) {
 
 #' @export
 column_values.areawise_gvf <- function(values, name, ids, data) {
-  smoothed <- values
   if (name != "vardir") {
     stop_areawise("column", sprintf("Smoothed variances go in `vardir`, not in `%s`.", name))
   }
-  variances <- point_estimates(check_format(smoothed))
+  variances <- point_estimates(check_format(values))
   remedy <- "Give the same `area` to `smooth_variances()` and to the fit."
-  if (!smoothed$frame$has_ids || are_row_numbers(ids, data)) {
-    smoothed_data <- smoothed$frame$data
+  if (!values$frame$has_ids || are_row_numbers(ids, data)) {
+    smoothed_data <- values$frame$data
     if (any(names(data) %in% names(smoothed_data)) && have_same_rows(data, smoothed_data)) {
       return(variances)
     }
     stop_areawise("unmatched_areas", "The variances were smoothed on other rows.", remedy)
   }
-  position <- match_areas(ids, smoothed$frame$area)
+  position <- match_areas(ids, values$frame$area)
   if (anyNA(position)) {
     stop_areas(
       "unmatched_areas", "The smoothed variances do not cover %s.", ids[is.na(position)], remedy

@@ -16,8 +16,8 @@
 #' A true zero, from a census, would be filled in as well: put it back before you fit.
 #'
 #' @inheritParams fay_herriot
-#' @param formula A formula, `variance ~ covariates`, such as `se^2 ~ log(n)`. Give the variance
-#'   itself, not its log.
+#' @param formula A formula, `variance ~ covariates`, such as `se^2 ~ log(n)`. Writing
+#'   `log(variance)` on the left means the same.
 #' @param data A data frame with one row per area.
 #' @param method A string. By default `"design_effect"` if `proportion` is given.
 #' @param df A numeric column: the degrees of freedom of each variance, for `"log_linear"`.
@@ -66,6 +66,7 @@ smooth_variances <- function(formula, data, ..., area = NULL,
 
 check_variance_formula <- function(formula) {
   formula <- check_formula(formula)
+  if (rlang::is_call(formula[[2]], "log", n = 1)) formula[[2]] <- formula[[2]][[2]]
   if (rlang::is_call(formula[[2]], c("log", "log10", "log2"))) {
     stop_areawise(
       "formula", "The left-hand side of `formula` must be the variance itself.",

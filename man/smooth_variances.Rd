@@ -30,8 +30,8 @@ smooth_variances(
 
 \item{...}{Must be empty.}
 
-\item{formula}{A formula, \code{variance ~ covariates}, such as \code{se^2 ~ log(n)}. Give the variance
-itself, not its log.}
+\item{formula}{A formula, \code{variance ~ covariates}, such as \code{se^2 ~ log(n)}. Writing
+\code{log(variance)} on the left means the same.}
 
 \item{data}{A data frame with one row per area.}
 

@@ -99,8 +99,10 @@ calibration_p_value <- function(simulate, ...) {
     fit <- quietly(fay_herriot_hb(
       y ~ 1, areas, ..., prior = prior_inverse_gamma(3, 1), chains = 1, iter = 99, warmup = 50
     ))
-    draws <- as.array(fit)[, 1, c("model_variance", "beta[(Intercept)]", "theta[1]")]
-    colSums(t(t(draws) < c(a, 0, areas$theta[1])))
+    # The size of the errors involves the data, and so shows faults that the parameters can hide.
+    error_size <- function(theta) sum(log(abs(theta - areas$y)))
+    draws <- cbind(as.array(fit)[, 1, 1:3], apply(area_draws(fit), 1, error_size))
+    colSums(t(t(draws) < c(a, 0, areas$theta[1], error_size(areas$theta))))
   })
   min(apply(ranks %/% 10, 1, function(bin) chisq.test(tabulate(bin + 1, 10))$p.value))
 }

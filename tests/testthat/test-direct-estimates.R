@@ -8,7 +8,7 @@ api_designs <- function() {
   list(
     stratified = stratified, clustered = clustered, two_stage = two_stage,
     jackknife = survey::as.svrepdesign(clustered), replicated = survey::as.svrepdesign(stratified),
-    calibrated = subset(survey::postStratify(two_stage, ~stype, totals), api99 > 500)
+    calibrated = survey::postStratify(two_stage, ~stype, totals)[two_stage$variables$api99 > 500, ]
   )
 }
 

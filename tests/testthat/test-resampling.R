@@ -2,7 +2,8 @@ areas <- simulated_areas(25, unsampled = 2)
 
 plain_jackknife <- function(data, newdata = data, formula = y ~ x, ...) {
   pieces <- function(left_out) {
-    rest <- transform(data, y = replace(y, left_out, NA))
+    rest <- data
+    rest$y[left_out] <- NA
     fit <- quietly(fay_herriot(formula, rest, "v", ...))
     b <- ifelse(is.na(data$y), 1, ifelse(data$v == 0, 0, data$v / (model_variance(fit) + data$v)))
     synthetic <- function(rows) drop(model.matrix(formula[-2], rows) %*% coef(fit))

@@ -59,7 +59,10 @@ table_fault <- function(table, areas, warned) {
     `NaN` = any(is.nan(as.matrix(Filter(is.double, table)))),
     missing = anyNA(numbers[known, ]) || !all(known | is.na(areas$x)),
     infinite = any(is.infinite(numbers)) && !"areawise_warning_infinite_variance" %in% warned,
-    unordered = any(with(table, lower > estimate | estimate > upper | mse < 0), na.rm = TRUE)
+    unordered = any(
+      table$lower > table$estimate, table$estimate > table$upper, table$mse < 0,
+      na.rm = TRUE
+    )
   )
   toString(names(which(faults)))
 }

@@ -44,7 +44,8 @@ test_that("the log-linear function is lm with smearing, and fills the gaps", {
   expect_close(predict(smoothed, data.frame(id = "new", n = areas$n[1]))$estimate, expected[1])
   gaps <- fitted(update(smoothed, replace = "gaps"))
   expect_equal(gaps[-3], c(expected[1:2], areas$v[-(1:3)]), ignore_attr = TRUE)
-  expect_refused(smooth_variances(log(v) ~ 1, areas), "formula")
+  expect_identical(fitted(smooth_variances(log(v) ~ log(n), areas, area = id)), fitted(smoothed))
+  expect_refused(smooth_variances(log10(v) ~ 1, areas), "formula")
   expect_refused(ensemble(smoothed), "argument")
 })
 
@@ -88,7 +89,10 @@ test_that("each first attempt on the county file says what to do", {
   expect_refused(elderly(moe = MP_AGE65), "zero_variance", "exact.*smooth_variances")
   exact <- predict(elderly(moe = MP_AGE65, zero_variance = "exact"))
   expect_identical(exact$mse == 0, counties$MP_AGE65 == 0)
-  smoothed <- smooth_variances((MP_AGE65 / 1.645)^2 ~ log(E_TOTPOP), counties, area = FIPS)
+  smoothed <- expect_warned(
+    smooth_variances((MP_AGE65 / 1.645)^2 ~ log(E_TOTPOP), counties, area = FIPS),
+    "uneven_smoothing", "flexible"
+  )
   expect_true(all(predict(elderly(vardir = smoothed))$mse > 0))
 })
 

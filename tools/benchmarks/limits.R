@@ -7,7 +7,7 @@ interrupt_delay <- function(work) {
     sprintf("sh -c 'sleep 1.5; date +%%s.%%N > %s; kill -INT %d'", sent, Sys.getpid()), wait = FALSE
   )
   handled <- tryCatch(work(), interrupt = function(condition) Sys.time())
-  stopifnot(model_variance(fay_herriot(api ~ meals, ca_schools, se = "api_se")) > 0)
+  stopifnot(model_variance(fay_herriot(api ~ meals, areawise::ca_schools, se = "api_se")) > 0)
   1e3 * (as.numeric(handled) - as.numeric(readLines(sent)))
 }
 tracts <- simulated_rates(85000)
