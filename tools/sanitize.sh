@@ -13,11 +13,11 @@ for variant in ${@:-address thread gcc20 clang17 clang20 portable}; do
     address) # with the undefined-behaviour sanitizer and Eigen's assertions
       flags="-O1 -g1 -UNDEBUG -fsanitize=address,undefined -fno-sanitize-recover=all"
       preload=$(for name in asan ubsan stdc++; do g++ -print-file-name=lib$name.so; done | paste -sd:)
-      environment="LD_PRELOAD=$preload ASAN_OPTIONS=detect_leaks=0" # R itself never frees
+      environment="AREAWISE_SANITIZED=1 LD_PRELOAD=$preload ASAN_OPTIONS=detect_leaks=0" # R itself never frees
       ;;
     thread)
       flags="-O2 -g1 -fsanitize=thread"
-      environment="LD_PRELOAD=$(g++ -print-file-name=libtsan.so) TSAN_OPTIONS=halt_on_error=1"
+      environment="AREAWISE_SANITIZED=1 LD_PRELOAD=$(g++ -print-file-name=libtsan.so) TSAN_OPTIONS=halt_on_error=1"
       ;;
     gcc20) standard=20 ;;
     clang17) compiler=clang++ ;;
