@@ -17,7 +17,8 @@ for variant in ${@:-address thread gcc20 clang17 clang20 portable}; do
       ;;
     thread)
       flags="-O2 -g1 -fsanitize=thread"
-      environment="AREAWISE_SANITIZED=1 LD_PRELOAD=$(g++ -print-file-name=libtsan.so) TSAN_OPTIONS=halt_on_error=1"
+      echo "deadlock:libgdal" > "$scratch/suppressions" # its own locks, taken when sf loads
+      environment="AREAWISE_SANITIZED=1 LD_PRELOAD=$(g++ -print-file-name=libtsan.so) TSAN_OPTIONS=halt_on_error=1:suppressions=$scratch/suppressions"
       ;;
     gcc20) standard=20 ;;
     clang17) compiler=clang++ ;;
