@@ -1,3 +1,5 @@
+skip_if(nzchar(Sys.getenv("AREAWISE_SANITIZED")), "sanitizers do not follow workers or forks")
+
 years <- lapply(1:3, function(year) simulated_areas(seed = year))
 
 fit_year <- function(areas) {
@@ -13,7 +15,6 @@ tables <- function(fits) lapply(unlist(fits, recursive = FALSE), predict, level 
 test_that("fits from a cluster of workers equal the sequential ones", {
   skip_on_cran()
   skip_if_not_installed("future.apply")
-  skip_if(nzchar(Sys.getenv("AREAWISE_SANITIZED")), "workers start without the sanitizer")
   previous <- future::plan(future::multisession, workers = 2)
   withr::defer(future::plan(previous))
   fits <- future.apply::future_lapply(years, fit_year, future.seed = TRUE)
