@@ -28,7 +28,7 @@ area_draws <- function(fit, n = NULL, ..., seed = NULL) {
   if (posterior$size < length(fit$frame$area)) {
     draws <- draws[, for_all_areas(seq_len(posterior$size), fit$frame), drop = FALSE]
   }
-  colnames(draws) <- as_text(fit$frame$area)
+  dimnames(draws) <- list(NULL, as_text(fit$frame$area))
   draws
 }
 

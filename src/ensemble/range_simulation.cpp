@@ -11,22 +11,26 @@ constexpr Index kSamplesAtOnce = 2048;
 
 // With equal sample sizes every estimator is linear in p, so these are all that its range needs.
 struct Counts {
-  double sum = 0;
-  double squares = 0;
-  double least = kInfinity;
-  double most = 0;
+  Array sum;
+  Array squares;
+  Array least;
+  Array most;
 
-  void add(double count) {
-    sum += count;
-    squares += count * count;
-    least = std::min(least, count);
-    most = std::max(most, count);
+  explicit Counts(Index samples)
+      : sum(Array::Zero(samples)), squares(sum), least(sum + kInfinity), most(sum) {}
+
+  void add(const Array& counts) {
+    sum += counts;
+    squares += counts.square();
+    least = least.min(counts);
+    most = most.max(counts);
   }
 };
 
-Eigen::Array4d estimated_ranges(const Counts& counts, double areas, double n) {
-  const double mean = counts.sum / (areas * n);
-  const double spread = std::max(counts.squares - square(counts.sum) / areas, 0.0) / square(n);
+Eigen::Array4d estimated_ranges(const Counts& counts, Index sample, double areas, double n) {
+  const double mean = counts.sum(sample) / (areas * n);
+  const double spread =
+      std::max(counts.squares(sample) - square(counts.sum(sample)) / areas, 0.0) / square(n);
   const Components components =
       lahiri_components({areas, areas * n, areas * n * n, mean, n * spread});
   const double gamma = components.shrinkage(n);
@@ -34,8 +38,8 @@ Eigen::Array4d estimated_ranges(const Counts& counts, double areas, double n) {
       lahiri_factor(areas, areas * gamma * components.within / n, square(gamma) * spread);
   const Eigen::Array4d weights(1, gamma, gamma * factor,
                                spjotvoll_thomsen_weight(mean, components.between, n));
-  return (mean + weights * (counts.most / n - mean)).min(1) -
-         (mean + weights * (counts.least / n - mean)).max(0);
+  return (mean + weights * (counts.most(sample) / n - mean)).min(1) -
+         (mean + weights * (counts.least(sample) / n - mean)).max(0);
 }
 
 Array draw_population(const RangeStudy& study, double icc, Random& random) {
@@ -57,16 +61,18 @@ Vector study_population(const RangeStudy& study, Index setting, Random random, T
   const double range = truth.maxCoeff() - truth.minCoeff();
   BinomialTable table;
   for (Index done = 0; done < study.samples; done += kSamplesAtOnce) {
-    std::vector<Counts> samples(std::min(kSamplesAtOnce, study.samples - done));
+    Array drawn(std::min(kSamplesAtOnce, study.samples - done));
+    Counts counts(drawn.size());
     for (Index i = 0; i < study.areas; ++i) {
       if (i % 64 == 63 || done > 0)
         task.reach(static_cast<double>(done) / static_cast<double>(study.samples));
       table.set(n, truth(i));
-      for (Counts& counts : samples) counts.add(table.draw(random));
+      table.draw(random, drawn.data(), drawn.data() + drawn.size());
+      counts.add(drawn);
     }
-    for (const Counts& counts : samples) {
+    for (Index sample = 0; sample < drawn.size(); ++sample) {
       const Eigen::Array4d error =
-          estimated_ranges(counts, static_cast<double>(study.areas), n) / range - 1;
+          estimated_ranges(counts, sample, static_cast<double>(study.areas), n) / range - 1;
       sums.head<4>().array() += error;
       sums.segment<4>(4).array() += error.square();
     }

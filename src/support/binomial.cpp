@@ -30,4 +30,19 @@ void BinomialTable::set(double trials, double p) {
   }
 }
 
+// Local copies stay in registers, which the stores to the output would otherwise prevent.
+void BinomialTable::draw(Random& random, double* first, const double* last) const {
+  Random source = random;
+  const double* const cdf = cdf_.data();
+  const double lowest = first_;
+  for (; first != last; ++first) {
+    const double u = source.uniform();
+    int k = guide_[static_cast<int>(u * kGuides)];
+    k += static_cast<int>(cdf[k] < u);
+    while (cdf[k] < u) ++k;
+    *first = lowest + k;
+  }
+  random = source;
+}
+
 }  // namespace areawise

@@ -13,13 +13,7 @@ class BinomialTable {
   // `p` must lie strictly between 0 and 1.
   void set(double trials, double p);
 
-  double draw(Random& random) const {
-    const double u = random.uniform();
-    int k = guide_[static_cast<int>(u * kGuides)];
-    k += static_cast<int>(cdf_[k] < u);
-    while (cdf_[k] < u) ++k;
-    return first_ + k;
-  }
+  void draw(Random& random, double* first, const double* last) const;
 
  private:
   static constexpr int kGuides = 128;
