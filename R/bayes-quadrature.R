@@ -1,13 +1,13 @@
 solve_by_quadrature <- function(fit) {
+  fit$sample <- fitted_sample(fit$frame)
   rule <- numerically(cpp_quadrature(
-    fitted_sample(fit$frame), fit$frame$basis, fit$settings$prior, fit$settings$variance_moments
+    fit$sample, fit$frame$basis, fit$settings$prior, fit$settings$variance_moments
   ))
   check_proper_at_zero(fit$frame, function(value) sum(rule$weight[rule$variance < value]))
   rank <- design_rank(fit$frame)
   beta <- drop(rule$beta %*% rule$weight)
   centred <- rule$beta - beta
   fit$rule <- rule
-  fit$sample <- fitted_sample(fit$frame)
   fit$parameters <- list(
     model_variance = sum(rule$weight * rule$variance), beta = beta,
     covariance = matrix(rule$covariance %*% rule$weight, rank, rank) +

@@ -46,7 +46,7 @@ benchmark_areas <- function(fit, weights = NULL, target = NULL, by = NULL, ...,
   group <- benchmark_groups(enquo(by), fit$frame)
   weight <- benchmark_weights(enquo(weights), fit$frame, table, type, is.null(target))
   rows <- which(weight > 0)
-  group <- weighted_groups(group, rows, is.null(target))
+  check_groups_weighted(group, rows, is.null(target))
   areas <- list(
     estimate = table$estimate[rows], mse = table$mse[rows], weight = weight[rows],
     group = droplevels(group[rows])

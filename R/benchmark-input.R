@@ -46,7 +46,7 @@ surveyed_weights <- function(weight, table) {
   replace(weight, outside, 0)
 }
 
-weighted_groups <- function(group, rows, own_target) {
+check_groups_weighted <- function(group, rows, own_target) {
   empty <- setdiff(levels(group), group[rows])
   if (length(empty) > 0) {
     report <- if (own_target && length(rows) > 0) warn_areawise else stop_areawise
@@ -58,7 +58,6 @@ weighted_groups <- function(group, rows, own_target) {
       "Check `weights`. A group with no sample needs a `target`."
     )
   }
-  group
 }
 
 # One target for each level of `group`.

@@ -55,14 +55,13 @@ integrated_log_lik <- function(model, draws, threads) {
     return(effect_integrals(model, draws, threads))
   }
   z <- seq(-4.5, 4.5, by = 0.75)
+  log_weight <- log(stats::dnorm(z) / sum(stats::dnorm(z)))
   df <- pmin(model$variance_df, 1e8)
   total <- NULL
-  for (score in z) {
+  for (k in seq_along(z)) {
     scaled <- model
-    scaled$variance <- model$variance * df / stats::qchisq(stats::pnorm(score), df)
-    term <- effect_integrals(scaled, draws, threads) + log(
-      stats::dnorm(score) / sum(stats::dnorm(z))
-    )
+    scaled$variance <- model$variance * df / stats::qchisq(stats::pnorm(z[k]), df)
+    term <- effect_integrals(scaled, draws, threads) + log_weight[k]
     total <- if (is.null(total)) term else pmax(total, term) + log1p(exp(-abs(total - term)))
   }
   total
