@@ -41,6 +41,7 @@ Chain::Chain(const Model& model, const Tuning& tuning, const Vector& beta, doubl
              const Random& random)
     : model_(model),
       latent_variances_(model.has_latent_variances()),
+      smallest_variance_(model.smallest_variance()),
       random_(random),
       area_moves_(model) {
   set_beta(model, beta, state_);
@@ -131,9 +132,9 @@ double Chain::variance_gain(double log_variance) {
   candidate_.transport.set(model_, tuning_, log_variance);
   const double gain = evaluate_candidate(state_.mean, candidate_.transport) +
                       rest(candidate_.transport) - rest(state_.transport);
-  return std::isfinite(gain) && candidate_.transport.variance < model_.largest_variance
-             ? gain
-             : -kInfinity;
+  const double variance = candidate_.transport.variance;
+  const bool allowed = smallest_variance_ < variance && variance < model_.largest_variance;
+  return std::isfinite(gain) && allowed ? gain : -kInfinity;
 }
 
 void Chain::take_variance() {

@@ -35,6 +35,7 @@ class Chain {
 
   const Model& model_;
   bool latent_variances_;
+  double smallest_variance_;
   Tuning tuning_;
   Random random_;
   AreaMoves area_moves_;

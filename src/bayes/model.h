@@ -1,5 +1,6 @@
 // The general area model: link(theta) = offset + x'beta + u and y = theta + e, where u and e are
-// normal or t, and e has a known variance or a known coefficient of variation.
+// normal or t, and e has a known variance or a known coefficient of variation. Or n y is a binomial
+// or Poisson count, for a known effective sample size n.
 #ifndef AREAWISE_BAYES_MODEL_H
 #define AREAWISE_BAYES_MODEL_H
 
@@ -10,10 +11,11 @@
 
 namespace areawise {
 
-enum class Sampling { kIdentity, kLogKnownCv, kLog, kLogit };
+enum class Sampling { kIdentity, kLogKnownCv, kLog, kLogit, kBinomial, kPoisson };
 
 // Direct estimates and their errors' densities. For a residual r, a normal density is
-// exp(-precision r^2 / 2) and a t density (1 + precision r^2)^-exponent.
+// exp(-precision r^2 / 2) and a t density (1 + precision r^2)^-exponent. For a count, the
+// precision is n.
 struct Errors {
   Array y;
   Array precision;
@@ -37,7 +39,7 @@ struct Effects {
 struct Points {
   Array eta;
   Array theta;
-  Array residual;       // y - theta, or that over theta when the CV is known
+  Array residual;       // y - theta, or that over theta with a known CV; unset for a count
   Array log_density;    // of effect and error, less their constants
   Array score;          // the slope of the log-likelihood in eta
   Array effect_weight;  // the slope of the effect's log density is -effect_weight u
@@ -51,7 +53,7 @@ struct Model {
   Matrix x;  // in the basis
   Array offset;
   Array y;
-  Array variance;     // or the squared CV
+  Array variance;     // or the squared CV, or 1 / n
   Array variance_df;  // infinite where the variance is known
   // A normal approximation to the likelihood of eta, to start from.
   Array working_y;
@@ -71,6 +73,8 @@ struct Model {
     return std::isfinite(errors_df) && has_estimated_variances();
   }
   double lowest_df() const { return std::min({effects_df, errors_df, variance_df.minCoeff()}); }
+  // Smaller effects are lost when added to x'beta, and then pass for a perfect fit.
+  double smallest_variance() const { return 1e-28 * working_y.square().maxCoeff(); }
   Errors errors() const;
 };
 
