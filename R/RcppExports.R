@@ -113,8 +113,8 @@ cpp_normal_draws <- function(posterior, count, control) {
     .Call(`_areawise_cpp_normal_draws`, posterior, count, control)
 }
 
-cpp_normal_moments <- function(mean, variance, scale) {
-    .Call(`_areawise_cpp_normal_moments`, mean, variance, scale)
+cpp_normal_moments <- function(mean, variance, scale, unit = 1) {
+    .Call(`_areawise_cpp_normal_moments`, mean, variance, scale, unit)
 }
 
 cpp_column_cdf <- function(draws, points, control) {

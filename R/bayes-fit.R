@@ -1,8 +1,8 @@
 #' Fit a hierarchical Bayes area model
 #'
 #' The Bayesian Fay-Herriot model and its extensions: t area effects, t sampling errors, estimated
-#' sampling variances, and You and Rao's unmatched model. The model variance is averaged over, so it
-#' never collapses to zero.
+#' sampling variances, You and Rao's unmatched model, and binomial and Poisson models for rates. The
+#' model variance is averaged over, so it never collapses to zero.
 #'
 #' # Models
 #'
@@ -10,7 +10,7 @@
 #' quantiles are exact, and [area_draws()] gives independent draws.
 #'
 #' Any of the following needs Markov chains. They combine freely, except that a `link` excludes a
-#' `transform`.
+#' `transform`, and `known = "n_eff"` excludes `errors_df` and `vardir_df`.
 #'
 #' * `effects_df`, `errors_df`: Bell's t models, scaled so that the model and sampling variances
 #'   stay variances. The summary gives each area's posterior scale factor; outliers have large ones.
@@ -25,8 +25,16 @@
 #'   The prior on \eqn{A} is therefore cut at 100, and the coefficients get normal priors about the
 #'   overall level, with a standard deviation of 10 for the intercept, for an indicator, and for one
 #'   standard deviation of any other covariate. A warning says when these priors drive the results.
+#' * `link = "logit"`, `known = "n_eff"`: the binomial log-likelihood
+#'   \eqn{n (y \log\theta + (1 - y) \log(1 - \theta))}, where \eqn{n} is `n_eff`, any positive
+#'   number. The variance follows the true rate and not its estimate, so this is the model for
+#'   proportions; it takes 0 and 1. With `link = "log"` it is the Poisson,
+#'   \eqn{n (y \log\theta - \theta)}, where \eqn{n} is the effective size or exposure and a rate may
+#'   exceed 1. The priors are those of a known variance.
 #'
 #' # Warnings
+#'
+#' An *aggregate* that is off means that the estimates share a bias: see [diagnose()].
 #'
 #' *Poor mixing* (R-hat above 1.01, or an effective sample size below 400) and a *stuck chain* mean
 #' that the draws cannot be trusted yet: raise `iter` and `warmup`.
@@ -40,8 +48,9 @@
 #'
 #' @inheritParams fay_herriot
 #' @param link A string: the function of the true value that the regression models.
-#' @param known A string: whether the sampling `"variance"` or the `"cv"` is known. By default it is
-#'   the CV when `cv` is given with a log link.
+#' @param known A string: whether the sampling `"variance"`, the `"cv"` or `"n_eff"` is known. By
+#'   default it is the CV when `cv` is given with a log link, and `n_eff` when that is the only
+#'   precision given with a logit link, without `errors_df` or `vardir_df`.
 #' @param effects_df,errors_df Numbers above 2: the degrees of freedom of t area effects and of t
 #'   sampling errors. `Inf` is the normal.
 #' @param prior A prior for the model variance: see [priors].
@@ -60,6 +69,11 @@
 #'
 #' robust <- update(fit, effects_df = 4, vardir_df = n - 1, seed = 1)
 #' summary(robust)
+#'
+#' fay_herriot_hb(
+#'   100 * awards ~ elementary, ca_schools,
+#'   n_eff = n_eff, area = county, link = "logit", per = 100, seed = 1
+#' )
 #' @export
 fay_herriot_hb <- function(formula, data, vardir = NULL, se = NULL, moe = NULL, cv = NULL,
                            n_eff = NULL, area = NULL, ...,
@@ -68,7 +82,7 @@ fay_herriot_hb <- function(formula, data, vardir = NULL, se = NULL, moe = NULL, 
                            effects_df = Inf, errors_df = Inf, vardir_df = NULL,
                            prior = prior_flat_variance(), chains = 4, iter = 1000, warmup = NULL,
                            moe_level = 0.9, zero_variance = c("error", "exact", "unsampled"),
-                           seed = NULL, threads = NULL) {
+                           seed = NULL, threads = NULL, per = 1) {
   check_dots_empty(...)
   if (!inherits(prior, "areawise_prior")) {
     stop_argument("prior", "a prior such as `prior_flat_sd()`", prior)
@@ -90,8 +104,11 @@ fay_herriot_hb <- function(formula, data, vardir = NULL, se = NULL, moe = NULL, 
   zero_variance <- check_choice(zero_variance, "zero_variance")
   frame <- area_frame(
     formula, data, columns, if (!missing(moe_level)) moe_level, zero_variance,
-    function(form) hb_response_model(link, known, transform, form)
+    function(precision) {
+      hb_response_model(link, known, transform, check_per(per), precision, settings$errors_df)
+    }
   )
+  if (missing(per) && is_poisson(frame$response)) warn_if_unit_unstated(frame$direct)
   check_enough_areas(
     frame, areas_for_moment(prior, design_rank(frame), 0),
     sprintf("a proper posterior with this formula and a prior %s", prior$label)
@@ -104,7 +121,8 @@ fay_herriot_hb <- function(formula, data, vardir = NULL, se = NULL, moe = NULL, 
     match.call(), frame,
     settings = settings
   )
-  warn_if_no_variance_mean(if (exact) solve_by_quadrature(fit) else solve_by_sampling(fit))
+  fit <- if (exact) solve_by_quadrature(fit) else solve_by_sampling(fit)
+  warn_if_aggregate_off(warn_if_no_variance_mean(fit))
 }
 
 check_t_df <- function(df, name) {
@@ -113,9 +131,10 @@ check_t_df <- function(df, name) {
   if (df > 1e8) Inf else df
 }
 
-hb_response_model <- function(link, known, transform, form) {
-  known <- known %||% if (link == "log" && form == "cv") "cv" else "variance"
-  known <- check_choice(known, "known", c("variance", "cv"))
+hb_response_model <- function(link, known, transform, per, precision, errors_df) {
+  t_errors <- c(if (is.finite(errors_df)) "errors_df", if (!is.null(precision$df)) "vardir_df")
+  known <- known %||% usual_known(link, precision$form, t_errors)
+  known <- check_choice(known, "known", c("variance", "cv", "n_eff"))
   if (link != "identity" && transform != "none") {
     stop_areawise(
       "combination",
@@ -129,7 +148,40 @@ hb_response_model <- function(link, known, transform, form) {
       "Use `link = \"log\"`, or `known = \"variance\"`."
     )
   }
-  if (link == "identity") response_model(transform) else response_model(link, TRUE, known == "cv")
+  if (known == "n_eff") check_count_model(link, precision, t_errors)
+  unmatched <- link != "identity"
+  response_model(if (unmatched) link else transform, unmatched, known, per)
+}
+
+usual_known <- function(link, form, t_errors) {
+  if (link == "log" && form == "cv") {
+    "cv"
+  } else if (link == "logit" && form == "n_eff" && length(t_errors) == 0) {
+    "n_eff"
+  } else {
+    "variance"
+  }
+}
+
+check_count_model <- function(link, precision, t_errors) {
+  refuse <- function(problem, remedy) {
+    stop_areawise("combination", paste("`known = \"n_eff\"`", problem), remedy)
+  }
+  if (link == "identity") {
+    refuse("needs a `link`.", "Use `link = \"logit\"` for proportions, or \"log\" for event rates.")
+  }
+  if (is.null(precision$n_eff %||% precision$smoothed$n_eff)) {
+    refuse(
+      "needs `n_eff`.",
+      "From variances or margins, `smooth_variances(proportion = )` makes one: see its help page."
+    )
+  }
+  if (length(t_errors) > 0) {
+    refuse(
+      sprintf("cannot be combined with %s.", list_names(t_errors)),
+      "A count has no separate sampling error. Leave that out; for outliers, use `effects_df`."
+    )
+  }
 }
 
 is_normal_model <- function(frame, settings) {
@@ -137,5 +189,5 @@ is_normal_model <- function(frame, settings) {
   !frame$response$unmatched && all(is.infinite(df))
 }
 
-# Models with a known variance and a link have a bounded prior.
+# Models with a link and a known variance or size have a bounded prior.
 has_bounded_prior <- function(frame) frame$response$unmatched && !frame$response$known_cv

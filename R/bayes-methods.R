@@ -21,7 +21,7 @@ describe_fit.areawise_hb <- function(fit) {
     Scale = describe_scale(fit$frame$response),
     `Area effects` = describe_noise(settings$effects_df),
     Errors = paste0(
-      describe_noise(settings$errors_df),
+      count_law(fit$frame$response)$label %||% describe_noise(settings$errors_df),
       if (has_estimated_variances(fit$frame)) ", with estimated variances"
     ),
     Prior = settings$prior$label,

@@ -2,17 +2,30 @@
 #' @export
 rstandard.areawise_hb <- function(model, ...) {
   check_dots_empty(...)
-  plug_in <- plug_in_fit(model)
-  plug_in$parameters$beta <- model$parameters$beta
-  residuals <- rstandard(plug_in)
-  if (inherits(model, "areawise_exact")) {
+  standard_residuals(model)$value
+}
+
+#' @export
+standard_residuals.areawise_hb <- function(fit) {
+  plug_in <- plug_in_fit(fit)
+  plug_in$parameters$beta <- fit$parameters$beta
+  residuals <- standard_residuals(plug_in)
+  if (inherits(fit, "areawise_exact")) {
     return(residuals)
   }
-  used <- model$frame$used
-  leverage <- area_leverage(plug_in)[used]
-  scores <- normal_scores(model, model_variance(plug_in)) / sqrt(pmax(1 - leverage, 1e-9))
-  residuals[used] <- ifelse(is.na(residuals[used]), NA, scores)
-  residuals
+  used <- fit$frame$used
+  spread <- sqrt(pmax(1 - area_leverage(plug_in)[used], 1e-9))
+  score <- function(p) {
+    scores <- stats::qnorm(pmin(pmax(p, 1e-15), 1 - 1e-15)) / spread
+    replace(residuals$value, used, ifelse(is.na(residuals$value[used]), NA, scores))
+  }
+  # A count spans a range of probabilities, and a random point in it is uniform (Dunn and Smyth).
+  span <- direct_probabilities(fit, model_variance(plug_in))
+  position <- with_seed(fit$settings$seed, stats::runif(length(used)))
+  list(
+    value = score(span[, 1] + position * (span[, 2] - span[, 1])),
+    mildest = score(pmin(pmax(span[, 1], 0.5), span[, 2]))
+  )
 }
 
 # The normal model at the posterior median of the model variance, which always exists.
@@ -27,28 +40,36 @@ plug_in_fit <- function(fit) {
   )
 }
 
-# The normal quantile of P(direct estimate <= the one observed). One of effect and error is
+# P(direct estimate < the one observed) and P(<= it), as two columns. One of effect and error is
 # integrated on a grid, the narrower, so that the other's distribution function is smooth on it.
-normal_scores <- function(fit, variance) {
+direct_probabilities <- function(fit, variance) {
   model <- sampler_model(fit$frame, fit$settings)
   model$mean <- drop(model$offset + model$x %*% fit$parameters$beta)
   laws <- noise_laws(model, variance)
   response <- fit$frame$response
+  if (is_count_model(response)) {
+    return(count_probabilities(model, response, laws$effect))
+  }
   scale <- scales[[if (response$unmatched) response$scale else "none"]]
   y <- model$y
   narrow_error <- model$working_variance < variance & scale$range[1] < y
-  grid <- seq(-6, 6, by = 0.2)
-  below <- 0
-  for (z in grid) {
+  below <- normal_average(function(z) {
     theta <- scale$inverse(model$mean + law_quantile(laws$effect, z))
     by_effect <- law_cdf(laws$error, (y - theta) / if (response$known_cv) theta else 1)
     error <- law_quantile(laws$error, z)
     theta <- if (response$known_cv) y / pmax(1 + error, 1e-300) else y - error
     eta <- scale$forward(pmin(pmax(theta, scale$range[1]), scale$range[2]))
-    by_error <- law_cdf(laws$effect, eta - model$mean)
-    below <- below + stats::dnorm(z) * ifelse(narrow_error, by_error, by_effect)
-  }
-  stats::qnorm(pmin(pmax(below / sum(stats::dnorm(grid)), 1e-15), 1 - 1e-15))
+    ifelse(narrow_error, law_cdf(laws$effect, eta - model$mean), by_effect)
+  })
+  cbind(below, below)
+}
+
+# The mean of f(z) for a standard normal z.
+normal_average <- function(f) {
+  grid <- seq(-6, 6, by = 0.2)
+  total <- 0
+  for (z in grid) total <- total + stats::dnorm(z) * f(z)
+  total / sum(stats::dnorm(grid))
 }
 
 # With both t errors and estimated variances, the heavier of the two tails stands for both.

@@ -6,31 +6,50 @@ sampler_model <- function(frame, settings) {
   response <- frame$response
   offset <- offsets(frame)[used]
   working_y <- frame$y[used] + offset
-  working_variance <- pmax(frame$variance[used], frame$basis$variance_floor)
-  y <- if (response$unmatched) frame$direct[used] else working_y
-  variance <- if (response$unmatched) unmatched_variance(frame) else working_variance
+  y <- if (response$unmatched) frame$direct[used] / scale_unit(response) else working_y
   df <- replace(frame$variance_df[used] %||% rep(Inf, length(used)), frame$variance[used] == 0, Inf)
   x <- basis_rows(frame)[used, , drop = FALSE]
   c(settings[c("effects_df", "errors_df", "prior")], coefficient_prior(frame, x), list(
     x = x, offset = offset, sampling = sampling_name(response),
-    transform = if (response$unmatched) "none" else response$scale,
-    y = y, variance = variance, variance_df = df,
-    working_y = working_y, working_variance = working_variance,
+    output = list(
+      scale = if (response$unmatched) "none" else response$scale, per = scale_unit(response)
+    ),
+    y = y, variance = sampler_variances(frame), variance_df = df,
+    working_y = working_y, working_variance = working_variances(frame),
     largest_variance = if (has_bounded_prior(frame)) widest_variance else Inf
   ))
 }
 
 sampling_name <- function(response) {
-  if (!response$unmatched) "identity" else if (response$known_cv) "log_cv" else response$scale
+  if (!response$unmatched) {
+    return("identity")
+  }
+  count_law(response)$name %||% if (response$known_cv) "log_cv" else response$scale
 }
 
-# The sampling variance, or squared CV, with exact areas at the floor.
+working_variances <- function(frame) pmax(frame$variance[frame$used], variance_floor(frame))
+
+# What the model takes as known about the precision of each area in the fit.
+sampler_variances <- function(frame) {
+  if (frame$response$unmatched) unmatched_variance(frame) else working_variances(frame)
+}
+
+# The sampling variance of the fraction, the squared CV or 1 / n, with exact areas at the floor.
 unmatched_variance <- function(frame) {
+  response <- frame$response
   y <- frame$direct[frame$used]
   se <- frame$direct_se[frame$used]
   exact <- se == 0
-  se[exact] <- sqrt(frame$basis$variance_floor) / scales[[frame$response$scale]]$slope(y[exact])
-  if (frame$response$known_cv) (se / y)^2 else se^2
+  se[exact] <- sqrt(variance_floor(frame)) / scale_of(response)$slope(y[exact])
+  if (is_count_model(response)) {
+    return(ifelse(exact, se^2 / unit_variance(y, response), 1 / frame$size[frame$used]))
+  }
+  (se / if (response$known_cv) y else scale_unit(response))^2
+}
+
+# The log-likelihood of more than about 1e10 events is lost to rounding.
+variance_floor <- function(frame) {
+  max(frame$basis$variance_floor, if (is_count_model(frame$response)) 1e-10)
 }
 
 coefficient_prior <- function(frame, x) {

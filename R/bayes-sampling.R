@@ -41,11 +41,11 @@ unsampled_draw_settings <- function(frame, settings) {
   rows <- seq_along(frame$area)
   exact <- ifelse(frame$variance %in% 0, frame$direct, NA_real_)
   exact[frame$unavailable] <- 0
-  list(
-    offset = offsets(frame), scale = frame$response$scale,
+  c(core_scale(frame$response), list(
+    offset = offsets(frame),
     stream = replace(as.double(rows), c(frame$used, frame$unavailable), NA),
     effects_df = settings$effects_df, exact = exact
-  )
+  ))
 }
 
 #' @export
@@ -81,7 +81,7 @@ moved_draws <- function(fit, frame, rows, position) {
     offsets(frame)[rows] - offsets(old)[position]
   )
   moved <- rowSums(change != 0) > 0
-  scale <- scales[[old$response$scale]]
+  scale <- scale_of(old$response)
   shift <- tcrossprod(cbind(fit$draws$beta, 1), change[moved, , drop = FALSE])
   draws[, moved] <- scale$inverse(scale$forward(draws[, moved]) + shift)
   draws

@@ -9,12 +9,17 @@ simulate_direct.areawise_hb <- function(fit, nsim) {
   effects <- rep(sqrt(draws$variance[picked]), each = length(frame$used)) *
     unit_t_draws(size, model$effects_df)
   eta <- model$offset + tcrossprod(model$x, draws$beta[picked, , drop = FALSE]) + effects
-  errors <- sqrt(model$variance) * unit_t_draws(size, model$errors_df)
-  inverse <- scales[[frame$response$scale]]$inverse
-  if (!frame$response$unmatched) {
-    return(inverse(eta + errors))
+  response <- frame$response
+  theta <- to_user_scale(eta, response)
+  unit <- scale_unit(response)
+  if (is_count_model(response)) {
+    return(unit * count_law(response)$draw(theta / unit, 1 / model$variance))
   }
-  inverse(eta) + errors * if (frame$response$known_cv) inverse(eta) else 1
+  errors <- sqrt(model$variance) * unit_t_draws(size, model$errors_df)
+  if (!response$unmatched) {
+    return(to_user_scale(eta + errors, response))
+  }
+  theta + errors * if (response$known_cv) theta else unit
 }
 
 unit_t_scale <- function(df) sqrt(1 - 2 / df)

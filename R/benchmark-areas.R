@@ -57,7 +57,7 @@ benchmark_areas <- function(fit, weights = NULL, target = NULL, by = NULL, ...,
   before <- aggregate(areas$estimate)
   estimate <- table$estimate
   estimate[rows] <- areas$estimate + adjustments(areas, goal, before, method)
-  warn_if_pushed_outside(estimate, table, fit$frame)
+  warn_if_pushed_outside(estimate, table$estimate, fit$frame)
   benchmarks <- new_table(
     group = levels(areas$group), areas = tabulate(areas$group), target = goal, before = before,
     after = aggregate(estimate[rows])
@@ -115,16 +115,12 @@ warn_if_far <- function(areas, goal, before) {
   }
 }
 
-# Where the model knows no range, direct estimates that are all proportions, percentages or
-# non-negative suggest one.
-warn_if_pushed_outside <- function(estimate, table, frame) {
-  range <- frame$range
-  if (!is.finite(range[1]) && min(table$direct, na.rm = TRUE) >= 0) {
-    ceilings <- c(1, 100, Inf)
-    range <- c(0, min(ceilings[ceilings >= max(table$direct, na.rm = TRUE)]))
-  }
+warn_if_pushed_outside <- function(estimate, before, frame) {
+  range <- apparent_range(frame)
+  # The model has already answered for the estimates that it put outside itself.
+  pushed <- replace(estimate, which(before < range[1] | before > range[2]), NA)
   warn_outside(
-    replace(estimate, estimate == table$estimate, NA), frame, "Benchmarking takes %s outside %s.",
+    pushed, frame, "Benchmarking takes %s outside %s.",
     "They are kept so that the target holds. Check it, or change `method`.", range
   )
 }

@@ -1,12 +1,6 @@
 benchmark_groups <- function(quosure, frame) {
-  column <- resolve_column(quosure, frame$data, "by", frame$area)
-  if (is.null(column)) {
-    return(structure(factor(rep("all", length(frame$area))), overall = TRUE))
-  }
-  if (anyNA(column$values)) {
-    stop_areas("benchmark", "`by` is missing in %s.", frame$area[is.na(column$values)])
-  }
-  factor(as_text(column$values), as_text(sort(unique(column$values))))
+  area_groups(quosure, frame, class = "benchmark") %||%
+    structure(factor(rep("all", length(frame$area))), overall = TRUE)
 }
 
 # Zero for the areas that take no part.

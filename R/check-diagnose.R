@@ -8,55 +8,78 @@
 #' * *Normality* is Shapiro and Wilk's test up to 5,000 areas, and Anderson and Darling's above.
 #'   With thousands of areas, either will detect departures too small to matter.
 #' * *Brown's comparison* is `sum((direct - estimate)^2 / (direct_se^2 + mse))`, against a
-#'   chi-squared distribution. It is conservative, because the two estimates are correlated.
+#'   chi-squared distribution. It is conservative, because the two estimates are correlated, and it
+#'   cannot see a bias that the areas share.
 #' * *Outliers* have a residual beyond `cutoff`. The check fails if there are more than chance
 #'   allows, or if the largest is significant after Bonferroni's correction.
 #' * *Influential areas* have a Cook's distance above 0.5, or a coefficient to themselves.
+#' * *Aggregate* sets the mean of the estimates against that of the direct ones, over the areas in
+#'   the fit. It fails if the gap is more than three standard errors of the direct mean, and more
+#'   than a tenth of the median area's standard error. Every fit makes this check by itself, and
+#'   warns. With `by` it is made in each group too; beyond 18 groups the limit of three rises, by
+#'   Bonferroni's correction. Sampling errors are taken to be independent between areas.
+#' * *Variances against estimates* is the score test for adding the rank of the sampling variance
+#'   (or of the CV or `1 / n_eff`, where that is what is known) to the regression. It fails when the
+#'   variances follow the estimates, and when small areas truly differ from large ones.
 #'
 #' @param fit A regression model fitted by areawise. For an ensemble or a benchmarked fit, the model
 #'   beneath is checked.
 #' @param ... Must be empty.
 #' @param cutoff A positive number: the size of standardised residual that marks an outlier. By
 #'   default, what half an area would exceed by chance (Chauvenet's criterion), and at least 2.5.
+#' @param by A column of groups, such as states, in which to check the aggregate.
+#' @param weights A numeric column that weighs the areas in the aggregates, such as the population.
+#'   It must not depend on the estimates. By default the areas count alike.
 #' @param x A result of `diagnose()`.
 #' @return A list of class `areawise_diagnosis`: the data frames `checks` (`check`, `statistic`,
-#'   `lower`, `upper`, `p_value`, `passed`, `verdict`) and `areas` (`area`, `synthetic`, `residual`,
-#'   `leverage`, `cooks_distance`), and the ids of the `outliers` and the `influential` areas.
+#'   `lower`, `upper`, `p_value`, `passed`, `verdict`), `areas` (`area`, `synthetic`, `residual`,
+#'   `leverage`, `cooks_distance`) and `aggregates` (`group`, `areas`, `direct`, `estimate`, `se`,
+#'   `z`, `passed`; the first row is for all areas), and the ids of the `outliers` and the
+#'   `influential` areas.
 #' @inherit fay_herriot references
 #' @examples
 #' fit <- fay_herriot(api ~ meals, ca_schools, se = api_se, area = county)
 #' diagnose(fit)
+#' diagnose(fit, by = schools > 50, weights = schools)$aggregates
 #' @export
-diagnose <- function(fit, ..., cutoff = NULL) {
+diagnose <- function(fit, ..., cutoff = NULL, by = NULL, weights = NULL) {
   check_dots_empty(...)
   check_fit(fit)
   fit <- root_fit(fit)
   check_fit(fit, "areawise_regression", "a fit from `fay_herriot()` or `fay_herriot_hb()`")
   cutoff <- check_positive(cutoff %||% max(2.5, -stats::qnorm(0.25 / nobs(fit))), "cutoff")
-  areas <- influence_table(fit)
+  weight <- aggregate_weights(enquo(weights), fit$frame)
+  group <- area_groups(enquo(by), fit$frame, fit$frame$used)
+  overall <- aggregate_table(fit, weight = weight)
+  groups <- if (!is.null(group)) aggregate_table(fit, group, weight)
+  standardised <- standard_residuals(fit)
+  areas <- influence_table(fit, standardised$value)
   residuals <- areas$residual[!is.na(areas$residual)]
   by_size <- function(rows, size) areas$area[rows[order(-size[rows])]]
-  outliers <- by_size(which(abs(areas$residual) > cutoff), abs(areas$residual))
+  outliers <- by_size(which(abs(standardised$mildest) > cutoff), abs(areas$residual))
   influential <- by_size(
     which(areas$cooks_distance > 0.5 | areas$leverage > 1 - 1e-9), areas$cooks_distance
   )
   checks <- rbind(
-    check_skewness(residuals), check_kurtosis(residuals), check_normality(residuals),
-    check_against_direct(predict(fit)), check_outliers(residuals, outliers, cutoff),
-    check_influence(influential), check_model_variance(fit)
+    check_skewness(residuals, fit$frame$response), check_kurtosis(residuals, fit$frame$response),
+    check_normality(residuals), check_against_direct(predict(fit)),
+    check_outliers(stats::na.omit(standardised$mildest), outliers, cutoff),
+    check_influence(influential), check_model_variance(fit), check_aggregate(overall, fit),
+    if (!is.null(groups)) check_group_aggregates(groups),
+    check_variance_dependence(fit, areas$residual)
   )
   structure(
     list(
       format_version = format_version, checks = checks, areas = areas, outliers = outliers,
-      influential = influential
+      influential = influential, aggregates = rbind(overall, groups)
     ),
     class = c("areawise_diagnosis", "areawise_result")
   )
 }
 
-influence_table <- function(fit) {
+influence_table <- function(fit, residual = rstandard(fit)) {
   plug_in <- plug_in_fit(fit)
-  residual <- unname(rstandard(fit))
+  residual <- unname(residual)
   leverage <- pmin(area_leverage(plug_in), 1)
   new_table(
     area = fit$frame$area, synthetic = add_offset(regression_part(fit)$mean, fit$frame),
@@ -78,7 +101,7 @@ check_against_direct <- function(table) {
   statistic <- sum((table$direct - table$estimate)^2 / (table$direct_se^2 + table$mse))
   p <- stats::pchisq(statistic, nrow(table), lower.tail = FALSE)
   verdict <- if (p >= 0.05) {
-    "The estimates agree with the direct ones, within their errors."
+    "The gaps are no wider than the errors allow. A bias that the areas share would not show here."
   } else {
     "The estimates disagree with the direct ones: look for a missing covariate or wrong variances."
   }

@@ -36,19 +36,24 @@ check_moment <- function(check, residuals, order, limits_for, verdicts) {
   check_row(check, side == 2, verdicts[side], moment, limits)
 }
 
-check_skewness <- function(residuals) {
+check_skewness <- function(residuals, response) {
+  remedy <- if (response$unmatched) "`effects_df`, or more covariates" else "another `transform`"
   check_moment("Skewness", residuals, 3, skewness_limits, c(
-    "The residuals have a long left tail: try another `transform`.",
+    sprintf("The residuals have a long left tail: try %s.", remedy),
     "The residuals are symmetric enough.",
-    "The residuals have a long right tail: try another `transform`, such as the log."
+    sprintf(
+      "The residuals have a long right tail: try %s%s.", remedy,
+      if (response$scale == "none") ", such as the log" else ""
+    )
   ))
 }
 
-check_kurtosis <- function(residuals) {
+check_kurtosis <- function(residuals, response) {
+  options <- if (is_count_model(response)) "`effects_df`" else "`effects_df` or `errors_df`"
   check_moment("Kurtosis", residuals, 4, kurtosis_limits, c(
     "The tails are lighter than normal: is a grouping missing from the formula?",
     "The tails are as heavy as the model expects.",
-    "The tails are heavy: try `effects_df` or `errors_df` in `fay_herriot_hb()`."
+    sprintf("The tails are heavy: try %s in `fay_herriot_hb()`.", options)
   ))
 }
 

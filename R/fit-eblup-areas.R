@@ -31,17 +31,17 @@ estimated_variance_mse <- function(fit) {
 }
 
 back_transform <- function(fit) {
-  scale <- fit$frame$response$scale
+  response <- fit$frame$response
   linear <- fit$linear
-  if (scale == "none") {
+  if (response$scale == "none") {
     return(linear[c("estimate", "mse")])
   }
   estimate <- if (fit$settings$backtransform == "naive") {
-    to_user_scale(linear$estimate, scale)
+    to_user_scale(linear$estimate, response)
   } else {
-    cpp_normal_moments(linear$estimate, plug_in_variance(fit), scale)$mean
+    user_moments(linear$estimate, plug_in_variance(fit), response)$mean
   }
-  truth <- cpp_normal_moments(linear$estimate, linear$mse, scale)
+  truth <- user_moments(linear$estimate, linear$mse, response)
   mse <- truth$variance + (truth$mean - estimate)^2
   overflowed <- is.infinite(truth$variance)
   if (any(overflowed)) {
@@ -68,8 +68,10 @@ area_estimates.areawise_eblup <- function(fit, level) {
   } else {
     normal_interval(linear$estimate, linear$mse, level)
   }
-  scale <- fit$frame$response$scale
-  if (scale != "none") limits <- lapply(limits[c("lower", "upper")], to_user_scale, scale)
+  response <- fit$frame$response
+  if (response$scale != "none") {
+    limits <- lapply(limits[c("lower", "upper")], to_user_scale, response)
+  }
   c(fit$areas, limits)
 }
 

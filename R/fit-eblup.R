@@ -47,6 +47,13 @@
 #' Alexander use, transforms the EBLUP itself. The MSE averages the squared error over
 #' \eqn{N(EBLUP, MSE)}, and intervals transform their limits.
 #'
+#' # Rates
+#'
+#' The estimated variance of a rate is small where the estimate is, so low estimates get too much
+#' weight and every normal model comes out low. For rates, prefer [fay_herriot_hb()] with `n_eff`
+#' and `link = "logit"`. Every fit compares the mean of its estimates with that of the direct ones,
+#' and warns of a gap: see [diagnose()].
+#'
 #' @param formula A formula, `direct estimate ~ covariates`, as in [lm()].
 #' @param data A data frame with one row per area. Rows without a direct estimate are unsampled
 #'   areas, and get the regression estimate.
@@ -54,7 +61,11 @@
 #'   standard error, margin of error or coefficient of variation (a fraction). Give one. A column is
 #'   a bare name, an expression, a string or a vector: see [areawise-input].
 #' @param n_eff A numeric column: the effective sample size of a proportion, for a variance of
-#'   `p (1 - p) / n_eff`. Beside another form, it replaces zero and missing variances.
+#'   `p (1 - p) / n_eff`, or a result of [smooth_variances()] for proportions. Beside another form,
+#'   it replaces zero and missing variances; the arcsine and binomial models use it instead.
+#' @param per A number: the unit of a rate, such as 100 for percentages or 1e5 for rates per
+#'   100,000. Estimates, their precision and all results are in that unit. A transform or link acts
+#'   on the rate over `per`, so its coefficients and model variance do not depend on the unit.
 #' @param area A column of unique ids.
 #' @param ... Must be empty.
 #' @param method A string: the estimator of the model variance.
@@ -66,7 +77,7 @@
 #' @param threads A whole number. It never changes the results. By default, the option
 #'   `areawise.threads`, or 2.
 #' @param vardir_df A numeric column: the degrees of freedom of the sampling variances, if they are
-#'   estimates.
+#'   estimates. Shrunken variances from [smooth_variances()] bring their own.
 #' @param model_variance A number at which to fix the model variance, or `NULL` to estimate it.
 #' @param moe_level A number: the confidence level of `moe`. The Census Bureau uses 0.9.
 #' @param zero_variance A string: whether a sampling variance of zero is an `"error"`, marks an
@@ -97,7 +108,7 @@ fay_herriot <- function(formula, data, vardir = NULL, se = NULL, moe = NULL, cv 
                         backtransform = c("mean", "naive"),
                         vardir_df = NULL, model_variance = NULL, moe_level = 0.9,
                         zero_variance = c("error", "exact", "unsampled"),
-                        seed = NULL, threads = NULL) {
+                        seed = NULL, threads = NULL, per = 1) {
   check_dots_empty(...)
   call <- match.call()
   settings <- eblup_settings(
@@ -117,7 +128,7 @@ fay_herriot <- function(formula, data, vardir = NULL, se = NULL, moe = NULL, cv 
   zero_variance <- check_choice(zero_variance, "zero_variance")
   frame <- area_frame(
     formula, data, columns, if (!missing(moe_level)) moe_level, zero_variance,
-    function(form) response_model(transform)
+    function(precision) response_model(transform, per = check_per(per))
   )
   fit <- new_fit(
     c("areawise_eblup", "areawise_regression"), call, frame,
@@ -125,7 +136,7 @@ fay_herriot <- function(formula, data, vardir = NULL, se = NULL, moe = NULL, cv 
   )
   warn_if_zero_model_variance(fit)
   fit$resamples <- mse_methods[[settings$mse]]$resample(fit)
-  add_eblup_areas(fit)
+  warn_if_aggregate_off(add_eblup_areas(fit))
 }
 
 eblup_settings <- function(method, mse, replicates, backtransform, model_variance, seed, threads) {

@@ -12,19 +12,27 @@ tidy_interval <- function(estimates, range) {
 
 # Names the estimates outside `range`. `problem` has a place for them, and then for the range.
 warn_outside <- function(estimate, frame, problem, remedy, range = frame$range) {
-  if (is.finite(range[1])) {
+  if (is.finite(range[1]) && reaches_outside(estimate, range)) {
     outside <- setdiff(which(estimate < range[1] | estimate > range[2]), frame$unavailable)
     if (length(outside) > 0) {
-      problem <- sprintf(problem, "%s", sprintf("[%g, %g]", range[1], range[2]))
+      problem <- sprintf(problem, "%s", format_range(range))
       warn_areas("outside_range", problem, frame$area[outside], remedy)
     }
   }
 }
 
+reaches_outside <- function(values, range) {
+  min(values, Inf, na.rm = TRUE) < range[1] || max(values, -Inf, na.rm = TRUE) > range[2]
+}
+
 warn_if_outside_range <- function(estimate, frame) {
   warn_outside(
-    estimate, frame, "The estimate of %s lies outside %s.",
-    "The arcsine and logit scales keep a model's proportions inside."
+    estimate, frame, "The estimate of %s lies outside %s, where all the direct estimates lie.",
+    c(
+      "Rates stay inside with `fay_herriot_hb(link = \"logit\")`; for percentages add `per = 100`.",
+      "Other amounts stay positive with `link = \"log\"`."
+    ),
+    apparent_range(frame)
   )
 }
 

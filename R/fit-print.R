@@ -115,9 +115,13 @@ describe_areas <- function(frame) {
 }
 
 describe_scale <- function(response) {
-  if (response$unmatched) {
-    sprintf("%s link, known %s", response$scale, if (response$known_cv) "CV" else "variance")
-  } else if (response$scale != "none") {
+  scale <- if (response$unmatched) {
+    known <- if (response$known_cv) "CV" else "variance"
+    sprintf("%s link, known %s", response$scale, if (is_count_model(response)) "n_eff" else known)
+  } else if (!response$scale %in% c("none", "proportion")) {
     paste(response$scale, "transform")
   }
+  per <- rate_unit(response)
+  parts <- c(scale, if (per != 1) paste("rates per", format_count(per)))
+  if (length(parts) > 0) paste(parts, collapse = "; ")
 }

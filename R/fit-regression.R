@@ -9,14 +9,16 @@
 #' @param type A string: `"response"` for the direct estimate less the model estimate, `"marginal"`
 #'   for the direct estimate less the regression, on the model's scale.
 #' @param nsim A whole number of data sets to simulate, each with new area effects and sampling
-#'   errors.
+#'   errors. A binomial model rounds `n_eff` to a whole number of trials.
 #' @param seed A whole number, or `NULL` to draw from R's stream.
 #' @param ... Must be empty.
 #' @return Residuals and simulations have one element per input row, `NA` outside the fit.
 #'   `rstandard()` divides the marginal residual by its standard deviation, allowing for leverage,
 #'   so that it has variance 1. A Bayes fit takes the model variance at its posterior median; under
-#'   a t or unmatched model the residual is the normal score of the direct estimate. `nobs()` counts
-#'   the areas in the fit.
+#'   a t or unmatched model the residual is the normal score of the direct estimate. A binomial or
+#'   Poisson count spans a range of scores, and one is drawn from it with the fit's seed (Dunn and
+#'   Smyth), so that the residuals are normal even among many zeros. `nobs()` counts the areas in
+#'   the fit.
 #' @examples
 #' fit <- fay_herriot(api ~ meals, ca_schools, se = api_se, area = county)
 #' coef(fit)
@@ -95,6 +97,15 @@ rstandard.areawise_regression <- function(model, ...) {
   by_area(replace(residuals, is.na(residuals), NA), frame)
 }
 
+# A list of the residuals' `value` and of the `mildest` reading of each, which differs for counts.
+standard_residuals <- function(fit) UseMethod("standard_residuals")
+
+#' @export
+standard_residuals.areawise_regression <- function(fit) {
+  residuals <- rstandard(fit)
+  list(value = residuals, mildest = residuals)
+}
+
 total_variance <- function(fit) {
   model_variance(fit) + pmax(fit$frame$variance, fit$frame$basis$variance_floor)
 }
@@ -144,5 +155,5 @@ simulate_direct.areawise_eblup <- function(fit, nsim) {
   used <- fit$frame$used
   mean <- add_offset(regression_part(fit)$mean, fit$frame)[used]
   sd <- sqrt(model_variance(fit) + fit$frame$variance[used])
-  to_user_scale(stats::rnorm(length(used) * nsim, mean, sd), fit$frame$response$scale)
+  to_user_scale(stats::rnorm(length(used) * nsim, mean, sd), fit$frame$response)
 }

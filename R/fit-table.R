@@ -27,6 +27,9 @@
 #' | `sampled` | Whether the area has a usable direct estimate |
 #' | `median` | The posterior median, for Bayes fits |
 #' | `reliability` | On request: `"reliable"`, `"caution"` or `"unreliable"` |
+#'
+#' The arcsine, binomial and Poisson models work from `n_eff`. Their `direct_se` is what that size
+#' implies at the direct estimate or, where that is 0 or 1, at the pooled rate.
 #' @examples
 #' fit <- fay_herriot(api ~ meals, ca_schools, se = api_se, area = county)
 #' head(predict(fit, level = 0.9, reliability = c(0.03, 0.05)))
@@ -68,7 +71,9 @@ area_table <- function(frame, estimates) {
     lower = estimates$lower, upper = estimates$upper, shrinkage = estimates$shrinkage,
     sampled = frame$sampled
   )
-  if (!is.null(estimates$median)) table$median <- estimates$median
+  for (name in c("median", "n_eff", "df")) {
+    if (!is.null(estimates[[name]])) table[[name]] <- estimates[[name]]
+  }
   table
 }
 

@@ -3,7 +3,8 @@ is_given <- function(quosure) {
 }
 
 # A column argument is a bare name, an expression, a string that names a column, or a vector.
-# Returns NULL or the values with `source`, the expression in the data's columns that gave them.
+# Returns NULL or the values with `source`, the expression in the data's columns that gave them,
+# and any `details` that an object of ours has beside them.
 resolve_column <- function(quosure, data, name, ids = NULL, recycle = FALSE) {
   if (!is_given(quosure)) {
     return(NULL)
@@ -16,21 +17,23 @@ resolve_column <- function(quosure, data, name, ids = NULL, recycle = FALSE) {
     if (!is.call(source)) return(NULL)
     stop_column(name, source, "it is NULL")
   }
-  if (is.list(values)) values <- column_values(values, name, ids, data)
+  supplied <- if (is.list(values)) column_values(values, name, ids, data) else list(values = values)
+  values <- supplied$values
   if (names_a_column(values, source, data)) {
     if (!values %in% names(data)) stop_column(name, values, "there is no such column")
     source <- as.symbol(values)
     values <- .subset2(data, values)
   }
   values <- in_area_order(values, name, ids, data)
-  list(values = as_column(values, source, nrow(data), name, recycle), source = source)
+  values <- as_column(values, source, nrow(data), name, recycle)
+  list(values = values, source = source, details = supplied$details)
 }
 
-# An object of ours that stands for a column gives its values in the order of `ids`.
+# An object of ours that stands for a column gives `values` and `details` in the order of `ids`.
 column_values <- function(values, name, ids, data) UseMethod("column_values")
 
 #' @export
-column_values.default <- function(values, name, ids, data) values
+column_values.default <- function(values, name, ids, data) list(values = values)
 
 names_a_column <- function(values, source, data) {
   rlang::is_string(values) && (nrow(data) > 1 || !any(all.vars(source) %in% names(data)))

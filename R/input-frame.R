@@ -3,7 +3,8 @@
 #   x, offset                          the design
 #   y, variance                        on the model's scale, less the offset; NA outside the fit
 # and `used`, the rows in the fit, and `unavailable`, the rows that cannot be estimated.
-# `response_for` takes the form of the precision and returns a response_model().
+# A binomial or Poisson model adds `size`, the effective sample sizes. `response_for` takes a result
+# of resolve_precision() and returns a response_model().
 area_frame <- function(formula, data, columns, moe_level, zero_variance, response_for) {
   formula <- check_formula(formula)
   data <- as_plain_data(data)
@@ -11,17 +12,24 @@ area_frame <- function(formula, data, columns, moe_level, zero_variance, respons
   area <- frame$area
   variables <- checked_variables(formula, data, area)
   direct <- direct_estimate_column(variables, area)
-  precision <- resolve_precision(columns, data, direct, names(variables)[1], area, moe_level)
-  response <- response_for(precision$form)
+  precision <- resolve_precision(columns, data, direct, area, moe_level)
+  response <- response_for(precision)
+  proportions <- !is.null(precision$n_eff) && !is_poisson(response)
+  range <- if (proportions) c(0, response$per) else scale_of(response)$range
+  if (is.finite(range[2])) direct <- without_rounding(direct, response$per)
+  precision <- with_rate_errors(precision, direct, response, names(variables)[1], area)
   frame <- c(
     frame,
     list(
-      direct = direct, response = response,
-      range = if (is.null(precision$n_eff)) scales[[response$scale]]$range else c(0, 1)
+      direct = direct, response = response, range = range,
+      precision_source = precision_source(precision)
     ),
     scaled_response(direct, precision, response, area, zero_variance)
   )
-  frame$variance_df <- resolve_variance_df(columns$vardir_df, frame)
+  check_rate_units(direct, frame$direct_se, response$per, precision$form, area)
+  if (!is.null(precision$df)) {
+    frame$variance_df <- check_variance_df(precision$df, "vardir_df", frame$variance > 0, area)
+  }
   add_design(frame, variables)
 }
 

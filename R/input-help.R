@@ -26,8 +26,15 @@
 #' | A code such as -999 or -666666666 | Refused | error `missing_code` |
 #' | Such a code, but -99, among negative values | Used as a number | warning `missing_code` |
 #' | Numbers stored as text or a factor | Refused | error `text_numbers` |
+#' | Percentages where proportions are needed | See `per` | error `not_proportion`, `domain` |
+#' | Rates with standard errors in another unit | Fitted as given | warning `units` |
+#' | Estimates outside the direct ones' evident range | Kept | warning `outside_range` |
+#' | Estimates whose mean is far from the direct ones' | Kept | warning `aggregate` |
 #' | Too few areas | Refused | error `too_few_areas` |
 #' | A request above the memory limit | Refused | error `memory` |
+#'
+#' The evident range is 0 to 1, to 100 (or `per`) or to infinity: the narrowest that holds all the
+#' direct estimates, if none is negative.
 #'
 #' A standard error below 1e-13 of its estimate counts as zero. In the likelihood, variances below
 #' about 1e-10 of the median variance are raised to that value; an exact area still keeps its direct

@@ -3,6 +3,7 @@
 matched_frame <- function(frame, newdata, area) {
   newdata <- as_plain_data(newdata, "newdata")
   ids <- new_area_ids(frame, newdata, area)
+  frame$fitted_range <- apparent_range(frame)
   frame[c("data", "area", "position")] <- list(newdata, ids$values, ids$position)
   fields <- intersect(per_area_fields, names(frame))
   frame[fields] <- lapply(frame[fields], `[`, ids$position)
@@ -23,7 +24,9 @@ new_area_frame <- function(frame, newdata, area) {
   new
 }
 
-per_area_fields <- c("direct", "direct_se", "sampled", "y", "variance", "variance_df")
+per_area_fields <- c(
+  "direct", "direct_se", "sampled", "y", "variance", "variance_df", "size", "proportion", "df"
+)
 
 # The `area` argument for another table: the one given, or else the fit's, if it applies there.
 area_column <- function(frame, data, area) {

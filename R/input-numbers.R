@@ -47,20 +47,3 @@ check_not_negative <- function(values, name, ids) {
     )
   }
 }
-
-check_proportions <- function(values, name, ids, reason) {
-  outside <- which(values < 0 | values > 1)
-  if (length(outside) > 0) {
-    stop_areas(
-      "not_proportion",
-      sprintf("`%s` must lie in [0, 1] %s, but does not in %%s.", literal(name), reason),
-      ids[outside], percentage_hint(values)
-    )
-  }
-}
-
-percentage_hint <- function(values) {
-  if (any(values > 1, na.rm = TRUE) && all(values >= 0 & values <= 100, na.rm = TRUE)) {
-    "The values look like percentages: divide them by 100."
-  }
-}

@@ -1,28 +1,67 @@
-# Each form of precision as a standard error on the user's scale.
+# Each form of precision but `n_eff` as a standard error on the user's scale.
 precision_forms <- list(
   vardir = function(value, direct, moe_level) sqrt(value),
   se = function(value, direct, moe_level) value,
-  moe = function(value, direct, moe_level) value / stats::qnorm((1 + moe_level) / 2),
-  cv = function(value, direct, moe_level) value * abs(direct),
-  n_eff = function(value, direct, moe_level) sqrt(direct * (1 - direct) / value)
+  moe = function(value, direct, moe_level) value / margin_factor(moe_level),
+  cv = function(value, direct, moe_level) value * abs(direct)
 )
 
-resolve_precision <- function(columns, data, direct, response, ids, moe_level) {
-  given <- list()
-  for (form in names(precision_forms)) {
+margin_factor <- function(level) stats::qnorm((1 + check_level(level, "moe_level")) / 2)
+
+# The precision as it was given: `form`, `se` (unless that is to come from `n_eff`), `n_eff`, `df`,
+# and `smoothed`, what a result of smooth_variances() brought along.
+resolve_precision <- function(columns, data, direct, ids, moe_level) {
+  given <- smoothed <- list()
+  for (form in c(names(precision_forms), "n_eff")) {
     if (!is_given(columns[[form]])) next
-    given[[form]] <- resolve_numbers(columns[[form]], data, form, ids)
+    column <- resolve_column(columns[[form]], data, form, ids, recycle = TRUE)
+    given[[form]] <- column_numbers(column, data, form, ids)
+    smoothed[[form]] <- column$details
     check_not_negative(given[[form]], form, ids)
   }
   form <- main_precision_form(names(given))
   if (form != "moe" && !is.null(moe_level)) warn_ignored("moe_level", "without `moe`")
   if (form == "cv") check_cv_is_fraction(given$cv)
-  if (!is.null(given$n_eff)) {
-    check_proportions(direct, response, ids, "when `n_eff` is given")
-    given$n_eff[which(given$n_eff == 0)] <- NA
+  list(
+    form = form, smoothed = smoothed[[form]],
+    se = if (form != "n_eff") precision_forms[[form]](given[[form]], direct, moe_level %||% 0.9),
+    n_eff = if (!is.null(given$n_eff)) replace(given$n_eff, which(given$n_eff == 0), NA),
+    df = resolve_variance_df(columns$vardir_df, data, ids, smoothed[[form]]$df)
+  )
+}
+
+# Where the variances came from, which decides what can be done about a bias.
+precision_source <- function(precision) {
+  smoothed <- precision$smoothed
+  list(
+    form = precision$form, has_sizes = !is.null(precision$n_eff %||% smoothed$n_eff),
+    smoothed = !is.null(smoothed) && !smoothed$kept_raw
+  )
+}
+
+# The variance of one observation at a rate, in the user's unit.
+unit_variance <- function(rate, model) {
+  per <- rate_unit(model)
+  if (is_poisson(model)) rate * per else rate * (per - rate)
+}
+
+# Checks that the estimates suit `n_eff`, and gives the standard errors if nothing else does.
+with_rate_errors <- function(precision, direct, model, name, ids) {
+  if (is.null(precision$n_eff)) {
+    return(precision)
   }
-  se <- precision_forms[[form]](given[[form]], direct, check_level(moe_level %||% 0.9, "moe_level"))
-  list(form = form, se = se, n_eff = given$n_eff)
+  per <- rate_unit(model)
+  if (is_poisson(model)) {
+    check_not_negative(direct, name, ids)
+  } else {
+    check_proportions(direct, name, ids, "when `n_eff` is given", per)
+  }
+  precision$se <- precision$se %||% if (is.null(precision$smoothed)) {
+    sqrt(unit_variance(direct, model) / precision$n_eff)
+  } else {
+    per * precision$smoothed$fraction_se
+  }
+  precision
 }
 
 main_precision_form <- function(forms) {
@@ -51,7 +90,7 @@ check_cv_is_fraction <- function(cv) {
 }
 
 # Returns standard errors that are NA wherever the area is to count as unsampled.
-usable_standard_errors <- function(precision, direct, ids, zero_variance) {
+usable_standard_errors <- function(precision, direct, model, ids, zero_variance) {
   se <- precision$se
   if (anyNA(direct)) se[is.na(direct)] <- NA
   # Survey software returns rounding error, not zero, for an area with one cluster.
@@ -59,7 +98,7 @@ usable_standard_errors <- function(precision, direct, ids, zero_variance) {
   unknown <- if (anyNA(se)) which(is.na(se) & !is.na(direct))
   if (!is.null(precision$n_eff)) {
     gaps <- c(if (zero_variance == "error") zero, unknown)
-    se <- fill_from_n_eff(se, gaps[!is.na(precision$n_eff[gaps])], precision, direct, ids)
+    se <- fill_from_n_eff(se, gaps[!is.na(precision$n_eff[gaps])], precision, direct, model, ids)
     zero <- zero[se[zero] <= 1e-13 * direct[zero]]
     unknown <- unknown[is.na(se[unknown])]
   }
@@ -75,14 +114,14 @@ usable_standard_errors <- function(precision, direct, ids, zero_variance) {
   se
 }
 
-fill_from_n_eff <- function(se, gaps, precision, direct, ids) {
+fill_from_n_eff <- function(se, gaps, precision, direct, model, ids) {
   if (length(gaps) == 0) {
     if (precision$form != "n_eff") warn_ignored("n_eff", "on variances that are all usable")
     return(se)
   }
   known <- which(!is.na(direct + precision$n_eff))
   pooled <- stats::weighted.mean(direct[known], precision$n_eff[known])
-  se[gaps] <- precision_forms$n_eff(precision$n_eff[gaps], pooled)
+  se[gaps] <- sqrt(unit_variance(pooled, model) / precision$n_eff[gaps])
   warn_areas(
     "pooled_variance",
     sprintf(
@@ -108,9 +147,15 @@ settle_zero_variance <- function(zero_variance, form, areas) {
   if (zero_variance == "exact") 0 else NA
 }
 
-resolve_variance_df <- function(quosure, frame) {
-  df <- resolve_numbers(quosure, frame$data, "vardir_df", frame$area)
-  if (!is.null(df)) check_variance_df(df, "vardir_df", frame$variance > 0, frame$area)
+resolve_variance_df <- function(quosure, data, ids, smoothed_df) {
+  df <- resolve_numbers(quosure, data, "vardir_df", ids)
+  if (!is.null(df) && !is.null(smoothed_df)) {
+    warn_areawise(
+      "replaced_df", "`vardir_df` replaces the degrees of freedom of the shrunken variances.",
+      "Leave it out to use theirs, which count what was borrowed."
+    )
+  }
+  df %||% smoothed_df
 }
 
 check_variance_df <- function(df, name, needed, ids) {

@@ -5,8 +5,10 @@
 #' `loo()` are unstable.
 #'
 #' Densities are on the scale of the direct estimates, so models with different transforms and links
-#' can be compared. The exception is a proportion of 0 or 1 on the arcsine scale, whose density
-#' stays on that scale.
+#' can be compared. For that, the probability of a binomial or Poisson count is divided by the step
+#' between possible rates, `per / n_eff`. The comparison of different kinds of model is rough where
+#' many estimates are 0 or 1: on the arcsine scale their density stays on that scale, and in a
+#' normal model their variance is made up.
 #'
 #' @param object,x A fit from [fay_herriot_hb()]. Other objects go to `rstantools::log_lik()`.
 #' @param ... For `loo()`, further arguments of [loo::loo()].
@@ -43,10 +45,17 @@ log_lik.areawise_hb <- function(object, ...) {
   } else {
     integrated_log_lik(model, draws, object$settings$threads)
   }
-  slope <- scales[[model$transform]]$slope(frame$direct[frame$used])
-  values <- values + rep(ifelse(is.finite(slope), log(slope), 0), each = nrow(values))
+  values <- values + rep(log_jacobians(frame), each = nrow(values))
   colnames(values) <- as_text(frame$area[frame$used])
   values
+}
+
+# What takes the log density of each fitted area to the scale of the direct estimates.
+log_jacobians <- function(frame) {
+  response <- frame$response
+  direct <- frame$direct[frame$used]
+  slope <- if (response$unmatched) Inf else scale_of(response)$slope(direct)
+  rep_len(log(ifelse(is.finite(slope), slope, 1 / scale_unit(response))), length(direct))
 }
 
 # With t errors as well, estimated variances are integrated out on a grid.
@@ -68,12 +77,23 @@ integrated_log_lik <- function(model, draws, threads) {
 }
 
 effect_integrals <- function(model, draws, threads) {
-  constant <- function(scale, df) stats::dt(0, df, log = TRUE) - log(scale)
-  laws <- noise_laws(model, draws$variance)
-  error_df <- if (is.finite(model$errors_df)) model$errors_df else model$variance_df
+  effect <- noise_laws(model, draws$variance)$effect
   control <- work_control("Integrating the area effects", threads)
   numerically(cpp_integrate_effects(model, draws, control)) +
-    outer(constant(laws$effect$scale, laws$effect$df), constant(laws$error$scale, error_df), "+")
+    outer(t_log_constant(effect$scale, effect$df), error_log_constants(model), "+")
+}
+
+t_log_constant <- function(scale, df) stats::dt(0, df, log = TRUE) - log(scale)
+
+# A count's probability is spread over the step of 1 / n between rates, to make it a density.
+error_log_constants <- function(model) {
+  law <- Find(function(law) law$name == model$sampling, count_laws)
+  if (!is.null(law)) {
+    size <- 1 / model$variance
+    return(law$log_constant(size * model$y, size) + log(size))
+  }
+  df <- if (is.finite(model$errors_df)) model$errors_df else model$variance_df
+  t_log_constant(sqrt(model$variance) * unit_t_scale(model$errors_df), df)
 }
 
 #' @rdname log_lik

@@ -16,8 +16,8 @@ posterior_draws <- function(posterior, n, seed) UseMethod("posterior_draws")
 new_posterior <- function(class, fit, ...) {
   rows <- available_rows(fit$frame)
   structure(
-    list(
-      size = length(rows), scale = fit$frame$response$scale, threads = fit$settings$threads, ...
+    c(
+      list(size = length(rows), threads = fit$settings$threads, ...), core_scale(fit$frame$response)
     ),
     class = c(class, "areawise_posterior")
   )

@@ -50,7 +50,7 @@ pooled_quantiles.areawise_posterior <- function(posterior, probs) {
 pooled_quantiles.areawise_normal <- function(posterior, probs) {
   control <- work_control("Quantiles of the areas", posterior$threads)
   values <- numerically(cpp_normal_pooled_quantiles(posterior, probs, control))
-  to_user_scale(values, posterior$scale)
+  to_user_scale(values, posterior)
 }
 
 # A list of `expected` ranks and, given a level, a matrix of their `limits`.
@@ -103,7 +103,7 @@ posterior_shares.areawise_posterior <- function(posterior, at, level = NULL) {
 #' @export
 posterior_shares.areawise_normal <- function(posterior, at, level = NULL) {
   control <- work_control("Distribution of the areas", posterior$threads)
-  points <- to_model_scale(at, posterior$scale)
+  points <- to_model_scale(at, posterior)
   moments <- numerically(cpp_normal_distribution(posterior, points, control))
   c(
     list(mean = moments[, 1], variance = moments[, 2]),

@@ -4,13 +4,13 @@
 posterior_quantiles.areawise_mixture <- function(posterior, probs) {
   posterior$rule <- trim_rule(posterior$rule, 1e-12)
   control <- work_control("Posterior quantiles", posterior$threads)
-  to_user_scale(numerically(cpp_mixture_quantiles(posterior, probs, control)), posterior$scale)
+  to_user_scale(numerically(cpp_mixture_quantiles(posterior, probs, control)), posterior)
 }
 
 #' @export
 posterior_cdf.areawise_mixture <- function(posterior, at) {
   control <- work_control("Posterior probabilities", posterior$threads)
-  numerically(cpp_mixture_cdf(posterior, to_model_scale(at, posterior$scale), control))
+  numerically(cpp_mixture_cdf(posterior, to_model_scale(at, posterior), control))
 }
 
 #' @export
@@ -18,7 +18,7 @@ posterior_draws.areawise_mixture <- function(posterior, n, seed) {
   check_draw_memory(n, posterior$size + ncol(posterior$sample$x) + 1, "Ask for fewer draws.")
   settings <- list(
     offset = posterior$offset, stream = as.double(seq_len(posterior$size)),
-    scale = posterior$scale, effects_df = Inf
+    scale = posterior$scale, per = posterior$per, effects_df = Inf
   )
   parameters <- mixture_parameter_draws(posterior, n, seed)
   control <- work_control("Drawing areas", posterior$threads, seed)

@@ -6,17 +6,17 @@ normal_posterior <- function(fit, mean, variance) {
 
 #' @export
 posterior_moments.areawise_normal <- function(posterior) {
-  cpp_normal_moments(posterior$mean, posterior$sd^2, posterior$scale)
+  user_moments(posterior$mean, posterior$sd^2, posterior)
 }
 
 #' @export
 posterior_quantiles.areawise_normal <- function(posterior, probs) {
-  to_user_scale(posterior$mean + outer(posterior$sd, stats::qnorm(probs)), posterior$scale)
+  to_user_scale(posterior$mean + outer(posterior$sd, stats::qnorm(probs)), posterior)
 }
 
 #' @export
 posterior_cdf.areawise_normal <- function(posterior, at) {
-  at <- rep(to_model_scale(at, posterior$scale), each = posterior$size)
+  at <- rep(to_model_scale(at, posterior), each = posterior$size)
   matrix(stats::pnorm(at, posterior$mean, posterior$sd), posterior$size)
 }
 

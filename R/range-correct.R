@@ -27,7 +27,7 @@
 #'
 #' @inheritParams fay_herriot
 #' @param data A data frame with one row per area; at least four must be sampled.
-#' @param proportion A numeric column of direct estimates, between 0 and 1.
+#' @param proportion A numeric column of direct estimates, between 0 and `per`.
 #' @param n A numeric column of sample sizes. For a complex design, give effective sizes.
 #' @param method A string: the estimator.
 #' @param variance A string: the estimator of \eqn{\sigma^2}. Judkins and Liu use Lahiri's
@@ -42,14 +42,14 @@
 #' @export
 correct_range <- function(data, proportion, n, area = NULL, ...,
                           method = c("lahiri", "spjotvoll_thomsen", "eb"),
-                          variance = c("lahiri", "spjotvoll_thomsen")) {
+                          variance = c("lahiri", "spjotvoll_thomsen"), per = 1) {
   check_dots_empty(...)
   settings <- list(
     method = check_choice(method, "method"), variance = check_choice(variance, "variance")
   )
-  frame <- proportion_frame(data, enquo(proportion), enquo(n), enquo(area))
+  frame <- proportion_frame(data, enquo(proportion), enquo(n), enquo(area), check_per(per))
   used <- frame$used
-  result <- cpp_correct_range(frame$direct[used], frame$n[used], settings$variance != "lahiri")
+  result <- range_estimates(frame, settings$variance != "lahiri")
   frame$direct_se[used] <- sqrt(result$within / frame$n[used])
   fit <- new_fit(
     "areawise_range", match.call(), frame,
@@ -59,23 +59,36 @@ correct_range <- function(data, proportion, n, area = NULL, ...,
   if (!fit$parameters$reliable) {
     warn_areawise("small_samples", unreliable_range, "See `simulate_range_bias()` for how far.")
   }
-  fit
+  warn_if_aggregate_off(fit)
+}
+
+# In the user's unit.
+range_estimates <- function(frame, repaired) {
+  per <- frame$response$per
+  result <- cpp_correct_range(frame$direct[frame$used] / per, frame$n[frame$used], repaired)
+  rates <- c("pooled_mean", "prior_mean", "eb", "lahiri", "spjotvoll_thomsen")
+  result[rates] <- lapply(result[rates], `*`, per)
+  result[c("within", "between")] <- lapply(result[c("within", "between")], `*`, per^2)
+  result
 }
 
 unreliable_range <- "The samples are too small to trust any correction."
 
-proportion_frame <- function(data, proportion, n, area) {
+proportion_frame <- function(data, proportion, n, area, per) {
   data <- as_plain_data(data)
   frame <- identified_frame(data, area)
-  frame$direct <- required_numbers(proportion, data, "proportion", frame$area)
+  proportion <- required_numbers(proportion, data, "proportion", frame$area)
+  frame$direct <- without_rounding(proportion, per)
   frame$n <- required_numbers(n, data, "n", frame$area)
-  check_proportions(frame$direct, "proportion", frame$area, "to be a proportion")
+  check_proportions(frame$direct, "proportion", frame$area, "to be a proportion", per)
   check_not_negative(frame$n, "n", frame$area)
-  precision <- list(form = "n", se = ifelse(frame$n > 0, 1, NA_real_))
-  frame$direct_se <- usable_standard_errors(precision, frame$direct, frame$area, "error")
+  frame[c("response", "range")] <- list(response_model("proportion", per = per), c(0, per))
+  precision <- list(form = "n", se = ifelse(frame$n > 0, per, NA_real_))
+  frame$direct_se <- usable_standard_errors(
+    precision, frame$direct, frame$response, frame$area, "error"
+  )
   frame$sampled <- !is.na(frame$direct_se)
   frame$used <- which(frame$sampled)
-  frame[c("response", "range")] <- list(response_model("proportion"), c(0, 1))
   check_enough_areas(frame, 4, "Lahiri's variance", "Add areas.")
   if (sum(frame$n[frame$used]) <= length(frame$used)) {
     stop_areawise(
@@ -88,14 +101,14 @@ proportion_frame <- function(data, proportion, n, area) {
 
 range_parameters <- function(result, frame) {
   n <- frame$n[frame$used]
-  total <- result$pooled_mean * (1 - result$pooled_mean)
+  total <- unit_variance(result$pooled_mean, frame$response)
   icc <- if (result$between > 0) min(result$between / total, 1) else 0
   list(
     model_variance = result$between, within_variance = result$within, mean = result$prior_mean,
     mean_variance = 1 / sum(1 / (result$between + result$within / n)),
     factor = result$factor, icc = icc,
     # With only zeros and ones, nothing measures the sampling error.
-    reliable = icc > 0 && any(!frame$direct[frame$used] %in% 0:1) &&
+    reliable = icc > 0 && any(!frame$direct[frame$used] %in% frame$range) &&
       dispersion_bias(1 / mean(1 / n), icc) <= dispersion_bias(30, 0.015)
   )
 }

@@ -20,7 +20,9 @@ for_new_areas.areawise_range <- function(fit, newdata, area) {
 
 #' @export
 area_posterior.areawise_range <- function(fit) {
-  normal_posterior(fit, fit$areas$eb, (1 - fit$areas$gamma) * fit$parameters$model_variance)
+  per <- rate_unit(fit$frame$response)
+  variance <- (1 - fit$areas$gamma) * fit$parameters$model_variance
+  normal_posterior(fit, fit$areas$eb / per, variance / per^2)
 }
 
 #' @export
@@ -41,6 +43,7 @@ describe_fit.areawise_range <- function(fit) {
   spread <- range_spread(fit)
   c("Range correction for proportions", fields(
     Estimator = range_labels[[fit$settings$method]], Areas = describe_areas(fit$frame),
+    Scale = describe_scale(fit$frame$response),
     `Model variance` = sprintf(
       "%s (intra-area correlation %s)",
       format_number(model_variance(fit)), format_number(fit$parameters$icc, 3)

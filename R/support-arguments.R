@@ -66,7 +66,8 @@ check_flag <- function(value, name) {
 
 # Like match.arg(), with the choices in the caller's signature, but without partial matching.
 check_choice <- function(value, name, choices = eval(formals(sys.function(sys.parent()))[[name]])) {
-  if (identical(value, choices)) {
+  # A wrapper may pass on the shorter list of choices of an earlier release.
+  if (length(value) > 0 && identical(value, choices[seq_along(value)])) {
     return(choices[1])
   }
   if (!is.character(value) || length(value) != 1 || !value %in% choices) {

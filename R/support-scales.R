@@ -14,29 +14,62 @@ scales <- list(
   ),
   logit = list(
     forward = stats::qlogis, inverse = stats::plogis, slope = function(y) 1 / (y * (1 - y)),
-    range = c(0, 1), takes = function(y) y > 0 & y < 1, domain = "estimates strictly inside (0, 1)",
+    range = c(0, 1), takes = function(y) y > 0 & y < 1,
+    domain = "estimates strictly inside (0, {per})",
     remedy = c(
       "`transform = \"arcsine\"` with `n_eff` takes 0 and 1.",
-      "`fay_herriot_hb(link = \"logit\")` takes any estimate with a known variance."
+      "So does `fay_herriot_hb(link = \"logit\")`. For sizes from margins, see `?smooth_variances`."
     )
   ),
   arcsine = list(
     forward = function(y) 2 * asin(sqrt(y)),
     inverse = function(x) sin(pmin(pmax(x, 0), pi) / 2)^2,
     slope = function(y) 1 / sqrt(y * (1 - y)), range = c(0, 1),
-    takes = function(y) y > 0 & y < 1, domain = "estimates inside (0, 1), or 0 and 1 with `n_eff`",
-    remedy = "`fay_herriot_hb(link = \"logit\")` takes any estimate with a known variance."
+    takes = function(y) y > 0 & y < 1, domain = "estimates inside (0, {per}), or else `n_eff`",
+    remedy = "To get `n_eff` from variances or margins, see `?smooth_variances`."
   )
 )
 
-to_user_scale <- function(values, scale) {
-  values[] <- scales[[scale]]$inverse(values)
+# In what follows, `model` is a response_model() or a posterior: a list with `scale` and `per`.
+
+# Objects of format 1 have no `per`.
+rate_unit <- function(model) model[["per"]] %||% 1
+
+# Transforms and links act on the rate as a fraction; a model without either keeps the user's unit.
+scale_unit <- function(model) if (model$scale == "none") 1 else rate_unit(model)
+
+# The scale as the C++ core reads it.
+core_scale <- function(model) list(scale = model$scale, per = scale_unit(model))
+
+# The scale, for values in the user's unit.
+scale_of <- function(model) {
+  fraction <- scales[[model$scale]]
+  unit <- scale_unit(model)
+  if (unit == 1) {
+    return(fraction)
+  }
+  utils::modifyList(fraction, list(
+    forward = function(y) fraction$forward(y / unit),
+    inverse = function(x) unit * fraction$inverse(x),
+    slope = function(y) fraction$slope(y / unit) / unit,
+    takes = function(y) fraction$takes(y / unit), range = unit * fraction$range
+  ))
+}
+
+to_user_scale <- function(values, model) {
+  values[] <- scale_of(model)$inverse(values)
   values
 }
 
 # P(theta <= at) from the distribution function on the model's scale.
-to_model_scale <- function(at, scale) {
-  range <- scales[[scale]]$range
-  inside <- scales[[scale]]$forward(pmin(pmax(at, range[1]), range[2]))
+to_model_scale <- function(at, model) {
+  scale <- scale_of(model)
+  range <- scale$range
+  inside <- scale$forward(pmin(pmax(at, range[1]), range[2]))
   ifelse(at < range[1], -Inf, ifelse(at >= range[2], Inf, inside))
+}
+
+# The mean and variance, on the user's scale, of variables that are normal on the model's.
+user_moments <- function(mean, variance, model) {
+  cpp_normal_moments(mean, variance, model$scale, scale_unit(model))
 }

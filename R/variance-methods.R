@@ -13,7 +13,8 @@ for_new_areas.areawise_gvf <- function(fit, newdata, area) {
   frame <- new_area_frame(fit$frame, newdata, area)
   if (fit$settings$method == "design_effect") frame$n <- new_sample_sizes(fit, frame)
   fit$frame <- frame
-  add_smoothed_areas(fit)
+  fit$areas <- smoothed_areas(fit)
+  fit
 }
 
 # From the column that gave them or, failing that, those of the fitted areas.
@@ -43,7 +44,7 @@ vcov.areawise_gvf <- function(object, ...) vcov.areawise_regression(object)
 #' @export
 describe_fit.areawise_gvf <- function(fit) {
   frame <- fit$frame
-  form <- variance_functions[[fit$settings$method]]
+  form <- variance_form(fit$settings)
   filled <- !is.na(point_estimates(fit)) & !(frame$sampled & frame$direct > 0)
   c(sprintf("Generalised variance function (%s)", form$label), fields(
     Formula = deparse1(stats::formula(frame$terms)),
@@ -71,23 +72,39 @@ summary.areawise_gvf <- function(object, ...) {
 
 #' @export
 column_values.areawise_gvf <- function(values, name, ids, data) {
-  if (name != "vardir") {
-    stop_areawise("column", sprintf("Smoothed variances go in `vardir`, not in `%s`.", name))
+  frame <- check_format(values)$frame
+  # Objects of format 1 do not store their effective sizes.
+  areas <- lapply(smoothed_areas(values), replace, frame$unavailable, NA)
+  if (!name %in% c("vardir", if (!is.null(areas$n_eff)) "n_eff")) {
+    stop_areawise(
+      "column", sprintf("Smoothed variances go in `vardir`, not in `%s`.", name),
+      if (name == "n_eff") "For effective sizes, give `proportion` to `smooth_variances()`."
+    )
   }
-  variances <- point_estimates(check_format(values))
+  areas <- lapply(areas, `[`, smoothed_rows(frame, ids, data))
+  list(
+    values = if (name == "vardir") areas$estimate else areas$n_eff,
+    details = list(
+      n_eff = areas$n_eff, df = areas$df, kept_raw = values$settings$replace != "all",
+      fraction_se = sqrt(areas$estimate) / rate_unit(frame$response)
+    )
+  )
+}
+
+# The smoother's row for each of a fit's areas.
+smoothed_rows <- function(frame, ids, data) {
   remedy <- "Give the same `area` to `smooth_variances()` and to the fit."
-  if (!values$frame$has_ids || are_row_numbers(ids, data)) {
-    smoothed_data <- values$frame$data
-    if (any(names(data) %in% names(smoothed_data)) && have_same_rows(data, smoothed_data)) {
-      return(variances)
+  if (!frame$has_ids || are_row_numbers(ids, data)) {
+    if (any(names(data) %in% names(frame$data)) && have_same_rows(data, frame$data)) {
+      return(seq_along(ids))
     }
     stop_areawise("unmatched_areas", "The variances were smoothed on other rows.", remedy)
   }
-  position <- match_areas(ids, values$frame$area)
+  position <- match_areas(ids, frame$area)
   if (anyNA(position)) {
     stop_areas(
       "unmatched_areas", "The smoothed variances do not cover %s.", ids[is.na(position)], remedy
     )
   }
-  variances[position]
+  position
 }

@@ -2,16 +2,39 @@
 #'
 #' Sampling variances from small samples are noisy, and an area whose variance happens to be small
 #' gets too much weight. A generalised variance function replaces them by a regression, and fills in
-#' those that are zero or missing. Give the result to a fit as `vardir`; it is matched by area id.
+#' those that are zero or missing. Give the result to a fit as `vardir` or, for proportions, as
+#' `n_eff`; it is matched by area id.
+#'
+#' # Means and totals
 #'
 #' `"log_linear"` regresses the log of the positive variances on the right-hand side. The way back
 #' from the log is corrected with Duan's smearing factor, so that the smoothed variances are right
 #' on average if they are about equally noisy. When some samples are below ten or so, give `df`: the
-#' bias and variance of the log of a chi-squared variable are then allowed for.
+#' bias and variance of the log of a chi-squared variable are then allowed for. Zeros are left out,
+#' with a warning if they are so many that the rest are inflated.
 #'
-#' `"design_effect"` is for proportions: the variance is `deff * p (1 - p) / n`. Here `p` comes from
-#' a logistic regression of `proportion` on the right-hand side (`~ 1` pools it), and the one design
-#' effect makes `n` times the variance right on average.
+#' `replace = "shrink"` keeps what is real in each area's own variance. A raw variance \eqn{s^2} on
+#' \eqn{d} degrees of freedom, over the curve \eqn{s_0^2}, is taken to be \eqn{F(d, d_0)}. The curve
+#' and \eqn{d_0}, which may be infinite, are estimated by maximum likelihood. The result is
+#' \eqn{(d_0 s_0^2 + d s^2) / (d_0 + d)} on \eqn{d_0 + d} degrees of freedom, which a fit takes as
+#' its `vardir_df`.
+#'
+#' # Proportions
+#'
+#' The estimated variance of a proportion is low where the proportion is, which biases a fit. Both
+#' methods give each area an effective sample size that does not depend on its own estimate, for
+#' `fay_herriot_hb(link = "logit")` and for the arcsine. Other models get the variance
+#' `p (1 - p) / n_eff`, where `p` comes from a logistic regression of `proportion` on the right-hand
+#' side (`~ 1` pools it).
+#'
+#' `"design_effect"` needs the sample sizes `n`, and divides them by the one design effect that
+#' makes the variances right on average.
+#'
+#' `"effective_size"` is for published estimates and margins. It regresses the log of
+#' `p (1 - p) / variance` on the right-hand side, usually `log(population)`, over the proportions
+#' that are not 0 or 1, and gives every area its fitted size.
+#'
+#' # Exact values
 #'
 #' A true zero, from a census, would be filled in as well: put it back before you fit.
 #'
@@ -19,49 +42,98 @@
 #' @param formula A formula, `variance ~ covariates`, such as `se^2 ~ log(n)`. Writing
 #'   `log(variance)` on the left means the same.
 #' @param data A data frame with one row per area.
-#' @param method A string. By default `"design_effect"` if `proportion` is given.
-#' @param df A numeric column: the degrees of freedom of each variance, for `"log_linear"`.
-#' @param proportion,n Numeric columns, for `"design_effect"`: the direct estimates and the sample
-#'   sizes.
-#' @param replace A string: whether `"all"` variances are replaced, or only the `"gaps"`.
+#' @param method A string. With `proportion` the default is `"design_effect"` if `n` is given, and
+#'   `"effective_size"` if not.
+#' @param df A numeric column: the degrees of freedom of each variance. Not for `"design_effect"`.
+#' @param proportion,n Numeric columns: the direct estimates of a proportion, and the sample sizes.
+#' @param replace A string: whether to replace `"all"` the variances or only the `"gaps"`, or to
+#'   `"shrink"` each toward the curve.
+#' @param per A number: the unit of `proportion`, such as 100 for percentages. The variances are in
+#'   its square.
+#' @param moe_level A number, if the left-hand side is not a variance but a squared margin of error:
+#'   the margin's confidence level. For `"effective_size"`, the square of a column with "moe" or
+#'   "margin" in its name is read as a 90% margin, with a message; the other methods warn of it.
 #' @param object A result of `smooth_variances()`.
 #' @return An object of class `areawise_gvf`. `fitted()` gives the variances. In its area table
-#'   `direct` is the raw variance, `estimate` the smoothed one, and the MSE and interval describe
-#'   the uncertainty of the smooth curve. `coef()` gives the regression.
+#'   `direct` is the raw variance, `estimate` the smoothed one, `shrinkage` the weight on the raw
+#'   one, and the MSE and interval describe the uncertainty of the smooth curve. Proportions add the
+#'   column `n_eff`, and shrunken variances `df`. `coef()` gives the regression.
 #' @examples
-#' variances <- smooth_variances(api_se^2 ~ log(n_eff), ca_schools, area = county, df = n - 1)
+#' variances <- smooth_variances(
+#'   api_se^2 ~ log(n_eff) + log(schools), ca_schools,
+#'   area = county, df = n - 1, replace = "shrink"
+#' )
 #' variances
 #' fay_herriot(api ~ meals, ca_schools, vardir = variances, area = county)
 #'
-#' smooth_variances(awards_se^2 ~ 1, ca_schools, proportion = awards, n = n_eff)
+#' sizes <- smooth_variances(awards_se^2 ~ 1, ca_schools, proportion = awards, n = n_eff)
+#' fay_herriot_hb(awards ~ elementary, ca_schools, n_eff = sizes, link = "logit", seed = 1)
 #' @export
 smooth_variances <- function(formula, data, ..., area = NULL,
-                             method = c("log_linear", "design_effect"), df = NULL,
-                             proportion = NULL, n = NULL, replace = c("all", "gaps")) {
+                             method = c("log_linear", "design_effect", "effective_size"), df = NULL,
+                             proportion = NULL, n = NULL, replace = c("all", "gaps", "shrink"),
+                             per = 1, moe_level = NULL) {
   check_dots_empty(...)
   formula <- check_variance_formula(formula)
   frame <- identified_frame(as_plain_data(data), enquo(area))
+  frame[c("response", "range")] <- list(response_model(per = check_per(per)), c(0, Inf))
   sizes <- resolve_column(enquo(n), frame$data, "n", frame$area, recycle = TRUE)
   columns <- list(df = enquo(df), proportion = enquo(proportion))
   columns <- Map(resolve_numbers, columns, name = names(columns), MoreArgs = list(
     data = frame$data, ids = frame$area
   ))
   columns$n <- column_numbers(sizes, frame$data, "n", frame$area)
-  if (missing(method) && !is.null(columns$proportion)) method <- "design_effect"
+  if (missing(method) && !is.null(columns$proportion)) {
+    method <- if (is.null(sizes)) "effective_size" else "design_effect"
+  }
   settings <- list(
-    method = check_choice(method, "method"), replace = check_choice(replace, "replace")
+    method = check_choice(method, "method"), replace = check_choice(replace, "replace"),
+    n_source = sizes$source
   )
-  form <- variance_functions[[settings$method]]
-  for (name in setdiff(names(Filter(length, columns)), form$columns)) {
+  form <- variance_form(settings)
+  for (name in setdiff(c(names(Filter(length, columns)), if (per != 1) "per"), form$reads)) {
     warn_ignored(name, sprintf("with `method = \"%s\"`", settings$method))
   }
-  frame <- variance_frame(frame, formula, form$prepare, columns)
-  settings$n_source <- sizes$source
+  moe_level <- moe_level %||% implied_moe_level(formula, settings$method)
+  frame <- variance_frame(frame, formula, form$prepare, columns, moe_level)
   fit <- new_fit(
     "areawise_gvf", match.call(), frame,
     settings = settings, parameters = form$estimate(frame)
   )
-  add_smoothed_areas(fit)
+  fit$areas <- smoothed_areas(fit)
+  if (settings$method == "log_linear") warn_if_zeros_dropped(frame, point_estimates(fit))
+  fit
+}
+
+# `prepare` adds `y` and `variance`, the response and the reciprocal of its weight. `curve` takes
+# the regression's mean and variance, and gives the smoothed variances and the variance of their logs.
+variance_form <- function(settings) {
+  if (settings$replace == "shrink" && settings$method != "log_linear") {
+    stop_areawise(
+      "combination", "`replace = \"shrink\"` cannot be combined with `proportion`.",
+      "A proportion's own variance follows its estimate, and biases a fit. Use `replace = \"all\"`."
+    )
+  }
+  switch(if (settings$replace == "shrink") "shrink" else settings$method,
+    log_linear = list(
+      label = "log-linear", factor = "Smearing", reads = "df",
+      prepare = prepare_log_linear, estimate = estimate_log_linear, curve = log_linear_curve
+    ),
+    shrink = list(
+      label = "log-linear, shrunken", factor = "Borrowed df", reads = "df",
+      prepare = prepare_shrinkage, estimate = estimate_shrinkage, curve = shrinkage_curve
+    ),
+    design_effect = list(
+      label = "design effect", factor = "Design effect", reads = c("proportion", "n", "per"),
+      prepare = prepare_design_effect, estimate = estimate_design_effect,
+      curve = design_effect_curve
+    ),
+    effective_size = list(
+      label = "effective size", factor = "Median n_eff", reads = c("proportion", "df", "per"),
+      prepare = prepare_effective_size, estimate = estimate_effective_size,
+      curve = effective_size_curve
+    )
+  )
 }
 
 check_variance_formula <- function(formula) {
@@ -76,30 +148,63 @@ check_variance_formula <- function(formula) {
   formula
 }
 
-# `prepare` adds `y` and `variance`, the response and the reciprocal of its weight.
-variance_frame <- function(frame, formula, prepare, columns) {
+# A squared 90% margin is 2.7 variances. The older methods keep their reading of it.
+implied_moe_level <- function(formula, method) {
+  if (!is_squared_margin(formula[[2]])) {
+    return(NULL)
+  }
+  shown <- deparse1(formula[[2]])
+  if (method != "effective_size") {
+    warn_areawise(
+      "squared_margin",
+      sprintf("`%s` looks like a squared margin of error, not a variance.", shown),
+      "To get variances from the Census Bureau's margins, give `moe_level = 0.9`."
+    )
+    return(NULL)
+  }
+  inform_areawise(
+    "squared_margin", sprintf("`%s` is read as a squared 90%% margin of error.", shown),
+    "Give `moe_level` to say so, or to choose another level."
+  )
+  0.9
+}
+
+is_squared_margin <- function(response) {
+  if (rlang::is_call(response, c("I", "("), n = 1)) response <- response[[2]]
+  if (!rlang::is_call(response, "^") || !is.symbol(response[[2]])) {
+    return(FALSE)
+  }
+  words <- strsplit(tolower(as.character(response[[2]])), "[^a-z]+")[[1]]
+  any(words %in% c("moe", "margin")) && !any(words %in% c("se", "sd"))
+}
+
+variance_frame <- function(frame, formula, prepare, columns, moe_level) {
   variables <- checked_variables(formula, frame$data, frame$area)
   frame$direct <- direct_estimate_column(variables, frame$area)
   check_not_negative(frame$direct, names(variables)[1], frame$area)
+  if (!is.null(moe_level)) frame$direct <- frame$direct / margin_factor(moe_level)^2
   frame <- prepare(frame, columns)
   frame$direct_se <- NA * frame$direct
   frame$sampled <- !is.na(frame$variance)
-  frame[c("response", "range")] <- list(response_model(), c(0, Inf))
   frame$models_variances <- TRUE
   add_design(frame, variables)
 }
 
-add_smoothed_areas <- function(fit) {
+smoothed_areas <- function(fit) {
+  fit$frame$x <- fit$frame$new_x %||% fit$frame$x
   frame <- fit$frame
-  frame$x <- frame$new_x %||% frame$x
-  regression <- regression_part(list(frame = frame, parameters = fit$parameters))
-  curve <- variance_functions[[fit$settings$method]]$curve(
+  regression <- regression_part(fit)
+  areas <- variance_form(fit$settings)$curve(
     add_offset(regression$mean, frame), regression$variance, fit
   )
   kept <- fit$settings$replace == "gaps" & frame$sampled & frame$direct > 0
-  fit$areas <- list(
-    estimate = ifelse(kept, frame$direct, curve$estimate), shrinkage = as.double(kept),
-    log_variance = curve$log_variance
-  )
-  fit
+  areas$shrinkage <- areas$shrinkage %||% as.double(kept %in% TRUE)
+  own <- which(areas$shrinkage > 0)
+  weight <- areas$shrinkage[own]
+  areas$estimate[own] <- weight * frame$direct[own] + (1 - weight) * areas$estimate[own]
+  if (!is.null(areas$n_eff) && length(own) > 0) {
+    raw <- raw_sizes(frame)[own]
+    areas$n_eff[own] <- ifelse(is.na(raw), areas$n_eff[own], raw)
+  }
+  areas
 }

@@ -29,10 +29,17 @@ Tibbles, data.tables, sf objects and labelled columns are read as plain data fra
    A code such as -999 or -666666666 \tab Refused \tab error \code{missing_code} \cr
    Such a code, but -99, among negative values \tab Used as a number \tab warning \code{missing_code} \cr
    Numbers stored as text or a factor \tab Refused \tab error \code{text_numbers} \cr
+   Percentages where proportions are needed \tab See \code{per} \tab error \code{not_proportion}, \code{domain} \cr
+   Rates with standard errors in another unit \tab Fitted as given \tab warning \code{units} \cr
+   Estimates outside the direct ones' evident range \tab Kept \tab warning \code{outside_range} \cr
+   Estimates whose mean is far from the direct ones' \tab Kept \tab warning \code{aggregate} \cr
    Too few areas \tab Refused \tab error \code{too_few_areas} \cr
    A request above the memory limit \tab Refused \tab error \code{memory} \cr
 }
 
+
+The evident range is 0 to 1, to 100 (or \code{per}) or to infinity: the narrowest that holds all the
+direct estimates, if none is negative.
 
 A standard error below 1e-13 of its estimate counts as zero. In the likelihood, variances below
 about 1e-10 of the median variance are raised to that value; an exact area still keeps its direct

@@ -57,7 +57,7 @@
 for the direct estimate less the regression, on the model's scale.}
 
 \item{nsim}{A whole number of data sets to simulate, each with new area effects and sampling
-errors.}
+errors. A binomial model rounds \code{n_eff} to a whole number of trials.}
 
 \item{seed}{A whole number, or \code{NULL} to draw from R's stream.}
 }
@@ -65,8 +65,10 @@ errors.}
 Residuals and simulations have one element per input row, \code{NA} outside the fit.
 \code{rstandard()} divides the marginal residual by its standard deviation, allowing for leverage,
 so that it has variance 1. A Bayes fit takes the model variance at its posterior median; under
-a t or unmatched model the residual is the normal score of the direct estimate. \code{nobs()} counts
-the areas in the fit.
+a t or unmatched model the residual is the normal score of the direct estimate. A binomial or
+Poisson count spans a range of scores, and one is drawn from it with the fit's seed (Dunn and
+Smyth), so that the residuals are normal even among many zeros. \code{nobs()} counts the areas in
+the fit.
 }
 \description{
 These work as they do for \code{\link[=lm]{lm()}}. Coefficients are on the model's scale; an aliased one is \code{NA}.

@@ -11,13 +11,14 @@ correct_range(
   area = NULL,
   ...,
   method = c("lahiri", "spjotvoll_thomsen", "eb"),
-  variance = c("lahiri", "spjotvoll_thomsen")
+  variance = c("lahiri", "spjotvoll_thomsen"),
+  per = 1
 )
 }
 \arguments{
 \item{data}{A data frame with one row per area; at least four must be sampled.}
 
-\item{proportion}{A numeric column of direct estimates, between 0 and 1.}
+\item{proportion}{A numeric column of direct estimates, between 0 and \code{per}.}
 
 \item{n}{A numeric column of sample sizes. For a complex design, give effective sizes.}
 
@@ -29,6 +30,10 @@ correct_range(
 
 \item{variance}{A string: the estimator of \eqn{\sigma^2}. Judkins and Liu use Lahiri's
 throughout; the other is Spjotvoll and Thomsen's, as they repair it.}
+
+\item{per}{A number: the unit of a rate, such as 100 for percentages or 1e5 for rates per
+100,000. Estimates, their precision and all results are in that unit. A transform or link acts
+on the rate over \code{per}, so its coefficients and model variance do not depend on the unit.}
 }
 \value{
 An object of class \code{areawise_range}: see \code{\link[=predict.areawise_fit]{predict.areawise_fit()}}. Its \code{summary()} has

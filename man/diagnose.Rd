@@ -5,7 +5,7 @@
 \alias{print.areawise_diagnosis}
 \title{Check a model}
 \usage{
-diagnose(fit, ..., cutoff = NULL)
+diagnose(fit, ..., cutoff = NULL, by = NULL, weights = NULL)
 
 \method{print}{areawise_diagnosis}(x, ...)
 }
@@ -18,12 +18,19 @@ beneath is checked.}
 \item{cutoff}{A positive number: the size of standardised residual that marks an outlier. By
 default, what half an area would exceed by chance (Chauvenet's criterion), and at least 2.5.}
 
+\item{by}{A column of groups, such as states, in which to check the aggregate.}
+
+\item{weights}{A numeric column that weighs the areas in the aggregates, such as the population.
+It must not depend on the estimates. By default the areas count alike.}
+
 \item{x}{A result of \code{diagnose()}.}
 }
 \value{
 A list of class \code{areawise_diagnosis}: the data frames \code{checks} (\code{check}, \code{statistic},
-\code{lower}, \code{upper}, \code{p_value}, \code{passed}, \code{verdict}) and \code{areas} (\code{area}, \code{synthetic}, \code{residual},
-\code{leverage}, \code{cooks_distance}), and the ids of the \code{outliers} and the \code{influential} areas.
+\code{lower}, \code{upper}, \code{p_value}, \code{passed}, \code{verdict}), \code{areas} (\code{area}, \code{synthetic}, \code{residual},
+\code{leverage}, \code{cooks_distance}) and \code{aggregates} (\code{group}, \code{areas}, \code{direct}, \code{estimate}, \code{se},
+\code{z}, \code{passed}; the first row is for all areas), and the ids of the \code{outliers} and the
+\code{influential} areas.
 }
 \description{
 Tests the standardised residuals as Chand and Alexander do, compares the estimates with the
@@ -36,15 +43,25 @@ and Glynn. They need eight areas.
 \item \emph{Normality} is Shapiro and Wilk's test up to 5,000 areas, and Anderson and Darling's above.
 With thousands of areas, either will detect departures too small to matter.
 \item \emph{Brown's comparison} is \code{sum((direct - estimate)^2 / (direct_se^2 + mse))}, against a
-chi-squared distribution. It is conservative, because the two estimates are correlated.
+chi-squared distribution. It is conservative, because the two estimates are correlated, and it
+cannot see a bias that the areas share.
 \item \emph{Outliers} have a residual beyond \code{cutoff}. The check fails if there are more than chance
 allows, or if the largest is significant after Bonferroni's correction.
 \item \emph{Influential areas} have a Cook's distance above 0.5, or a coefficient to themselves.
+\item \emph{Aggregate} sets the mean of the estimates against that of the direct ones, over the areas in
+the fit. It fails if the gap is more than three standard errors of the direct mean, and more
+than a tenth of the median area's standard error. Every fit makes this check by itself, and
+warns. With \code{by} it is made in each group too; beyond 18 groups the limit of three rises, by
+Bonferroni's correction. Sampling errors are taken to be independent between areas.
+\item \emph{Variances against estimates} is the score test for adding the rank of the sampling variance
+(or of the CV or \code{1 / n_eff}, where that is what is known) to the regression. It fails when the
+variances follow the estimates, and when small areas truly differ from large ones.
 }
 }
 \examples{
 fit <- fay_herriot(api ~ meals, ca_schools, se = api_se, area = county)
 diagnose(fit)
+diagnose(fit, by = schools > 50, weights = schools)$aggregates
 }
 \references{
 Chand and Alexander, \emph{Indirect Estimation of Rates and Proportions for Small Areas with

@@ -24,7 +24,8 @@ fay_herriot(
   moe_level = 0.9,
   zero_variance = c("error", "exact", "unsampled"),
   seed = NULL,
-  threads = NULL
+  threads = NULL,
+  per = 1
 )
 }
 \arguments{
@@ -38,7 +39,8 @@ standard error, margin of error or coefficient of variation (a fraction). Give o
 a bare name, an expression, a string or a vector: see \link{areawise-input}.}
 
 \item{n_eff}{A numeric column: the effective sample size of a proportion, for a variance of
-\code{p (1 - p) / n_eff}. Beside another form, it replaces zero and missing variances.}
+\code{p (1 - p) / n_eff}, or a result of \code{\link[=smooth_variances]{smooth_variances()}} for proportions. Beside another form,
+it replaces zero and missing variances; the arcsine and binomial models use it instead.}
 
 \item{area}{A column of unique ids.}
 
@@ -55,7 +57,7 @@ a bare name, an expression, a string or a vector: see \link{areawise-input}.}
 \item{backtransform}{A string: how estimates return from that scale.}
 
 \item{vardir_df}{A numeric column: the degrees of freedom of the sampling variances, if they are
-estimates.}
+estimates. Shrunken variances from \code{\link[=smooth_variances]{smooth_variances()}} bring their own.}
 
 \item{model_variance}{A number at which to fix the model variance, or \code{NULL} to estimate it.}
 
@@ -68,6 +70,10 @@ estimates.}
 
 \item{threads}{A whole number. It never changes the results. By default, the option
 \code{areawise.threads}, or 2.}
+
+\item{per}{A number: the unit of a rate, such as 100 for percentages or 1e5 for rates per
+100,000. Estimates, their precision and all results are in that unit. A transform or link acts
+on the rate over \code{per}, so its coefficients and model variance do not depend on the unit.}
 }
 \value{
 An object of class \code{areawise_eblup}: see \code{\link[=predict.areawise_fit]{predict.areawise_fit()}},
@@ -122,6 +128,13 @@ The \code{"mean"} back-transform averages over the area's plug-in posterior, \eq
 the arcsine scale, mass beyond the ends counts as 0 or 1. The \code{"naive"} one, which Chand and
 Alexander use, transforms the EBLUP itself. The MSE averages the squared error over
 \eqn{N(EBLUP, MSE)}, and intervals transform their limits.
+}
+
+\section{Rates}{
+The estimated variance of a rate is small where the estimate is, so low estimates get too much
+weight and every normal model comes out low. For rates, prefer \code{\link[=fay_herriot_hb]{fay_herriot_hb()}} with \code{n_eff}
+and \code{link = "logit"}. Every fit compares the mean of its estimates with that of the direct ones,
+and warns of a gap: see \code{\link[=diagnose]{diagnose()}}.
 }
 
 \examples{

@@ -27,7 +27,8 @@ fay_herriot_hb(
   moe_level = 0.9,
   zero_variance = c("error", "exact", "unsampled"),
   seed = NULL,
-  threads = NULL
+  threads = NULL,
+  per = 1
 )
 }
 \arguments{
@@ -41,7 +42,8 @@ standard error, margin of error or coefficient of variation (a fraction). Give o
 a bare name, an expression, a string or a vector: see \link{areawise-input}.}
 
 \item{n_eff}{A numeric column: the effective sample size of a proportion, for a variance of
-\code{p (1 - p) / n_eff}. Beside another form, it replaces zero and missing variances.}
+\code{p (1 - p) / n_eff}, or a result of \code{\link[=smooth_variances]{smooth_variances()}} for proportions. Beside another form,
+it replaces zero and missing variances; the arcsine and binomial models use it instead.}
 
 \item{area}{A column of unique ids.}
 
@@ -49,8 +51,9 @@ a bare name, an expression, a string or a vector: see \link{areawise-input}.}
 
 \item{link}{A string: the function of the true value that the regression models.}
 
-\item{known}{A string: whether the sampling \code{"variance"} or the \code{"cv"} is known. By default it is
-the CV when \code{cv} is given with a log link.}
+\item{known}{A string: whether the sampling \code{"variance"}, the \code{"cv"} or \code{"n_eff"} is known. By
+default it is the CV when \code{cv} is given with a log link, and \code{n_eff} when that is the only
+precision given with a logit link, without \code{errors_df} or \code{vardir_df}.}
 
 \item{transform}{A string: the scale on which the direct estimates are normal.}
 
@@ -58,7 +61,7 @@ the CV when \code{cv} is given with a log link.}
 sampling errors. \code{Inf} is the normal.}
 
 \item{vardir_df}{A numeric column: the degrees of freedom of the sampling variances, if they are
-estimates.}
+estimates. Shrunken variances from \code{\link[=smooth_variances]{smooth_variances()}} bring their own.}
 
 \item{prior}{A prior for the model variance: see \link{priors}.}
 
@@ -76,6 +79,10 @@ their product is the default number of draws.}
 
 \item{threads}{A whole number. It never changes the results. By default, the option
 \code{areawise.threads}, or 2.}
+
+\item{per}{A number: the unit of a rate, such as 100 for percentages or 1e5 for rates per
+100,000. Estimates, their precision and all results are in that unit. A transform or link acts
+on the rate over \code{per}, so its coefficients and model variance do not depend on the unit.}
 }
 \value{
 An object of class \code{areawise_hb}: see \code{\link[=predict.areawise_fit]{predict.areawise_fit()}}, \code{\link[=summary.areawise_fit]{summary.areawise_fit()}}
@@ -83,15 +90,15 @@ and \link{areawise-regression}. Estimates are posterior means, and MSEs posterio
 }
 \description{
 The Bayesian Fay-Herriot model and its extensions: t area effects, t sampling errors, estimated
-sampling variances, and You and Rao's unmatched model. The model variance is averaged over, so it
-never collapses to zero.
+sampling variances, You and Rao's unmatched model, and binomial and Poisson models for rates. The
+model variance is averaged over, so it never collapses to zero.
 }
 \section{Models}{
 The \emph{normal model}, with or without a \code{transform}, is solved by quadrature. Its moments and
 quantiles are exact, and \code{\link[=area_draws]{area_draws()}} gives independent draws.
 
 Any of the following needs Markov chains. They combine freely, except that a \code{link} excludes a
-\code{transform}.
+\code{transform}, and \code{known = "n_eff"} excludes \code{errors_df} and \code{vardir_df}.
 \itemize{
 \item \code{effects_df}, \code{errors_df}: Bell's t models, scaled so that the model and sampling variances
 stay variances. The summary gives each area's posterior scale factor; outliers have large ones.
@@ -106,10 +113,18 @@ valid. This likelihood does not vanish as \eqn{\theta \to 0}, so flat priors wou
 The prior on \eqn{A} is therefore cut at 100, and the coefficients get normal priors about the
 overall level, with a standard deviation of 10 for the intercept, for an indicator, and for one
 standard deviation of any other covariate. A warning says when these priors drive the results.
+\item \code{link = "logit"}, \code{known = "n_eff"}: the binomial log-likelihood
+\eqn{n (y \log\theta + (1 - y) \log(1 - \theta))}, where \eqn{n} is \code{n_eff}, any positive
+number. The variance follows the true rate and not its estimate, so this is the model for
+proportions; it takes 0 and 1. With \code{link = "log"} it is the Poisson,
+\eqn{n (y \log\theta - \theta)}, where \eqn{n} is the effective size or exposure and a rate may
+exceed 1. The priors are those of a known variance.
 }
 }
 
 \section{Warnings}{
+An \emph{aggregate} that is off means that the estimates share a bias: see \code{\link[=diagnose]{diagnose()}}.
+
 \emph{Poor mixing} (R-hat above 1.01, or an effective sample size below 400) and a \emph{stuck chain} mean
 that the draws cannot be trusted yet: raise \code{iter} and \code{warmup}.
 
@@ -127,6 +142,11 @@ head(predict(fit))
 
 robust <- update(fit, effects_df = 4, vardir_df = n - 1, seed = 1)
 summary(robust)
+
+fay_herriot_hb(
+  100 * awards ~ elementary, ca_schools,
+  n_eff = n_eff, area = county, link = "logit", per = 100, seed = 1
+)
 }
 \references{
 You and Rao, \emph{Small Area Estimation with Unmatched Sampling and Linking Models}.

@@ -28,8 +28,10 @@ variance. The area's own effect is integrated out, because with it the importanc
 }
 \details{
 Densities are on the scale of the direct estimates, so models with different transforms and links
-can be compared. The exception is a proportion of 0 or 1 on the arcsine scale, whose density
-stays on that scale.
+can be compared. For that, the probability of a binomial or Poisson count is divided by the step
+between possible rates, \code{per / n_eff}. The comparison of different kinds of model is rough where
+many estimates are 0 or 1: on the arcsine scale their density stays on that scale, and in a
+normal model their variance is made up.
 }
 \examples{
 fit <- fay_herriot_hb(api ~ meals, ca_schools, se = api_se, area = county, seed = 1)

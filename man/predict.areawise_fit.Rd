@@ -60,6 +60,10 @@ A data frame, on the scale of the direct estimates:\tabular{ll}{
    \code{median} \tab The posterior median, for Bayes fits \cr
    \code{reliability} \tab On request: \code{"reliable"}, \code{"caution"} or \code{"unreliable"} \cr
 }
+
+
+The arcsine, binomial and Poisson models work from \code{n_eff}. Their \code{direct_se} is what that size
+implies at the direct estimate or, where that is 0 or 1, at the pooled rate.
 }
 \description{
 \code{predict()} and \code{as.data.frame()} return one row per input row, in input order. \code{fitted()}

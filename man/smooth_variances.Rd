@@ -18,11 +18,13 @@ smooth_variances(
   data,
   ...,
   area = NULL,
-  method = c("log_linear", "design_effect"),
+  method = c("log_linear", "design_effect", "effective_size"),
   df = NULL,
   proportion = NULL,
   n = NULL,
-  replace = c("all", "gaps")
+  replace = c("all", "gaps", "shrink"),
+  per = 1,
+  moe_level = NULL
 )
 }
 \arguments{
@@ -37,41 +39,76 @@ smooth_variances(
 
 \item{area}{A column of unique ids.}
 
-\item{method}{A string. By default \code{"design_effect"} if \code{proportion} is given.}
+\item{method}{A string. With \code{proportion} the default is \code{"design_effect"} if \code{n} is given, and
+\code{"effective_size"} if not.}
 
-\item{df}{A numeric column: the degrees of freedom of each variance, for \code{"log_linear"}.}
+\item{df}{A numeric column: the degrees of freedom of each variance. Not for \code{"design_effect"}.}
 
-\item{proportion, n}{Numeric columns, for \code{"design_effect"}: the direct estimates and the sample
-sizes.}
+\item{proportion, n}{Numeric columns: the direct estimates of a proportion, and the sample sizes.}
 
-\item{replace}{A string: whether \code{"all"} variances are replaced, or only the \code{"gaps"}.}
+\item{replace}{A string: whether to replace \code{"all"} the variances or only the \code{"gaps"}, or to
+\code{"shrink"} each toward the curve.}
+
+\item{per}{A number: the unit of \code{proportion}, such as 100 for percentages. The variances are in
+its square.}
+
+\item{moe_level}{A number, if the left-hand side is not a variance but a squared margin of error:
+the margin's confidence level. For \code{"effective_size"}, the square of a column with "moe" or
+"margin" in its name is read as a 90\% margin, with a message; the other methods warn of it.}
 }
 \value{
 An object of class \code{areawise_gvf}. \code{fitted()} gives the variances. In its area table
-\code{direct} is the raw variance, \code{estimate} the smoothed one, and the MSE and interval describe
-the uncertainty of the smooth curve. \code{coef()} gives the regression.
+\code{direct} is the raw variance, \code{estimate} the smoothed one, \code{shrinkage} the weight on the raw
+one, and the MSE and interval describe the uncertainty of the smooth curve. Proportions add the
+column \code{n_eff}, and shrunken variances \code{df}. \code{coef()} gives the regression.
 }
 \description{
 Sampling variances from small samples are noisy, and an area whose variance happens to be small
 gets too much weight. A generalised variance function replaces them by a regression, and fills in
-those that are zero or missing. Give the result to a fit as \code{vardir}; it is matched by area id.
+those that are zero or missing. Give the result to a fit as \code{vardir} or, for proportions, as
+\code{n_eff}; it is matched by area id.
 }
-\details{
+\section{Means and totals}{
 \code{"log_linear"} regresses the log of the positive variances on the right-hand side. The way back
 from the log is corrected with Duan's smearing factor, so that the smoothed variances are right
 on average if they are about equally noisy. When some samples are below ten or so, give \code{df}: the
-bias and variance of the log of a chi-squared variable are then allowed for.
+bias and variance of the log of a chi-squared variable are then allowed for. Zeros are left out,
+with a warning if they are so many that the rest are inflated.
 
-\code{"design_effect"} is for proportions: the variance is \code{deff * p (1 - p) / n}. Here \code{p} comes from
-a logistic regression of \code{proportion} on the right-hand side (\code{~ 1} pools it), and the one design
-effect makes \code{n} times the variance right on average.
+\code{replace = "shrink"} keeps what is real in each area's own variance. A raw variance \eqn{s^2} on
+\eqn{d} degrees of freedom, over the curve \eqn{s_0^2}, is taken to be \eqn{F(d, d_0)}. The curve
+and \eqn{d_0}, which may be infinite, are estimated by maximum likelihood. The result is
+\eqn{(d_0 s_0^2 + d s^2) / (d_0 + d)} on \eqn{d_0 + d} degrees of freedom, which a fit takes as
+its \code{vardir_df}.
+}
 
+\section{Proportions}{
+The estimated variance of a proportion is low where the proportion is, which biases a fit. Both
+methods give each area an effective sample size that does not depend on its own estimate, for
+\code{fay_herriot_hb(link = "logit")} and for the arcsine. Other models get the variance
+\code{p (1 - p) / n_eff}, where \code{p} comes from a logistic regression of \code{proportion} on the right-hand
+side (\code{~ 1} pools it).
+
+\code{"design_effect"} needs the sample sizes \code{n}, and divides them by the one design effect that
+makes the variances right on average.
+
+\code{"effective_size"} is for published estimates and margins. It regresses the log of
+\code{p (1 - p) / variance} on the right-hand side, usually \code{log(population)}, over the proportions
+that are not 0 or 1, and gives every area its fitted size.
+}
+
+\section{Exact values}{
 A true zero, from a census, would be filled in as well: put it back before you fit.
 }
+
 \examples{
-variances <- smooth_variances(api_se^2 ~ log(n_eff), ca_schools, area = county, df = n - 1)
+variances <- smooth_variances(
+  api_se^2 ~ log(n_eff) + log(schools), ca_schools,
+  area = county, df = n - 1, replace = "shrink"
+)
 variances
 fay_herriot(api ~ meals, ca_schools, vardir = variances, area = county)
 
-smooth_variances(awards_se^2 ~ 1, ca_schools, proportion = awards, n = n_eff)
+sizes <- smooth_variances(awards_se^2 ~ 1, ca_schools, proportion = awards, n = n_eff)
+fay_herriot_hb(awards ~ elementary, ca_schools, n_eff = sizes, link = "logit", seed = 1)
 }

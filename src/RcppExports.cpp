@@ -364,14 +364,15 @@ BEGIN_RCPP
 END_RCPP
 }
 // cpp_normal_moments
-Rcpp::List cpp_normal_moments(SEXP mean, SEXP variance, const std::string& scale);
-RcppExport SEXP _areawise_cpp_normal_moments(SEXP meanSEXP, SEXP varianceSEXP, SEXP scaleSEXP) {
+Rcpp::List cpp_normal_moments(SEXP mean, SEXP variance, const std::string& scale, double unit);
+RcppExport SEXP _areawise_cpp_normal_moments(SEXP meanSEXP, SEXP varianceSEXP, SEXP scaleSEXP, SEXP unitSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
     Rcpp::traits::input_parameter< SEXP >::type mean(meanSEXP);
     Rcpp::traits::input_parameter< SEXP >::type variance(varianceSEXP);
     Rcpp::traits::input_parameter< const std::string& >::type scale(scaleSEXP);
-    rcpp_result_gen = Rcpp::wrap(cpp_normal_moments(mean, variance, scale));
+    Rcpp::traits::input_parameter< double >::type unit(unitSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_normal_moments(mean, variance, scale, unit));
     return rcpp_result_gen;
 END_RCPP
 }
@@ -417,7 +418,7 @@ static const R_CallMethodDef CallEntries[] = {
     {"_areawise_cpp_mixture_cdf", (DL_FUNC) &_areawise_cpp_mixture_cdf, 3},
     {"_areawise_cpp_column_quantiles", (DL_FUNC) &_areawise_cpp_column_quantiles, 3},
     {"_areawise_cpp_normal_draws", (DL_FUNC) &_areawise_cpp_normal_draws, 3},
-    {"_areawise_cpp_normal_moments", (DL_FUNC) &_areawise_cpp_normal_moments, 3},
+    {"_areawise_cpp_normal_moments", (DL_FUNC) &_areawise_cpp_normal_moments, 4},
     {"_areawise_cpp_column_cdf", (DL_FUNC) &_areawise_cpp_column_cdf, 3},
     {NULL, NULL, 0}
 };

@@ -17,10 +17,10 @@ VariancePrior as_prior(const Rcpp::List& prior) {
 }
 
 Model as_model(const Rcpp::List& model) {
-  static const std::map<std::string, Sampling> samplings{{"identity", Sampling::kIdentity},
-                                                         {"log_cv", Sampling::kLogKnownCv},
-                                                         {"log", Sampling::kLog},
-                                                         {"logit", Sampling::kLogit}};
+  static const std::map<std::string, Sampling> samplings{
+      {"identity", Sampling::kIdentity}, {"log_cv", Sampling::kLogKnownCv},
+      {"log", Sampling::kLog},           {"logit", Sampling::kLogit},
+      {"binomial", Sampling::kBinomial}, {"poisson", Sampling::kPoisson}};
   return {matrix_view(model["x"]),
           vector_view(model["offset"]),
           vector_view(model["y"]),
@@ -38,8 +38,8 @@ Model as_model(const Rcpp::List& model) {
 }
 
 AreaDrawSettings as_draw_settings(const Rcpp::List& settings) {
-  return {vector_view(settings["offset"]), vector_view(settings["stream"]),
-          scale_named(text(settings, "scale")), number(settings, "effects_df")};
+  return {vector_view(settings["offset"]), vector_view(settings["stream"]), as_scale(settings),
+          number(settings, "effects_df")};
 }
 
 ParameterDraws as_draws(const Rcpp::List& draws) {
@@ -115,9 +115,8 @@ Rcpp::List cpp_sample_posterior(const Rcpp::List& model, const Rcpp::List& sched
   }
   const Control core_control = as_control(control);
   const Rcpp::NumericMatrix draws = new_matrix(plan.chains * plan.iterations, areas.size());
-  const SamplerResult result =
-      sample_posterior(as_model(model), plan, scale_named(text(model, "transform")), columns,
-                       core_control, matrix_output(draws));
+  const SamplerResult result = sample_posterior(as_model(model), plan, as_scale(model["output"]),
+                                                columns, core_control, matrix_output(draws));
   draw_areas(areas, as_basis(basis), result.parameters, as_draw_settings(settings),
              core_control.stage(1, 1), matrix_output(draws));
   const VectorView exact = vector_view(settings["exact"]);

@@ -8,6 +8,7 @@
 
 #include "eblup/targets.h"
 #include "support/parallel.h"
+#include "support/scale.h"
 
 namespace areawise {
 
@@ -66,6 +67,10 @@ inline Targets as_targets(const Rcpp::List& targets) {
 inline Basis as_basis(const Rcpp::List& basis) {
   return {vector_view(basis["centre"]), matrix_view(basis["rotation"]), vector_view(basis["start"]),
           number(basis, "typical_variance")};
+}
+
+inline Scale as_scale(const Rcpp::List& list) {
+  return scale_named(text(list, "scale"), number(list, "per"));
 }
 
 inline Control as_control(const Rcpp::List& control) {

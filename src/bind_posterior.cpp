@@ -58,7 +58,7 @@ Rcpp::NumericMatrix map_sorted(SEXP draws, Index columns, const Rcpp::List& cont
 // Columns: mean, variance, shrinkage.
 // [[Rcpp::export(rng = false)]]
 Rcpp::NumericMatrix cpp_mixture_moments(const Rcpp::List& posterior, const Rcpp::List& control) {
-  const Scale& scale = scale_named(text(posterior, "scale"));
+  const Scale scale = as_scale(posterior);
   return map_mixtures(posterior, 3, control, [&](const Mixture& mixture) -> Vector {
     const Moments moments = mixture.moments(scale);
     return Eigen::Vector3d(moments.mean, moments.variance, mixture.shrinkage);
@@ -98,17 +98,17 @@ Rcpp::NumericMatrix cpp_normal_draws(const Rcpp::List& posterior, int count,
                                      const Rcpp::List& control) {
   const VectorView mean = vector_view(posterior["mean"]);
   const Rcpp::NumericMatrix draws = new_matrix(count, mean.size());
-  draw_normal_areas(mean, vector_view(posterior["sd"]), scale_named(text(posterior, "scale")),
-                    as_control(control), matrix_output(draws));
+  draw_normal_areas(mean, vector_view(posterior["sd"]), as_scale(posterior), as_control(control),
+                    matrix_output(draws));
   return draws;
 }
 
 // The mean and variance on the user's scale of variables that are normal on the model's.
 // [[Rcpp::export(rng = false)]]
-Rcpp::List cpp_normal_moments(SEXP mean, SEXP variance, const std::string& scale) {
+Rcpp::List cpp_normal_moments(SEXP mean, SEXP variance, const std::string& scale, double unit = 1) {
   const VectorView centres = vector_view(mean);
   const VectorView variances = vector_view(variance);
-  const Scale& core_scale = scale_named(scale);
+  const Scale core_scale = scale_named(scale, unit);
   Rcpp::NumericVector means = new_vector(centres.size());
   Rcpp::NumericVector spreads = new_vector(centres.size());
   for (Index i = 0; i < centres.size(); ++i) {

@@ -21,7 +21,7 @@ ParameterDraws draw_parameters(const MomentTable& table, const Basis& basis,
 struct AreaDrawSettings {
   VectorView offset;
   VectorView stream;  // each target's stream; a target with NaN is left as it is
-  const Scale& scale;
+  Scale scale;
   double effects_df;  // finite only if no target to be drawn was in the fit
 };
 

@@ -42,6 +42,24 @@ void apply_link(Sampling sampling, Points& at) {
   }
 }
 
+// n (y eta - log(1 + exp(eta))), through exp(-|eta|), which cannot overflow.
+void add_binomial(const Errors& errors, Points& at) {
+  at.theta = -at.eta.abs();
+  exp_in_place(at.theta.data(), at.theta.size());
+  at.scratch = 1 + at.theta;
+  at.theta = (at.eta < 0).select(at.theta, 1) / at.scratch;
+  log_in_place(at.scratch.data(), at.scratch.size());
+  at.log_density = errors.precision * (errors.y * at.eta - at.eta.max(0) - at.scratch);
+  at.score = errors.precision * (errors.y - at.theta);
+}
+
+void add_poisson(const Errors& errors, Points& at) {
+  at.theta = at.eta;
+  exp_in_place(at.theta.data(), at.theta.size());
+  at.log_density = errors.precision * (errors.y * at.eta - at.theta);
+  at.score = errors.precision * (errors.y - at.theta);
+}
+
 void add_effects(const Array& mean, const Effects& effects, Points& at) {
   if (std::isinf(effects.exponent)) {
     at.log_density -= effects.precision / 2 * (at.eta - mean).square();
@@ -58,9 +76,15 @@ void add_effects(const Array& mean, const Effects& effects, Points& at) {
 
 void Points::evaluate(Sampling sampling, const Errors& errors, const Array& mean,
                       const Effects& effects) {
-  predict_direct(sampling, errors.y, *this);
-  add_errors(errors, *this);
-  apply_link(sampling, *this);
+  if (sampling == Sampling::kBinomial) {
+    add_binomial(errors, *this);
+  } else if (sampling == Sampling::kPoisson) {
+    add_poisson(errors, *this);
+  } else {
+    predict_direct(sampling, errors.y, *this);
+    add_errors(errors, *this);
+    apply_link(sampling, *this);
+  }
   add_effects(mean, effects, *this);
 }
 

@@ -33,6 +33,8 @@ void add_factors(const Model& model, const ChainState& state, Matrix& sums) {
   }
   if (model.sampling == Sampling::kLog) information *= at.theta.square();
   if (model.sampling == Sampling::kLogit) information *= (at.theta * (1 - at.theta)).square();
+  if (model.sampling == Sampling::kBinomial) information *= at.theta * (1 - at.theta);
+  if (model.sampling == Sampling::kPoisson) information *= at.theta;
   sums.col(0).array() += information / (information + at.effect_weight);
   sums.col(1).array() += (1 / effects.precision + (at.eta - state.mean).square()) /
                          ((2 * effects.exponent - 2) * state.transport.variance);
@@ -73,7 +75,8 @@ SamplerResult sample_posterior(const Model& model, const Schedule& schedule, con
       parameters.beta.row(row) = state.beta;
       if (s % kFactorInterval == 0) add_factors(model, state, factors[task.index()]);
       const Index filled = s % kBatch + 1;
-      batch.col(filled - 1) = state.points.theta.unaryExpr(transform.inverse);
+      batch.col(filled - 1) =
+          state.points.theta.unaryExpr([&](double x) { return transform.inverse(x); });
       if (filled < kBatch && s + 1 < schedule.iterations) continue;
       for (Index i = 0; i < model.areas(); ++i) {
         draws.col(columns[i]).segment(row + 1 - filled, filled) = batch.row(i).head(filled);

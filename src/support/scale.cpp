@@ -1,7 +1,7 @@
 #include "support/scale.h"
 
 #include <algorithm>
-#include <map>
+#include <stdexcept>
 
 #include "support/legendre.h"
 #include "support/normal.h"
@@ -79,16 +79,16 @@ Moments arcsine_normal(Moments normal) {
 
 }  // namespace
 
-const Scale& scale_named(const std::string& name) {
-  static const std::map<std::string, Scale> scales{
-      {"none", {[](double x) { return x; }, [](Moments normal) { return normal; }}},
-      // A linear Bayes estimate of a proportion: the moments are the model's, but draws are cut.
-      {"proportion",
-       {[](double x) { return std::clamp(x, 0.0, 1.0); }, [](Moments normal) { return normal; }}},
-      {"log", {[](double x) { return std::exp(x); }, log_normal}},
-      {"logit", {logistic, logit_normal}},
-      {"arcsine", {squared_sine, arcsine_normal}}};
-  return scales.at(name);
+Scale scale_named(const std::string& name, double unit) {
+  const auto unchanged = [](Moments normal) { return normal; };
+  if (name == "none") return {[](double x) { return x; }, unchanged, unit};
+  // A linear Bayes estimate of a proportion: the moments are the model's, but draws are cut.
+  if (name == "proportion")
+    return {[](double x) { return std::clamp(x, 0.0, 1.0); }, unchanged, unit};
+  if (name == "log") return {[](double x) { return std::exp(x); }, log_normal, unit};
+  if (name == "logit") return {logistic, logit_normal, unit};
+  if (name == "arcsine") return {squared_sine, arcsine_normal, unit};
+  throw std::invalid_argument("unknown scale");
 }
 
 }  // namespace areawise

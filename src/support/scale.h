@@ -12,12 +12,19 @@ struct Moments {
 };
 
 struct Scale {
-  double (*inverse)(double);
+  double (*to_fraction)(double);
+  Moments (*fraction_moments)(Moments);
+  double unit;  // 100 for percentages
+
+  double inverse(double x) const { return unit * to_fraction(x); }
   // The moments of inverse(x) for a normal x.
-  Moments (*moments)(Moments);
+  Moments moments(Moments normal) const {
+    const Moments fraction = fraction_moments(normal);
+    return {unit * fraction.mean, unit * unit * fraction.variance};
+  }
 };
 
-const Scale& scale_named(const std::string& name);
+Scale scale_named(const std::string& name, double unit);
 
 }  // namespace areawise
 

@@ -27,3 +27,13 @@ package_data <- function(name, package, object = name) {
 }
 
 all_methods <- c("reml", "ml", "fh", "pr", "amrl", "ampl", "amrl_yl", "ampl_yl")
+
+# Binomial samples of about `n` from rates near `p`, with the variances that a survey would report.
+binomial_areas <- function(m = 600, p = 0.05, n = 30, seed = 1) {
+  withr::local_seed(seed)
+  areas <- data.frame(id = paste0("a", seq_len(m)), x = rnorm(m), n = round(n * 2^runif(m, -1, 1)))
+  areas$truth <- plogis(qlogis(p) + 0.5 * areas$x + rnorm(m, sd = 0.4))
+  areas$y <- rbinom(m, areas$n, areas$truth) / areas$n
+  areas$v <- areas$y * (1 - areas$y) / areas$n
+  areas
+}

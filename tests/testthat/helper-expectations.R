@@ -18,3 +18,16 @@ expect_warned <- function(code, class, pattern = NULL) {
 quietly <- function(code) {
   suppressMessages(suppressWarnings(code, classes = "areawise_warning"), "areawise_message")
 }
+
+# For data on which the model is known to be biased, where the test is about something else.
+despite_bias <- function(code) suppressWarnings(code, classes = "areawise_warning_aggregate")
+
+coverage <- function(table, truth) mean(table$lower <= truth & truth <= table$upper)
+
+expect_converged <- function(fit) {
+  diagnostics <- summary(fit)$diagnostics
+  expect_lt(max(diagnostics$rhat, na.rm = TRUE), 1.01)
+  expect_gt(min(diagnostics$ess_bulk, diagnostics$ess_tail, na.rm = TRUE), 400)
+}
+
+check <- function(diagnosis, name) diagnosis$checks[diagnosis$checks$check == name, ]

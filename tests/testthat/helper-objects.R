@@ -6,6 +6,10 @@ example_objects <- function() {
   fit <- function(fitter, ...) fitter(model, schools, se = "api_se", area = "county", ...)
   eblup <- fit(fay_herriot)
   exact <- fit(fay_herriot_hb, prior = prior_half_t(50), seed = 1)
+  sizes <- smooth_variances(
+    stats::as.formula("awards_se^2 ~ log(n)", baseenv()), schools,
+    area = "county", proportion = "awards"
+  )
   quietly(list(
     eblup = eblup, jackknife = fit(fay_herriot, mse = "jackknife", transform = "log"),
     bootstrap = fay_herriot(
@@ -18,6 +22,14 @@ example_objects <- function() {
     ensemble = ensemble(eblup, "triple_goal"), benchmarked = benchmark_areas(exact, "schools", 660),
     gvf = smooth_variances(
       stats::as.formula("api_se^2 ~ log(n)", baseenv()), schools, area = "county"
+    ),
+    shrunken = smooth_variances(
+      stats::as.formula("api_se^2 ~ log(n)", baseenv()), cbind(schools, df = schools$n - 1),
+      area = "county", df = "df", replace = "shrink"
+    ),
+    sizes = sizes, binomial = fay_herriot_hb(
+      stats::as.formula("100 * awards ~ elementary", baseenv()), schools,
+      n_eff = sizes, area = "county", link = "logit", per = 100, chains = 2, iter = 50, seed = 1
     ),
     prior = prior_inverse_gamma(1, 2), diagnosis = diagnose(eblup),
     distribution = area_distribution(eblup, c(600, 700)), exceedance = exceedance(eblup, 700),

@@ -37,7 +37,8 @@ test_that("poor mixing, a stuck chain, heavy tails and weak data each warn", {
   unmatched <- function(cv) fay_herriot_hb(exp(y) ~ x, areas, cv = !!cv, link = "log", seed = 1)
   expect_warned(unmatched(0.45), "infinite_variance", "median")
   expect_silent(unmatched(0.1))
-  expect_warned(fay_herriot_hb(y / 1e3 ~ x, areas, se = 1, link = "logit", seed = 1), "weak_data")
+  vague <- function() fay_herriot_hb(y / 1e3 ~ x, areas, se = 1, link = "logit", seed = 1)
+  expect_warned(expect_warned(vague(), "weak_data"), "units")
 })
 
 test_that("results that only the prior or the variance floor sets are not silent", {

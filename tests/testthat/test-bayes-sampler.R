@@ -122,6 +122,20 @@ test_that("ranks are calibrated, and not with a planted bug", {
   expect_lt(calibration_p_value(heavy, 0.5 * 3, effects_df = 3, errors_df = 3), 0.001)
 })
 
+test_that("the binomial and Poisson ranks are calibrated, and not with the wrong sizes", {
+  counts <- function(inverse, draw) {
+    function(a) {
+      theta <- inverse(rnorm(8, 0, sqrt(a)))
+      data.frame(theta = theta, y = draw(theta) / 12)
+    }
+  }
+  binomial <- counts(plogis, function(theta) rbinom(8, 12, theta))
+  poisson <- counts(exp, function(theta) rpois(8, 12 * theta))
+  expect_gt(calibration_p_value(binomial, n_eff = 12, link = "logit"), 0.001)
+  expect_gt(calibration_p_value(poisson, n_eff = 12, link = "log", known = "n_eff"), 0.001)
+  expect_lt(calibration_p_value(binomial, n_eff = 30, link = "logit"), 0.001)
+})
+
 test_that("threads change nothing, and seeds behave", {
   areas <- simulated_areas(unsampled = 2)
   withr::local_seed(1)
@@ -149,11 +163,13 @@ test_that("the samplers follow a change of units", {
   }
 })
 
-expect_converged <- function(fit) {
-  diagnostics <- summary(fit)$diagnostics
-  expect_lt(max(diagnostics$rhat), 1.01)
-  expect_gt(min(diagnostics$ess_bulk, diagnostics$ess_tail), 400)
-}
+test_that("no chain sinks to where rounding hides the area effects", {
+  for (seed in 1:4) {
+    flat <- withr::with_seed(seed, data.frame(y = rnorm(600, 5)))
+    fit <- fay_herriot_hb(y ~ 1, flat, 1, errors_df = 30, prior = prior_flat_sd(), seed = seed)
+    expect_gt(min(as.array(fit)[, , "model_variance"]), 1e-20)
+  }
+})
 
 test_that("the defaults converge at every CV", {
   withr::local_seed(1)
@@ -176,7 +192,8 @@ test_that("the defaults converge on the states and counties", {
   )
   for (data in list(states, counties)) {
     for (options in models) {
-      expect_converged(do.call(fay_herriot_hb, c(list(y ~ x, data, "D", seed = 1), options)))
+      fit <- despite_bias(do.call(fay_herriot_hb, c(list(y ~ x, data, "D", seed = 1), options)))
+      expect_converged(fit)
     }
   }
 })

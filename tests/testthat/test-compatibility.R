@@ -7,7 +7,7 @@ test_that("objects saved in every format version still give their answers", {
       fit <- saved$objects[[name]]
       expect_equal(model_answers(fit), saved$answers[[name]], tolerance = 1e-7)
       expect_output(print(summary(fit)))
-      if (name != "gvf") expect_false(anyNA(area_ranks(fit)$expected_rank))
+      if (!inherits(fit, "areawise_gvf")) expect_false(anyNA(area_ranks(fit)$expected_rank))
     }
   }
 })

@@ -1,5 +1,3 @@
-check <- function(diagnosis, name) diagnosis$checks[diagnosis$checks$check == name, ]
-
 test_that("the statistics match independent ones", {
   skip_if_not_installed("metafor")
   areas <- simulated_areas()

@@ -52,12 +52,14 @@ test_that("formulas work as in lm, also for new data", {
     y ~ 1, y ~ 0 + offset(10 + 2 * x), y ~ I(x > 0) + ordered(group)
   )
   new <- transform(areas[c(5, 9), ], id = c("p", "q"), x = c(0.5, -2))
+  # Without an intercept, some estimates are negative though no direct one is.
+  unbounded <- function(code) suppressWarnings(code, classes = "areawise_warning_outside_range")
   for (formula in formulas) {
-    ours <- fay_herriot(formula, areas, v, area = id)
+    ours <- unbounded(fay_herriot(formula, areas, v, area = id))
     areas$weight <- 1 / (areas$v + model_variance(ours))
     weighted <- lm(formula, areas, weights = weight)
     expect_equal(unname(coef(ours)), unname(coef(weighted)))
-    expect_close(predict(ours, new)$estimate, predict(weighted, new))
+    expect_close(unbounded(predict(ours, new))$estimate, predict(weighted, new))
     expect_output(print(summary(ours)), "Fay-Herriot")
   }
 })

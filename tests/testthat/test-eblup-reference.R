@@ -72,7 +72,7 @@ test_that("the downward bias of ML raises the MSE of unsampled areas", {
 
 test_that("the US counties fit as read", {
   counties <- outside_data("county_poverty_acs2007_2011.csv")
-  fit <- expect_silent(fay_herriot(y ~ x, counties, D, area = FIPS))
+  fit <- expect_warned(fay_herriot(y ~ x, counties, D, area = FIPS), "aggregate", "too low")
   expect_close(model_variance(fit), 0.000902566, 1e-6)
   expect_false(anyNA(predict(fit)))
 })

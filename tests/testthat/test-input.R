@@ -145,7 +145,7 @@ test_that("integer columns and odd names work", {
 })
 
 test_that("a design above the memory limit is refused before it is built", {
-  many <- data.frame(y = 1, v = 1, id = as.character(1:50000))
+  many <- data.frame(y = 10, v = 1, id = as.character(1:50000))
   expect_refused(fay_herriot(y ~ id, many, v), "memory", "`id`")
   withr::local_options(areawise.max_memory = 100)
   expect_refused(fay_herriot(y ~ x, areas, v), "memory")

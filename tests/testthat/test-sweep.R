@@ -29,7 +29,10 @@ random_fit <- function(areas) {
     ))),
     exact = do.call(fay_herriot_hb, c(shared, transform, iter = 50, prior = list(random_prior()))),
     chains = do.call(fay_herriot_hb, c(
-      shared, pick(transform, list(link = pick("log", "logit")), list(link = "log", known = "cv")),
+      shared, pick(
+        transform, list(link = pick("log", "logit")), list(link = "log", known = "cv"),
+        list(link = pick("log", "logit"), known = "n_eff")
+      ),
       list(effects_df = pick(Inf, 3), errors_df = pick(Inf, 4), prior = random_prior()),
       list(chains = 2, iter = 50, warmup = 80)
     )),

@@ -60,7 +60,9 @@ test_that("the arcsine takes proportions of 0 and 1 with n_eff", {
   rates$p[2:3] <- 0:1
   fits <- list(
     fay_herriot(p ~ x, rates, n_eff = n, transform = "arcsine"),
-    fay_herriot(p ~ x, rates, se = sqrt(p * (1 - p) / n), n_eff = n, transform = "arcsine"),
+    expect_warned(
+      fay_herriot(p ~ x, rates, se = se / 3, n_eff = n, transform = "arcsine"), "ignored_argument"
+    ),
     fay_herriot_hb(p ~ x, rates, n_eff = n, transform = "arcsine"),
     fay_herriot_hb(p ~ x, rates, n_eff = n, transform = "arcsine", effects_df = 5, seed = 1)
   )
@@ -72,6 +74,9 @@ test_that("the arcsine takes proportions of 0 and 1 with n_eff", {
   plain <- fay_herriot(2 * asin(sqrt(p)) ~ x, rates, 1 / n)
   expect_close(model_variance(fits[[1]]), model_variance(plain))
   expect_identical(predict(fits[[1]]), predict(fits[[2]]))
+  pooled <- with(rates[-1, ], (sum(n * p) + 0.5) / (sum(n) + 1))
+  p <- replace(rates$p, 2:3, pooled)
+  expect_equal(predict(fits[[2]])$direct_se, sqrt(p * (1 - p) / rates$n))
 })
 
 test_that("a value outside the domain names the area and the model that can take it", {

@@ -84,10 +84,10 @@ test_that("each first attempt on the county file says what to do", {
   attempt <- function(...) fay_herriot(EP_UNEMP ~ EP_NOHSDP, counties, area = FIPS, ...)
   expect_refused(attempt(moe = MP_UNEMP), "missing_code", "-999.*35039.*NA")
   counties[counties == -999] <- NA
-  expect_identical(sum(!predict(attempt(moe = MP_UNEMP))$sampled), 1L)
+  expect_identical(sum(!predict(despite_bias(attempt(moe = MP_UNEMP)))$sampled), 1L)
   elderly <- function(...) fay_herriot(EP_AGE65 ~ EP_DISABL, counties, area = FIPS, ...)
   expect_refused(elderly(moe = MP_AGE65), "zero_variance", "exact.*smooth_variances")
-  exact <- predict(elderly(moe = MP_AGE65, zero_variance = "exact"))
+  exact <- predict(despite_bias(elderly(moe = MP_AGE65, zero_variance = "exact")))
   expect_identical(exact$mse == 0, counties$MP_AGE65 == 0)
   smoothed <- expect_warned(
     smooth_variances((MP_AGE65 / 1.645)^2 ~ log(E_TOTPOP), counties, area = FIPS),
@@ -102,7 +102,7 @@ test_that("smoothed variances never reach the wrong area", {
   se <- function(...) predict(fay_herriot(y ~ x, ...))$direct_se
   expect_close(se(areas, with_ids), sqrt(fitted(with_ids)))
   expect_refused(se(areas[40:1, ], update(with_ids, area = NULL), area = id), "unmatched_areas")
-  by_vector <- smooth_variances(v ~ 1, areas, area = id, proportion = p, n = areas$n)
+  by_vector <- smooth_variances(v / 99 ~ 1, areas, area = id, proportion = p, n = areas$n)
   expect_close(predict(by_vector, areas[40:1, ])$estimate, rev(fitted(by_vector)))
   own <- smooth_variances(api_se^2 ~ log(n), ca_schools, area = county)
   expect_equal(expect_silent(predict(own, ca_schools)), predict(own))

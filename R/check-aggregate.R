@@ -1,0 +1,126 @@
+# The direct estimates are unbiased, so their mean is a check on the model's. Its own standard error
+# bounds that of the gap between the two.
+gap_limit <- 3
+# A smaller gap, as a share of the median area's standard error, does no harm.
+harmless_gap <- 0.1
+
+# One row for each group of the areas in the fit. Weights must not depend on the estimates.
+aggregate_table <- function(fit, group = NULL, weight = NULL) {
+  frame <- fit$frame
+  weight <- weight %||% rep(1, length(frame$area))
+  rows <- frame$used[weight[frame$used] > 0]
+  groups <- if (is.null(group)) list(all = rows) else split(rows, group[rows], drop = TRUE)
+  areas <- area_errors(fit)
+  figures <- vapply(unname(groups), function(rows) {
+    share <- weight[rows] / sum(weight[rows])
+    c(
+      sum(share * frame$direct[rows]), sum(share * areas$estimate[rows]),
+      sqrt(sum((share * frame$direct_se[rows])^2)), stats::median(sqrt(areas$mse[rows]))
+    )
+  }, numeric(4))
+  gap <- figures[2, ] - figures[1, ]
+  z <- ifelse(figures[3, ] > 0, gap / figures[3, ], 0)
+  limit <- max(gap_limit, stats::qnorm(0.025 / length(groups), lower.tail = FALSE))
+  new_table(
+    group = names(groups), areas = unname(lengths(groups)), direct = figures[1, ],
+    estimate = figures[2, ], se = figures[3, ], z = z,
+    passed = !(abs(z) > limit & abs(gap) > harmless_gap * figures[4, ])
+  )
+}
+
+aggregate_weights <- function(quosure, frame) {
+  weight <- resolve_numbers(quosure, frame$data, "weights", frame$area)
+  if (!is.null(weight)) {
+    check_not_negative(weight, "weights", frame$area)
+    lacking <- intersect(which(is.na(weight)), frame$used)
+    if (length(lacking) > 0) {
+      stop_areas("column", "`weights` is missing in %s.", frame$area[lacking])
+    }
+    if (!any(weight[frame$used] > 0)) stop_areawise("column", "No sampled area has any `weights`.")
+  }
+  weight
+}
+
+# `estimate` and `mse`, without the cost of intervals where the fit has stored both.
+area_errors <- function(fit) if (is.null(fit$areas$mse)) area_estimates(fit, 0.95) else fit$areas
+
+# Returns the fit. Most fits pass on two sums, without the table.
+warn_if_aggregate_off <- function(fit) {
+  frame <- fit$frame
+  in_fit <- function(x) if (length(frame$used) < length(x)) x[frame$used] else x
+  gap <- sum(in_fit(fit$areas$estimate)) - sum(in_fit(frame$direct))
+  if (isTRUE(gap^2 > gap_limit^2 * c(crossprod(in_fit(frame$direct_se))))) {
+    overall <- aggregate_table(fit)
+    if (!overall$passed) warn_areawise("aggregate", describe_gap(overall), bias_remedy(fit))
+  }
+  fit
+}
+
+describe_gap <- function(row) {
+  share <- abs(row$estimate / row$direct - 1)
+  sprintf(
+    "The estimates average %s and the direct ones %s: %stoo %s, by %s standard errors.",
+    format_number(row$estimate), format_number(row$direct),
+    if (share < 1) paste0(format_number(100 * share, 2), "% ") else "",
+    if (row$z < 0) "low" else "high", format_number(abs(row$z), 2)
+  )
+}
+
+check_aggregate <- function(overall, fit) {
+  verdict <- if (overall$passed) {
+    sprintf(
+      "The estimates average %s and the direct ones %s: no bias that matters shows.",
+      format_number(overall$estimate), format_number(overall$direct)
+    )
+  } else {
+    paste(c(describe_gap(overall), bias_remedy(fit)), collapse = " ")
+  }
+  check_row(
+    "Aggregate", overall$passed, verdict, overall$z,
+    p_value = 2 * stats::pnorm(-abs(overall$z))
+  )
+}
+
+check_group_aggregates <- function(groups) {
+  failed <- which(!groups$passed)
+  verdict <- if (length(failed) == 0) {
+    sprintf("No bias that matters shows in %s.", count_of(nrow(groups), "group"))
+  } else {
+    sprintf(
+      "The estimates are off in %s (%s): see `$aggregates`. %s", count_of(length(failed), "group"),
+      list_values(groups$group[failed[order(-abs(groups$z[failed]))]]),
+      "Add the grouping to the formula, or benchmark by it."
+    )
+  }
+  check_row("Aggregates by group", length(failed) == 0, verdict, length(failed))
+}
+
+# The score test for adding the rank of each area's sampling variance to the regression.
+check_variance_dependence <- function(fit, residuals) {
+  check <- "Variances against estimates"
+  frame <- fit$frame
+  used <- frame$used
+  # Rounding must not pass for an order.
+  order <- rank(signif(sampler_variances(frame), 10))
+  plug_in <- plug_in_fit(fit)
+  root <- 1 / sqrt(total_variance(plug_in)[used])
+  design <- qr(cbind(1, basis_rows(frame)[used, , drop = FALSE]) * root)
+  contrast <- qr.resid(design, root * order)
+  if (length(used) < 8 || sum(contrast^2) < 1e-12 * sum((root * order)^2)) {
+    return(check_row(check, NA, "Too few distinct variances to tell."))
+  }
+  leverage <- area_leverage(plug_in)[used]
+  z <- sum(contrast * residuals[used] * sqrt(pmax(1 - leverage, 0)), na.rm = TRUE) /
+    sqrt(sum(contrast^2))
+  p <- 2 * stats::pnorm(-abs(z))
+  verdict <- if (p >= 0.05) {
+    "Precise and imprecise areas lie alike about the regression."
+  } else {
+    paste(
+      if (z > 0) "Low" else "High", "estimates have the smaller variances, and so the more weight.",
+      if (isTRUE(frame$precision_source$smoothed)) "Add" else "Smooth the variances, or add",
+      "a measure of the area's size, such as the log of its population, to the formula."
+    )
+  }
+  check_row(check, p >= 0.05, verdict, z, p_value = p)
+}

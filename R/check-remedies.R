@@ -1,0 +1,65 @@
+# What to do about a biased aggregate, the likeliest cure first.
+bias_remedy <- function(fit) {
+  frame <- fit$frame
+  if (is.null(frame$terms)) {
+    return(paste(
+      "Areas with small samples differ from the rest. Use `fay_herriot_hb(link = \"logit\")`, with",
+      "`n_eff` and with `log(n)` in the formula."
+    ))
+  }
+  c(
+    if (!is.null(fit$settings$fixed_variance)) "Let `model_variance` be estimated.",
+    if (identical(fit$settings$backtransform, "naive")) "Use `backtransform = \"mean\"`.",
+    likelihood_remedy(frame),
+    paste(
+      "If small areas differ from large ones, add the log of the population or of the sample size",
+      "to the formula."
+    )
+  )
+}
+
+likelihood_remedy <- function(frame) {
+  response <- frame$response
+  smoothed <- isTRUE(frame$precision_source$smoothed)
+  ceiling <- min(frame$range[2], direct_range(frame)[2])
+  if (is_count_model(response)) {
+    if (!smoothed) {
+      "If `n_eff` comes from the areas' own variances, use `smooth_variances(proportion = )`."
+    }
+  } else if (smoothed && (response$unmatched || response$scale == "none")) {
+    NULL
+  } else if (ceiling == rate_unit(response)) {
+    paste("A rate's variance follows its estimate, and biases this model.", binomial_remedy(frame))
+  } else {
+    c(
+      amount_remedy(response, smoothed),
+      if (is.finite(ceiling)) paste("Are these percentages?", binomial_remedy(frame, ceiling))
+    )
+  }
+}
+
+binomial_remedy <- function(frame, per = rate_unit(frame$response)) {
+  source <- frame$precision_source
+  unit <- if (per != 1) paste(", per =", format(per, scientific = FALSE)) else ""
+  if (isTRUE(source$has_sizes)) {
+    return(sprintf("Give `n_eff` alone to `fay_herriot_hb(link = \"logit\"%s)`.", unit))
+  }
+  variance <- switch(source$form %||% "vardir",
+    se = "se^2", moe = "moe^2", cv = "(cv * rate)^2", "variance"
+  )
+  sprintf(
+    paste(
+      "Use `sizes <- smooth_variances(%s ~ log(population), data, proportion = rate%s%s)`, then",
+      "`fay_herriot_hb(n_eff = sizes, link = \"logit\"%s)`."
+    ),
+    variance, if (variance == "moe^2") ", moe_level = 0.9" else "", unit, unit
+  )
+}
+
+amount_remedy <- function(response, smoothed) {
+  if (response$scale == "log" && !response$unmatched) {
+    "The log of a noisy estimate is biased. Use `fay_herriot_hb(link = \"log\")`."
+  } else if (!smoothed && !response$known_cv) {
+    "Variances that follow the estimates bias a fit. Replace them with `smooth_variances()`."
+  }
+}

@@ -1,0 +1,77 @@
+# Rounding error in place of a zero would wreck a regression of logs.
+is_zero_variance <- function(raw) raw <= 1e-20 * stats::median(raw[raw > 0], na.rm = TRUE)
+
+positive_variances <- function(raw) replace(raw, which(raw == 0 | is_zero_variance(raw)), NA)
+
+prepare_log_linear <- function(frame, columns) {
+  with_log_response(frame, positive_variances(frame$direct), columns$df)
+}
+
+# Given `df`, allows for the bias and variance of the log of a chi-squared variable.
+with_log_response <- function(frame, variances, df) {
+  frame$y <- log(variances)
+  frame$variance <- 1 + 0 * frame$y
+  if (!is.null(df)) {
+    frame$df <- check_variance_df(df, "df", !is.na(variances), frame$area)
+    half <- pmin(frame$df, 1e4) / 2
+    frame$y <- frame$y - digamma(half) + log(half)
+    frame$variance <- frame$variance * trigamma(half)
+  }
+  frame
+}
+
+# Weighted least squares, as lm() gives it, with the `mean` of the rows in the fit.
+log_regression <- function(frame) {
+  used <- frame$used
+  parameters <- eblup_parameters(frame, list(method = "fixed", fixed_variance = 0))
+  mean <- drop(basis_rows(frame) %*% parameters$beta)[used]
+  squares <- sum((frame$y[used] - mean)^2 / frame$variance[used])
+  list(
+    beta = parameters$beta, mean = mean,
+    covariance = squares / (length(used) - design_rank(frame)) * parameters$covariance
+  )
+}
+
+estimate_log_linear <- function(frame) {
+  used <- frame$used
+  regression <- log_regression(frame)
+  ratio <- frame$direct[used] / exp(regression$mean + offsets(frame)[used])
+  factor <- stats::weighted.mean(ratio, 1 / frame$variance[used])
+  warn_if_uneven(ratio / factor, regression$mean)
+  c(regression[c("beta", "covariance")], list(factor = factor))
+}
+
+# One smearing factor cannot suit variances that differ in how noisy they are.
+warn_if_uneven <- function(ratio, fitted) {
+  slope <- suppressWarnings(stats::cor(ratio, fitted))
+  if (isTRUE(abs(slope) * sqrt(length(ratio)) > 3.5 && abs(slope) * stats::sd(ratio) > 0.1)) {
+    warn_areawise(
+      "uneven_smoothing",
+      "The smoothed variances are too low at one end and too high at the other.",
+      "Give `df`, or a more flexible formula."
+    )
+  }
+}
+
+# A zero from a proportion of 0 or 1 belongs in the average. Census zeros add next to nothing to
+# `inflation`, because they lie where the curve is low.
+warn_if_zeros_dropped <- function(frame, smoothed) {
+  # direct_estimates() writes such zeros as NA.
+  degenerate <- is.na(frame$direct) & (frame$data[["flag"]] %||% "") %in% "degenerate"
+  zeros <- which((is_zero_variance(frame$direct) | degenerate) & !is.na(smoothed))
+  inflation <- 1 + sum(smoothed[zeros]) / sum(smoothed[frame$used])
+  if (length(zeros) >= 3 && inflation > 1.15) {
+    problem <- paste(
+      "The variance is zero in %s. Without them, the smoothed variances may be",
+      sprintf("%.2g times too large, or more.", inflation)
+    )
+    warn_areas("dropped_zeros", problem, frame$area[zeros], c(
+      "For proportions, give `proportion`, and `n` if you have it.",
+      "If these are census values or have no variance estimate, set them to NA."
+    ))
+  }
+}
+
+log_linear_curve <- function(mean, variance, fit) {
+  list(estimate = fit$parameters$factor * exp(mean), log_variance = variance)
+}

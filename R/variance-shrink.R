@@ -1,0 +1,72 @@
+# Shrunken variances. A raw variance on d degrees of freedom, over its curve, is F(d, d0): the true
+# variances scatter about the curve as if it were an estimate on d0.
+
+prepare_shrinkage <- function(frame, columns) {
+  if (is.null(columns$df)) {
+    stop_areawise(
+      "argument", "`replace = \"shrink\"` needs `df`, to know how noisy each variance is.",
+      "Use the `df` of `direct_estimates()`, or `df = n - 1` for simple random samples."
+    )
+  }
+  prepare_log_linear(frame, columns)
+}
+
+# The curve and d0, by maximum likelihood. `factor` is d0.
+estimate_shrinkage <- function(frame) {
+  used <- frame$used
+  sample <- list(
+    x = basis_rows(frame)[used, , drop = FALSE], df = pmin(frame$df[used], 1e6),
+    log_raw = log(frame$direct[used]) - offsets(frame)[used]
+  )
+  start <- log_regression(frame)$beta
+  profile <- function(log_df) f_regression(sample, exp(log_df), start)$log_likelihood
+  # Beyond the grid's end the likelihood cannot tell d0 from infinity.
+  grid <- seq(log(0.05), log(1e4), length.out = 12)
+  values <- vapply(c(grid, Inf), profile, numeric(1))
+  top <- which.max(values)
+  prior_df <- Inf
+  if (top < length(grid)) {
+    around <- grid[c(max(top - 1, 1), top + 1)]
+    prior_df <- exp(stats::optimize(profile, around, maximum = TRUE, tol = 1e-6)$maximum)
+  }
+  information <- crossprod(sample$x * sqrt(sample$df / 2 / (1 + (sample$df + 2) / prior_df)))
+  list(
+    beta = f_regression(sample, prior_df, start)$beta, factor = prior_df,
+    covariance = if (length(start) > 0) solve(information) else information
+  )
+}
+
+# Newton's method with step halving; the log-likelihood is concave in the coefficients.
+f_regression <- function(sample, prior_df, beta) {
+  at <- function(beta) {
+    log_ratio <- sample$log_raw - drop(sample$x %*% beta)
+    densities <- stats::df(exp(log_ratio), sample$df, prior_df, log = TRUE) + log_ratio
+    list(beta = beta, ratio = exp(log_ratio), log_likelihood = sum(densities))
+  }
+  share <- sample$df / prior_df
+  current <- at(beta)
+  for (iteration in seq_len(if (length(beta) > 0) 200 else 0)) {
+    damping <- 1 + share * current$ratio
+    pull <- (1 + share) * current$ratio / damping
+    score <- drop(crossprod(sample$x, sample$df / 2 * (pull - 1)))
+    step <- solve(crossprod(sample$x * sqrt(sample$df / 2 * pull / damping)), score, tol = 0)
+    if (sum(step * score) < 1e-10) break
+    for (halving in 0:40) {
+      trial <- at(current$beta + step / 2^halving)
+      if (isTRUE(trial$log_likelihood > current$log_likelihood)) break
+    }
+    if (halving == 40) break
+    current <- trial
+  }
+  current
+}
+
+shrinkage_curve <- function(mean, variance, fit) {
+  frame <- fit$frame
+  prior_df <- fit$parameters$factor
+  df <- ifelse(frame$sampled, frame$df, 0)
+  list(
+    estimate = exp(mean), log_variance = variance, df = prior_df + df,
+    shrinkage = ifelse(is.infinite(df), 1, df / (prior_df + df))
+  )
+}
