@@ -5,15 +5,26 @@ source("tools/setup.R")
 install_areawise()
 library(areawise)
 
-fit <- fay_herriot(api ~ meals + parent_education, ca_schools, se = api_se, area = county)
+variances <- smooth_variances(
+  api_se^2 ~ log(n_eff) + log(schools), ca_schools,
+  area = county, df = n - 1, replace = "shrink"
+)
+fit <- fay_herriot_hb(
+  api ~ meals + parent_education, ca_schools,
+  vardir = variances, area = county, seed = 1
+)
 print(fit)
 
 areas <- cbind(predict(fit), truth = ca_schools$true_api)
 cat("\n")
-print(areas[c("area", "direct", "direct_se", "estimate", "se", "truth")], digits = 3)
+print(head(areas[c("area", "direct", "estimate", "se", "lower", "upper", "truth")]), digits = 3)
 
 error <- function(estimate) sqrt(mean((estimate - areas$truth)[areas$sampled]^2))
 cat(sprintf(
   "\nRoot mean squared error in the %d sampled counties: direct %.1f, model %.1f\n",
   sum(areas$sampled), error(areas$direct), error(areas$estimate)
+))
+cat(sprintf(
+  "The 95%% intervals cover %d of the %d true values.\n",
+  sum(areas$lower <= areas$truth & areas$truth <= areas$upper), nrow(areas)
 ))

@@ -14,7 +14,9 @@ jobs=$(getconf _NPROCESSORS_ONLN)
 echo "== lintr"
 Rscript -e 'invisible(loadNamespace("areawise")); library(testthat)
   invisible(source_test_helpers("tests/testthat", env = globalenv()))
-  for (shared in c("setup", "tables", "benchmarks/measure")) source(sprintf("tools/%s.R", shared))
+  for (shared in c("setup", "tables", "benchmarks/measure", "coverage/measure")) {
+    source(sprintf("tools/%s.R", shared))
+  }
   lints <- lintr::lint_dir(pattern = "[.](R|Rmd)$")
   print(lints)
   quit(status = as.integer(length(lints) > 0))'

@@ -20,6 +20,18 @@ models <- list(
     options = list(vardir = "v", errors_df = 4), precision = "v",
     jags = "y[i] ~ dt(theta[i], 2 / s[i], 4)
       theta[i] ~ dnorm(b[1] + b[2] * x[i], 1 / A)"
+  ),
+  Binomial = list(
+    options = list(n_eff = "n", link = "logit"), precision = "n", counts = TRUE,
+    jags = "y[i] ~ dbin(theta[i], s[i])
+      eta[i] ~ dnorm(b[1] + b[2] * x[i], 1 / A)
+      theta[i] <- ilogit(eta[i])"
+  ),
+  Poisson = list(
+    options = list(n_eff = "n", link = "log", known = "n_eff"), precision = "n", counts = TRUE,
+    jags = "y[i] ~ dpois(theta[i] * s[i])
+      eta[i] ~ dnorm(b[1] + b[2] * x[i], 1 / A)
+      theta[i] <- exp(eta[i])"
   )
 )
 
@@ -29,6 +41,7 @@ run_jags <- function(model, areas) {
     model$jags
   )
   data <- list(y = areas$y, x = areas$x, s = areas[[model$precision]], m = nrow(areas))
+  if (isTRUE(model$counts)) data$y <- round(areas$y * areas$n)
   start <- list(A = 0.01, .RNG.name = "base::Mersenne-Twister", .RNG.seed = 1)
   sampler <- rjags::jags.model(textConnection(text), data, start, n.adapt = 300, quiet = TRUE)
   length <- if (nrow(areas) > 100) 4000 else 40000
@@ -61,6 +74,7 @@ peer_rate <- function(run, fit) {
 }
 
 against_jags <- function(name, areas) {
+  if (isTRUE(models[[name]]$counts)) areas$y <- areas$share
   fit_ours <- function() {
     do.call(fay_herriot_hb, c(list(y ~ x, areas, seed = 1), models[[name]]$options))
   }

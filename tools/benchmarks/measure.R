@@ -15,7 +15,10 @@ simulated_rates <- function(m) {
   x <- stats::rnorm(m)
   cv <- pmin(exp(stats::rnorm(m, log(0.15), 0.5)), 0.45)
   theta <- exp(-1.9 + 0.3 * x + stats::rnorm(m, sd = 0.15))
-  data.frame(y = theta * (1 + cv * stats::rnorm(m)), x = x, cv = cv, v = (0.15 * cv)^2)
+  areas <- data.frame(y = theta * (1 + cv * stats::rnorm(m)), x = x, cv = cv, v = (0.15 * cv)^2)
+  areas$n <- round(0.85 / (0.15 * cv^2))
+  areas$share <- stats::rbinom(m, areas$n, theta) / areas$n
+  areas
 }
 
 weighted_lm <- function(areas) {

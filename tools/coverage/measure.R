@@ -1,0 +1,28 @@
+# What the simulations share.
+
+# Survey i has the seed i.
+mean_over_surveys <- function(count, survey, ...) {
+  results <- parallel::mclapply(seq_len(count), function(seed) {
+    set.seed(seed)
+    survey(...)
+  })
+  for (result in results) if (inherits(result, "try-error")) stop(result)
+  Reduce(`+`, results) / count
+}
+
+# How the fit that `code` makes compares with the truth, and whether it warned of its aggregate.
+judge <- function(code, truth) {
+  warned <- FALSE
+  table <- withCallingHandlers(
+    predict(code),
+    areawise_warning = function(warning) {
+      warned <<- warned || inherits(warning, "areawise_warning_aggregate")
+      invokeRestart("muffleWarning")
+    }
+  )
+  error <- table$estimate - truth
+  c(
+    bias = mean(error) / mean(truth), squared_error = mean(error[table$sampled]^2),
+    coverage = mean(table$lower <= truth & truth <= table$upper), warned = warned
+  )
+}
