@@ -105,8 +105,8 @@ smooth_variances <- function(formula, data, ..., area = NULL,
   fit
 }
 
-# `prepare` adds `y` and `variance`, the response and the reciprocal of its weight. `curve` takes
-# the regression's mean and variance, and gives the smoothed variances and the variance of their logs.
+# `prepare` adds `y` and `variance`, the response and the reciprocal of its weight. `curve` turns
+# the regression's mean and variance into the smoothed variances and the variance of their logs.
 variance_form <- function(settings) {
   if (settings$replace == "shrink" && settings$method != "log_linear") {
     stop_areawise(

@@ -52,11 +52,8 @@ equal_chance_design <- function() {
 }
 
 model <- estimate ~ meals + parent_education
-# 1 / n - 1 / schools is the reciprocal of the `n_eff` of ca_schools.
 shrunken <- function(areas) {
-  smooth_variances(
-    variance ~ log(1 / n - 1 / schools) + log(schools), areas, df = "df", replace = "shrink"
-  )
+  smooth_variances(variance ~ log(size) + log(schools), areas, df = "df", replace = "shrink")
 }
 sizes <- function(areas) smooth_variances(variance ~ 1, areas, proportion = "estimate", n = "n")
 
@@ -88,6 +85,8 @@ one_survey <- function(draw_design) {
   do.call(cbind, Map(function(name, outcome) {
     direct <- suppressMessages(direct_estimates(stats::reformulate(name), ~county, design))
     areas <- cbind(direct, covariates)
+    # For the simple design, the `n_eff` of ca_schools. That of `direct` would follow the variance.
+    areas$size <- areas$n / (1 - identical(draw_design, simple_design) * areas$n / areas$schools)
     truth <- c(tapply(population[[name]], population$county, mean))
     vapply(outcome$routes, function(route) judge(route(areas), truth), numeric(4))
   }, names(outcomes), outcomes))
