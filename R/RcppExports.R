@@ -29,10 +29,6 @@ cpp_integrate_effects <- function(model, parameters, control) {
     .Call(`_areawise_cpp_integrate_effects`, model, parameters, control)
 }
 
-cpp_orthogonalise <- function(sample, intercept) {
-    .Call(`_areawise_cpp_orthogonalise`, sample, intercept)
-}
-
 cpp_eblup_fit <- function(sample, basis, settings) {
     .Call(`_areawise_cpp_eblup_fit`, sample, basis, settings)
 }
@@ -119,5 +115,13 @@ cpp_normal_moments <- function(mean, variance, scale, unit = 1) {
 
 cpp_column_cdf <- function(draws, points, control) {
     .Call(`_areawise_cpp_column_cdf`, draws, points, control)
+}
+
+cpp_orthogonalise <- function(sample, intercept) {
+    .Call(`_areawise_cpp_orthogonalise`, sample, intercept)
+}
+
+cpp_regression_at <- function(sample, basis, model_variance) {
+    .Call(`_areawise_cpp_regression_at`, sample, basis, model_variance)
 }
 

@@ -15,7 +15,6 @@ vcov.areawise_hb <- function(object, ...) {
 describe_fit.areawise_hb <- function(fit) {
   settings <- fit$settings
   limits <- format_number(variance_quantiles(fit, c(0.025, 0.975)))
-  sampled <- inherits(fit, "areawise_mcmc")
   c("Hierarchical Bayes area model", fields(
     Formula = deparse1(formula(fit)), Areas = describe_areas(fit$frame),
     Scale = describe_scale(fit$frame$response),
@@ -27,13 +26,23 @@ describe_fit.areawise_hb <- function(fit) {
     Prior = settings$prior$label,
     `Model variance` = sprintf(
       "%s (95%% interval %s to %s)", format_number(model_variance(fit)), limits[1], limits[2]
+    )
+  ))
+}
+
+#' @export
+describe_fit.areawise_exact <- function(fit) {
+  c(NextMethod(), fields(Posterior = "exact, by quadrature"))
+}
+
+#' @export
+describe_fit.areawise_mcmc <- function(fit) {
+  settings <- fit$settings
+  c(NextMethod(), fields(
+    Posterior = sprintf(
+      "%s of %s draws", count_of(settings$chains, "chain"), format_count(settings$iter)
     ),
-    Posterior = if (sampled) {
-      sprintf("%s of %s draws", count_of(settings$chains, "chain"), format_count(settings$iter))
-    } else {
-      "exact, by quadrature"
-    },
-    Convergence = if (sampled) describe_convergence(fit$diagnostics)
+    Convergence = describe_convergence(fit$diagnostics)
   ))
 }
 
@@ -44,7 +53,7 @@ has_estimated_variances <- function(frame) any(is.finite(frame$variance_df[frame
 #' @export
 summary_parts.areawise_hb <- function(fit) {
   limits <- variance_quantiles(fit, c(0.025, 0.5, 0.975))
-  parts <- list(
+  list(
     coefficients = cbind(Mean = coef(fit), SD = sqrt(diag(vcov(fit))), confint(fit)),
     variance = new_table(
       Mean = model_variance(fit),
@@ -52,12 +61,31 @@ summary_parts.areawise_hb <- function(fit) {
       `2.5 %` = limits[1], Median = limits[2], `97.5 %` = limits[3]
     )
   )
-  if (inherits(fit, "areawise_mcmc")) {
-    parts$diagnostics <- fit$diagnostics
-    parts$convergence <- worst_diagnostics(fit$diagnostics)
-    parts <- c(parts, scale_factor_parts(fit))
+}
+
+#' @export
+summary_parts.areawise_mcmc <- function(fit) {
+  chains <- list(diagnostics = fit$diagnostics, convergence = worst_diagnostics(fit$diagnostics))
+  c(NextMethod(), chains, scale_factor_parts(fit))
+}
+
+#' @export
+broom_columns.areawise_mcmc <- function(fit, part) {
+  if (part != "model") {
+    return(NextMethod())
   }
-  parts
+  list(
+    max.rhat = max(fit$diagnostics$rhat, na.rm = TRUE),
+    min.ess = min(smallest_ess(fit$diagnostics), na.rm = TRUE)
+  )
+}
+
+#' @export
+default_draws.areawise_hb <- function(fit) fit$settings$chains * fit$settings$iter
+
+#' @export
+draw_chains.areawise_mcmc <- function(fit) {
+  rep(seq_len(fit$settings$chains), each = fit$settings$iter)
 }
 
 scale_factor_parts <- function(fit) {

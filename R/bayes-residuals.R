@@ -1,18 +1,22 @@
-#' @rdname areawise-regression
+# The normal model at the posterior median of the model variance, which always exists.
 #' @export
-rstandard.areawise_hb <- function(model, ...) {
-  check_dots_empty(...)
-  standard_residuals(model)$value
+plug_in_fit.areawise_hb <- function(fit) {
+  parameters <- regression_at(fit$frame, variance_quantiles(fit, 0.5))
+  new_fit("areawise_regression", fit$call, fit$frame, parameters = parameters)
 }
 
 #' @export
-standard_residuals.areawise_hb <- function(fit) {
-  plug_in <- plug_in_fit(fit)
+standard_residuals.areawise_exact <- function(fit) plug_in_residuals(fit, plug_in_fit(fit))
+
+plug_in_residuals <- function(fit, plug_in) {
   plug_in$parameters$beta <- fit$parameters$beta
-  residuals <- standard_residuals(plug_in)
-  if (inherits(fit, "areawise_exact")) {
-    return(residuals)
-  }
+  standard_residuals(plug_in)
+}
+
+#' @export
+standard_residuals.areawise_mcmc <- function(fit) {
+  plug_in <- plug_in_fit(fit)
+  residuals <- plug_in_residuals(fit, plug_in)
   used <- fit$frame$used
   spread <- sqrt(pmax(1 - area_leverage(plug_in)[used], 1e-9))
   score <- function(p) {
@@ -25,18 +29,6 @@ standard_residuals.areawise_hb <- function(fit) {
   list(
     value = score(span[, 1] + position * (span[, 2] - span[, 1])),
     mildest = score(pmin(pmax(span[, 1], 0.5), span[, 2]))
-  )
-}
-
-# The normal model at the posterior median of the model variance, which always exists.
-plug_in_fit <- function(fit) {
-  if (inherits(fit, "areawise_eblup")) {
-    return(fit)
-  }
-  settings <- list(method = "fixed", fixed_variance = variance_quantiles(fit, 0.5))
-  new_fit(
-    c("areawise_eblup", "areawise_regression"), fit$call, fit$frame,
-    settings = settings, parameters = eblup_parameters(fit$frame, settings)
   )
 }
 

@@ -33,7 +33,7 @@ rough_fit <- function(frame) {
   reml <- eblup_parameters(frame, list(method = "reml"))
   variance <- reml$model_variance + sqrt(reml$estimator_variance)
   if (has_bounded_prior(frame)) variance <- min(variance, widest_variance / 10)
-  eblup_parameters(frame, list(method = "fixed", fixed_variance = variance))
+  regression_at(frame, variance)
 }
 
 # After the chains, unsampled areas are drawn, and `exact` areas are set to their values.

@@ -116,4 +116,10 @@ ensemble_spread <- function(fit) {
 }
 
 #' @export
+fit_plots.areawise_ensemble <- function(fit) {
+  plots <- NextMethod()
+  plots[union("distribution", names(plots))]
+}
+
+#' @export
 summary_parts.areawise_ensemble <- function(fit) list(spread = ensemble_spread(fit))

@@ -31,12 +31,6 @@ summary.areawise_fit <- function(object, ..., reliability = TRUE) {
   )
 }
 
-# The lines that head both print() and summary().
-describe_fit <- function(fit) UseMethod("describe_fit")
-
-# A named list of tables, titled by `summary_titles`.
-summary_parts <- function(fit) UseMethod("summary_parts")
-
 summary_titles <- c(
   coefficients = "Coefficients",
   variance = "Model variance",
@@ -96,9 +90,10 @@ describe_gain <- function(summary) {
 print.areawise_fit <- function(x, digits = 4, ...) {
   check_format(x)
   writeLines(describe_fit(x))
-  if (inherits(x, c("areawise_regression", "areawise_gvf")) && length(coef(x)) > 0) {
-    shown <- utils::head(coef(x), 12)
-    more <- length(coef(x)) - length(shown)
+  coefficients <- printed_coefficients(x)
+  if (length(coefficients) > 0) {
+    shown <- utils::head(coefficients, 12)
+    more <- length(coefficients) - length(shown)
     cat("\nCoefficients", if (more > 0) sprintf(" (%d more in coef())", more), ":\n", sep = "")
     print(noquote(format_number(shown, digits)))
   }

@@ -50,12 +50,6 @@ predict.areawise_fit <- function(object, newdata = NULL, level = 0.95, ..., area
   table
 }
 
-# A list of estimate, mse, lower, upper and shrinkage, on the user's scale.
-area_estimates <- function(fit, level) UseMethod("area_estimates")
-
-# The same fit, about the areas in `newdata`.
-for_new_areas <- function(fit, newdata, area) UseMethod("for_new_areas")
-
 area_table <- function(frame, estimates) {
   skewed <- any(is.finite(frame$range)) || !isTRUE(estimates$symmetric)
   if (skewed) estimates <- tidy_interval(estimates, frame$range)

@@ -22,17 +22,11 @@ tidy.areawise_fit <- function(x, conf.int = FALSE, conf.level = 0.95, ...) { # n
   warn_ignored_dots(...)
   fit <- root_fit(check_format(x))
   table <- term_table(fit)
-  if (inherits(fit, "areawise_eblup")) {
-    table$statistic <- table$estimate / table$std.error
-    table$p.value <- 2 * stats::pnorm(-abs(table$statistic))
-  }
+  columns <- broom_columns(fit, "terms")
+  table[names(columns)] <- columns
   if (check_flag(conf.int, "conf.int")) {
-    level <- check_level(conf.level, "conf.level")
-    table[c("conf.low", "conf.high")] <- if (inherits(fit, "areawise_regression")) {
-      as.data.frame(confint(fit, level = level))
-    } else {
-      normal_interval(table$estimate, table$std.error^2, level)[1:2]
-    }
+    tails <- (1 + c(-1, 1) * check_level(conf.level, "conf.level")) / 2
+    table[c("conf.low", "conf.high")] <- as.data.frame(unname(coefficient_quantiles(fit, tails)))
   }
   as_tidy(table)
 }
@@ -55,14 +49,10 @@ glance.areawise_fit <- function(x, ...) {
     model.variance = fit$parameters$model_variance, icc = fit$parameters$icc,
     median.cv = stats::median(predict(x)$cv, na.rm = TRUE)
   )
-  if (inherits(fit, "areawise_eblup") && !rests_on_floor(fit)) {
-    figures <- c(figures, logLik = c(logLik(fit)), AIC = stats::AIC(fit), BIC = stats::BIC(fit))
-  }
-  if (inherits(fit, "areawise_mcmc")) {
-    figures$max.rhat <- max(fit$diagnostics$rhat, na.rm = TRUE)
-    figures$min.ess <- min(smallest_ess(fit$diagnostics), na.rm = TRUE)
-  }
-  figures <- c(figures, n.areas = length(fit$frame$area), nobs = length(fit$frame$used))
+  figures <- c(
+    figures, broom_columns(fit, "model"),
+    n.areas = length(fit$frame$area), nobs = length(fit$frame$used)
+  )
   as_tidy(do.call(new_table, Filter(length, figures)))
 }
 
@@ -75,10 +65,8 @@ augment.areawise_fit <- function(x, data = NULL, newdata = NULL, conf.level = 0.
   result[c(".fitted", ".se.fit", ".lower", ".upper", ".shrinkage")] <-
     table[c("estimate", "se", "lower", "upper", "shrinkage")]
   result$.resid <- ifelse(table$sampled, table$direct - table$estimate, NA_real_)
-  if (is.null(newdata) && inherits(x, "areawise_regression")) {
-    result[c(".std.resid", ".hat", ".cooksd")] <-
-      influence_table(x)[c("residual", "leverage", "cooks_distance")]
-  }
+  columns <- if (is.null(newdata)) broom_columns(x, "areas")
+  result[names(columns)] <- columns
   as_tidy(result)
 }
 

@@ -35,15 +35,16 @@
 plot.areawise_fit <- function(x, type = NULL, ..., map = NULL, area = NULL, fill = "estimate") {
   check_installed("ggplot2", "for plots")
   check_format(x)
-  usual <- if (inherits(x, "areawise_ensemble")) "distribution" else "estimates"
-  type <- check_choice(type %||% if (is.null(map)) usual else "map", "type", names(fit_plots))
+  plots <- fit_plots(x)
+  usual <- if (is.null(map)) names(plots)[1] else "map"
+  type <- check_choice(type %||% usual, "type", c(names(plots), "map"))
   if (type == "map") {
     return(plot_map(x, map, enquo(area), fill, ...))
   }
   for (name in intersect(c("map", "area", "fill"), names(match.call()))) {
     warn_ignored(name, "except on a map")
   }
-  fit_plots[[type]](x, ...)
+  plots[[type]](x, ...)
 }
 
 #' @rdname plot.areawise_fit
@@ -53,14 +54,10 @@ autoplot.areawise_fit <- function(object, ...) plot(object, ...)
 plot_estimates <- function(fit, ...) {
   check_dots_empty(...)
   table <- predict(fit)
-  smoothed <- inherits(fit, "areawise_gvf")
-  table <- table[which(table$sampled & (!smoothed | table$direct > 0)), ]
-  plot <- new_plot(table, x = .data$direct, y = .data$estimate) + reference_line()
-  if (smoothed) {
-    return(plot + point_layer(nrow(table), colour = okabe_ito[["blue"]]) +
-      ggplot2::scale_x_log10("Raw variance") + ggplot2::scale_y_log10("Smoothed variance"))
-  }
-  plot + point_layer(nrow(table), ggplot2::aes(colour = .data$shrinkage)) +
+  table <- table[which(table$sampled), ]
+  new_plot(table, x = .data$direct, y = .data$estimate) +
+    reference_line() +
+    point_layer(nrow(table), ggplot2::aes(colour = .data$shrinkage)) +
     ggplot2::scale_colour_viridis_c(
       "Weight on direct", end = 0.9, limits = range(0, 1, table$shrinkage, na.rm = TRUE),
       breaks = 0:2 / 2
@@ -85,7 +82,7 @@ plot_intervals <- function(fit, ..., level = 0.95) {
 
 plot_cv <- function(fit, ...) {
   check_dots_empty(...)
-  table <- predict(check_fit(fit))
+  table <- predict(fit)
   table$direct_cv <- table$direct_se / abs(table$direct)
   table <- table[which(is_positive(table$direct_cv) & is_positive(table$cv)), ]
   new_plot(table, x = 100 * .data$direct_cv, y = 100 * .data$cv) +
@@ -96,12 +93,12 @@ plot_cv <- function(fit, ...) {
     ggplot2::labs(caption = "Areas below the line have gained precision")
 }
 
-fit_plots <- list(
-  estimates = plot_estimates, intervals = plot_intervals, cv = plot_cv,
-  residuals = function(fit, ...) plot(diagnose(fit, ...)),
-  variance = function(fit, ...) plot_model_variance(root_fit(fit), ...),
-  trace = function(fit, ...) plot_traces(root_fit(fit), ...),
-  distribution = function(fit, ...) plot(area_distribution(fit, ...)),
-  ranks = function(fit, ...) plot(area_ranks(fit, ...)),
-  map = NULL
-)
+#' @export
+fit_plots.areawise_fit <- function(fit) {
+  list(
+    estimates = plot_estimates, intervals = plot_intervals, cv = plot_cv,
+    residuals = function(fit, ...) plot(diagnose(fit, ...)),
+    distribution = function(fit, ...) plot(area_distribution(fit, ...)),
+    ranks = function(fit, ...) plot(area_ranks(fit, ...))
+  )
+}

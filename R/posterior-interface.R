@@ -26,10 +26,6 @@ new_posterior <- function(class, fit, ...) {
 #' @export
 posterior_moments.areawise_posterior <- function(posterior) posterior$moments
 
-default_draws <- function(fit) {
-  if (inherits(fit, "areawise_hb")) fit$settings$chains * fit$settings$iter else 4000
-}
-
 checked_posterior <- function(fit) {
   check_fit(fit)
   if (model_variance(fit) == 0) {

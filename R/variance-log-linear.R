@@ -23,7 +23,7 @@ with_log_response <- function(frame, variances, df) {
 # Weighted least squares, as lm() gives it, with the `mean` of the rows in the fit.
 log_regression <- function(frame) {
   used <- frame$used
-  parameters <- eblup_parameters(frame, list(method = "fixed", fixed_variance = 0))
+  parameters <- regression_at(frame, 0)
   mean <- drop(basis_rows(frame) %*% parameters$beta)[used]
   squares <- sum((frame$y[used] - mean)^2 / frame$variance[used])
   list(

@@ -42,6 +42,23 @@ coef.areawise_gvf <- function(object, ...) coef.areawise_regression(object)
 vcov.areawise_gvf <- function(object, ...) vcov.areawise_regression(object)
 
 #' @export
+printed_coefficients.areawise_gvf <- function(fit) coef(fit)
+
+#' @export
+fit_plots.areawise_gvf <- function(fit) list(estimates = plot_variances, intervals = plot_intervals)
+
+plot_variances <- function(fit, ...) {
+  check_dots_empty(...)
+  table <- predict(fit)
+  table <- table[which(table$sampled & table$direct > 0), ]
+  new_plot(table, x = .data$direct, y = .data$estimate) +
+    reference_line() +
+    point_layer(nrow(table), colour = okabe_ito[["blue"]]) +
+    ggplot2::scale_x_log10("Raw variance") +
+    ggplot2::scale_y_log10("Smoothed variance")
+}
+
+#' @export
 describe_fit.areawise_gvf <- function(fit) {
   frame <- fit$frame
   form <- variance_form(fit$settings)

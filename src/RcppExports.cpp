@@ -105,17 +105,6 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
-// cpp_orthogonalise
-Rcpp::List cpp_orthogonalise(const Rcpp::List& sample, bool intercept);
-RcppExport SEXP _areawise_cpp_orthogonalise(SEXP sampleSEXP, SEXP interceptSEXP) {
-BEGIN_RCPP
-    Rcpp::RObject rcpp_result_gen;
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type sample(sampleSEXP);
-    Rcpp::traits::input_parameter< bool >::type intercept(interceptSEXP);
-    rcpp_result_gen = Rcpp::wrap(cpp_orthogonalise(sample, intercept));
-    return rcpp_result_gen;
-END_RCPP
-}
 // cpp_eblup_fit
 Rcpp::List cpp_eblup_fit(const Rcpp::List& sample, const Rcpp::List& basis, const Rcpp::List& settings);
 RcppExport SEXP _areawise_cpp_eblup_fit(SEXP sampleSEXP, SEXP basisSEXP, SEXP settingsSEXP) {
@@ -388,6 +377,29 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// cpp_orthogonalise
+Rcpp::List cpp_orthogonalise(const Rcpp::List& sample, bool intercept);
+RcppExport SEXP _areawise_cpp_orthogonalise(SEXP sampleSEXP, SEXP interceptSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type sample(sampleSEXP);
+    Rcpp::traits::input_parameter< bool >::type intercept(interceptSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_orthogonalise(sample, intercept));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_regression_at
+Rcpp::List cpp_regression_at(const Rcpp::List& sample, const Rcpp::List& basis, double model_variance);
+RcppExport SEXP _areawise_cpp_regression_at(SEXP sampleSEXP, SEXP basisSEXP, SEXP model_varianceSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type sample(sampleSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type basis(basisSEXP);
+    Rcpp::traits::input_parameter< double >::type model_variance(model_varianceSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_regression_at(sample, basis, model_variance));
+    return rcpp_result_gen;
+END_RCPP
+}
 
 static const R_CallMethodDef CallEntries[] = {
     {"_areawise_cpp_quadrature", (DL_FUNC) &_areawise_cpp_quadrature, 4},
@@ -397,7 +409,6 @@ static const R_CallMethodDef CallEntries[] = {
     {"_areawise_cpp_sample_posterior", (DL_FUNC) &_areawise_cpp_sample_posterior, 6},
     {"_areawise_cpp_summarise_draws", (DL_FUNC) &_areawise_cpp_summarise_draws, 4},
     {"_areawise_cpp_integrate_effects", (DL_FUNC) &_areawise_cpp_integrate_effects, 3},
-    {"_areawise_cpp_orthogonalise", (DL_FUNC) &_areawise_cpp_orthogonalise, 2},
     {"_areawise_cpp_eblup_fit", (DL_FUNC) &_areawise_cpp_eblup_fit, 3},
     {"_areawise_cpp_eblup_predict", (DL_FUNC) &_areawise_cpp_eblup_predict, 3},
     {"_areawise_cpp_leave_each_out", (DL_FUNC) &_areawise_cpp_leave_each_out, 5},
@@ -420,6 +431,8 @@ static const R_CallMethodDef CallEntries[] = {
     {"_areawise_cpp_normal_draws", (DL_FUNC) &_areawise_cpp_normal_draws, 3},
     {"_areawise_cpp_normal_moments", (DL_FUNC) &_areawise_cpp_normal_moments, 4},
     {"_areawise_cpp_column_cdf", (DL_FUNC) &_areawise_cpp_column_cdf, 3},
+    {"_areawise_cpp_orthogonalise", (DL_FUNC) &_areawise_cpp_orthogonalise, 2},
+    {"_areawise_cpp_regression_at", (DL_FUNC) &_areawise_cpp_regression_at, 3},
     {NULL, NULL, 0}
 };
 

@@ -6,7 +6,7 @@
 #include <stdexcept>
 #include <vector>
 
-#include "eblup/targets.h"
+#include "regression/targets.h"
 #include "support/parallel.h"
 #include "support/scale.h"
 

@@ -47,19 +47,6 @@ std::vector<BootstrapReplicate> as_replicates(const MatrixView& stored, Index ra
 }  // namespace
 
 // [[Rcpp::export(rng = false)]]
-Rcpp::List cpp_orthogonalise(const Rcpp::List& sample, bool intercept) {
-  const Orthogonalised result = orthogonalise(as_sample(sample), intercept);
-  return Rcpp::List::create(Named("centre") = r_vector(result.basis.centre),
-                            Named("rotation") = r_matrix(result.basis.rotation),
-                            Named("start") = r_vector(result.basis.start),
-                            Named("typical_variance") = result.basis.typical_variance,
-                            Named("weight_cap") = result.basis.weight_cap(),
-                            Named("variance_floor") = result.basis.variance_floor(),
-                            Named("aliased") = r_positions(result.aliased),
-                            Named("null_space") = r_matrix(result.null_space));
-}
-
-// [[Rcpp::export(rng = false)]]
 Rcpp::List cpp_eblup_fit(const Rcpp::List& sample, const Rcpp::List& basis,
                          const Rcpp::List& settings) {
   const Basis core_basis = as_basis(basis);

@@ -21,6 +21,13 @@ Rscript -e 'invisible(loadNamespace("areawise")); library(testthat)
   print(lints)
   quit(status = as.integer(length(lints) > 0))'
 
+echo "== layers"
+declare -A floors=([support]=support [regression]="support|regression"
+  [eblup]="support|regression|eblup" [bayes]="support|regression|bayes" [ensemble]="support|ensemble")
+for folder in "${!floors[@]}"; do
+  if grep -H '#include "' src/"$folder"/*.{h,cpp} | grep -vE "\"(${floors[$folder]})/"; then exit 1; fi
+done
+
 echo "== clang-format"
 clang-format --dry-run --Werror $sources $headers
 

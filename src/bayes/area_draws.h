@@ -3,8 +3,8 @@
 #define AREAWISE_BAYES_AREA_DRAWS_H
 
 #include "bayes/prior.h"
-#include "eblup/moment_table.h"
-#include "eblup/targets.h"
+#include "regression/moment_table.h"
+#include "regression/targets.h"
 #include "support/parallel.h"
 #include "support/scale.h"
 

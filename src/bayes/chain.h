@@ -3,7 +3,7 @@
 #define AREAWISE_BAYES_CHAIN_H
 
 #include "bayes/area_moves.h"
-#include "eblup/moment_table.h"
+#include "regression/moment_table.h"
 
 namespace areawise {
 

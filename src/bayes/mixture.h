@@ -5,7 +5,7 @@
 #include <functional>
 #include <vector>
 
-#include "eblup/targets.h"
+#include "regression/targets.h"
 #include "support/parallel.h"
 #include "support/scale.h"
 

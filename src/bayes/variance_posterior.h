@@ -5,7 +5,7 @@
 #include <vector>
 
 #include "bayes/prior.h"
-#include "eblup/likelihood.h"
+#include "regression/likelihood.h"
 
 namespace areawise {
 

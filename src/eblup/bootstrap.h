@@ -6,7 +6,7 @@
 #include <vector>
 
 #include "eblup/estimators.h"
-#include "eblup/targets.h"
+#include "regression/targets.h"
 #include "support/parallel.h"
 
 namespace areawise {

@@ -5,7 +5,7 @@
 #include <functional>
 #include <string>
 
-#include "eblup/likelihood.h"
+#include "regression/likelihood.h"
 
 namespace areawise {
 

@@ -5,7 +5,7 @@
 #include <vector>
 
 #include "eblup/estimators.h"
-#include "eblup/targets.h"
+#include "regression/targets.h"
 
 namespace areawise {
 

@@ -1,4 +1,4 @@
-#include "eblup/targets.h"
+#include "regression/targets.h"
 
 #include "support/product.h"
 

@@ -1,9 +1,9 @@
 // The Fay-Herriot likelihood at one model variance A, with V = A + D and z = (x, y).
-#ifndef AREAWISE_EBLUP_LIKELIHOOD_H
-#define AREAWISE_EBLUP_LIKELIHOOD_H
+#ifndef AREAWISE_REGRESSION_LIKELIHOOD_H
+#define AREAWISE_REGRESSION_LIKELIHOOD_H
 
-#include "eblup/basis.h"
-#include "eblup/moment_table.h"
+#include "regression/basis.h"
+#include "regression/moment_table.h"
 
 namespace areawise {
 

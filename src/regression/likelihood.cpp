@@ -1,4 +1,4 @@
-#include "eblup/likelihood.h"
+#include "regression/likelihood.h"
 
 namespace areawise {
 

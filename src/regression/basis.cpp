@@ -1,4 +1,4 @@
-#include "eblup/basis.h"
+#include "regression/basis.h"
 
 #include <array>
 #include <cmath>

@@ -57,11 +57,18 @@ confint.areawise_regression <- function(object, parm, level = 0.95, ...) {
   limits[parm, , drop = FALSE]
 }
 
-coefficient_quantiles <- function(fit, probs) UseMethod("coefficient_quantiles")
+#' @export
+printed_coefficients.areawise_regression <- function(fit) coef(fit)
 
 #' @export
-coefficient_quantiles.areawise_eblup <- function(fit, probs) {
-  coef(fit) + outer(sqrt(diag(vcov(fit))), stats::qnorm(probs))
+broom_columns.areawise_regression <- function(fit, part) {
+  if (part != "areas") {
+    return(list())
+  }
+  influence <- influence_table(fit)
+  list(
+    .std.resid = influence$residual, .hat = influence$leverage, .cooksd = influence$cooks_distance
+  )
 }
 
 #' @rdname areawise-regression
@@ -76,41 +83,12 @@ residuals.areawise_regression <- function(object, type = c("response", "marginal
   by_area(replace(residuals, is.na(frame$variance), NA), frame)
 }
 
-# The mean and variance of x'beta for every row, without the offset.
-regression_part <- function(fit) {
-  rows <- basis_rows(fit$frame)
-  list(
-    mean = drop(rows %*% fit$parameters$beta),
-    variance = rowSums((rows %*% fit$parameters$covariance) * rows)
-  )
-}
-
 #' @rdname areawise-regression
 #' @export
 rstandard.areawise_regression <- function(model, ...) {
   check_dots_empty(...)
-  frame <- model$frame
-  left <- 1 - area_leverage(model)
-  # An area with a coefficient to itself is fitted exactly, and has no residual to scale.
-  left[which(left <= 1e-9)] <- NA
-  residuals <- (frame$y - regression_part(model)$mean) / sqrt(left * total_variance(model))
-  by_area(replace(residuals, is.na(residuals), NA), frame)
+  standard_residuals(model)$value
 }
-
-# A list of the residuals' `value` and of the `mildest` reading of each, which differs for counts.
-standard_residuals <- function(fit) UseMethod("standard_residuals")
-
-#' @export
-standard_residuals.areawise_regression <- function(fit) {
-  residuals <- rstandard(fit)
-  list(value = residuals, mildest = residuals)
-}
-
-total_variance <- function(fit) {
-  model_variance(fit) + pmax(fit$frame$variance, fit$frame$basis$variance_floor)
-}
-
-area_leverage <- function(fit) regression_part(fit)$variance / total_variance(fit)
 
 #' @rdname areawise-regression
 #' @export
@@ -149,11 +127,3 @@ simulate.areawise_regression <- function(object, nsim = 1, seed = NULL, ...) {
 
 # Direct estimates for the areas in the fit, one column per data set.
 simulate_direct <- function(fit, nsim) UseMethod("simulate_direct")
-
-#' @export
-simulate_direct.areawise_eblup <- function(fit, nsim) {
-  used <- fit$frame$used
-  mean <- add_offset(regression_part(fit)$mean, fit$frame)[used]
-  sd <- sqrt(model_variance(fit) + fit$frame$variance[used])
-  to_user_scale(stats::rnorm(length(used) * nsim, mean, sd), fit$frame$response)
-}

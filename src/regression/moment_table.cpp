@@ -1,4 +1,4 @@
-#include "eblup/moment_table.h"
+#include "regression/moment_table.h"
 
 #include <cmath>
 #include <cstring>

@@ -28,3 +28,23 @@ variance_note <- function(parameters) {
     "the model variance is weakly determined; see fay_herriot_hb()"
   }
 }
+
+#' @export
+broom_columns.areawise_eblup <- function(fit, part) {
+  if (part == "terms") {
+    tests <- unname(summary_parts(fit)$coefficients)
+    list(statistic = tests[, 3], p.value = tests[, 4])
+  } else if (part == "model" && !rests_on_floor(fit)) {
+    list(logLik = c(logLik(fit)), AIC = stats::AIC(fit), BIC = stats::BIC(fit))
+  } else {
+    NextMethod()
+  }
+}
+
+#' @export
+simulate_direct.areawise_eblup <- function(fit, nsim) {
+  used <- fit$frame$used
+  mean <- add_offset(regression_part(fit)$mean, fit$frame)[used]
+  sd <- sqrt(model_variance(fit) + fit$frame$variance[used])
+  to_user_scale(stats::rnorm(length(used) * nsim, mean, sd), fit$frame$response)
+}

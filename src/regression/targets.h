@@ -1,10 +1,10 @@
 // The areas to predict: x'beta, plus the area effect where the area was in the fit.
-#ifndef AREAWISE_EBLUP_TARGETS_H
-#define AREAWISE_EBLUP_TARGETS_H
+#ifndef AREAWISE_REGRESSION_TARGETS_H
+#define AREAWISE_REGRESSION_TARGETS_H
 
 #include <cmath>
 
-#include "eblup/basis.h"
+#include "regression/basis.h"
 
 namespace areawise {
 

@@ -1,10 +1,24 @@
-plot_model_variance <- function(fit, ...) {
-  check_dots_empty(...)
-  check_fit(fit, "areawise_hb", "from `fay_herriot_hb()` for `type = \"variance\"`")
+#' @export
+fit_plots.areawise_exact <- function(fit) c(NextMethod(), variance = variance_plot(bins = 160))
+
+# Draws fill fewer bins than quadrature does.
+#' @export
+fit_plots.areawise_mcmc <- function(fit) {
+  c(NextMethod(), variance = variance_plot(bins = 35), trace = plot_traces)
+}
+
+variance_plot <- function(bins) {
+  function(fit, ...) {
+    check_dots_empty(...)
+    plot_model_variance(fit, bins)
+  }
+}
+
+plot_model_variance <- function(fit, bins) {
   probs <- stats::pnorm(seq(-5, 2.6, length.out = 1000))
   quantiles <- variance_quantiles(fit, probs)
   from <- if (quantiles[1] < max(quantiles) / 4) 0 else quantiles[1]
-  edges <- seq(from, max(quantiles), length.out = if (inherits(fit, "areawise_exact")) 161 else 36)
+  edges <- seq(from, max(quantiles), length.out = bins + 1)
   mass <- diff(stats::approx(quantiles, probs, edges, rule = 2, ties = max)$y)
   variance <- edges[-1] - diff(edges) / 2
   prior <- prior_log_density(fit$settings$prior, variance)
@@ -24,7 +38,6 @@ plot_model_variance <- function(fit, ...) {
 
 plot_traces <- function(fit, ..., variables = NULL) {
   check_dots_empty(...)
-  check_fit(fit, "areawise_mcmc", "fitted by Markov chains for `type = \"trace\"`")
   variables <- variables %||% union("model_variance", worst_diagnostics(fit$diagnostics)$variable)
   if (!is.character(variables) || !all(variables %in% fit$diagnostics$variable)) {
     stop_argument("variables", "among `summary(fit)$diagnostics$variable`", variables)

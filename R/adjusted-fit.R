@@ -45,5 +45,18 @@ coef.areawise_adjusted <- function(object, ...) coef(object$parent, ...)
 #' @export
 vcov.areawise_adjusted <- function(object, ...) vcov(object$parent, ...)
 
-# The model beneath any adjustments.
-root_fit <- function(fit) if (inherits(fit, "areawise_adjusted")) root_fit(fit$parent) else fit
+#' @export
+root_fit.areawise_adjusted <- function(fit) root_fit(fit$parent)
+
+#' @export
+default_draws.areawise_adjusted <- function(fit) default_draws(fit$parent)
+
+# The plots of the model itself, such as its chains, are those of the model beneath.
+#' @export
+fit_plots.areawise_adjusted <- function(fit) {
+  plots <- NextMethod()
+  beneath <- fit_plots(root_fit(fit))
+  c(plots, lapply(beneath[setdiff(names(beneath), names(plots))], function(plot) {
+    function(fit, ...) plot(root_fit(fit), ...)
+  }))
+}

@@ -1,7 +1,7 @@
 // A well-conditioned basis for the design, so that cross-products lose no accuracy to units,
 // offsets or very unequal variances.
-#ifndef AREAWISE_EBLUP_BASIS_H
-#define AREAWISE_EBLUP_BASIS_H
+#ifndef AREAWISE_REGRESSION_BASIS_H
+#define AREAWISE_REGRESSION_BASIS_H
 
 #include <vector>
 

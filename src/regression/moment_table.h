@@ -3,8 +3,8 @@
 // Variances are binned by quarter octave. Within a bin, f is replaced by its interpolant at 12
 // Chebyshev nodes, so the bin's areas collapse onto those nodes. For f = (A + D)^-k, k <= 2, or
 // log(A + D), and any A >= 0, each area's term is right to a relative 1e-13.
-#ifndef AREAWISE_EBLUP_MOMENT_TABLE_H
-#define AREAWISE_EBLUP_MOMENT_TABLE_H
+#ifndef AREAWISE_REGRESSION_MOMENT_TABLE_H
+#define AREAWISE_REGRESSION_MOMENT_TABLE_H
 
 #include <cstdint>
 #include <vector>

@@ -1,0 +1,67 @@
+# All that a model supplies. Printing, plots, broom, loo and the summaries of the set are written
+# against these and area_posterior(), and never test a model's class.
+
+# Required.
+
+# A list of estimate, mse, lower, upper and shrinkage, on the user's scale.
+area_estimates <- function(fit, level) UseMethod("area_estimates")
+
+# The same fit, about the areas in `newdata`.
+for_new_areas <- function(fit, newdata, area) UseMethod("for_new_areas")
+
+# The lines that head both print() and summary().
+describe_fit <- function(fit) UseMethod("describe_fit")
+
+# A named list of tables, titled by `summary_titles`.
+summary_parts <- function(fit) UseMethod("summary_parts")
+
+# Optional.
+
+# As area_estimates(), for the estimates at the centre of the posterior, if the fit's are others.
+posterior_estimates <- function(fit, level) UseMethod("posterior_estimates")
+
+#' @export
+posterior_estimates.areawise_fit <- function(fit, level) area_estimates(fit, level)
+
+# The model beneath any adjustments.
+root_fit <- function(fit) UseMethod("root_fit")
+
+#' @export
+root_fit.areawise_fit <- function(fit) fit
+
+# The coefficients that print() shows.
+printed_coefficients <- function(fit) UseMethod("printed_coefficients")
+
+#' @export
+printed_coefficients.areawise_fit <- function(fit) NULL
+
+# A matrix with one row per coefficient.
+coefficient_quantiles <- function(fit, probs) UseMethod("coefficient_quantiles")
+
+#' @export
+coefficient_quantiles.areawise_fit <- function(fit, probs) {
+  coef(fit) + outer(sqrt(diag(vcov(fit))), stats::qnorm(probs))
+}
+
+# Further columns for broom: `part` is "terms", "model" or "areas".
+broom_columns <- function(fit, part) UseMethod("broom_columns")
+
+#' @export
+broom_columns.areawise_fit <- function(fit, part) list()
+
+# The plots that the fit has, as functions of it, by `type`. The first is the default.
+fit_plots <- function(fit) UseMethod("fit_plots")
+
+default_draws <- function(fit) UseMethod("default_draws")
+
+#' @export
+default_draws.areawise_fit <- function(fit) 4000
+
+# For loo: the log density of each fitted area on the model's scale, with one row per draw.
+model_log_lik <- function(fit) UseMethod("model_log_lik")
+
+# The chain that each draw comes from, or NULL if the draws are independent.
+draw_chains <- function(fit) UseMethod("draw_chains")
+
+#' @export
+draw_chains.areawise_fit <- function(fit) NULL

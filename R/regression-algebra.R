@@ -1,0 +1,49 @@
+# Weighted least squares at a given model variance, and what follows from it.
+
+# `model_variance`, and `beta` with its `covariance`, in the basis.
+regression_at <- function(frame, model_variance) {
+  numerically(cpp_regression_at(fitted_sample(frame), frame$basis, model_variance))
+}
+
+# The mean and variance of x'beta for every row, without the offset.
+regression_part <- function(fit) {
+  rows <- basis_rows(fit$frame)
+  list(
+    mean = drop(rows %*% fit$parameters$beta),
+    variance = rowSums((rows %*% fit$parameters$covariance) * rows)
+  )
+}
+
+# The fit as a normal model with one value of the model variance, for leverages and residuals.
+plug_in_fit <- function(fit) UseMethod("plug_in_fit")
+
+#' @export
+plug_in_fit.areawise_regression <- function(fit) fit
+
+total_variance <- function(fit) {
+  model_variance(fit) + pmax(fit$frame$variance, fit$frame$basis$variance_floor)
+}
+
+area_leverage <- function(fit) regression_part(fit)$variance / total_variance(fit)
+
+# A list of the residuals' `value` and of the `mildest` reading of each, which differs for counts.
+standard_residuals <- function(fit) UseMethod("standard_residuals")
+
+#' @export
+standard_residuals.areawise_regression <- function(fit) {
+  frame <- fit$frame
+  left <- 1 - area_leverage(fit)
+  # An area with a coefficient to itself is fitted exactly, and has no residual to scale.
+  left[which(left <= 1e-9)] <- NA
+  residuals <- (frame$y - regression_part(fit)$mean) / sqrt(left * total_variance(fit))
+  residuals <- by_area(replace(residuals, is.na(residuals), NA), frame)
+  list(value = residuals, mildest = residuals)
+}
+
+# What takes the log density of each fitted area to the scale of the direct estimates.
+log_jacobians <- function(frame) {
+  response <- frame$response
+  direct <- frame$direct[frame$used]
+  slope <- if (response$unmatched) Inf else scale_of(response)$slope(direct)
+  rep_len(log(ifelse(is.finite(slope), slope, 1 / scale_unit(response))), length(direct))
+}
