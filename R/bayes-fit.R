@@ -30,7 +30,8 @@
 #'   number. The variance follows the true rate and not its estimate, so this is the model for
 #'   proportions; it takes 0 and 1. With `link = "log"` it is the Poisson,
 #'   \eqn{n (y \log\theta - \theta)}, where \eqn{n} is the effective size or exposure and a rate may
-#'   exceed 1. The priors are those of a known variance.
+#'   exceed 1. The priors are those of a known variance. `zero_variance` does not apply to a rate
+#'   of 0 or 1.
 #'
 #' # Warnings
 #'
@@ -156,9 +157,16 @@ hb_response_model <- function(link, known, transform, per, precision, errors_df)
 usual_known <- function(link, form, t_errors) {
   if (link == "log" && form == "cv") {
     "cv"
-  } else if (link == "logit" && form == "n_eff" && length(t_errors) == 0) {
+  } else if (link != "logit" || form != "n_eff") {
+    "variance"
+  } else if (length(t_errors) == 0) {
     "n_eff"
   } else {
+    inform_areawise(
+      "normal_likelihood",
+      sprintf("With %s the likelihood is normal, and biased for rare rates.", list_names(t_errors)),
+      "Leave it out for the binomial model, or give `known = \"variance\"` to keep this one."
+    )
     "variance"
   }
 }

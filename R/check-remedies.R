@@ -3,8 +3,8 @@ bias_remedy <- function(fit) {
   frame <- fit$frame
   if (is.null(frame$terms)) {
     return(paste(
-      "Areas with small samples differ from the rest. Use `fay_herriot_hb(link = \"logit\")`, with",
-      "`n_eff` and with `log(n)` in the formula."
+      "Areas with small samples differ from the rest. Put `log(n)` in the formula of",
+      sprintf("`fay_herriot_hb(n_eff = n, link = \"logit\"%s)`.", per_argument(frame$response$per))
     ))
   }
   c(
@@ -40,7 +40,7 @@ likelihood_remedy <- function(frame) {
 
 binomial_remedy <- function(frame, per = rate_unit(frame$response)) {
   source <- frame$precision_source
-  unit <- if (per != 1) paste(", per =", format(per, scientific = FALSE)) else ""
+  unit <- per_argument(per)
   if (isTRUE(source$has_sizes)) {
     return(sprintf("Give `n_eff` alone to `fay_herriot_hb(link = \"logit\"%s)`.", unit))
   }
@@ -52,8 +52,12 @@ binomial_remedy <- function(frame, per = rate_unit(frame$response)) {
       "Use `sizes <- smooth_variances(%s ~ log(population), data, proportion = rate%s%s)`, then",
       "`fay_herriot_hb(n_eff = sizes, link = \"logit\"%s)`."
     ),
-    variance, if (variance == "moe^2") ", moe_level = 0.9" else "", unit, unit
+    variance, if (variance == "moe^2") paste(", moe_level =", source$moe_level) else "", unit, unit
   )
+}
+
+per_argument <- function(per) {
+  if (per != 1) paste(", per =", format(per, scientific = FALSE)) else ""
 }
 
 amount_remedy <- function(response, smoothed) {

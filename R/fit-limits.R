@@ -26,13 +26,14 @@ reaches_outside <- function(values, range) {
 }
 
 warn_if_outside_range <- function(estimate, frame) {
+  range <- apparent_range(frame)
   warn_outside(
     estimate, frame, "The estimate of %s lies outside %s, where all the direct estimates lie.",
     c(
-      "Rates stay inside with `fay_herriot_hb(link = \"logit\")`; for percentages add `per = 100`.",
-      "Other amounts stay positive with `link = \"log\"`."
+      if (is.finite(range[2])) paste("Are these rates?", binomial_remedy(frame, range[2])),
+      "Other amounts stay positive with `fay_herriot_hb(link = \"log\")`."
     ),
-    apparent_range(frame)
+    range
   )
 }
 

@@ -17,6 +17,7 @@ area_frame <- function(formula, data, columns, moe_level, zero_variance, respons
   proportions <- !is.null(precision$n_eff) && !is_poisson(response)
   range <- if (proportions) c(0, response$per) else scale_of(response)$range
   if (is.finite(range[2])) direct <- without_rounding(direct, response$per)
+  precision <- with_smoothed_errors(precision, direct, response, zero_variance)
   precision <- with_rate_errors(precision, direct, response, names(variables)[1], area)
   frame <- c(
     frame,

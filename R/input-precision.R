@@ -21,10 +21,11 @@ resolve_precision <- function(columns, data, direct, ids, moe_level) {
   }
   form <- main_precision_form(names(given))
   if (form != "moe" && !is.null(moe_level)) warn_ignored("moe_level", "without `moe`")
+  moe_level <- moe_level %||% 0.9
   if (form == "cv") check_cv_is_fraction(given$cv)
   list(
-    form = form, smoothed = smoothed[[form]],
-    se = if (form != "n_eff") precision_forms[[form]](given[[form]], direct, moe_level %||% 0.9),
+    form = form, smoothed = smoothed[[form]], moe_level = moe_level,
+    se = if (form != "n_eff") precision_forms[[form]](given[[form]], direct, moe_level),
     n_eff = if (!is.null(given$n_eff)) replace(given$n_eff, which(given$n_eff == 0), NA),
     df = resolve_variance_df(columns$vardir_df, data, ids, smoothed[[form]]$df)
   )
@@ -34,34 +35,10 @@ resolve_precision <- function(columns, data, direct, ids, moe_level) {
 precision_source <- function(precision) {
   smoothed <- precision$smoothed
   list(
-    form = precision$form, has_sizes = !is.null(precision$n_eff %||% smoothed$n_eff),
+    form = precision$form, moe_level = precision$moe_level,
+    has_sizes = !is.null(precision$n_eff %||% smoothed$n_eff),
     smoothed = !is.null(smoothed) && !smoothed$kept_raw
   )
-}
-
-# The variance of one observation at a rate, in the user's unit.
-unit_variance <- function(rate, model) {
-  per <- rate_unit(model)
-  if (is_poisson(model)) rate * per else rate * (per - rate)
-}
-
-# Checks that the estimates suit `n_eff`, and gives the standard errors if nothing else does.
-with_rate_errors <- function(precision, direct, model, name, ids) {
-  if (is.null(precision$n_eff)) {
-    return(precision)
-  }
-  per <- rate_unit(model)
-  if (is_poisson(model)) {
-    check_not_negative(direct, name, ids)
-  } else {
-    check_proportions(direct, name, ids, "when `n_eff` is given", per)
-  }
-  precision$se <- precision$se %||% if (is.null(precision$smoothed)) {
-    sqrt(unit_variance(direct, model) / precision$n_eff)
-  } else {
-    per * precision$smoothed$fraction_se
-  }
-  precision
 }
 
 main_precision_form <- function(forms) {
@@ -128,10 +105,15 @@ fill_from_n_eff <- function(se, gaps, precision, direct, model, ids) {
       "The variance is zero or missing in %%s: using p (1 - p) / `n_eff` at the pooled p = %.3g.",
       pooled
     ),
-    ids[gaps]
+    ids[gaps], paste("Among many zeros, this model is biased low.", binomial_advice)
   )
   se
 }
+
+binomial_advice <- paste(
+  "Proportions are best fitted by `fay_herriot_hb(link = \"logit\")`,",
+  "with `n_eff` as the only precision."
+)
 
 settle_zero_variance <- function(zero_variance, form, areas) {
   if (zero_variance == "error") {
@@ -140,6 +122,7 @@ settle_zero_variance <- function(zero_variance, form, areas) {
       c(
         "If these are census values, set `zero_variance = \"exact\"`.",
         "If they come from a proportion of 0 or 1, give `n_eff` or use `smooth_variances()`.",
+        binomial_advice,
         "To set these estimates aside, use `zero_variance = \"unsampled\"`."
       )
     )

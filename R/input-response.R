@@ -13,6 +13,9 @@ is_poisson <- function(model) is_count_model(model) && model$scale == "log"
 
 # Returns direct_se, sampled, y and variance on the model's scale, and a count model's size.
 scaled_response <- function(direct, precision, model, ids, zero_variance) {
+  if (is_count_model(model)) {
+    precision <- without_count_zeros(precision, direct, model, zero_variance)
+  }
   size <- counted_sizes(precision, model, zero_variance)
   counted <- which(!is.na(size))
   check_domain(direct, precision, model, counted, ids, zero_variance)
@@ -33,6 +36,16 @@ scaled_response <- function(direct, precision, model, ids, zero_variance) {
   }
   if (model$scale == "arcsine") response$variance[counted] <- 1 / size[counted] + 0 * se[counted]
   response
+}
+
+# A count of none or of all has an estimated variance of zero, which means nothing in this model.
+without_count_zeros <- function(precision, direct, model, zero_variance) {
+  ends <- precision$se %in% 0 & unit_variance(direct, model) %in% 0
+  precision$se[ends] <- NA
+  if (zero_variance != "error" && any(ends) && !any(precision$se %in% 0)) {
+    warn_ignored("zero_variance", "here: the binomial and Poisson models take rates of zero")
+  }
+  precision
 }
 
 # The effective sizes, for the models that work from them: NULL for the others, and NA where

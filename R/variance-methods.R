@@ -98,12 +98,15 @@ column_values.areawise_gvf <- function(values, name, ids, data) {
       if (name == "n_eff") "For effective sizes, give `proportion` to `smooth_variances()`."
     )
   }
+  areas$proportion <- frame$proportion
+  areas$raw_zero <- frame$direct %in% 0 & !(frame$proportion %||% NA) %in% 0:1
   areas <- lapply(areas, `[`, smoothed_rows(frame, ids, data))
   list(
     values = if (name == "vardir") areas$estimate else areas$n_eff,
     details = list(
-      n_eff = areas$n_eff, df = areas$df, kept_raw = values$settings$replace != "all",
-      fraction_se = sqrt(areas$estimate) / rate_unit(frame$response)
+      se = sqrt(areas$estimate), n_eff = areas$n_eff, df = areas$df, raw_zero = areas$raw_zero,
+      proportion = areas$proportion, per = rate_unit(frame$response),
+      kept_raw = values$settings$replace != "all"
     )
   )
 }

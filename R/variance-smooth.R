@@ -36,7 +36,8 @@
 #'
 #' # Exact values
 #'
-#' A true zero, from a census, would be filled in as well: put it back before you fit.
+#' A true zero, from a census, is filled in like any other. Give the fit `zero_variance = "exact"`,
+#' and those areas keep their direct estimates. That does not apply to a `proportion` of 0 or 1.
 #'
 #' @inheritParams fay_herriot
 #' @param formula A formula, `variance ~ covariates`, such as `se^2 ~ log(n)`. Writing
@@ -52,7 +53,8 @@
 #'   its square.
 #' @param moe_level A number, if the left-hand side is not a variance but a squared margin of error:
 #'   the margin's confidence level. For `"effective_size"`, the square of a column with "moe" or
-#'   "margin" in its name is read as a 90% margin, with a message; the other methods warn of it.
+#'   "margin" in its name is read as a 90% margin, and that of another column as a variance, each
+#'   with a message unless the name says "se" or "sd". The other methods warn of a squared margin.
 #' @param object A result of `smooth_variances()`.
 #' @return An object of class `areawise_gvf`. `fitted()` gives the variances. In its area table
 #'   `direct` is the raw variance, `estimate` the smoothed one, `shrinkage` the weight on the raw
@@ -94,7 +96,7 @@ smooth_variances <- function(formula, data, ..., area = NULL,
   for (name in setdiff(c(names(Filter(length, columns)), if (per != 1) "per"), form$reads)) {
     warn_ignored(name, sprintf("with `method = \"%s\"`", settings$method))
   }
-  moe_level <- moe_level %||% implied_moe_level(formula, settings$method)
+  moe_level <- response_moe_level(formula[[2]], settings$method, moe_level)
   frame <- variance_frame(frame, formula, form$prepare, columns, moe_level)
   fit <- new_fit(
     "areawise_gvf", match.call(), frame,
@@ -134,48 +136,6 @@ variance_form <- function(settings) {
       curve = effective_size_curve
     )
   )
-}
-
-check_variance_formula <- function(formula) {
-  formula <- check_formula(formula)
-  if (rlang::is_call(formula[[2]], "log", n = 1)) formula[[2]] <- formula[[2]][[2]]
-  if (rlang::is_call(formula[[2]], c("log", "log10", "log2"))) {
-    stop_areawise(
-      "formula", "The left-hand side of `formula` must be the variance itself.",
-      "The log is taken for you: write `variance ~ log(n)`."
-    )
-  }
-  formula
-}
-
-# A squared 90% margin is 2.7 variances. The older methods keep their reading of it.
-implied_moe_level <- function(formula, method) {
-  if (!is_squared_margin(formula[[2]])) {
-    return(NULL)
-  }
-  shown <- deparse1(formula[[2]])
-  if (method != "effective_size") {
-    warn_areawise(
-      "squared_margin",
-      sprintf("`%s` looks like a squared margin of error, not a variance.", shown),
-      "To get variances from the Census Bureau's margins, give `moe_level = 0.9`."
-    )
-    return(NULL)
-  }
-  inform_areawise(
-    "squared_margin", sprintf("`%s` is read as a squared 90%% margin of error.", shown),
-    "Give `moe_level` to say so, or to choose another level."
-  )
-  0.9
-}
-
-is_squared_margin <- function(response) {
-  if (rlang::is_call(response, c("I", "("), n = 1)) response <- response[[2]]
-  if (!rlang::is_call(response, "^") || !is.symbol(response[[2]])) {
-    return(FALSE)
-  }
-  words <- strsplit(tolower(as.character(response[[2]])), "[^a-z]+")[[1]]
-  any(words %in% c("moe", "margin")) && !any(words %in% c("se", "sd"))
 }
 
 variance_frame <- function(frame, formula, prepare, columns, moe_level) {

@@ -118,7 +118,8 @@ standard deviation of any other covariate. A warning says when these priors driv
 number. The variance follows the true rate and not its estimate, so this is the model for
 proportions; it takes 0 and 1. With \code{link = "log"} it is the Poisson,
 \eqn{n (y \log\theta - \theta)}, where \eqn{n} is the effective size or exposure and a rate may
-exceed 1. The priors are those of a known variance.
+exceed 1. The priors are those of a known variance. \code{zero_variance} does not apply to a rate
+of 0 or 1.
 }
 }
 

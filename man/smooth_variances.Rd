@@ -54,7 +54,8 @@ its square.}
 
 \item{moe_level}{A number, if the left-hand side is not a variance but a squared margin of error:
 the margin's confidence level. For \code{"effective_size"}, the square of a column with "moe" or
-"margin" in its name is read as a 90\% margin, with a message; the other methods warn of it.}
+"margin" in its name is read as a 90\% margin, and that of another column as a variance, each
+with a message unless the name says "se" or "sd". The other methods warn of a squared margin.}
 }
 \value{
 An object of class \code{areawise_gvf}. \code{fitted()} gives the variances. In its area table
@@ -98,7 +99,8 @@ that are not 0 or 1, and gives every area its fitted size.
 }
 
 \section{Exact values}{
-A true zero, from a census, would be filled in as well: put it back before you fit.
+A true zero, from a census, is filled in like any other. Give the fit \code{zero_variance = "exact"},
+and those areas keep their direct estimates. That does not apply to a \code{proportion} of 0 or 1.
 }
 
 \examples{

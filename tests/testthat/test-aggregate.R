@@ -10,10 +10,11 @@ test_that("the normal models warn of their bias on rare rates, and the remedies 
   expect_true(warns(fay_herriot_hb(y ~ x, areas, n_eff = n)))
   expect_true(warns(fay_herriot_hb(y ~ x, areas, n_eff = n, link = "logit", known = "variance")))
   # As the Census Bureau does, the zeros get a margin too.
-  areas$se <- with(areas, sqrt(pmax(y, 0.5 / n) * (1 - y) / n))
-  said <- capture_warnings(fay_herriot(y ~ x, areas, se = se))
-  advice <- regmatches(said, regexpr("sizes <- [^`]*", said))
+  areas$moe <- qnorm(0.975) * with(areas, sqrt(pmax(y, 0.5 / n) * (1 - y) / n))
+  said <- capture_warnings(fay_herriot(y ~ x, areas, moe = moe, moe_level = 0.95))
+  advice <- unique(regmatches(said, regexpr("sizes <- [^`]*", said)))
   eval(str2lang(advice), steps <- list2env(list(data = transform(areas, rate = y))))
+  expect_close(predict(steps$sizes)$n_eff, areas$n)
   mended <- expect_silent(
     fay_herriot_hb(y ~ x, areas, n_eff = steps$sizes, link = "logit", seed = 1)
   )

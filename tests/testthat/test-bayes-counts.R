@@ -49,6 +49,9 @@ test_that("n_eff is what is known by default only where a count model can be mea
   expect_identical(scale(link = "logit", vardir = v), "variance")
   expect_identical(scale(link = "logit", errors_df = 4), "variance")
   expect_identical(scale(link = "logit", vardir_df = 9), "variance")
+  expect_message(
+    fay_herriot_hb(y ~ x, areas, n_eff = n, link = "logit", errors_df = 4, seed = 1), "binomial"
+  )
   fit <- function(...) fay_herriot_hb(y ~ x, areas, ..., known = "n_eff", seed = 1)
   expect_refused(fit(n_eff = n), "combination", "link")
   expect_refused(fit(v, link = "logit"), "combination", "smooth_variances")
@@ -63,6 +66,7 @@ test_that("a Poisson rate may exceed one, but not by an unstated unit", {
   fit <- function(...) fay_herriot_hb(y ~ 1, areas, n_eff = n, link = "log", known = "n_eff", ...)
   expect_warned(fit(seed = 1), "units", "per = 100")
   expect_close(predict(expect_silent(fit(per = 1, seed = 1)))$direct_se, sqrt(areas$y / 20))
+  expect_refused(fay_herriot_hb(y ~ 1, areas, n_eff = n, link = "log"), "not_proportion", "known")
   areas$y[1] <- -1
   expect_refused(fit(), "negative")
 })

@@ -137,3 +137,47 @@ test_that("shrinking beats both raw and wholly smoothed variances", {
   expect_lt(figures[3], min(figures[1:2]))
   expect_close(figures[4], 0.95, 0.015, 1)
 })
+
+test_that("margins are recognised however they are written, and other squares are queried", {
+  published$MP <- published$moe
+  published$se <- published$moe / qnorm(0.95)
+  sizes <- function(variance, proportion = "percent", per = 100) {
+    formula <- eval(bquote(.(substitute(variance)) ~ 1))
+    smoother <- smooth_variances(formula, published, proportion = proportion, per = per)
+    predict(smoother)$n_eff
+  }
+  right <- expect_silent(sizes(se^2))
+  expect_close(expect_silent(sizes((moe / qnorm(0.95))^2)), right)
+  expect_close(quietly(sizes((moe / 100)^2, "y", 1)), right)
+  expect_close(quietly(sizes(I(published$moe^2))), right)
+  expect_message(sizes(MP^2), "read as a variance")
+  expect_refused(sizes(moe), "formula", "moe\\^2")
+})
+
+test_that("a smoother and a fit never disagree about the unit in silence", {
+  percent <- smooth_margins(moe_level = 0.9)
+  fraction <- smooth_variances((moe / 100)^2 ~ log(population), published,
+    proportion = y, area = id, moe_level = 0.9
+  )
+  se <- function(...) predict(quietly(fay_herriot(..., data = published, area = id)))$direct_se
+  expect_close(se(percent ~ x, vardir = fraction, per = 100), sqrt(fitted(percent)))
+  expect_close(se(percent ~ x, vardir = .env$percent), sqrt(fitted(percent)))
+  expect_close(se(y ~ x, vardir = .env$percent), sqrt(fitted(fraction)))
+  expect_refused(class = "units", pattern = "per = 100", fay_herriot_hb(
+    percent ~ x, published, n_eff = .env$percent, area = id, link = "log", known = "n_eff"
+  ))
+})
+
+test_that("census values stay exact through a smoother, and zero counts stay counts", {
+  census <- which(published$y > 0)[1:5]
+  published$moe[census] <- 0
+  sizes <- smooth_margins(moe_level = 0.9, data = published)
+  fit <- function(...) {
+    predict(
+      fay_herriot_hb(percent ~ x, published, ..., area = id, link = "logit", per = 100, seed = 1)
+    )
+  }
+  expect_identical(which(fit(n_eff = sizes, zero_variance = "exact")$mse == 0), census)
+  kept <- expect_warned(fit(n_eff = n, zero_variance = "unsampled"), "ignored_argument")
+  expect_identical(kept, fit(n_eff = n))
+})
