@@ -14,6 +14,7 @@ reference:
       - areawise-regression
       - model_variance
       - benchmark_areas
+      - combine_areas
       - area_draws
   - title: The areas as a set
     contents: [ensemble, area_distribution, area_ranks, area_spread]

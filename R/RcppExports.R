@@ -69,20 +69,20 @@ cpp_normal_expected_ranks <- function(posterior, control) {
     .Call(`_areawise_cpp_normal_expected_ranks`, posterior, control)
 }
 
-cpp_normal_rank_limits <- function(posterior, z, control) {
-    .Call(`_areawise_cpp_normal_rank_limits`, posterior, z, control)
+cpp_normal_rank_limits <- function(posterior, z, shared_variance, control) {
+    .Call(`_areawise_cpp_normal_rank_limits`, posterior, z, shared_variance, control)
 }
 
-cpp_normal_distribution <- function(posterior, points, control) {
-    .Call(`_areawise_cpp_normal_distribution`, posterior, points, control)
+cpp_normal_distribution <- function(posterior, weight, points, control) {
+    .Call(`_areawise_cpp_normal_distribution`, posterior, weight, points, control)
 }
 
 cpp_row_ranks <- function(draws, control) {
     .Call(`_areawise_cpp_row_ranks`, draws, control)
 }
 
-cpp_row_cdf <- function(draws, points, control) {
-    .Call(`_areawise_cpp_row_cdf`, draws, points, control)
+cpp_row_cdf <- function(draws, weight, points, control) {
+    .Call(`_areawise_cpp_row_cdf`, draws, weight, points, control)
 }
 
 cpp_row_spread <- function(draws, probabilities, control) {
@@ -107,6 +107,10 @@ cpp_column_quantiles <- function(draws, probabilities, control) {
 
 cpp_normal_draws <- function(posterior, count, control) {
     .Call(`_areawise_cpp_normal_draws`, posterior, count, control)
+}
+
+cpp_estimated_draws <- function(posterior, model_variance, factors, control) {
+    .Call(`_areawise_cpp_estimated_draws`, posterior, model_variance, factors, control)
 }
 
 cpp_normal_moments <- function(mean, variance, scale, unit = 1) {

@@ -103,9 +103,12 @@ scale_factor_parts <- function(fit) {
 
 #' @export
 area_estimates.areawise_hb <- function(fit, level) {
+  areas <- c(fit$areas[c("estimate", "shrinkage")], list(mse = bayes_mse(fit)))
+  if (is.null(level)) {
+    return(areas)
+  }
   limits <- posterior_quantiles(area_posterior(fit), c(1 - level, 1, 1 + level) / 2)
   limits <- for_all_areas(limits, fit$frame)
-  areas <- c(fit$areas[c("estimate", "shrinkage")], list(mse = bayes_mse(fit)))
   c(areas, list(lower = limits[, 1], upper = limits[, 3], median = limits[, 2]))
 }
 

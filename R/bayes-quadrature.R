@@ -78,9 +78,7 @@ area_posterior.areawise_exact <- function(fit) {
   frame <- fit$frame
   rows <- available_rows(frame)
   targets <- prediction_targets(frame)
-  if (length(frame$unavailable) > 0) {
-    targets <- lapply(targets, function(x) if (is.matrix(x)) x[rows, , drop = FALSE] else x[rows])
-  }
+  if (length(frame$unavailable) > 0) targets <- lapply(targets, take_rows, rows)
   new_posterior(
     "areawise_mixture", fit,
     targets = targets, offset = offsets(frame)[rows], basis = frame$basis, rule = fit$rule,

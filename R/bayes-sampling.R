@@ -111,5 +111,8 @@ add_sampled_areas <- function(fit, summaries) {
 area_posterior.areawise_mcmc <- function(fit) {
   draws <- fit$draws$areas
   if (length(fit$frame$unavailable) > 0) draws <- draws[, -fit$frame$unavailable, drop = FALSE]
-  new_posterior("areawise_sampled", fit, draws = draws, moments = stored_moments(fit))
+  new_posterior(
+    "areawise_sampled", fit,
+    draws = draws, parameters = parameter_draws(fit), moments = stored_moments(fit), stored = TRUE
+  )
 }

@@ -15,7 +15,8 @@ simulate_direct.areawise_hb <- function(fit, nsim) {
   if (is_count_model(response)) {
     return(unit * count_law(response)$draw(theta / unit, 1 / model$variance))
   }
-  errors <- sqrt(model$variance) * unit_t_draws(size, model$errors_df)
+  errors <- sqrt(model$variance * variance_factors(model$variance_df, nsim)) *
+    unit_t_draws(size, model$errors_df)
   if (!response$unmatched) {
     return(to_user_scale(eta + errors, response))
   }

@@ -5,14 +5,28 @@
 #'
 #' `"mse"` is Chand and Alexander's adjustment: each area takes a share of the gap in proportion to
 #' its weight times its MSE, so precise areas hardly move. `"ratio"` multiplies every area by one
-#' factor, and `"difference"` adds one amount. The MSE adds the squared adjustment, and the interval
-#' widens to match. An area with no weight is left as it is.
+#' factor, and `"difference"` adds one amount. An area with no weight is left as it is.
 #'
 #' The survey's own aggregate says nothing about unsampled areas, so without a `target` they are
 #' left as they are too. With a `target`, every area takes part.
 #'
 #' Estimates pushed outside the parameter's range are kept, so that the target holds, and named in a
-#' warning. [area_ranks()] and its relatives still describe the model beneath.
+#' warning.
+#'
+#' # Uncertainty
+#'
+#' By default the target is a constraint and not evidence. After any chain of adjustments, the MSE
+#' is that of the model's posterior mean plus the squared distance from it, and the interval widens
+#' to match. Each area's posterior moves with its estimate, cut at the ends of a transform's or
+#' link's range, so the median, [area_draws()], [exceedance()], [area_ranks()], [area_spread()] and
+#' [area_distribution()] describe the benchmarked figures. They keep the posterior's width.
+#'
+#' With `target_se`, the target is evidence from outside: a census, a register or another survey. It
+#' must not come from the sample that gave the direct estimates. The posterior is conditioned on it,
+#' by a linear update that allows for the errors that the areas share, and so the MSEs fall. Areas
+#' outside the target move too, through those errors. A census figure is met exactly; a noisy one is
+#' met as far as its precision warrants. A warning says when target and model are more than four
+#' standard errors apart, for then one of them is wrong.
 #'
 #' @param fit A model fitted by areawise, or an [ensemble()].
 #' @param weights A numeric column of the fit's data, such as the population or the survey's sum of
@@ -23,12 +37,15 @@
 #' @param ... Must be empty.
 #' @param method A string: how the gap is shared.
 #' @param type A string: whether the target is the weighted `"mean"` or the weighted `"total"`.
+#' @param target_se The standard error of an outside `target`, or 0 for a census figure: a number
+#'   or, with `by`, one for each group, given as `target` is.
 #' @return An object of class `areawise_benchmarked`: see [predict.areawise_fit()]. Its `summary()`
 #'   has `benchmarks`, with each group's target and its aggregate before and after.
 #' @inherit fay_herriot references
 #' @examples
 #' fit <- fay_herriot(api ~ meals, ca_schools, se = api_se, area = county)
 #' benchmark_areas(fit, weights = schools, target = 664.7)
+#' summary(benchmark_areas(fit, weights = schools, target = 664.7, target_se = 0))$precision
 #'
 #' by_size <- benchmark_areas(
 #'   fit, schools,
@@ -37,92 +54,114 @@
 #' summary(by_size)$benchmarks
 #' @export
 benchmark_areas <- function(fit, weights = NULL, target = NULL, by = NULL, ...,
-                            method = c("mse", "ratio", "difference"), type = c("mean", "total")) {
+                            method = c("mse", "ratio", "difference"), type = c("mean", "total"),
+                            target_se = NULL) {
   check_dots_empty(...)
   check_fit(fit)
   method <- check_choice(method, "method")
   type <- check_choice(type, "type")
-  table <- predict(fit)
-  group <- benchmark_groups(enquo(by), fit$frame)
-  weight <- benchmark_weights(enquo(weights), fit$frame, table, type, is.null(target))
-  rows <- which(weight > 0)
-  check_groups_weighted(group, rows, is.null(target))
-  areas <- list(
-    estimate = table$estimate[rows], mse = table$mse[rows], weight = weight[rows],
-    group = droplevels(group[rows])
-  )
-  if (type == "mean") areas$weight <- areas$weight / group_sums(areas$weight, areas)[areas$group]
-  aggregate <- function(values) group_sums(areas$weight * values, areas)
-  goal <- if (is.null(target)) aggregate(table$direct[rows]) else match_targets(target, group)
-  before <- aggregate(areas$estimate)
-  estimate <- table$estimate
-  estimate[rows] <- areas$estimate + adjustments(areas, goal, before, method)
-  warn_if_pushed_outside(estimate, table$estimate, fit$frame)
+  frame <- fit$frame
+  if (!is.null(target_se) && is.null(target)) stop_without_outside_target()
+  before <- list(estimate = point_estimates(fit), mse = area_estimates(fit, NULL)$mse)
+  group <- benchmark_groups(enquo(by), frame)
+  weight <- benchmark_weights(enquo(weights), frame, type, is.null(target))
+  check_groups_weighted(group, which(weight > 0), is.null(target))
+  sums <- area_sums(weight, group, type)
+  goal <- if (is.null(target)) weighted_sums(frame$direct, sums) else match_targets(target, group)
   benchmarks <- new_table(
-    group = levels(areas$group), areas = tabulate(areas$group), target = goal, before = before,
-    after = aggregate(estimate[rows])
+    group = levels(sums$group), areas = tabulate(sums$group), target = goal,
+    before = weighted_sums(before$estimate, sums)
   )
+  # The posterior's centre is benchmarked beside the estimates: an ensemble makes the two differ.
+  model <- posterior_estimates(fit, NULL)
+  evidence <- model$estimate
+  start <- list(estimate = before$estimate, centre = evidence + posterior_shift(fit))
+  errors <- list(before$mse, model$mse + posterior_shift(fit)^2)
+  update <- NULL
+  if (!is.null(target_se)) {
+    se <- match_target_errors(target_se, group)
+    update <- condition_on_targets(fit, sums, goal, se)
+    evidence <- evidence + update$areas$move
+    goal <- ifelse(se == 0, goal, weighted_sums(evidence, sums))
+    if (method == "mse") start <- lapply(start, `+`, update$areas$move)
+  }
+  met <- Map(function(values, mse) meet_targets(values, mse, sums, goal, method), start, errors)
+  if (is.null(update)) warn_if_far(benchmarks, weighted_sums(sqrt(before$mse), sums))
+  warn_if_pushed_outside(met$estimate, before$estimate, frame, "Benchmarking")
+  benchmarks$after <- weighted_sums(met$estimate, sums)
+  benchmarks$target_se <- update$outside$se
   new_adjusted_fit(
-    "areawise_benchmarked", match.call(), fit, estimate,
-    method = method, type = type, benchmarks = benchmarks
+    "areawise_benchmarked", match.call(), fit,
+    c(list(estimate = met$estimate, posterior_shift = met$centre - evidence), update$areas),
+    method = method, type = type, benchmarks = benchmarks, outside = update$outside
   )
 }
 
-group_sums <- function(values, areas) as.vector(rowsum(values, as.integer(areas$group)))
-
 # Each area's share of its group's gap is proportional to this.
 benchmark_methods <- list(
-  mse = function(areas) areas$weight * areas$mse,
-  ratio = function(areas) areas$estimate,
-  difference = function(areas) rep(1, length(areas$estimate))
+  mse = function(estimate, mse, weight) weight * mse,
+  ratio = function(estimate, mse, weight) estimate,
+  difference = function(estimate, mse, weight) rep(1, length(estimate))
 )
 
-adjustments <- function(areas, goal, before, method) {
-  share <- benchmark_methods[[method]](areas)
-  step <- (goal - before) / group_sums(areas$weight * share, areas)
-  step[abs(goal - before) <= 1e-15 * abs(goal)] <- 0
-  adjustment <- share * step[areas$group]
-  stuck <- !is.finite(group_sums(adjustment, areas)) | (method == "ratio" & step < -1)
+meet_targets <- function(estimate, mse, sums, goal, method) {
+  rows <- sums$rows
+  share <- benchmark_methods[[method]](estimate[rows], mse[rows], sums$weight)
+  gap <- goal - weighted_sums(estimate, sums)
+  step <- gap / weighted_sums(replace(estimate, rows, share), sums)
+  step[abs(gap) <= 1e-15 * abs(goal)] <- 0
+  estimate[rows] <- estimate[rows] + share * step[sums$group]
+  stuck <- !is.finite(weighted_sums(estimate, sums)) | (method == "ratio" & step < -1)
   if (any(stuck)) {
     stop_areawise(
       "benchmark",
       sprintf(
         "`method = \"%s\"` cannot meet the target of %s.",
-        method, list_values(levels(areas$group)[stuck])
+        method, list_values(levels(sums$group)[stuck])
       ),
       "Its MSEs are zero or infinite, or its aggregate has the wrong sign. Try \"difference\"."
     )
   }
-  warn_if_far(areas, goal, before)
-  adjustment
+  estimate
 }
 
 # A target in other units, or a total given as a mean, is far beyond any sampling error.
-warn_if_far <- function(areas, goal, before) {
-  gap <- abs(goal - before)
-  noise <- group_sums(areas$weight * sqrt(areas$mse), areas)
-  far <- which(gap > 5 * noise & gap > abs(before) / 2)
+warn_if_far <- function(benchmarks, noise) {
+  gap <- abs(benchmarks$target - benchmarks$before)
+  far <- which(gap > 5 * noise & gap > abs(benchmarks$before) / 2)
   if (length(far) > 0) {
     warn_areawise(
       "far_target",
       sprintf(
         "The target of %s is far from the estimates: %s against %s.",
-        list_values(levels(areas$group)[far]), format_number(goal[far[1]]),
-        format_number(before[far[1]])
+        list_values(benchmarks$group[far]), format_number(benchmarks$target[far[1]]),
+        format_number(benchmarks$before[far[1]])
       ),
       "Check its units, and `type`."
     )
   }
 }
 
-warn_if_pushed_outside <- function(estimate, before, frame) {
-  range <- apparent_range(frame)
-  # The model has already answered for the estimates that it put outside itself.
-  pushed <- replace(estimate, which(before < range[1] | before > range[2]), NA)
-  warn_outside(
-    pushed, frame, "Benchmarking takes %s outside %s.",
-    "They are kept so that the target holds. Check it, or change `method`.", range
-  )
+# Objects of format 1 do not store it.
+#' @export
+posterior_shift.areawise_benchmarked <- function(fit) {
+  fit$areas$posterior_shift %||%
+    (posterior_shift(fit$parent) + fit$areas$estimate - fit$parent$areas$estimate)
+}
+
+#' @export
+for_new_areas.areawise_benchmarked <- function(fit, newdata, area) {
+  had_estimate <- !is.na(point_estimates(fit))
+  fit <- NextMethod()
+  missed <- which(!had_estimate[fit$frame$position] %in% TRUE & !is.na(point_estimates(fit)))
+  if (length(missed) > 0) {
+    inform_areawise(
+      "not_benchmarked",
+      sprintf("Not in the benchmark, so unadjusted: %s.", name_areas(fit$frame$area[missed])),
+      "To include them, add them to the fit's data without a direct estimate, and give a `target`."
+    )
+  }
+  fit
 }
 
 #' @export
@@ -137,7 +176,8 @@ describe_fit.areawise_benchmarked <- function(fit) {
   }
   c(
     sprintf(
-      "Benchmarked estimates (%s method, %s)", fit$method, count_of(nrow(benchmarks), "group")
+      "Benchmarked estimates (%s method, %s%s)", fit$method, count_of(nrow(benchmarks), "group"),
+      if (is.null(benchmarks$target_se)) "" else ", outside evidence"
     ),
     fields(stats::setNames(change, paste("Weighted", fit$type))), "", describe_fit(fit$parent)
   )

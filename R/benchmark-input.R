@@ -4,19 +4,12 @@ benchmark_groups <- function(quosure, frame) {
 }
 
 # Zero for the areas that take no part.
-benchmark_weights <- function(quosure, frame, table, type, own_target) {
-  weight <- resolve_numbers(quosure, frame$data, "weights", frame$area)
-  if (is.null(weight) && type == "mean") {
-    stop_areawise("argument", "A mean needs `weights`.", "For equal weights, give `weights = 1`.")
-  }
-  weight <- weight %||% rep(1, nrow(table))
-  check_not_negative(weight, "weights", frame$area)
-  if (own_target) weight <- surveyed_weights(weight, table)
-  if (anyNA(weight)) {
-    stop_areas("benchmark", "`weights` is missing in %s.", frame$area[is.na(weight)])
-  }
-  lacking <- weight > 0 & is.na(table$estimate)
-  if (any(lacking)) {
+benchmark_weights <- function(quosure, frame, type, own_target) {
+  weight <- sum_weights(quosure, frame, type)
+  if (own_target) weight <- surveyed_weights(weight, frame)
+  check_weights_known(weight, "weights", frame, class = "benchmark")
+  lacking <- intersect(which(weight > 0), frame$unavailable)
+  if (length(lacking) > 0) {
     stop_areas(
       "benchmark", "The target covers %s without an estimate.", frame$area[lacking],
       "Fill in the covariates, or give these areas a weight of zero and adjust the target."
@@ -25,14 +18,14 @@ benchmark_weights <- function(quosure, frame, table, type, own_target) {
   weight
 }
 
-surveyed_weights <- function(weight, table) {
-  outside <- !table$sampled | is.na(table$estimate)
+surveyed_weights <- function(weight, frame) {
+  outside <- replace(!frame$sampled, frame$unavailable, TRUE)
   weighted <- which(outside & weight > 0)
   if (length(weighted) > 0) {
     inform_areawise(
       "not_benchmarked",
       sprintf(
-        "Outside the survey's aggregate, so unchanged: %s.", name_areas(table$area[weighted])
+        "Outside the survey's aggregate, so unchanged: %s.", name_areas(frame$area[weighted])
       ),
       "Give a `target` to include them."
     )
@@ -55,27 +48,42 @@ check_groups_weighted <- function(group, rows, own_target) {
 }
 
 # One target for each level of `group`.
-match_targets <- function(target, group) {
+match_targets <- function(target, group, name = "target") {
   if (isTRUE(attr(group, "overall"))) {
-    return(check_number(target, "target", "one number, unless `by` is given"))
+    return(check_number(target, name, "one number, unless `by` is given"))
   }
   if (is.data.frame(target) && ncol(target) == 2) {
     target <- stats::setNames(target[[2]], as_text(target[[1]]))
   }
   names <- names(target)
   if (is.null(names) || anyDuplicated(names) > 0) {
-    stop_argument("target", "named by group, each once", target)
+    stop_argument(name, "named by group, each once", target)
   }
   names <- plain_names(names)
-  target <- check_numbers(target, "target", "finite numbers")
+  target <- check_numbers(target, name, "finite numbers")
   lacking <- setdiff(levels(group), names)
   extra <- setdiff(names, levels(group))
   if (length(c(lacking, extra)) > 0) {
     report <- if (length(lacking) > 0) stop_areawise else warn_areawise
     report("unmatched_groups", paste(collapse = " ", c(
-      if (length(lacking) > 0) sprintf("`target` has no value for %s.", list_values(lacking)),
-      if (length(extra) > 0) sprintf("No area is in the group %s of `target`.", list_values(extra))
+      if (length(lacking) > 0) sprintf("`%s` has no value for %s.", name, list_values(lacking)),
+      if (length(extra) > 0) {
+        sprintf("No area is in the group %s of `%s`.", list_values(extra), name)
+      }
     )), "Targets are matched to `by` by name.")
   }
   target[match(levels(group), names)]
+}
+
+stop_without_outside_target <- function() {
+  stop_areawise(
+    "combination", "`target_se` needs a `target` from outside the survey.",
+    "The survey's own aggregate is no new evidence: leave `target_se` out."
+  )
+}
+
+match_target_errors <- function(se, group) {
+  common <- is.numeric(se) && length(se) == 1 && is.null(names(se))
+  se <- if (common) rep(se, nlevels(group)) else match_targets(se, group, "target_se")
+  check_numbers(se, "target_se", "at least 0", function(x) is.finite(x) & x >= 0)
 }

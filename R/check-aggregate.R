@@ -10,7 +10,7 @@ aggregate_table <- function(fit, group = NULL, weight = NULL) {
   weight <- weight %||% rep(1, length(frame$area))
   rows <- frame$used[weight[frame$used] > 0]
   groups <- if (is.null(group)) list(all = rows) else split(rows, group[rows], drop = TRUE)
-  areas <- area_errors(fit)
+  areas <- area_estimates(fit, NULL)
   figures <- vapply(unname(groups), function(rows) {
     share <- weight[rows] / sum(weight[rows])
     c(
@@ -29,20 +29,13 @@ aggregate_table <- function(fit, group = NULL, weight = NULL) {
 }
 
 aggregate_weights <- function(quosure, frame) {
-  weight <- resolve_numbers(quosure, frame$data, "weights", frame$area)
+  weight <- area_weights(quosure, frame, "weights")
   if (!is.null(weight)) {
-    check_not_negative(weight, "weights", frame$area)
-    lacking <- intersect(which(is.na(weight)), frame$used)
-    if (length(lacking) > 0) {
-      stop_areas("column", "`weights` is missing in %s.", frame$area[lacking])
-    }
+    check_weights_known(weight, "weights", frame, frame$used)
     if (!any(weight[frame$used] > 0)) stop_areawise("column", "No sampled area has any `weights`.")
   }
   weight
 }
-
-# `estimate` and `mse`, without the cost of intervals where the fit has stored both.
-area_errors <- function(fit) if (is.null(fit$areas$mse)) area_estimates(fit, 0.95) else fit$areas
 
 # Returns the fit. Most fits pass on two sums, without the table.
 warn_if_aggregate_off <- function(fit) {

@@ -61,6 +61,9 @@ for_new_areas.areawise_eblup <- function(fit, newdata, area) {
 
 #' @export
 area_estimates.areawise_eblup <- function(fit, level) {
+  if (is.null(level)) {
+    return(fit$areas)
+  }
   linear <- fit$linear
   limits <- if (fit$settings$mse == "bootstrap") {
     margins <- if (level == usual_level) linear$margins else bootstrap_areas(fit, level)$margins
@@ -77,7 +80,22 @@ area_estimates.areawise_eblup <- function(fit, level) {
 
 #' @export
 area_posterior.areawise_eblup <- function(fit) {
-  normal_posterior(fit, fit$linear$estimate, plug_in_variance(fit))
+  frame <- fit$frame
+  parameters <- fit$parameters
+  x <- basis_rows(frame)
+  slopes <- synthetic_weights(parameters$model_variance, frame$variance) * x
+  if (!is.null(frame$new_x)) slopes <- slopes + in_basis(frame$new_x, frame$basis) - x
+  areas <- list(
+    mean = fit$linear$estimate, mse = fit$linear$mse, sampling_variance = frame$variance,
+    loadings = slopes %*% covariance_root(parameters$covariance),
+    residual = frame$y - drop(x %*% parameters$beta)
+  )
+  estimated_posterior(fit, areas, parameters$model_variance, parameters$estimator_variance)
+}
+
+#' @export
+plug_in_posterior.areawise_eblup <- function(fit) {
+  independent_posterior(fit, fit$linear$estimate, plug_in_variance(fit))
 }
 
 # g1.

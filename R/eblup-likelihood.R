@@ -1,10 +1,13 @@
 #' Likelihood and model comparison for EBLUP fits
 #'
-#' `logLik()` is the full normal likelihood at the fitted parameters, whatever the `method`, so
-#' [AIC()], [BIC()] and [step()] can compare different covariates, though not different
-#' transforms. `anova()` gives likelihood-ratio
-#' tests at the maximum likelihood estimates: of terms added in turn for one fit, or between nested
-#' fits to the same areas.
+#' `logLik()` is the full normal likelihood at the fitted parameters, whatever the `method`. It is
+#' on the scale of the direct estimates, so [AIC()] and [BIC()] can compare transforms as well as
+#' covariates. On the arcsine scale a proportion of 0 or 1 stands for the half step `1 / (2 n_eff)`
+#' next to it.
+#'
+#' `anova()` and `extractAIC()`, and so [step()], [drop1()] and [add1()], refit by maximum
+#' likelihood first. `anova()` tests terms added in turn for one fit, or nested fits to the same
+#' areas.
 #'
 #' @param object,fit A fit from [fay_herriot()].
 #' @param REML A flag: return the residual likelihood, as [logLik()] does for `lm()`? It cannot
@@ -40,7 +43,7 @@ logLik.areawise_eblup <- function(object, REML = FALSE, ...) { # nolint: object_
     count <- count - rank
   }
   structure(
-    -(deviance + count * log(2 * pi)) / 2,
+    sum(log_jacobians(object$frame)) - (deviance + count * log(2 * pi)) / 2,
     df = rank + (object$settings$method != "fixed"), nobs = count, class = "logLik"
   )
 }
@@ -48,7 +51,7 @@ logLik.areawise_eblup <- function(object, REML = FALSE, ...) { # nolint: object_
 #' @rdname logLik.areawise_eblup
 #' @export
 extractAIC.areawise_eblup <- function(fit, scale = 0, k = 2, ...) {
-  likelihood <- logLik(fit)
+  likelihood <- maximised_likelihood(fit)
   c(attr(likelihood, "df"), -2 * c(likelihood) + k * attr(likelihood, "df"))
 }
 

@@ -45,6 +45,7 @@ broom_columns.areawise_eblup <- function(fit, part) {
 simulate_direct.areawise_eblup <- function(fit, nsim) {
   used <- fit$frame$used
   mean <- add_offset(regression_part(fit)$mean, fit$frame)[used]
-  sd <- sqrt(model_variance(fit) + fit$frame$variance[used])
+  factors <- variance_factors(fit$frame$variance_df[used], nsim)
+  sd <- sqrt(model_variance(fit) + fit$frame$variance[used] * factors)
   to_user_scale(stats::rnorm(length(used) * nsim, mean, sd), fit$frame$response)
 }

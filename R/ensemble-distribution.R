@@ -1,59 +1,123 @@
 #' The distribution of the areas
 #'
-#' `area_distribution()` estimates the share of areas whose true value is at or below each point, by
-#' Cohen's (4.1), with its variance (4.4) and the expected loss (4.3). `exceedance()` gives each
-#' area's probability of lying above a threshold; their sum is the expected number that do.
+#' `area_distribution()` estimates the share of areas, or of people, whose area's true value is at
+#' or below each point, by Cohen's (4.1), with its variance and the expected loss (4.3).
+#' `exceedance()` gives each area's probability of lying above a threshold; their sum is the
+#' expected number that do.
 #'
-#' The variance and interval of a Bayes fit come from joint draws. For the plug-in posterior the
-#' interval is normal.
+#' # The posterior
+#'
+#' The errors of the coefficients and of the model variance are shared by all the areas, so they do
+#' not average away however many there are. Every fit allows for them. In an EBLUP fit or a
+#' [correct_range()], each area keeps the estimate and MSE of its model's table, and the areas are
+#' correlated through those errors: see `vignette("methods")`. When the model variance is weakly
+#' determined, prefer [fay_herriot_hb()]. Variances and intervals about the set come from joint
+#' draws, which are made in blocks to bound the memory.
+#'
+#' `plug_in = TRUE` gives Cohen's formulas instead: independent normal areas, with the parameters
+#' taken as known, and a normal interval from his (4.4). Those intervals are far too narrow.
+#'
+#' After [benchmark_areas()] the posterior moves with the estimates. [ensemble()] and the correction
+#' of [correct_range()] choose other estimates, and leave it as it is.
 #'
 #' @inheritParams ensemble
-#' @inheritSection ensemble The posterior
 #' @param at A numeric vector of points; by default 101 across the areas' range.
 #' @param weight How the loss weighs the squared errors of the distribution: a numeric vector, one
 #'   per point of `at` (3.4), or a vectorised function to integrate against (3.3). By default, 1 for
 #'   each point if `at` is given and the constant function 1 if not.
 #' @param level A number: the coverage of the intervals.
+#' @param by A column of groups, such as states, to summarise one by one.
+#' @param population A numeric column that weighs the areas, for the share of people.
+#' @param above A flag: give the share above each point?
+#' @param plug_in A flag: take the parameters of an EBLUP fit or a [correct_range()] as known?
 #' @param threshold A numeric vector.
 #' @param x A result of `area_distribution()`.
 #' @return `area_distribution()` returns a data frame with `at`, `estimate`, `variance`, `se`,
 #'   `lower` and `upper`, and for comparison the shares among the `direct` and the `model`
-#'   estimates. Its attribute `expected_loss` is a number.
+#'   estimates. With `by`, `group` comes first. Its attribute `expected_loss` has a number for each
+#'   group.
 #'
 #'   `exceedance()` returns a data frame with `area`, `threshold` and `probability`.
 #' @inherit ensemble references
 #' @examples
 #' fit <- fay_herriot(api ~ meals, ca_schools, se = api_se, area = county)
-#' area_distribution(fit, at = c(600, 700, 800))
+#' area_distribution(fit, at = c(600, 700, 800), seed = 1)
 #' mean(ca_schools$true_api <= 700)
+#' area_distribution(fit, at = 700, population = schools, above = TRUE, seed = 1)
 #' head(exceedance(fit, 700))
 #' @export
 area_distribution <- function(fit, at = NULL, ..., weight = NULL, level = 0.95, draws = NULL,
-                              seed = NULL) {
+                              seed = NULL, by = NULL, population = NULL, above = FALSE,
+                              plug_in = FALSE) {
   check_dots_empty(...)
   level <- check_level(level)
-  posterior <- joint_posterior(fit, draws, seed)
+  check_flag(above, "above")
+  posterior <- joint_posterior(fit, draws, seed, plug_in)
+  frame <- fit$frame
+  grouping <- posterior_sets(enquo(by), frame)
+  people <- population_weights(enquo(population), frame, grouping)
+  size <- people %||% rep(1, length(frame$area))
   weight <- weight %||% if (is.null(at)) function(t) 1 else 1
   if (is.null(at)) {
     ends <- pooled_quantiles(posterior, c(0.1, posterior$size - 0.1) / posterior$size)
     at <- seq(ends[1], ends[2], length.out = 101)
   }
   at <- check_numbers(at, "at", "finite numbers")
-  shares <- posterior_shares(posterior, at, level)
-  shares <- tidy_interval(c(shares, list(estimate = shares$mean)), c(0, 1))
-  table <- new_table(
-    at = at, estimate = shares$mean, variance = shares$variance, se = sqrt(shares$variance),
-    lower = shares$lower, upper = shares$upper,
-    direct = stats::ecdf(fit$frame$direct[fit$frame$sampled])(at),
-    model = stats::ecdf(point_estimates(fit))(at)
-  )
-  loss <- if (is.function(weight)) {
-    integrated_loss(posterior, weight)
-  } else {
-    sum(loss_weights(weight, length(at)) * shares$variance)
+  shares_at <- function(at, level = NULL) {
+    posterior_shares(posterior, grouping$sets, size[available_rows(frame)], at, level)
   }
+  shares <- shares_at(at, level)
+  direct <- replace(frame$direct, !frame$sampled, NA)
+  estimate <- point_estimates(fit)
+  tables <- Map(function(shares, rows) {
+    observed <- lapply(list(direct = direct, model = estimate), function(values) {
+      observed_shares(values[rows], size[rows], at)
+    })
+    share_table(at, shares, observed, above)
+  }, shares, input_rows(grouping, frame))
+  loss <- if (is.function(weight)) {
+    integrated_loss(posterior, shares_at, weight, length(shares))
+  } else {
+    vapply(shares, function(x) sum(loss_weights(weight, length(at)) * x$variance), numeric(1))
+  }
+  if (!is.null(grouping$group)) names(loss) <- as_text(grouping$group)
   posterior$warn_unused()
-  classed_table(table, "areawise_distribution", expected_loss = loss)
+  classed_table(
+    bind_sets(tables, grouping), "areawise_distribution",
+    expected_loss = loss, above = if (above) TRUE, of_people = if (!is.null(people)) TRUE
+  )
+}
+
+population_weights <- function(quosure, frame, grouping) {
+  size <- area_weights(quosure, frame, "population")
+  if (!is.null(size)) {
+    rows <- available_rows(frame)
+    check_weights_known(size, "population", frame, union(rows, which(frame$sampled)))
+    empty <- vapply(grouping$sets, function(set) sum(size[rows[set]]) == 0, logical(1))
+    if (any(empty)) {
+      where <- if (is.null(grouping$group)) "every area" else list_values(grouping$group[empty])
+      stop_areawise("column", sprintf("`population` is zero in %s.", where))
+    }
+  }
+  size
+}
+
+observed_shares <- function(values, size, at) {
+  order <- order(values, na.last = NA)
+  below <- c(0, cumsum(size[order]))
+  total <- below[length(below)]
+  below[findInterval(at, values[order]) + 1] / if (total > 0) total else NA
+}
+
+share_table <- function(at, shares, observed, above) {
+  shares <- tidy_interval(c(shares, list(estimate = shares$mean)), c(0, 1))
+  columns <- c(shares[c("estimate", "lower", "upper")], observed)
+  if (above) {
+    columns <- lapply(columns, function(share) 1 - share)
+    columns[c("lower", "upper")] <- columns[c("upper", "lower")]
+  }
+  errors <- list(variance = shares$variance, se = sqrt(shares$variance))
+  c(list(at = at), columns[1], errors, columns[-1])
 }
 
 loss_weights <- function(weight, points) {
@@ -65,21 +129,22 @@ loss_weights <- function(weight, points) {
 
 # The variance is interpolated by parabolas between knots that follow both the areas and the axis.
 # The weight is cheap, and may be narrow or jump, so it gets a much finer grid.
-integrated_loss <- function(posterior, weight) {
+integrated_loss <- function(posterior, shares_at, weight, sets) {
   tails <- 10^seq(-7, -2.5, by = 0.5)
   knots <- pooled_quantiles(posterior, c(tails, 1:127 / 128, rev(1 - tails)))
   knots <- sort(unique(c(knots, seq(min(knots), max(knots), length.out = 64))))
   width <- diff(knots)
   if (length(width) == 0) {
-    return(0)
+    return(numeric(sets))
   }
   cells <- seq_along(width)
-  variance <- posterior_shares(posterior, c(knots, knots[cells] + width / 2))$variance
   s <- (1:256 - 0.5) / 256
-  curve <- cbind(variance[cells], variance[length(knots) + cells], variance[cells + 1]) %*%
-    rbind((1 - s) * (1 - 2 * s), 4 * s * (1 - s), s * (2 * s - 1))
   at <- c(knots[cells] + outer(width, s))
-  sum(width / 256 * curve * loss_weights(weight(at), length(at)))
+  weights <- width / 256 * matrix(loss_weights(weight(at), length(at)), length(cells), 256) %*%
+    cbind((1 - s) * (1 - 2 * s), 4 * s * (1 - s), s * (2 * s - 1))
+  vapply(shares_at(c(knots, knots[cells] + width / 2)), function(shares) {
+    sum(weights * shares$variance[c(cells, length(knots) + cells, cells + 1)])
+  }, numeric(1))
 }
 
 #' @rdname area_distribution
@@ -87,20 +152,20 @@ integrated_loss <- function(posterior, weight) {
 print.areawise_distribution <- function(x, ...) {
   NextMethod()
   loss <- attr(x, "expected_loss")
-  if (!is.null(loss)) cat("Expected loss:", format_number(loss), "\n")
+  if (length(loss) == 1) cat("Expected loss:", format_number(loss), "\n")
   invisible(x)
 }
 
 #' @rdname area_distribution
 #' @export
-exceedance <- function(fit, threshold) {
-  posterior <- checked_posterior(fit)
+exceedance <- function(fit, threshold, plug_in = FALSE) {
+  posterior <- checked_posterior(fit, plug_in)
   threshold <- check_numbers(threshold, "threshold", "finite numbers")
   area <- fit$frame$area
   check_memory(4 * length(area) * length(threshold), "The table", "Give fewer thresholds.")
   table <- new_table(
     area = rep(area, length(threshold)), threshold = rep(threshold, each = length(area)),
-    probability = c(for_all_areas(1 - posterior_cdf(posterior, threshold), fit$frame))
+    probability = c(for_all_areas(1 - posterior_cdf(posterior, t(threshold)), fit$frame))
   )
   classed_table(table, "areawise_exceedance")
 }

@@ -3,10 +3,11 @@
 #' Joint draws of the true values, from which any function of the areas can be summarised.
 #'
 #' The normal Bayes model gives independent draws. A model fitted by Markov chains gives its stored
-#' draws, evenly thinned. An EBLUP fit gives the plug-in posterior, which treats the coefficients
-#' and the model variance as known and so is too narrow when the areas are few.
+#' draws, evenly thinned. Draws from an EBLUP fit have the means and MSEs of its table on the
+#' model's scale.
 #'
-#' @param fit A model fitted by areawise.
+#' @inheritParams area_distribution
+#' @inheritSection area_distribution The posterior
 #' @param n A whole number of draws; by default `chains * iter` for a Bayes fit, otherwise 4000.
 #' @param ... Must be empty.
 #' @param seed A whole number. With `NULL`, the fit's own `seed` if it was given one, otherwise R's
@@ -18,12 +19,10 @@
 #' draws <- area_draws(fit, 1000, seed = 1)
 #' mean(draws[, "Marin"] > draws[, "Placer"])
 #' @export
-area_draws <- function(fit, n = NULL, ..., seed = NULL) {
+area_draws <- function(fit, n = NULL, ..., seed = NULL, plug_in = FALSE) {
   check_dots_empty(...)
-  check_fit(fit)
-  fit <- root_fit(fit)
+  posterior <- checked_posterior(fit, plug_in)
   n <- check_count(n %||% default_draws(fit), "n")
-  posterior <- checked_posterior(fit)
   draws <- posterior_draws(posterior, n, draw_seed(fit, posterior, seed))
   if (posterior$size < length(fit$frame$area)) {
     draws <- draws[, for_all_areas(seq_len(posterior$size), fit$frame), drop = FALSE]
@@ -33,9 +32,9 @@ area_draws <- function(fit, n = NULL, ..., seed = NULL) {
 }
 
 draw_seed <- function(fit, posterior, seed) {
-  if (inherits(posterior, "areawise_sampled")) {
+  if (posterior$stored) {
     if (!is.null(seed)) warn_ignored("seed", "on draws that the chains have already made")
-    return(0)
+    return(fit$settings$seed)
   }
   if (is.null(seed) && isTRUE(fit$settings$seed_given)) fit$settings$seed else core_seed(seed)
 }

@@ -13,13 +13,11 @@
 #' Tied areas share the mean of their quantiles. Unsampled areas take part; areas without an
 #' estimate stay `NA`. The MSE adds the squared shift, and the interval widens to match.
 #'
-#' # The posterior
-#'
-#' A Bayes fit is summarised from joint draws. An EBLUP fit or a [correct_range()] uses Cohen's
-#' plug-in posterior: independent normal areas, with the model's parameters taken as known. Its
-#' distribution function and expected ranks are computed to within 1e-8 (of the number of areas, for
-#' ranks), in time `m log m`. It understates uncertainty when the areas are few, and has none when
-#' the model variance is zero.
+#' An ensemble is another set of estimates from the same posterior. Its draws, median, exceedance,
+#' ranks, spread and distribution are the model's, since stretching those too would overstate the
+#' spread. For an EBLUP fit or a [correct_range()] the estimates come from Cohen's plug-in
+#' posterior, whose distribution function and expected ranks are computed to within 1e-8 (of the
+#' number of areas, for ranks), in time `m log m`. For a Bayes fit they come from joint draws.
 #'
 #' @param fit A model fitted by areawise.
 #' @param method A string: the estimator.
@@ -39,24 +37,25 @@ ensemble <- function(fit, method = c("constrained", "triple_goal", "quantile"), 
                      draws = NULL, seed = NULL) {
   check_dots_empty(...)
   method <- check_choice(method, "method")
-  posterior <- joint_posterior(fit, draws, seed)
-  if (inherits(fit, "areawise_benchmarked")) {
+  benchmarked <- !is.null(check_fit(fit)$benchmarks)
+  fit <- root_fit(fit)
+  posterior <- joint_posterior(fit, draws, seed, plug_in = !is.null(plug_in_posterior(fit)))
+  if (benchmarked) {
     warn_areawise(
       "benchmark_lost", "Ensemble estimates start from the model, so they are not benchmarked.",
       "Call `benchmark_areas()` last."
     )
   }
-  fit <- root_fit(fit)
   estimate <- for_all_areas(ensemble_methods[[method]]$estimate(posterior), fit$frame)
   posterior$warn_unused()
-  if (inherits(fit, "areawise_range")) fit$areas$estimate <- fit$areas$eb
   new_adjusted_fit(
-    "areawise_ensemble", match.call(), fit, cut_to_range(estimate, fit$frame),
+    "areawise_ensemble", match.call(), fit, list(estimate = cut_to_range(estimate, fit$frame)),
     method = method
   )
 }
 
-constrained_estimates <- function(posterior) {
+# Each set is stretched about its own mean.
+constrained_estimates <- function(posterior, sets = list(seq_len(posterior$size))) {
   moments <- posterior_moments(posterior)
   if (!all(is.finite(moments$variance))) {
     stop_areawise(
@@ -64,16 +63,24 @@ constrained_estimates <- function(posterior) {
       "Use `ensemble(fit, \"triple_goal\")`, or a lighter-tailed prior."
     )
   }
-  centre <- mean(moments$mean)
-  uncertainty <- max(sum(moments$variance) - posterior$size * variance_of_mean(posterior), 0)
-  dispersion <- sum((moments$mean - centre)^2)
-  if (dispersion <= 1e-26 * sum(moments$mean^2)) {
-    if (uncertainty > 0) {
-      warn_areawise("tied_areas", "All the estimates are equal, so they cannot be stretched apart.")
+  estimate <- moments$mean
+  of_means <- variance_of_means(posterior, sets)
+  tied <- FALSE
+  for (j in which(lengths(sets) > 1)) {
+    set <- sets[[j]]
+    centre <- mean(estimate[set])
+    uncertainty <- max(sum(moments$variance[set]) - length(set) * of_means[[j]], 0)
+    dispersion <- sum((estimate[set] - centre)^2)
+    if (dispersion > 1e-26 * sum(estimate[set]^2)) {
+      estimate[set] <- centre + sqrt(1 + uncertainty / dispersion) * (estimate[set] - centre)
+    } else {
+      tied <- tied || uncertainty > 0
     }
-    return(moments$mean)
   }
-  centre + sqrt(1 + uncertainty / dispersion) * (moments$mean - centre)
+  if (tied) {
+    warn_areawise("tied_areas", "All the estimates are equal, so they cannot be stretched apart.")
+  }
+  estimate
 }
 
 assign_quantiles <- function(posterior, probs, key) {
@@ -90,7 +97,8 @@ ensemble_methods <- list(
   constrained = list(label = "Constrained Bayes", estimate = constrained_estimates),
   triple_goal = list(label = "Triple-goal", estimate = function(posterior) {
     m <- posterior$size
-    assign_quantiles(posterior, (seq_len(m) - 0.5) / m, posterior_ranks(posterior)$expected)
+    ranks <- posterior_ranks(posterior, list(seq_len(m)))[[1]]$expected
+    assign_quantiles(posterior, (seq_len(m) - 0.5) / m, ranks)
   }),
   quantile = list(label = "Cohen's quantile", estimate = function(posterior) {
     m <- posterior$size
@@ -110,8 +118,8 @@ describe_fit.areawise_ensemble <- function(fit) {
 
 ensemble_spread <- function(fit) {
   spread_table(list(
-    direct = fit$frame$direct[fit$frame$sampled], model = point_estimates(fit$parent),
-    ensemble = fit$areas$estimate
+    direct = fit$frame$direct[fit$frame$sampled],
+    model = replace(posterior_centre(fit), fit$frame$unavailable, NA), ensemble = fit$areas$estimate
   ))
 }
 

@@ -3,33 +3,42 @@
 #' Each area's expected rank among the true values, with an interval. Rank 1 is the smallest. An
 #' imprecise area has an expected rank nearer the middle than the rank of its estimate.
 #'
-#' Intervals come from joint draws. For the plug-in posterior of more than 500 areas they come from
-#' a normal approximation instead, whose limits are usually within 1% of the number of areas, but
-#' can be several times that where the areas fall in separate clusters or many are exact.
+#' Intervals come from joint draws. For an EBLUP fit or a [correct_range()] of more than 500 areas
+#' they come from a normal approximation instead, unless a benchmark has moved a bounded scale or
+#' brought outside evidence. Its limits are usually within 1% of the number of areas, but can be
+#' several times that where the areas fall in separate clusters or many are exact.
 #'
 #' @inheritParams area_distribution
-#' @inheritSection ensemble The posterior
+#' @inheritSection area_distribution The posterior
+#' @param by A column of groups, such as states, within which to rank.
 #' @return A data frame in input order, with `area`, `estimate`, `expected_rank`, `rank` (the order
-#'   of the expected ranks; tied areas share the lowest), and the rank's `lower` and `upper` limits.
+#'   of the expected ranks; tied areas share the lowest), the rank's `lower` and `upper` limits and,
+#'   with `by`, `group`.
 #' @examples
 #' fit <- fay_herriot(api ~ meals, ca_schools, se = api_se, area = county)
 #' ranks <- area_ranks(fit, level = 0.9, seed = 1)
 #' head(ranks[order(ranks$rank), ])
 #' @export
-area_ranks <- function(fit, ..., level = 0.95, draws = NULL, seed = NULL) {
+area_ranks <- function(fit, ..., level = 0.95, draws = NULL, seed = NULL, by = NULL,
+                       plug_in = FALSE) {
   check_dots_empty(...)
   level <- check_level(level)
-  posterior <- joint_posterior(fit, draws, seed)
-  ranks <- posterior_ranks(posterior, level)
+  posterior <- joint_posterior(fit, draws, seed, plug_in)
+  frame <- fit$frame
+  grouping <- posterior_sets(enquo(by), frame)
+  tables <- lapply(posterior_ranks(posterior, grouping$sets, level), function(ranks) {
+    list(
+      expected_rank = ranks$expected,
+      rank = findInterval(ranks$expected, sort(ranks$expected), left.open = TRUE) + 1L,
+      lower = ranks$limits[, 1], upper = ranks$limits[, 2]
+    )
+  })
   posterior$warn_unused()
-  rank <- findInterval(ranks$expected, sort(ranks$expected), left.open = TRUE) + 1L
-  columns <- list(
-    expected_rank = ranks$expected, rank = rank,
-    lower = ranks$limits[, 1], upper = ranks$limits[, 2]
-  )
+  position <- for_all_areas(order(unlist(grouping$sets)), frame)
   columns <- c(
-    list(area = fit$frame$area, estimate = point_estimates(fit)),
-    lapply(columns, for_all_areas, fit$frame)
+    list(area = frame$area),
+    if (!is.null(grouping$by)) list(group = attr(grouping$by, "values")[grouping$by]),
+    list(estimate = point_estimates(fit)), lapply(stack_sets(tables), `[`, position)
   )
   classed_table(do.call(new_table, columns), "areawise_ranks")
 }

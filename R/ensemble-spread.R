@@ -4,38 +4,52 @@
 #' beside the posterior of the same figures for the true values.
 #'
 #' @inheritParams area_distribution
-#' @inheritSection ensemble The posterior
+#' @inheritSection area_distribution The posterior
 #' @param probs A numeric vector of probabilities, for the percentiles.
-#' @return A data frame with one row per `statistic`. `direct` covers the sampled areas; `model`,
-#'   `constrained`, and the `posterior` mean with its `lower` and `upper` limits cover every area
-#'   that has an estimate.
+#' @return A data frame with one row per `statistic` and, with `by`, per `group`. `direct` covers
+#'   the sampled areas; `model`, `constrained`, and the `posterior` mean with its `lower` and
+#'   `upper` limits cover every area that has an estimate.
 #' @examples
 #' fit <- fay_herriot(api ~ meals, ca_schools, se = api_se, area = county)
 #' area_spread(fit, seed = 1)
 #' range(ca_schools$true_api)
 #' @export
 area_spread <- function(fit, ..., probs = c(0.1, 0.25, 0.5, 0.75, 0.9), level = 0.95, draws = NULL,
-                        seed = NULL) {
+                        seed = NULL, by = NULL, plug_in = FALSE) {
   check_dots_empty(...)
   level <- check_level(level)
   probs <- check_numbers(probs, "probs", "probabilities", function(x) x >= 0 & x <= 1)
-  posterior <- joint_posterior(fit, draws, seed)
+  posterior <- joint_posterior(fit, draws, seed, plug_in)
   frame <- fit$frame
-  statistics <- function(rows) {
-    control <- work_control("Spread of the areas", posterior$threads)
-    figures <- numerically(cpp_row_spread(rows, c(0, 1, probs), control))
-    cbind(figures[, 3] - figures[, 2], figures[, c(2, 3, 1, seq_along(probs) + 3), drop = FALSE])
-  }
-  of <- function(values) c(statistics(t(values[!is.na(values)])))
-  truth <- statistics(posterior$joint())
-  limits <- column_quantiles(truth, (1 + c(-1, 1) * level) / 2, posterior$threads)
-  constrained <- cut_to_range(for_all_areas(constrained_estimates(posterior), frame), frame)
-  posterior$warn_unused()
-  table <- new_table(
-    statistic = c("range", "minimum", "maximum", "variance", sprintf("%g%%", 100 * probs)),
-    direct = of(frame$direct[frame$sampled]), model = of(point_estimates(fit)),
-    constrained = of(constrained), posterior = colMeans(truth),
-    lower = limits[, 1], upper = limits[, 2]
+  grouping <- posterior_sets(enquo(by), frame)
+  labels <- c("range", "minimum", "maximum", "variance", sprintf("%g%%", 100 * probs))
+  statistics <- function(draws, set = NULL) spread_statistics(draws, probs, posterior$threads)
+  truths <- over_draws(posterior, grouping$sets, length(labels), statistics, function(truth) {
+    known <- !is.na(truth[1, ])
+    limits <- central_limits(replace(truth, is.na(truth), 0), level, posterior$threads)
+    limits[!known, ] <- NA
+    list(posterior = ifelse(known, colMeans(truth), NA), lower = limits[, 1], upper = limits[, 2])
+  })
+  constrained <- constrained_estimates(plug_in_posterior(fit) %||% posterior, grouping$sets)
+  estimates <- list(
+    direct = replace(frame$direct, !frame$sampled, NA), model = point_estimates(fit),
+    constrained = cut_to_range(for_all_areas(constrained, frame), frame)
   )
-  classed_table(table, "areawise_spread")
+  posterior$warn_unused()
+  tables <- Map(function(truth, rows) {
+    observed <- lapply(estimates, function(values) c(statistics(t(stats::na.omit(values[rows])))))
+    c(list(statistic = labels), observed, truth)
+  }, truths, input_rows(grouping, frame))
+  classed_table(bind_sets(tables, grouping), "areawise_spread")
+}
+
+# One row for each row of `values`. One area has no variance, and none has nothing.
+spread_statistics <- function(values, probs, threads) {
+  if (ncol(values) == 0) {
+    return(matrix(NA_real_, 1, 4 + length(probs)))
+  }
+  control <- work_control("Spread of the areas", threads)
+  figures <- numerically(cpp_row_spread(values, c(0, 1, probs), control))
+  if (ncol(values) == 1) figures[, 1] <- NA
+  cbind(figures[, 3] - figures[, 2], figures[, c(2, 3, 1, seq_along(probs) + 3), drop = FALSE])
 }

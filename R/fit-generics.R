@@ -3,7 +3,8 @@
 
 # Required.
 
-# A list of estimate, mse, lower, upper and shrinkage, on the user's scale.
+# A list of estimate, mse, shrinkage and, unless `level` is NULL, lower and upper, on the user's
+# scale.
 area_estimates <- function(fit, level) UseMethod("area_estimates")
 
 # The same fit, about the areas in `newdata`.

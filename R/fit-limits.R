@@ -1,4 +1,7 @@
 normal_interval <- function(centre, mse, level) {
+  if (is.null(level)) {
+    return(NULL)
+  }
   margin <- stats::qnorm((1 + level) / 2) * sqrt(mse)
   list(lower = centre - margin, upper = centre + margin, symmetric = TRUE)
 }
@@ -43,4 +46,14 @@ cut_to_range <- function(estimate, frame) {
     "The estimates are therefore a little less spread out than intended."
   )
   pmin(pmax(estimate, frame$range[1]), frame$range[2])
+}
+
+warn_if_pushed_outside <- function(estimate, before, frame, cause) {
+  range <- apparent_range(frame)
+  # The model has already answered for the estimates that it put outside itself.
+  pushed <- replace(estimate, which(before < range[1] | before > range[2]), NA)
+  warn_outside(
+    pushed, frame, paste(cause, "takes %s outside %s."),
+    "They are kept as they are, so that any target holds. Check it, or change `method`.", range
+  )
 }

@@ -12,6 +12,12 @@
 #' @param reliability `TRUE` to add the column `reliability`, or two numbers to set its limits too:
 #'   the CVs above which an estimate needs `"caution"` and is `"unreliable"`. By default they are
 #'   the option `areawise.cv_limits`, or `c(0.15, 0.3)`.
+#' @param keep Columns of the data, or of `newdata`, to carry into the table: names, bare or as
+#'   strings, as in `c(state, name)`, or `TRUE` for all. One that is named like a column of the
+#'   table gets the suffix `_data`.
+#' @param ranks A flag: add the results of [area_ranks()], among the rows of this table?
+#' @param threshold A numeric vector, to add the results of [exceedance()].
+#' @param seed A whole number, for the intervals of `ranks`.
 #' @param row.names,optional,stringsAsFactors As in [as.data.frame()] for a data frame.
 #' @param ... For `as.data.frame()`, arguments of `predict()`. Otherwise empty.
 #' @return A data frame, on the scale of the direct estimates:
@@ -27,6 +33,8 @@
 #' | `sampled` | Whether the area has a usable direct estimate |
 #' | `median` | The posterior median, for Bayes fits |
 #' | `reliability` | On request: `"reliable"`, `"caution"` or `"unreliable"` |
+#' | `rank`, `expected_rank`, `rank_lower`, `rank_upper` | With `ranks` |
+#' | `exceedance_<threshold>` | With `threshold`: the probability of lying above each |
 #'
 #' The arcsine, binomial and Poisson models work from `n_eff`. Their `direct_se` is what that size
 #' implies at the direct estimate or, where that is 0 or 1, at the pooled rate.
@@ -34,9 +42,11 @@
 #' fit <- fay_herriot(api ~ meals, ca_schools, se = api_se, area = county)
 #' head(predict(fit, level = 0.9, reliability = c(0.03, 0.05)))
 #' predict(fit, newdata = data.frame(county = c("Alameda", "Elsewhere"), meals = 40))
+#' head(predict(fit, keep = schools, ranks = TRUE, threshold = 700, seed = 1))
 #' @export
 predict.areawise_fit <- function(object, newdata = NULL, level = 0.95, ..., area = NULL,
-                                 reliability = FALSE) {
+                                 reliability = FALSE, keep = NULL, ranks = FALSE,
+                                 threshold = NULL, seed = NULL) {
   check_dots_empty(...)
   check_format(object)
   level <- check_level(level)
@@ -47,7 +57,9 @@ predict.areawise_fit <- function(object, newdata = NULL, level = 0.95, ..., area
   }
   table <- area_table(object$frame, area_estimates(object, level))
   if (!isFALSE(reliability)) table$reliability <- reliability_flags(table$cv, table$se, reliability)
-  table
+  extra <- posterior_columns(object, check_flag(ranks, "ranks"), threshold, level, seed)
+  if (length(extra) > 0) table[names(extra)] <- extra
+  if (missing(keep)) table else with_kept_columns(table, enquo(keep), object$frame$data)
 }
 
 area_table <- function(frame, estimates) {

@@ -19,7 +19,9 @@ design_basis <- function(frame) {
 design_rank <- function(frame) ncol(frame$basis$rotation)
 
 # The design in the orthogonal basis, where no offset or unit can cost accuracy.
-basis_rows <- function(frame) sweep(frame$x, 2, frame$basis$centre) %*% frame$basis$rotation
+basis_rows <- function(frame) in_basis(frame$x, frame$basis)
+
+in_basis <- function(x, basis) (x - rep(basis$centre, each = nrow(x))) %*% basis$rotation
 
 # The matrix that takes coefficients in the basis to those of the formula.
 coefficient_map <- function(frame) {

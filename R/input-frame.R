@@ -107,6 +107,5 @@ for_all_areas <- function(values, frame) {
   if (length(frame$unavailable) == 0) {
     return(values)
   }
-  rows <- match(seq_along(frame$area), available_rows(frame))
-  if (is.matrix(values)) values[rows, , drop = FALSE] else values[rows]
+  take_rows(values, match(seq_along(frame$area), available_rows(frame)))
 }

@@ -8,10 +8,15 @@
 #' @param conf.level A number: their coverage, and that of `.lower` and `.upper`.
 #' @param data A data frame with the rows that were fitted, if not the fit's own copy.
 #' @param newdata A data frame of other areas, as in [predict.areawise_fit()].
+#' @param se_fit A flag: add `.se.fit`?
+#' @param interval A string: `"none"` leaves out `.lower` and `.upper`. The other two both give the
+#'   interval for the area's true value.
+#' @param type.predict,type.residuals The string `"response"`: all is on the user's scale.
 #' @param ... For `augment()`, further arguments of `predict()`. Otherwise ignored, with a warning.
 #' @return `tidy()` has a row per coefficient and `glance()` one row. `augment()` adds `.fitted`,
 #'   `.se.fit`, `.lower`, `.upper`, `.resid` and `.shrinkage` to the data, and for the fitted rows
-#'   of a regression `.std.resid`, `.hat` and `.cooksd`.
+#'   of a regression `.std.resid`, `.hat` and `.cooksd`. Columns that are asked of `predict()` come
+#'   with a leading dot.
 #' @examplesIf requireNamespace("generics", quietly = TRUE)
 #' fit <- fay_herriot(api ~ meals, ca_schools, se = api_se, area = county)
 #' generics::tidy(fit, conf.int = TRUE)
@@ -58,15 +63,25 @@ glance.areawise_fit <- function(x, ...) {
 
 #' @rdname tidy.areawise_fit
 #' @exportS3Method generics::augment
-augment.areawise_fit <- function(x, data = NULL, newdata = NULL, conf.level = 0.95, ...) { # nolint
+augment.areawise_fit <- function(x, data = NULL, newdata = NULL, conf.level = 0.95, ..., # nolint
+                                 se_fit = TRUE, interval = c("confidence", "prediction", "none"),
+                                 type.predict = "response", type.residuals = "response") { # nolint
+  check_choice(type.predict, "type.predict")
+  check_choice(type.residuals, "type.residuals")
+  shown <- c(
+    .fitted = "estimate", .se.fit = if (check_flag(se_fit, "se_fit")) "se",
+    if (check_choice(interval, "interval") != "none") c(.lower = "lower", .upper = "upper"),
+    .shrinkage = "shrinkage"
+  )
   table <- predict(x, newdata, level = check_level(conf.level, "conf.level"), ...)
+  asked <- grep("^(reliability|(expected_)?rank|rank_(lower|upper)|exceedance_.*)$", names(table))
   if (!is.null(data) && !is.null(newdata)) warn_ignored("data", "beside `newdata`")
   result <- newdata %||% fitted_rows(data, x$frame)
-  result[c(".fitted", ".se.fit", ".lower", ".upper", ".shrinkage")] <-
-    table[c("estimate", "se", "lower", "upper", "shrinkage")]
+  result[names(shown)] <- table[shown]
   result$.resid <- ifelse(table$sampled, table$direct - table$estimate, NA_real_)
   columns <- if (is.null(newdata)) broom_columns(x, "areas")
   result[names(columns)] <- columns
+  result[sprintf(".%s", names(table)[asked])] <- table[asked]
   as_tidy(result)
 }
 

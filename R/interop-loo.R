@@ -7,11 +7,13 @@
 #' Densities are on the scale of the direct estimates, so models with different transforms and links
 #' can be compared. For that, the probability of a binomial or Poisson count is divided by the step
 #' between possible rates, `per / n_eff`. The comparison of different kinds of model is rough where
-#' many estimates are 0 or 1: on the arcsine scale their density stays on that scale, and in a
-#' normal model their variance is made up.
+#' many estimates are 0 or 1: on the arcsine scale each stands for the half step next to it, and in
+#' a normal model its variance is made up.
 #'
 #' @param object,x A fit from [fay_herriot_hb()]. Other objects go to `rstantools::log_lik()`.
 #' @param ... For `loo()`, further arguments of [loo::loo()].
+#' @param r_eff A numeric vector: the relative efficiency of each area's draws. By default it is
+#'   worked out from the chains.
 #' @return `log_lik()` returns a matrix with one row per draw and one column per fitted area.
 #'   `loo()` returns a `psis_loo` object, for [loo::loo_compare()].
 #' @examples
@@ -48,15 +50,16 @@ log_lik.areawise_hb <- function(object, ...) {
 
 #' @rdname log_lik
 #' @exportS3Method loo::loo
-loo.areawise_fit <- function(x, ...) {
+loo.areawise_fit <- function(x, ..., r_eff = NULL) {
   values <- log_lik(x)
   chain <- draw_chains(x)
-  efficiency <- if (is.null(chain)) {
+  r_eff <- r_eff %||% if (is.null(chain)) {
     rep(1, ncol(values))
   } else {
     loo::relative_eff(exp(sweep(values, 2, apply(values, 2, max))), chain_id = chain)
   }
-  result <- loo::loo(values, r_eff = efficiency, ...)
+  if (length(r_eff) == 1) r_eff <- rep(r_eff, ncol(values))
+  result <- loo::loo(values, r_eff = r_eff, ...)
   # loo_compare() pairs areas by position, and warns if this differs between models.
   attr(result, "yhash") <- rlang::hash(x$frame$direct[x$frame$used])
   result

@@ -1,7 +1,9 @@
 #' Draws for the posterior and bayesplot packages
 #'
 #' The variables are `model_variance`, `beta[<coefficient>]` and `theta[<area>]`. The other
-#' converters of the posterior package, such as `as_draws_df()`, work too.
+#' converters of the posterior package, such as `as_draws_df()`, work too. `as_draws_rvars()` gives
+#' the vectors `beta` and `theta`, named by coefficient and id. Call it on the fit itself: from a
+#' name such as `theta[06001]`, posterior would read the id as a position.
 #'
 #' @param x A fit from [fay_herriot_hb()].
 #' @param ... Must be empty.
@@ -27,6 +29,22 @@ as.array.areawise_hb <- function(x, ...) {
   dim(draws) <- c(settings$iter, settings$chains, length(variables))
   dimnames(draws) <- list(iteration = NULL, chain = NULL, variable = variables)
   draws
+}
+
+#' @rdname as_draws.areawise_hb
+#' @exportS3Method posterior::as_draws_rvars
+as_draws_rvars.areawise_hb <- function(x, ...) {
+  draws <- as.array(x, ...)
+  variables <- dimnames(draws)$variable
+  vector_of <- function(name) {
+    values <- draws[, , startsWith(variables, paste0(name, "[")), drop = FALSE]
+    labels <- dimnames(values)$variable
+    dimnames(values) <- list(NULL, NULL, substr(labels, nchar(name) + 2, nchar(labels) - 1))
+    if (length(labels) > 0) posterior::rvar(values, with_chains = TRUE)
+  }
+  variance <- posterior::rvar(matrix(draws[, , 1], nrow(draws)), with_chains = TRUE)
+  vectors <- Filter(length, list(beta = vector_of("beta"), theta = vector_of("theta")))
+  do.call(posterior::draws_rvars, c(model_variance = list(variance), vectors))
 }
 
 #' @exportS3Method posterior::as_draws

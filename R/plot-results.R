@@ -60,11 +60,21 @@ plot_distribution <- function(table) {
     ) +
     ggplot2::geom_line(
       ggplot2::aes(y = .data$value, colour = .data$series, linetype = .data$series),
-      stack_columns(table, series, "at"),
-      linewidth = 0.7
+      stack_columns(table, series, c("at", group_column(table))),
+      linewidth = 0.7, na.rm = TRUE
     ) +
     colour_scale(3) +
-    ggplot2::labs(x = "Value", y = "Share of areas at or below", linetype = NULL)
+    group_facets(table) +
+    ggplot2::labs(x = "Value", linetype = NULL, y = paste(
+      if (is.null(attr(table, "of_people"))) "Share of areas" else "Share of people in areas",
+      if (is.null(attr(table, "above"))) "at or below" else "above"
+    ))
+}
+
+group_column <- function(table) intersect("group", names(table))
+
+group_facets <- function(table, ...) {
+  if (length(group_column(table)) > 0) ggplot2::facet_wrap("group", ...)
 }
 
 plot_spread <- function(table) {
@@ -80,10 +90,10 @@ plot_spread <- function(table) {
     ) +
     ggplot2::geom_point(
       ggplot2::aes(y = .data$value, colour = .data$series, shape = .data$series),
-      stack_columns(table, series, c("statistic", "panel")),
-      size = 2.2, position = ggplot2::position_dodge(0.3)
+      stack_columns(table, series, c("statistic", "panel", group_column(table))),
+      na.rm = TRUE, size = 2.2, position = ggplot2::position_dodge(0.3)
     ) +
-    ggplot2::facet_wrap("panel", scales = "free") +
+    ggplot2::facet_wrap(c(group_column(table), "panel"), scales = "free") +
     colour_scale(3) +
     ggplot2::labs(x = NULL, y = NULL, shape = NULL, caption = "Bars: intervals for the true values")
 }
@@ -120,6 +130,7 @@ result_plots <- list(
   areawise_sensitivity = plot_sensitivity,
   areawise_ranks = function(table) {
     table$value <- table$expected_rank
-    ordered_area_plot(table, "Expected rank and interval (1 is the smallest)")
+    ordered_area_plot(table, "Expected rank and interval (1 is the smallest)") +
+      group_facets(table, scales = "free")
   }
 )

@@ -39,7 +39,7 @@ stack_columns <- function(table, columns, keep) {
 # Areas in the order of `value`, named on the axis while the names fit.
 ordered_area_plot <- function(table, label, caption = NULL) {
   table <- table[!is.na(table$value), ]
-  table$position <- rank(table$value, ties.method = "first")
+  table$position <- order(do.call(order, unname(table[c(group_column(table), "value")])))
   named <- nrow(table) <= 60
   plot <- new_plot(table, x = .data$value, y = .data$position) +
     ggplot2::labs(x = label, y = if (!named) "Areas, in order", caption = caption)

@@ -1,112 +1,149 @@
-# Questions about all the areas at once. Any posterior can answer them from joint draws; independent
-# normal areas have faster, exact answers.
+# Questions about many areas at once. Any posterior can answer them from joint draws; normal areas
+# have faster answers to some. They are asked of `sets`, a list of disjoint rows of the posterior,
+# and the answer is a list with one element for each.
 
-# Attaches what the default methods need. Draws are made once, and only if they are used.
-joint_posterior <- function(fit, draws, seed) {
-  posterior <- checked_posterior(fit)
-  fit <- root_fit(fit)
+# The most values drawn at once, and how many copies of them a summary may hold.
+draw_budget <- 2e7
+block_copies <- 4
+
+# Attaches what the default methods need.
+joint_posterior <- function(fit, draws, seed, plug_in = FALSE) {
+  posterior <- checked_posterior(fit, plug_in)
   if (posterior$size < 2) stop_areawise("too_few_areas", "At least 2 areas are needed.")
-  # Large problems get fewer draws, since time and memory are areas times draws.
-  affordable <- min(default_draws(fit), max(200, 2e7 %/% posterior$size))
-  n <- check_count(draws %||% affordable, "draws", least = 2)
+  affordable <- max(200, draw_budget %/% posterior$size)
+  n <- check_count(draws %||% min(default_draws(fit), affordable), "draws", least = 2)
   if (!is.null(seed)) check_seed(seed)
-  made <- NULL
-  posterior$joint <- function() {
-    if (is.null(made)) {
-      check_draw_memory(n, 4 * posterior$size, "Lower `draws`.")
-      made <<- posterior_draws(posterior, n, core_seed(seed %||% fit$settings$seed))
-    }
-    made
-  }
+  blocks <- draw_blocks(posterior, n, seed %||% fit$settings[["seed"]])
+  posterior[names(blocks)] <- blocks
   posterior$warn_unused <- function() {
-    drawn <- !is.null(made) && !inherits(posterior, "areawise_sampled")
-    if (!is.null(draws) && is.null(made)) warn_ignored("draws", "here: no draws are needed")
-    if (!is.null(seed) && !drawn) warn_ignored("seed", "here: nothing new is drawn")
+    unused <- c(
+      draws = !is.null(draws) && !blocks$drawn(),
+      seed = !is.null(seed) && (posterior$stored || !blocks$drawn())
+    )
+    reasons <- c(draws = "here: no draws are needed", seed = "here: nothing new is drawn")
+    for (name in names(which(unused))) warn_ignored(name, reasons[[name]])
   }
   posterior
 }
 
-# The posterior variance of the mean of the areas.
-variance_of_mean <- function(posterior) UseMethod("variance_of_mean")
+# Draws are made only if they are used, and in blocks, so that memory does not grow with their
+# number. The first block is kept.
+draw_blocks <- function(posterior, n, seed) {
+  force(posterior)
+  fitting <- min(draw_budget, memory_limit() / (8 * block_copies)) %/% posterior$size
+  rows <- if (posterior$stored) n else max(fitting, 2)
+  first <- NULL
+  block <- function(k) {
+    if (k == 1 && !is.null(first)) {
+      return(first)
+    }
+    count <- min(rows, n - (k - 1) * rows)
+    check_draw_memory(count, block_copies * posterior$size, "Lower `draws`.")
+    seed <<- core_seed(seed)
+    draws <- posterior_draws(posterior, count, block_seed(seed, k))
+    if (k == 1) first <<- draws
+    draws
+  }
+  list(
+    draw_count = n, block_count = ceiling(n / rows), block = block,
+    drawn = function() !is.null(first)
+  )
+}
 
-#' @export
-variance_of_mean.areawise_posterior <- function(posterior) stats::var(rowMeans(posterior$joint()))
+# `summarise(draws, set)` gives `width` figures for each draw, and `finish` takes them for all
+# draws.
+over_draws <- function(posterior, sets, width, summarise, finish) {
+  blocks <- posterior$block_count
+  held <- if (blocks > 1) sum(rep_len(width, length(sets))) else max(width)
+  check_draw_memory(posterior$draw_count, 3 * held, "Lower `draws`, or ask for less at a time.")
+  progress <- work_control("Drawing areas")$progress
+  results <- rep(list(list()), length(sets))
+  for (k in seq_len(blocks)) {
+    block <- posterior$block(k)
+    for (j in seq_along(sets)) {
+      pieces <- c(results[[j]], list(summarise(set_columns(block, sets[[j]]), sets[[j]])))
+      results[[j]] <- if (k < blocks) pieces else finish(bind_blocks(pieces))
+      if (blocks > 1 || j %% 50 == 0) progress((k - 1 + j / length(sets)) / blocks)
+    }
+  }
+  results
+}
 
-#' @export
-variance_of_mean.areawise_normal <- function(posterior) {
-  mean(posterior_moments(posterior)$variance) / posterior$size
+# These two spare a copy in the usual case.
+set_columns <- function(draws, set) {
+  if (length(set) < ncol(draws)) draws[, set, drop = FALSE] else draws
+}
+
+bind_blocks <- function(pieces) if (length(pieces) == 1) pieces[[1]] else do.call(rbind, pieces)
+
+central_limits <- function(values, level, threads) {
+  column_quantiles(values, (1 + c(-1, 1) * level) / 2, threads)
+}
+
+# The posterior variance of the mean of each set.
+variance_of_means <- function(posterior, sets) {
+  if (posterior$independent) {
+    variance <- posterior_moments(posterior)$variance
+    return(lapply(sets, function(set) mean(variance[set]) / length(set)))
+  }
+  means <- function(draws, set) cbind(rowMeans(draws))
+  over_draws(posterior, sets, 1, means, function(means) stats::var(c(means)))
 }
 
 # The inverse of Cohen's G, at increasing probabilities.
 pooled_quantiles <- function(posterior, probs) UseMethod("pooled_quantiles")
 
+# One block is millions of values, or all there are.
 #' @export
 pooled_quantiles.areawise_posterior <- function(posterior, probs) {
-  sorted <- sort.int(posterior$joint(), method = "radix")
+  sorted <- sort.int(posterior$block(1), method = "radix")
   sorted[pmax(ceiling(probs * length(sorted)), 1)]
 }
 
-#' @export
-pooled_quantiles.areawise_normal <- function(posterior, probs) {
-  control <- work_control("Quantiles of the areas", posterior$threads)
-  values <- numerically(cpp_normal_pooled_quantiles(posterior, probs, control))
-  to_user_scale(values, posterior)
-}
-
-# A list of `expected` ranks and, given a level, a matrix of their `limits`.
-posterior_ranks <- function(posterior, level = NULL) UseMethod("posterior_ranks")
+# `expected` ranks within the set and, given a level, a matrix of their `limits`.
+posterior_ranks <- function(posterior, sets, level = NULL) UseMethod("posterior_ranks")
 
 #' @export
-posterior_ranks.areawise_posterior <- function(posterior, level = NULL) {
+posterior_ranks.areawise_posterior <- function(posterior, sets, level = NULL) {
   control <- work_control("Ranking", posterior$threads)
-  ranks <- numerically(cpp_row_ranks(posterior$joint(), control))
-  if (is.null(level)) {
-    return(list(expected = colMeans(ranks)))
-  }
-  limits <- column_quantiles(ranks, (1 + c(-1, 1) * level) / 2, posterior$threads)
-  list(expected = colMeans(ranks), limits = cbind(floor(limits[, 1]), ceiling(limits[, 2])))
+  rank_draws <- function(draws, set) numerically(cpp_row_ranks(draws, control))
+  over_draws(posterior, sets, lengths(sets), rank_draws, function(ranks) {
+    if (is.null(level)) {
+      return(list(expected = colMeans(ranks)))
+    }
+    limits <- central_limits(ranks, level, posterior$threads)
+    list(expected = colMeans(ranks), limits = cbind(floor(limits[, 1]), ceiling(limits[, 2])))
+  })
+}
+
+# The weighted share of areas at or below each point: its `variance` and, given a level, its `mean`,
+# `lower` and `upper`.
+posterior_shares <- function(posterior, sets, weight, at, level = NULL) {
+  UseMethod("posterior_shares")
 }
 
 #' @export
-posterior_ranks.areawise_normal <- function(posterior, level = NULL) {
-  control <- work_control("Ranking", posterior$threads)
-  limits <- if (is.null(level)) {
-    NULL
-  } else if (posterior$size <= 500) {
-    posterior_ranks.areawise_posterior(posterior, level)$limits
-  } else {
-    numerically(cpp_normal_rank_limits(posterior, stats::qnorm((1 + level) / 2), control))
-  }
-  list(expected = numerically(cpp_normal_expected_ranks(posterior, control)), limits = limits)
-}
-
-# The share of areas at or below each point: its `mean`, `variance` and, given a level, limits.
-posterior_shares <- function(posterior, at, level = NULL) UseMethod("posterior_shares")
-
-#' @export
-posterior_shares.areawise_posterior <- function(posterior, at, level = NULL) {
-  draws <- posterior$joint()
-  check_memory(length(at) * (nrow(draws) + posterior$size), "The distribution", "Shorten `at`.")
+posterior_shares.areawise_posterior <- function(posterior, sets, weight, at, level = NULL) {
   control <- work_control("Distribution of the areas", posterior$threads)
-  shares <- numerically(cpp_row_cdf(draws, at, control))
-  variance <- apply(shares, 2, stats::var)
+  share_draws <- function(draws, set) numerically(cpp_row_cdf(draws, weight[set], at, control))
+  figures <- over_draws(posterior, sets, length(at), share_draws, function(shares) {
+    centred <- shares - rep(colMeans(shares), each = nrow(shares))
+    limits <- if (!is.null(level)) central_limits(shares, level, posterior$threads)
+    variance <- colSums(centred^2) / (nrow(shares) - 1)
+    list(variance = variance, lower = limits[, 1], upper = limits[, 2])
+  })
   if (is.null(level)) {
-    return(list(variance = variance))
+    return(figures)
   }
-  limits <- column_quantiles(shares, (1 + c(-1, 1) * level) / 2, posterior$threads)
-  list(
-    mean = colMeans(posterior_cdf(posterior, at)), variance = variance,
-    lower = limits[, 1], upper = limits[, 2]
-  )
+  means <- mean_shares(posterior, sets, weight, at)
+  lapply(seq_along(sets), function(j) c(figures[[j]], list(mean = means[j, ])))
 }
 
-#' @export
-posterior_shares.areawise_normal <- function(posterior, at, level = NULL) {
-  control <- work_control("Distribution of the areas", posterior$threads)
-  points <- to_model_scale(at, posterior)
-  moments <- numerically(cpp_normal_distribution(posterior, points, control))
-  c(
-    list(mean = moments[, 1], variance = moments[, 2]),
-    if (!is.null(level)) normal_interval(moments[, 1], moments[, 2], level)
-  )
+# From each area's own probabilities, which are less noisy than the draws. One row per set.
+mean_shares <- function(posterior, sets, weight, at) {
+  rows <- unlist(sets, use.names = FALSE)
+  sums <- list(rows = rows, weight = weight[rows], group = rep(seq_along(sets), lengths(sets)))
+  batches <- split(at, (seq_along(at) - 1) %/% max(draw_budget %/% posterior$size, 1))
+  totals <- lapply(batches, function(at) weighted_sums(posterior_cdf(posterior, t(at)), sums))
+  pmin(do.call(cbind, totals) / weighted_sums(rep(1, posterior$size), sums), 1)
 }

@@ -31,6 +31,25 @@ mixture_parameter_draws <- function(posterior, n, seed) {
   numerically(cpp_parameter_draws(posterior$sample, posterior$basis, posterior$prior, n, control))
 }
 
+#' @export
+posterior_loadings.areawise_mixture <- function(posterior) {
+  # On a log scale the far tail would swamp the moments.
+  rule <- trim_rule(posterior$rule, if (posterior$scale == "log") 1e-4 else 1e-9)
+  targets <- posterior$targets
+  x <- in_basis(targets$x, posterior$basis)
+  change <- in_basis(targets$new_x, posterior$basis) - x
+  y <- replace(targets$y, is.na(targets$variance), 0)
+  mixture_loadings(posterior, rule$weight, degree = 2, function(k) {
+    weight <- synthetic_weights(rule$variance[k], targets$variance)
+    slopes <- weight * x + change
+    loadings <- slopes %*% covariance_root(matrix(rule$covariance[, k], ncol(x)))
+    list(
+      mean = posterior$offset + (1 - weight) * y + drop(slopes %*% rule$beta[, k]),
+      variance = rule$variance[k] * weight + rowSums(loadings^2), loadings = loadings
+    )
+  })
+}
+
 # Leaves out the largest model variances, up to this much of the posterior.
 trim_rule <- function(rule, tail) {
   kept <- rev(cumsum(rev(rule$weight))) >= tail

@@ -1,7 +1,12 @@
-# Independent areas that are normal on the model's scale: Cohen's plug-in posterior.
-normal_posterior <- function(fit, mean, variance) {
+# Areas that are each normal on the model's scale.
+
+# Cohen's plug-in posterior, in which they are independent too.
+independent_posterior <- function(fit, mean, variance) {
   rows <- available_rows(fit$frame)
-  new_posterior("areawise_normal", fit, mean = mean[rows], sd = sqrt(variance[rows]))
+  new_posterior(
+    c("areawise_independent", "areawise_normal"), fit,
+    mean = mean[rows], sd = sqrt(variance[rows]), independent = TRUE
+  )
 }
 
 #' @export
@@ -16,13 +21,78 @@ posterior_quantiles.areawise_normal <- function(posterior, probs) {
 
 #' @export
 posterior_cdf.areawise_normal <- function(posterior, at) {
-  at <- rep(to_model_scale(at, posterior), each = posterior$size)
+  at <- to_model_scale(at, posterior)
+  if (nrow(at) == 1) at <- rep(at, each = posterior$size)
   matrix(stats::pnorm(at, posterior$mean, posterior$sd), posterior$size)
 }
 
 #' @export
-posterior_draws.areawise_normal <- function(posterior, n, seed) {
+pooled_quantiles.areawise_normal <- function(posterior, probs) {
+  to_user_scale(model_scale_quantiles(posterior, probs), posterior)
+}
+
+model_scale_quantiles <- function(posterior, probs) {
+  control <- work_control("Quantiles of the areas", posterior$threads)
+  numerically(cpp_normal_pooled_quantiles(posterior, probs, control))
+}
+
+#' @export
+shift_posterior.areawise_normal <- function(posterior, shift) {
+  if (posterior$scale != "none") {
+    return(NextMethod())
+  }
+  posterior$mean <- posterior$mean + shift
+  posterior
+}
+
+#' @export
+posterior_draws.areawise_independent <- function(posterior, n, seed) {
   check_draw_memory(n, posterior$size, "Ask for fewer draws.")
   control <- work_control("Drawing areas", posterior$threads, seed)
   numerically(cpp_normal_draws(posterior, n, control))
+}
+
+normal_subset <- function(posterior, set) {
+  list(mean = posterior$mean[set], sd = posterior$sd[set], threads = posterior$threads)
+}
+
+#' @export
+posterior_shares.areawise_independent <- function(posterior, sets, weight, at, level = NULL) {
+  control <- work_control("Distribution of the areas", posterior$threads)
+  points <- to_model_scale(at, posterior)
+  lapply(sets, function(set) {
+    moments <- numerically(cpp_normal_distribution(
+      normal_subset(posterior, set), weight[set] / sum(weight[set]), points, control
+    ))
+    limits <- normal_interval(moments[, 1], moments[, 2], level)
+    c(list(mean = moments[, 1], variance = moments[, 2]), limits)
+  })
+}
+
+# Up to this many areas, ranks take their limits from draws, and expected ranks compare every pair.
+few_to_rank <- 500
+
+#' @export
+posterior_ranks.areawise_normal <- function(posterior, sets, level = NULL) {
+  control <- work_control("Ranking", posterior$threads)
+  few <- lengths(sets) <= few_to_rank
+  ranks <- rep(list(list()), length(sets))
+  if (!is.null(level) && any(few)) {
+    ranks[few] <- posterior_ranks.areawise_posterior(posterior, sets[few], level)
+  }
+  Map(function(ranks, set, few) {
+    areas <- normal_subset(posterior, set)
+    ranks$expected <- if (few && !posterior$independent) {
+      pairwise_ranks(posterior, set)
+    } else {
+      numerically(cpp_normal_expected_ranks(areas, control))
+    }
+    if (!is.null(level) && !few) {
+      angles <- seq(0, pi / 2, length.out = 1025)
+      shared <- if (posterior$independent) 0 * angles else shared_counts(posterior, set, angles)
+      z <- stats::qnorm((1 + level) / 2)
+      ranks$limits <- numerically(cpp_normal_rank_limits(areas, z, shared, control))
+    }
+    ranks
+  }, ranks, sets, few)
 }

@@ -31,3 +31,14 @@ posterior_draws.areawise_sampled <- function(posterior, n, seed) {
   }
   posterior$draws[ceiling(seq_len(n) * stored / n), , drop = FALSE]
 }
+
+# Given the parameters the areas are independent, so what they share is their regression on those.
+#' @export
+posterior_loadings.areawise_sampled <- function(posterior) {
+  beta <- scale(posterior$parameters$beta, scale = FALSE)
+  count <- nrow(beta)
+  score <- stats::qnorm((rank(posterior$parameters$variance) - 0.5) / count)
+  design <- qr(cbind(outer(score, 0:3, "^"), beta, beta * score, beta * score^2))
+  factors <- qr.Q(design)[, seq_len(design$rank)[-1], drop = FALSE]
+  crossprod(posterior$draws, factors) / sqrt(count - 1)
+}

@@ -18,11 +18,36 @@ for_new_areas.areawise_range <- function(fit, newdata, area) {
   fit
 }
 
+# The correction is a choice of estimates: the posterior is that of empirical Bayes.
+#' @export
+posterior_estimates.areawise_range <- function(fit, level) {
+  fit$areas$estimate <- fit$areas$eb
+  area_estimates(fit, level)
+}
+
+# A posterior's model scale is the fraction.
 #' @export
 area_posterior.areawise_range <- function(fit) {
   per <- rate_unit(fit$frame$response)
+  parameters <- fit$parameters
+  sampling_variance <- fit$frame$direct_se^2 / per^2
+  areas <- list(
+    mean = fit$areas$eb / per, mse = posterior_estimates(fit, NULL)$mse / per^2,
+    sampling_variance = sampling_variance, residual = (fit$frame$direct - parameters$mean) / per,
+    loadings = cbind((1 - fit$areas$gamma) * sqrt(parameters$mean_variance) / per)
+  )
+  # Both estimators of the variance between areas are sums of squares weighted by n.
+  n <- fit$frame$n[fit$frame$used]
+  totals <- (parameters$model_variance + parameters$within_variance / n) / per^2
+  estimator_variance <- 2 * sum((n * totals)^2) / sum(n)^2
+  estimated_posterior(fit, areas, parameters$model_variance / per^2, estimator_variance)
+}
+
+#' @export
+plug_in_posterior.areawise_range <- function(fit) {
+  per <- rate_unit(fit$frame$response)
   variance <- (1 - fit$areas$gamma) * fit$parameters$model_variance
-  normal_posterior(fit, fit$areas$eb / per, variance / per^2)
+  independent_posterior(fit, fit$areas$eb / per, variance / per^2)
 }
 
 #' @export

@@ -43,7 +43,17 @@ standard_residuals.areawise_regression <- function(fit) {
 # What takes the log density of each fitted area to the scale of the direct estimates.
 log_jacobians <- function(frame) {
   response <- frame$response
-  direct <- frame$direct[frame$used]
-  slope <- if (response$unmatched) Inf else scale_of(response)$slope(direct)
-  rep_len(log(ifelse(is.finite(slope), slope, 1 / scale_unit(response))), length(direct))
+  used <- frame$used
+  transform <- scales[[if (response$unmatched) "none" else response$scale]]
+  slope <- transform$slope(frame$direct[used] / scale_unit(response))
+  # The arcsine is vertical at its ends. Its chord over half a step of 1 / n_eff stands in.
+  ends <- which(is.infinite(slope))
+  half_step <- pmin(frame$variance[used][ends], 1) / 2
+  slope[ends] <- scales$arcsine$forward(half_step) / half_step
+  rep_len(log(slope / scale_unit(response)), length(used))
+}
+
+# R with R R' equal to the covariance.
+covariance_root <- function(covariance) {
+  if (length(covariance) > 0) t(chol(covariance)) else covariance
 }

@@ -9,7 +9,8 @@
 #' @param type A string: `"response"` for the direct estimate less the model estimate, `"marginal"`
 #'   for the direct estimate less the regression, on the model's scale.
 #' @param nsim A whole number of data sets to simulate, each with new area effects and sampling
-#'   errors. A binomial model rounds `n_eff` to a whole number of trials.
+#'   errors. With `vardir_df` the true sampling variances are drawn too. A binomial model rounds
+#'   `n_eff` to a whole number of trials.
 #' @param seed A whole number, or `NULL` to draw from R's stream.
 #' @param ... Must be empty.
 #' @return Residuals and simulations have one element per input row, `NA` outside the fit.
@@ -127,3 +128,12 @@ simulate.areawise_regression <- function(object, nsim = 1, seed = NULL, ...) {
 
 # Direct estimates for the areas in the fit, one column per data set.
 simulate_direct <- function(fit, nsim) UseMethod("simulate_direct")
+
+# True over estimated sampling variances, for each data set in turn.
+variance_factors <- function(df, nsim) {
+  if (!any(is.finite(df))) {
+    return(1)
+  }
+  df <- rep(pmin(df, 1e8), nsim)
+  df / stats::rchisq(length(df), df)
+}

@@ -17,3 +17,5 @@ spread_table <- function(sets) {
     range = measure(max) - measure(min), variance = measure(stats::var)
   )
 }
+
+take_rows <- function(x, rows) if (is.matrix(x)) x[rows, , drop = FALSE] else x[rows]

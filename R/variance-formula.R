@@ -15,36 +15,34 @@ check_variance_formula <- function(formula) {
 response_moe_level <- function(response, method, moe_level) {
   shown <- deparse1(response)
   sizes <- method == "effective_size"
-  if (name_kind(response) == "margin" && (sizes || !is.null(moe_level))) {
-    stop_areawise(
-      "formula", sprintf("`%s` looks like a margin of error, not its square.", shown),
-      sprintf("Write `%s^2` on the left, and give `moe_level`.", shown)
-    )
-  }
+  if (sizes || !is.null(moe_level)) check_margin_is_squared(response)
   response <- without_scaling(response)
   squared <- if (rlang::is_call(response, "^")) name_kind(response[[2]]) else "expression"
   if (!is.null(moe_level) || squared %in% c("expression", "standard error")) {
     return(moe_level)
   }
+  report_reading(shown, squared == "margin", sizes)
+  if (sizes && squared == "margin") 0.9
+}
+
+check_margin_is_squared <- function(response) {
+  if (name_kind(response) == "margin") {
+    stop_areawise(
+      "formula", sprintf("`%s` looks like a margin of error, not its square.", deparse1(response)),
+      sprintf("Write `(%s)^2` on the left, and give `moe_level`.", deparse1(response))
+    )
+  }
+}
+
+report_reading <- function(shown, margin, sizes) {
+  remedy <- "For a squared margin, state its `moe_level`: 0.9 for the Census Bureau's."
   if (sizes) {
-    inform_areawise(
-      "squared_margin",
-      sprintf(
-        "`%s` is read as %s.", shown,
-        if (squared == "margin") "a squared 90% margin of error" else "a variance"
-      ),
-      "For a squared margin, state its `moe_level`: 0.9 for the Census Bureau's."
-    )
-    return(if (squared == "margin") 0.9)
+    reading <- if (margin) "a squared 90% margin of error" else "a variance"
+    inform_areawise("squared_margin", sprintf("`%s` is read as %s.", shown, reading), remedy)
+  } else if (margin) {
+    problem <- sprintf("`%s` looks like a squared margin, but is read as a variance.", shown)
+    warn_areawise("squared_margin", problem, remedy)
   }
-  if (squared == "margin") {
-    warn_areawise(
-      "squared_margin",
-      sprintf("`%s` looks like a squared margin of error, not a variance.", shown),
-      "To get variances from the Census Bureau's margins, give `moe_level = 0.9`."
-    )
-  }
-  NULL
 }
 
 name_kind <- function(expression) {

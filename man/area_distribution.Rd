@@ -13,12 +13,16 @@ area_distribution(
   weight = NULL,
   level = 0.95,
   draws = NULL,
-  seed = NULL
+  seed = NULL,
+  by = NULL,
+  population = NULL,
+  above = FALSE,
+  plug_in = FALSE
 )
 
 \method{print}{areawise_distribution}(x, ...)
 
-exceedance(fit, threshold)
+exceedance(fit, threshold, plug_in = FALSE)
 }
 \arguments{
 \item{fit}{A model fitted by areawise.}
@@ -38,6 +42,14 @@ each point if \code{at} is given and the constant function 1 if not.}
 
 \item{seed}{A whole number. With \code{NULL}, a Bayes fit uses its own seed and others R's stream.}
 
+\item{by}{A column of groups, such as states, to summarise one by one.}
+
+\item{population}{A numeric column that weighs the areas, for the share of people.}
+
+\item{above}{A flag: give the share above each point?}
+
+\item{plug_in}{A flag: take the parameters of an EBLUP fit or a \code{\link[=correct_range]{correct_range()}} as known?}
+
 \item{x}{A result of \code{area_distribution()}.}
 
 \item{threshold}{A numeric vector.}
@@ -45,31 +57,37 @@ each point if \code{at} is given and the constant function 1 if not.}
 \value{
 \code{area_distribution()} returns a data frame with \code{at}, \code{estimate}, \code{variance}, \code{se},
 \code{lower} and \code{upper}, and for comparison the shares among the \code{direct} and the \code{model}
-estimates. Its attribute \code{expected_loss} is a number.
+estimates. With \code{by}, \code{group} comes first. Its attribute \code{expected_loss} has a number for each
+group.
 
 \code{exceedance()} returns a data frame with \code{area}, \code{threshold} and \code{probability}.
 }
 \description{
-\code{area_distribution()} estimates the share of areas whose true value is at or below each point, by
-Cohen's (4.1), with its variance (4.4) and the expected loss (4.3). \code{exceedance()} gives each
-area's probability of lying above a threshold; their sum is the expected number that do.
-}
-\details{
-The variance and interval of a Bayes fit come from joint draws. For the plug-in posterior the
-interval is normal.
+\code{area_distribution()} estimates the share of areas, or of people, whose area's true value is at
+or below each point, by Cohen's (4.1), with its variance and the expected loss (4.3).
+\code{exceedance()} gives each area's probability of lying above a threshold; their sum is the
+expected number that do.
 }
 \section{The posterior}{
-A Bayes fit is summarised from joint draws. An EBLUP fit or a \code{\link[=correct_range]{correct_range()}} uses Cohen's
-plug-in posterior: independent normal areas, with the model's parameters taken as known. Its
-distribution function and expected ranks are computed to within 1e-8 (of the number of areas, for
-ranks), in time \verb{m log m}. It understates uncertainty when the areas are few, and has none when
-the model variance is zero.
+The errors of the coefficients and of the model variance are shared by all the areas, so they do
+not average away however many there are. Every fit allows for them. In an EBLUP fit or a
+\code{\link[=correct_range]{correct_range()}}, each area keeps the estimate and MSE of its model's table, and the areas are
+correlated through those errors: see \code{vignette("methods")}. When the model variance is weakly
+determined, prefer \code{\link[=fay_herriot_hb]{fay_herriot_hb()}}. Variances and intervals about the set come from joint
+draws, which are made in blocks to bound the memory.
+
+\code{plug_in = TRUE} gives Cohen's formulas instead: independent normal areas, with the parameters
+taken as known, and a normal interval from his (4.4). Those intervals are far too narrow.
+
+After \code{\link[=benchmark_areas]{benchmark_areas()}} the posterior moves with the estimates. \code{\link[=ensemble]{ensemble()}} and the correction
+of \code{\link[=correct_range]{correct_range()}} choose other estimates, and leave it as it is.
 }
 
 \examples{
 fit <- fay_herriot(api ~ meals, ca_schools, se = api_se, area = county)
-area_distribution(fit, at = c(600, 700, 800))
+area_distribution(fit, at = c(600, 700, 800), seed = 1)
 mean(ca_schools$true_api <= 700)
+area_distribution(fit, at = 700, population = schools, above = TRUE, seed = 1)
 head(exceedance(fit, 700))
 }
 \references{

@@ -4,7 +4,15 @@
 \alias{area_ranks}
 \title{Ranks of the areas}
 \usage{
-area_ranks(fit, ..., level = 0.95, draws = NULL, seed = NULL)
+area_ranks(
+  fit,
+  ...,
+  level = 0.95,
+  draws = NULL,
+  seed = NULL,
+  by = NULL,
+  plug_in = FALSE
+)
 }
 \arguments{
 \item{fit}{A model fitted by areawise.}
@@ -17,26 +25,39 @@ area_ranks(fit, ..., level = 0.95, draws = NULL, seed = NULL)
 \code{\link[=area_draws]{area_draws()}}, but beyond 5,000 areas only \code{2e7 / areas}, and at least 200.}
 
 \item{seed}{A whole number. With \code{NULL}, a Bayes fit uses its own seed and others R's stream.}
+
+\item{by}{A column of groups, such as states, within which to rank.}
+
+\item{plug_in}{A flag: take the parameters of an EBLUP fit or a \code{\link[=correct_range]{correct_range()}} as known?}
 }
 \value{
 A data frame in input order, with \code{area}, \code{estimate}, \code{expected_rank}, \code{rank} (the order
-of the expected ranks; tied areas share the lowest), and the rank's \code{lower} and \code{upper} limits.
+of the expected ranks; tied areas share the lowest), the rank's \code{lower} and \code{upper} limits and,
+with \code{by}, \code{group}.
 }
 \description{
 Each area's expected rank among the true values, with an interval. Rank 1 is the smallest. An
 imprecise area has an expected rank nearer the middle than the rank of its estimate.
 }
 \details{
-Intervals come from joint draws. For the plug-in posterior of more than 500 areas they come from
-a normal approximation instead, whose limits are usually within 1\% of the number of areas, but
-can be several times that where the areas fall in separate clusters or many are exact.
+Intervals come from joint draws. For an EBLUP fit or a \code{\link[=correct_range]{correct_range()}} of more than 500 areas
+they come from a normal approximation instead, unless a benchmark has moved a bounded scale or
+brought outside evidence. Its limits are usually within 1\% of the number of areas, but can be
+several times that where the areas fall in separate clusters or many are exact.
 }
 \section{The posterior}{
-A Bayes fit is summarised from joint draws. An EBLUP fit or a \code{\link[=correct_range]{correct_range()}} uses Cohen's
-plug-in posterior: independent normal areas, with the model's parameters taken as known. Its
-distribution function and expected ranks are computed to within 1e-8 (of the number of areas, for
-ranks), in time \verb{m log m}. It understates uncertainty when the areas are few, and has none when
-the model variance is zero.
+The errors of the coefficients and of the model variance are shared by all the areas, so they do
+not average away however many there are. Every fit allows for them. In an EBLUP fit or a
+\code{\link[=correct_range]{correct_range()}}, each area keeps the estimate and MSE of its model's table, and the areas are
+correlated through those errors: see \code{vignette("methods")}. When the model variance is weakly
+determined, prefer \code{\link[=fay_herriot_hb]{fay_herriot_hb()}}. Variances and intervals about the set come from joint
+draws, which are made in blocks to bound the memory.
+
+\code{plug_in = TRUE} gives Cohen's formulas instead: independent normal areas, with the parameters
+taken as known, and a normal interval from his (4.4). Those intervals are far too narrow.
+
+After \code{\link[=benchmark_areas]{benchmark_areas()}} the posterior moves with the estimates. \code{\link[=ensemble]{ensemble()}} and the correction
+of \code{\link[=correct_range]{correct_range()}} choose other estimates, and leave it as it is.
 }
 
 \examples{

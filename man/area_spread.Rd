@@ -10,7 +10,9 @@ area_spread(
   probs = c(0.1, 0.25, 0.5, 0.75, 0.9),
   level = 0.95,
   draws = NULL,
-  seed = NULL
+  seed = NULL,
+  by = NULL,
+  plug_in = FALSE
 )
 }
 \arguments{
@@ -26,22 +28,33 @@ area_spread(
 \code{\link[=area_draws]{area_draws()}}, but beyond 5,000 areas only \code{2e7 / areas}, and at least 200.}
 
 \item{seed}{A whole number. With \code{NULL}, a Bayes fit uses its own seed and others R's stream.}
+
+\item{by}{A column of groups, such as states, to summarise one by one.}
+
+\item{plug_in}{A flag: take the parameters of an EBLUP fit or a \code{\link[=correct_range]{correct_range()}} as known?}
 }
 \value{
-A data frame with one row per \code{statistic}. \code{direct} covers the sampled areas; \code{model},
-\code{constrained}, and the \code{posterior} mean with its \code{lower} and \code{upper} limits cover every area
-that has an estimate.
+A data frame with one row per \code{statistic} and, with \code{by}, per \code{group}. \code{direct} covers
+the sampled areas; \code{model}, \code{constrained}, and the \code{posterior} mean with its \code{lower} and
+\code{upper} limits cover every area that has an estimate.
 }
 \description{
 The range, extremes, variance and percentiles of the direct, model and constrained estimates,
 beside the posterior of the same figures for the true values.
 }
 \section{The posterior}{
-A Bayes fit is summarised from joint draws. An EBLUP fit or a \code{\link[=correct_range]{correct_range()}} uses Cohen's
-plug-in posterior: independent normal areas, with the model's parameters taken as known. Its
-distribution function and expected ranks are computed to within 1e-8 (of the number of areas, for
-ranks), in time \verb{m log m}. It understates uncertainty when the areas are few, and has none when
-the model variance is zero.
+The errors of the coefficients and of the model variance are shared by all the areas, so they do
+not average away however many there are. Every fit allows for them. In an EBLUP fit or a
+\code{\link[=correct_range]{correct_range()}}, each area keeps the estimate and MSE of its model's table, and the areas are
+correlated through those errors: see \code{vignette("methods")}. When the model variance is weakly
+determined, prefer \code{\link[=fay_herriot_hb]{fay_herriot_hb()}}. Variances and intervals about the set come from joint
+draws, which are made in blocks to bound the memory.
+
+\code{plug_in = TRUE} gives Cohen's formulas instead: independent normal areas, with the parameters
+taken as known, and a normal interval from his (4.4). Those intervals are far too narrow.
+
+After \code{\link[=benchmark_areas]{benchmark_areas()}} the posterior moves with the estimates. \code{\link[=ensemble]{ensemble()}} and the correction
+of \code{\link[=correct_range]{correct_range()}} choose other estimates, and leave it as it is.
 }
 
 \examples{

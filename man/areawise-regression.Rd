@@ -53,7 +53,8 @@
 for the direct estimate less the regression, on the model's scale.}
 
 \item{nsim}{A whole number of data sets to simulate, each with new area effects and sampling
-errors. A binomial model rounds \code{n_eff} to a whole number of trials.}
+errors. With \code{vardir_df} the true sampling variances are drawn too. A binomial model rounds
+\code{n_eff} to a whole number of trials.}
 
 \item{seed}{A whole number, or \code{NULL} to draw from R's stream.}
 }

@@ -3,11 +3,14 @@
 \name{as_draws.areawise_hb}
 \alias{as_draws.areawise_hb}
 \alias{as.array.areawise_hb}
+\alias{as_draws_rvars.areawise_hb}
 \title{Draws for the posterior and bayesplot packages}
 \usage{
 as_draws.areawise_hb(x, ...)
 
 \method{as.array}{areawise_hb}(x, ...)
+
+as_draws_rvars.areawise_hb(x, ...)
 }
 \arguments{
 \item{x}{A fit from \code{\link[=fay_herriot_hb]{fay_herriot_hb()}}.}
@@ -20,7 +23,9 @@ and variables, which needs no other package.
 }
 \description{
 The variables are \code{model_variance}, \verb{beta[<coefficient>]} and \verb{theta[<area>]}. The other
-converters of the posterior package, such as \code{as_draws_df()}, work too.
+converters of the posterior package, such as \code{as_draws_df()}, work too. \code{as_draws_rvars()} gives
+the vectors \code{beta} and \code{theta}, named by coefficient and id. Call it on the fit itself: from a
+name such as \code{theta[06001]}, posterior would read the id as a position.
 }
 \examples{
 \dontshow{if (requireNamespace("posterior", quietly = TRUE)) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}

@@ -11,7 +11,8 @@ benchmark_areas(
   by = NULL,
   ...,
   method = c("mse", "ratio", "difference"),
-  type = c("mean", "total")
+  type = c("mean", "total"),
+  target_se = NULL
 )
 }
 \arguments{
@@ -30,6 +31,9 @@ vector named by group, or a data frame of two columns: group and target.}
 \item{method}{A string: how the gap is shared.}
 
 \item{type}{A string: whether the target is the weighted \code{"mean"} or the weighted \code{"total"}.}
+
+\item{target_se}{The standard error of an outside \code{target}, or 0 for a census figure: a number
+or, with \code{by}, one for each group, given as \code{target} is.}
 }
 \value{
 An object of class \code{areawise_benchmarked}: see \code{\link[=predict.areawise_fit]{predict.areawise_fit()}}. Its \code{summary()}
@@ -42,18 +46,33 @@ survey's own or a given figure.
 \details{
 \code{"mse"} is Chand and Alexander's adjustment: each area takes a share of the gap in proportion to
 its weight times its MSE, so precise areas hardly move. \code{"ratio"} multiplies every area by one
-factor, and \code{"difference"} adds one amount. The MSE adds the squared adjustment, and the interval
-widens to match. An area with no weight is left as it is.
+factor, and \code{"difference"} adds one amount. An area with no weight is left as it is.
 
 The survey's own aggregate says nothing about unsampled areas, so without a \code{target} they are
 left as they are too. With a \code{target}, every area takes part.
 
 Estimates pushed outside the parameter's range are kept, so that the target holds, and named in a
-warning. \code{\link[=area_ranks]{area_ranks()}} and its relatives still describe the model beneath.
+warning.
 }
+\section{Uncertainty}{
+By default the target is a constraint and not evidence. After any chain of adjustments, the MSE
+is that of the model's posterior mean plus the squared distance from it, and the interval widens
+to match. Each area's posterior moves with its estimate, cut at the ends of a transform's or
+link's range, so the median, \code{\link[=area_draws]{area_draws()}}, \code{\link[=exceedance]{exceedance()}}, \code{\link[=area_ranks]{area_ranks()}}, \code{\link[=area_spread]{area_spread()}} and
+\code{\link[=area_distribution]{area_distribution()}} describe the benchmarked figures. They keep the posterior's width.
+
+With \code{target_se}, the target is evidence from outside: a census, a register or another survey. It
+must not come from the sample that gave the direct estimates. The posterior is conditioned on it,
+by a linear update that allows for the errors that the areas share, and so the MSEs fall. Areas
+outside the target move too, through those errors. A census figure is met exactly; a noisy one is
+met as far as its precision warrants. A warning says when target and model are more than four
+standard errors apart, for then one of them is wrong.
+}
+
 \examples{
 fit <- fay_herriot(api ~ meals, ca_schools, se = api_se, area = county)
 benchmark_areas(fit, weights = schools, target = 664.7)
+summary(benchmark_areas(fit, weights = schools, target = 664.7, target_se = 0))$precision
 
 by_size <- benchmark_areas(
   fit, schools,

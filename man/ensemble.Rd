@@ -43,15 +43,13 @@ dispersion is the one expected of the true values, allowing for posterior covari
 
 Tied areas share the mean of their quantiles. Unsampled areas take part; areas without an
 estimate stay \code{NA}. The MSE adds the squared shift, and the interval widens to match.
-}
-\section{The posterior}{
-A Bayes fit is summarised from joint draws. An EBLUP fit or a \code{\link[=correct_range]{correct_range()}} uses Cohen's
-plug-in posterior: independent normal areas, with the model's parameters taken as known. Its
-distribution function and expected ranks are computed to within 1e-8 (of the number of areas, for
-ranks), in time \verb{m log m}. It understates uncertainty when the areas are few, and has none when
-the model variance is zero.
-}
 
+An ensemble is another set of estimates from the same posterior. Its draws, median, exceedance,
+ranks, spread and distribution are the model's, since stretching those too would overstate the
+spread. For an EBLUP fit or a \code{\link[=correct_range]{correct_range()}} the estimates come from Cohen's plug-in
+posterior, whose distribution function and expected ranks are computed to within 1e-8 (of the
+number of areas, for ranks), in time \verb{m log m}. For a Bayes fit they come from joint draws.
+}
 \examples{
 fit <- fay_herriot(api ~ meals, ca_schools, se = api_se, area = county)
 stretched <- ensemble(fit, "triple_goal")

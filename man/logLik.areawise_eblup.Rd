@@ -30,11 +30,15 @@ compare different covariates.}
 A \code{logLik} object, the pair that \code{\link[=extractAIC]{extractAIC()}} describes, or an \code{anova} table.
 }
 \description{
-\code{logLik()} is the full normal likelihood at the fitted parameters, whatever the \code{method}, so
-\code{\link[=AIC]{AIC()}}, \code{\link[=BIC]{BIC()}} and \code{\link[=step]{step()}} can compare different covariates, though not different
-transforms. \code{anova()} gives likelihood-ratio
-tests at the maximum likelihood estimates: of terms added in turn for one fit, or between nested
-fits to the same areas.
+\code{logLik()} is the full normal likelihood at the fitted parameters, whatever the \code{method}. It is
+on the scale of the direct estimates, so \code{\link[=AIC]{AIC()}} and \code{\link[=BIC]{BIC()}} can compare transforms as well as
+covariates. On the arcsine scale a proportion of 0 or 1 stands for the half step \verb{1 / (2 n_eff)}
+next to it.
+}
+\details{
+\code{anova()} and \code{extractAIC()}, and so \code{\link[=step]{step()}}, \code{\link[=drop1]{drop1()}} and \code{\link[=add1]{add1()}}, refit by maximum
+likelihood first. \code{anova()} tests terms added in turn for one fit, or nested fits to the same
+areas.
 }
 \examples{
 small <- fay_herriot(api ~ meals, ca_schools, se = api_se)

@@ -10,12 +10,15 @@ log_lik(object, ...)
 
 \method{log_lik}{areawise_hb}(object, ...)
 
-loo.areawise_fit(x, ...)
+loo.areawise_fit(x, ..., r_eff = NULL)
 }
 \arguments{
 \item{object, x}{A fit from \code{\link[=fay_herriot_hb]{fay_herriot_hb()}}. Other objects go to \code{rstantools::log_lik()}.}
 
 \item{...}{For \code{loo()}, further arguments of \code{\link[loo:loo]{loo::loo()}}.}
+
+\item{r_eff}{A numeric vector: the relative efficiency of each area's draws. By default it is
+worked out from the chains.}
 }
 \value{
 \code{log_lik()} returns a matrix with one row per draw and one column per fitted area.
@@ -30,8 +33,8 @@ variance. The area's own effect is integrated out, because with it the importanc
 Densities are on the scale of the direct estimates, so models with different transforms and links
 can be compared. For that, the probability of a binomial or Poisson count is divided by the step
 between possible rates, \code{per / n_eff}. The comparison of different kinds of model is rough where
-many estimates are 0 or 1: on the arcsine scale their density stays on that scale, and in a
-normal model their variance is made up.
+many estimates are 0 or 1: on the arcsine scale each stands for the half step next to it, and in
+a normal model its variance is made up.
 }
 \examples{
 fit <- fay_herriot_hb(api ~ meals, ca_schools, se = api_se, area = county, seed = 1)

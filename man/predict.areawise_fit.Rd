@@ -13,7 +13,11 @@
   level = 0.95,
   ...,
   area = NULL,
-  reliability = FALSE
+  reliability = FALSE,
+  keep = NULL,
+  ranks = FALSE,
+  threshold = NULL,
+  seed = NULL
 )
 
 \method{as.data.frame}{areawise_fit}(
@@ -45,6 +49,16 @@ estimates in \code{newdata} are not read.}
 the CVs above which an estimate needs \code{"caution"} and is \code{"unreliable"}. By default they are
 the option \code{areawise.cv_limits}, or \code{c(0.15, 0.3)}.}
 
+\item{keep}{Columns of the data, or of \code{newdata}, to carry into the table: names, bare or as
+strings, as in \code{c(state, name)}, or \code{TRUE} for all. One that is named like a column of the
+table gets the suffix \verb{_data}.}
+
+\item{ranks}{A flag: add the results of \code{\link[=area_ranks]{area_ranks()}}, among the rows of this table?}
+
+\item{threshold}{A numeric vector, to add the results of \code{\link[=exceedance]{exceedance()}}.}
+
+\item{seed}{A whole number, for the intervals of \code{ranks}.}
+
 \item{row.names, optional, stringsAsFactors}{As in \code{\link[=as.data.frame]{as.data.frame()}} for a data frame.}
 }
 \value{
@@ -59,6 +73,8 @@ A data frame, on the scale of the direct estimates:\tabular{ll}{
    \code{sampled} \tab Whether the area has a usable direct estimate \cr
    \code{median} \tab The posterior median, for Bayes fits \cr
    \code{reliability} \tab On request: \code{"reliable"}, \code{"caution"} or \code{"unreliable"} \cr
+   \code{rank}, \code{expected_rank}, \code{rank_lower}, \code{rank_upper} \tab With \code{ranks} \cr
+   \verb{exceedance_<threshold>} \tab With \code{threshold}: the probability of lying above each \cr
 }
 
 
@@ -73,4 +89,5 @@ returns the estimates alone, named by area, and \code{residuals()} the direct es
 fit <- fay_herriot(api ~ meals, ca_schools, se = api_se, area = county)
 head(predict(fit, level = 0.9, reliability = c(0.03, 0.05)))
 predict(fit, newdata = data.frame(county = c("Alameda", "Elsewhere"), meals = 40))
+head(predict(fit, keep = schools, ranks = TRUE, threshold = 700, seed = 1))
 }

@@ -10,7 +10,17 @@ tidy.areawise_fit(x, conf.int = FALSE, conf.level = 0.95, ...)
 
 glance.areawise_fit(x, ...)
 
-augment.areawise_fit(x, data = NULL, newdata = NULL, conf.level = 0.95, ...)
+augment.areawise_fit(
+  x,
+  data = NULL,
+  newdata = NULL,
+  conf.level = 0.95,
+  ...,
+  se_fit = TRUE,
+  interval = c("confidence", "prediction", "none"),
+  type.predict = "response",
+  type.residuals = "response"
+)
 }
 \arguments{
 \item{x}{A model fitted by areawise.}
@@ -24,11 +34,19 @@ augment.areawise_fit(x, data = NULL, newdata = NULL, conf.level = 0.95, ...)
 \item{data}{A data frame with the rows that were fitted, if not the fit's own copy.}
 
 \item{newdata}{A data frame of other areas, as in \code{\link[=predict.areawise_fit]{predict.areawise_fit()}}.}
+
+\item{se_fit}{A flag: add \code{.se.fit}?}
+
+\item{interval}{A string: \code{"none"} leaves out \code{.lower} and \code{.upper}. The other two both give the
+interval for the area's true value.}
+
+\item{type.predict, type.residuals}{The string \code{"response"}: all is on the user's scale.}
 }
 \value{
 \code{tidy()} has a row per coefficient and \code{glance()} one row. \code{augment()} adds \code{.fitted},
 \code{.se.fit}, \code{.lower}, \code{.upper}, \code{.resid} and \code{.shrinkage} to the data, and for the fitted rows
-of a regression \code{.std.resid}, \code{.hat} and \code{.cooksd}.
+of a regression \code{.std.resid}, \code{.hat} and \code{.cooksd}. Columns that are asked of \code{predict()} come
+with a leading dot.
 }
 \description{
 Methods for the generics of the broom package. They return tibbles if tibble is installed. For an

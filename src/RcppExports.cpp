@@ -235,26 +235,28 @@ BEGIN_RCPP
 END_RCPP
 }
 // cpp_normal_rank_limits
-Rcpp::NumericMatrix cpp_normal_rank_limits(const Rcpp::List& posterior, double z, const Rcpp::List& control);
-RcppExport SEXP _areawise_cpp_normal_rank_limits(SEXP posteriorSEXP, SEXP zSEXP, SEXP controlSEXP) {
+Rcpp::NumericMatrix cpp_normal_rank_limits(const Rcpp::List& posterior, double z, SEXP shared_variance, const Rcpp::List& control);
+RcppExport SEXP _areawise_cpp_normal_rank_limits(SEXP posteriorSEXP, SEXP zSEXP, SEXP shared_varianceSEXP, SEXP controlSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
     Rcpp::traits::input_parameter< const Rcpp::List& >::type posterior(posteriorSEXP);
     Rcpp::traits::input_parameter< double >::type z(zSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type shared_variance(shared_varianceSEXP);
     Rcpp::traits::input_parameter< const Rcpp::List& >::type control(controlSEXP);
-    rcpp_result_gen = Rcpp::wrap(cpp_normal_rank_limits(posterior, z, control));
+    rcpp_result_gen = Rcpp::wrap(cpp_normal_rank_limits(posterior, z, shared_variance, control));
     return rcpp_result_gen;
 END_RCPP
 }
 // cpp_normal_distribution
-Rcpp::NumericMatrix cpp_normal_distribution(const Rcpp::List& posterior, SEXP points, const Rcpp::List& control);
-RcppExport SEXP _areawise_cpp_normal_distribution(SEXP posteriorSEXP, SEXP pointsSEXP, SEXP controlSEXP) {
+Rcpp::NumericMatrix cpp_normal_distribution(const Rcpp::List& posterior, SEXP weight, SEXP points, const Rcpp::List& control);
+RcppExport SEXP _areawise_cpp_normal_distribution(SEXP posteriorSEXP, SEXP weightSEXP, SEXP pointsSEXP, SEXP controlSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
     Rcpp::traits::input_parameter< const Rcpp::List& >::type posterior(posteriorSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type weight(weightSEXP);
     Rcpp::traits::input_parameter< SEXP >::type points(pointsSEXP);
     Rcpp::traits::input_parameter< const Rcpp::List& >::type control(controlSEXP);
-    rcpp_result_gen = Rcpp::wrap(cpp_normal_distribution(posterior, points, control));
+    rcpp_result_gen = Rcpp::wrap(cpp_normal_distribution(posterior, weight, points, control));
     return rcpp_result_gen;
 END_RCPP
 }
@@ -270,14 +272,15 @@ BEGIN_RCPP
 END_RCPP
 }
 // cpp_row_cdf
-Rcpp::NumericMatrix cpp_row_cdf(SEXP draws, SEXP points, const Rcpp::List& control);
-RcppExport SEXP _areawise_cpp_row_cdf(SEXP drawsSEXP, SEXP pointsSEXP, SEXP controlSEXP) {
+Rcpp::NumericMatrix cpp_row_cdf(SEXP draws, SEXP weight, SEXP points, const Rcpp::List& control);
+RcppExport SEXP _areawise_cpp_row_cdf(SEXP drawsSEXP, SEXP weightSEXP, SEXP pointsSEXP, SEXP controlSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
     Rcpp::traits::input_parameter< SEXP >::type draws(drawsSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type weight(weightSEXP);
     Rcpp::traits::input_parameter< SEXP >::type points(pointsSEXP);
     Rcpp::traits::input_parameter< const Rcpp::List& >::type control(controlSEXP);
-    rcpp_result_gen = Rcpp::wrap(cpp_row_cdf(draws, points, control));
+    rcpp_result_gen = Rcpp::wrap(cpp_row_cdf(draws, weight, points, control));
     return rcpp_result_gen;
 END_RCPP
 }
@@ -352,6 +355,19 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// cpp_estimated_draws
+Rcpp::NumericMatrix cpp_estimated_draws(const Rcpp::List& posterior, SEXP model_variance, SEXP factors, const Rcpp::List& control);
+RcppExport SEXP _areawise_cpp_estimated_draws(SEXP posteriorSEXP, SEXP model_varianceSEXP, SEXP factorsSEXP, SEXP controlSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type posterior(posteriorSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type model_variance(model_varianceSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type factors(factorsSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type control(controlSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_estimated_draws(posterior, model_variance, factors, control));
+    return rcpp_result_gen;
+END_RCPP
+}
 // cpp_normal_moments
 Rcpp::List cpp_normal_moments(SEXP mean, SEXP variance, const std::string& scale, double unit);
 RcppExport SEXP _areawise_cpp_normal_moments(SEXP meanSEXP, SEXP varianceSEXP, SEXP scaleSEXP, SEXP unitSEXP) {
@@ -419,16 +435,17 @@ static const R_CallMethodDef CallEntries[] = {
     {"_areawise_cpp_simulate_ranges", (DL_FUNC) &_areawise_cpp_simulate_ranges, 2},
     {"_areawise_cpp_normal_pooled_quantiles", (DL_FUNC) &_areawise_cpp_normal_pooled_quantiles, 3},
     {"_areawise_cpp_normal_expected_ranks", (DL_FUNC) &_areawise_cpp_normal_expected_ranks, 2},
-    {"_areawise_cpp_normal_rank_limits", (DL_FUNC) &_areawise_cpp_normal_rank_limits, 3},
-    {"_areawise_cpp_normal_distribution", (DL_FUNC) &_areawise_cpp_normal_distribution, 3},
+    {"_areawise_cpp_normal_rank_limits", (DL_FUNC) &_areawise_cpp_normal_rank_limits, 4},
+    {"_areawise_cpp_normal_distribution", (DL_FUNC) &_areawise_cpp_normal_distribution, 4},
     {"_areawise_cpp_row_ranks", (DL_FUNC) &_areawise_cpp_row_ranks, 2},
-    {"_areawise_cpp_row_cdf", (DL_FUNC) &_areawise_cpp_row_cdf, 3},
+    {"_areawise_cpp_row_cdf", (DL_FUNC) &_areawise_cpp_row_cdf, 4},
     {"_areawise_cpp_row_spread", (DL_FUNC) &_areawise_cpp_row_spread, 3},
     {"_areawise_cpp_mixture_moments", (DL_FUNC) &_areawise_cpp_mixture_moments, 2},
     {"_areawise_cpp_mixture_quantiles", (DL_FUNC) &_areawise_cpp_mixture_quantiles, 3},
     {"_areawise_cpp_mixture_cdf", (DL_FUNC) &_areawise_cpp_mixture_cdf, 3},
     {"_areawise_cpp_column_quantiles", (DL_FUNC) &_areawise_cpp_column_quantiles, 3},
     {"_areawise_cpp_normal_draws", (DL_FUNC) &_areawise_cpp_normal_draws, 3},
+    {"_areawise_cpp_estimated_draws", (DL_FUNC) &_areawise_cpp_estimated_draws, 4},
     {"_areawise_cpp_normal_moments", (DL_FUNC) &_areawise_cpp_normal_moments, 4},
     {"_areawise_cpp_column_cdf", (DL_FUNC) &_areawise_cpp_column_cdf, 3},
     {"_areawise_cpp_orthogonalise", (DL_FUNC) &_areawise_cpp_orthogonalise, 2},

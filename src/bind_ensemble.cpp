@@ -58,16 +58,18 @@ Rcpp::NumericVector cpp_normal_expected_ranks(const Rcpp::List& posterior,
 
 // [[Rcpp::export(rng = false)]]
 Rcpp::NumericMatrix cpp_normal_rank_limits(const Rcpp::List& posterior, double z,
-                                           const Rcpp::List& control) {
+                                           SEXP shared_variance, const Rcpp::List& control) {
   return r_matrix(approximate_rank_limits(vector_view(posterior["mean"]),
-                                          vector_view(posterior["sd"]), z, as_control(control)));
+                                          vector_view(posterior["sd"]), z,
+                                          vector_view(shared_variance), as_control(control)));
 }
 
 // [[Rcpp::export(rng = false)]]
-Rcpp::NumericMatrix cpp_normal_distribution(const Rcpp::List& posterior, SEXP points,
+Rcpp::NumericMatrix cpp_normal_distribution(const Rcpp::List& posterior, SEXP weight, SEXP points,
                                             const Rcpp::List& control) {
   return r_matrix(distribution_moments(vector_view(posterior["mean"]), vector_view(posterior["sd"]),
-                                       vector_view(points), as_control(control)));
+                                       vector_view(weight), vector_view(points),
+                                       as_control(control)));
 }
 
 // [[Rcpp::export(rng = false)]]
@@ -76,11 +78,13 @@ Rcpp::NumericMatrix cpp_row_ranks(SEXP draws, const Rcpp::List& control) {
 }
 
 // [[Rcpp::export(rng = false)]]
-Rcpp::NumericMatrix cpp_row_cdf(SEXP draws, SEXP points, const Rcpp::List& control) {
+Rcpp::NumericMatrix cpp_row_cdf(SEXP draws, SEXP weight, SEXP points, const Rcpp::List& control) {
   const VectorView at = vector_view(points);
-  return map_rows(draws, at.size(), control, [&](const Sorter& sorter, Eigen::Ref<Vector> row) {
-    for (Index k = 0; k < at.size(); ++k) row(k) = sorter.cdf(at(k));
-  });
+  const VectorView weights = vector_view(weight);
+  return map_rows(draws, at.size(), control,
+                  [&](const Sorter& sorter, const Eigen::Ref<Vector>& row) {
+                    shares_of(sorter, weights, at, row);
+                  });
 }
 
 // Columns: the variance, then the quantiles.

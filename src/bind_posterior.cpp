@@ -1,6 +1,6 @@
-#include "bayes/area_draws.h"
 #include "bayes/mixture.h"
 #include "bind_convert.h"
+#include "ensemble/normal_draws.h"
 #include "support/normal.h"
 #include "support/sorter.h"
 
@@ -23,7 +23,7 @@ Nodes as_nodes(const Rcpp::List& rule) {
 // A matrix with one row per area, whose cells `value` computes from the area's mixture.
 Rcpp::NumericMatrix map_mixtures(const Rcpp::List& posterior, Index columns,
                                  const Rcpp::List& control,
-                                 const std::function<Vector(const Mixture&)>& value) {
+                                 const std::function<Vector(const Mixture&, Index)>& value) {
   const Targets targets = as_targets(posterior["targets"]);
   const VectorView offset = vector_view(posterior["offset"]);
   const Rcpp::NumericMatrix result = new_matrix(targets.size(), columns);
@@ -31,14 +31,14 @@ Rcpp::NumericMatrix map_mixtures(const Rcpp::List& posterior, Index columns,
   for_each_mixture(targets, as_basis(posterior["basis"]), as_nodes(posterior["rule"]),
                    as_control(control), [&](Index i, Mixture& mixture) {
                      mixture.mean += offset(i);
-                     output.row(i) = value(mixture);
+                     output.row(i) = value(mixture, i);
                    });
   return result;
 }
 
 // Likewise from each area's sorted draws.
 Rcpp::NumericMatrix map_sorted(SEXP draws, Index columns, const Rcpp::List& control,
-                               const std::function<double(const Sorter&, Index)>& value) {
+                               const std::function<double(const Sorter&, Index, Index)>& value) {
   const MatrixView values = matrix_view(draws);
   const Rcpp::NumericMatrix result = new_matrix(values.cols(), columns);
   MatrixOutput output = matrix_output(result);
@@ -47,11 +47,14 @@ Rcpp::NumericMatrix map_sorted(SEXP draws, Index columns, const Rcpp::List& cont
                Sorter sorter;
                for (Index j = first; j < first + count; ++j) {
                  sorter.sort(values.col(j).data(), values.rows());
-                 for (Index k = 0; k < columns; ++k) output(j, k) = value(sorter, k);
+                 for (Index k = 0; k < columns; ++k) output(j, k) = value(sorter, j, k);
                }
              });
   return result;
 }
+
+// Points come as one row for all the areas, or as a row for each.
+Index points_row(const MatrixView& points, Index area) { return points.rows() == 1 ? 0 : area; }
 
 }  // namespace
 
@@ -59,7 +62,7 @@ Rcpp::NumericMatrix map_sorted(SEXP draws, Index columns, const Rcpp::List& cont
 // [[Rcpp::export(rng = false)]]
 Rcpp::NumericMatrix cpp_mixture_moments(const Rcpp::List& posterior, const Rcpp::List& control) {
   const Scale scale = as_scale(posterior);
-  return map_mixtures(posterior, 3, control, [&](const Mixture& mixture) -> Vector {
+  return map_mixtures(posterior, 3, control, [&](const Mixture& mixture, Index) -> Vector {
     const Moments moments = mixture.moments(scale);
     return Eigen::Vector3d(moments.mean, moments.variance, mixture.shrinkage);
   });
@@ -71,7 +74,7 @@ Rcpp::NumericMatrix cpp_mixture_quantiles(const Rcpp::List& posterior, SEXP prob
                                           const Rcpp::List& control) {
   const Vector p = vector_view(probabilities);
   const Vector scores = p.unaryExpr(&normal_quantile);
-  return map_mixtures(posterior, p.size(), control, [&](const Mixture& mixture) -> Vector {
+  return map_mixtures(posterior, p.size(), control, [&](const Mixture& mixture, Index) -> Vector {
     return p.binaryExpr(scores, [&](double at, double z) { return mixture.quantile(at, z); });
   });
 }
@@ -79,10 +82,11 @@ Rcpp::NumericMatrix cpp_mixture_quantiles(const Rcpp::List& posterior, SEXP prob
 // [[Rcpp::export(rng = false)]]
 Rcpp::NumericMatrix cpp_mixture_cdf(const Rcpp::List& posterior, SEXP points,
                                     const Rcpp::List& control) {
-  const Vector at = vector_view(points);
-  return map_mixtures(posterior, at.size(), control, [&](const Mixture& mixture) -> Vector {
-    return at.unaryExpr([&](double x) { return mixture.cdf(x); });
-  });
+  const MatrixView at = matrix_view(points);
+  return map_mixtures(
+      posterior, at.cols(), control, [&](const Mixture& mixture, Index i) -> Vector {
+        return at.row(points_row(at, i)).unaryExpr([&](double x) { return mixture.cdf(x); });
+      });
 }
 
 // [[Rcpp::export(rng = false)]]
@@ -90,7 +94,7 @@ Rcpp::NumericMatrix cpp_column_quantiles(SEXP draws, SEXP probabilities,
                                          const Rcpp::List& control) {
   const VectorView p = vector_view(probabilities);
   return map_sorted(draws, p.size(), control,
-                    [&](const Sorter& sorter, Index k) { return sorter.quantile(p(k)); });
+                    [&](const Sorter& sorter, Index, Index k) { return sorter.quantile(p(k)); });
 }
 
 // [[Rcpp::export(rng = false)]]
@@ -100,6 +104,21 @@ Rcpp::NumericMatrix cpp_normal_draws(const Rcpp::List& posterior, int count,
   const Rcpp::NumericMatrix draws = new_matrix(count, mean.size());
   draw_normal_areas(mean, vector_view(posterior["sd"]), as_scale(posterior), as_control(control),
                     matrix_output(draws));
+  return draws;
+}
+
+// [[Rcpp::export(rng = false)]]
+Rcpp::NumericMatrix cpp_estimated_draws(const Rcpp::List& posterior, SEXP model_variance,
+                                        SEXP factors, const Rcpp::List& control) {
+  const EstimatedAreas areas{vector_view(posterior["mean"]),
+                             matrix_view(posterior["loadings"]),
+                             vector_view(posterior["sampling_variance"]),
+                             vector_view(posterior["residual"]),
+                             vector_view(posterior["mean_weight"]),
+                             vector_view(posterior["stretch"])};
+  const Rcpp::NumericMatrix draws = new_matrix(Rf_xlength(model_variance), areas.mean.size());
+  draw_estimated_areas(areas, vector_view(model_variance), matrix_view(factors),
+                       as_scale(posterior), as_control(control), matrix_output(draws));
   return draws;
 }
 
@@ -123,7 +142,8 @@ Rcpp::List cpp_normal_moments(SEXP mean, SEXP variance, const std::string& scale
 
 // [[Rcpp::export(rng = false)]]
 Rcpp::NumericMatrix cpp_column_cdf(SEXP draws, SEXP points, const Rcpp::List& control) {
-  const VectorView at = vector_view(points);
-  return map_sorted(draws, at.size(), control,
-                    [&](const Sorter& sorter, Index k) { return sorter.cdf(at(k)); });
+  const MatrixView at = matrix_view(points);
+  return map_sorted(draws, at.cols(), control, [&](const Sorter& sorter, Index i, Index k) {
+    return sorter.cdf(at(points_row(at, i), k));
+  });
 }

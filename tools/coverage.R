@@ -9,6 +9,6 @@ library(areawise)
 options(areawise.threads = 1, cli.progress_show_after = Inf)
 
 parts <- commandArgs(trailingOnly = TRUE)
-for (part in if (length(parts) > 0) parts else c("model", "rates", "design")) {
+for (part in if (length(parts) > 0) parts else c("model", "rates", "design", "sets")) {
   source(sprintf("tools/coverage/%s.R", part), local = new.env())
 }

@@ -23,7 +23,8 @@ Rscript -e 'invisible(loadNamespace("areawise")); library(testthat)
 
 echo "== layers"
 declare -A floors=([support]=support [regression]="support|regression"
-  [eblup]="support|regression|eblup" [bayes]="support|regression|bayes" [ensemble]="support|ensemble")
+  [eblup]="support|regression|eblup" [bayes]="support|regression|bayes"
+  [ensemble]="support|regression|ensemble")
 for folder in "${!floors[@]}"; do
   if grep -H '#include "' src/"$folder"/*.{h,cpp} | grep -vE "\"(${floors[$folder]})/"; then exit 1; fi
 done

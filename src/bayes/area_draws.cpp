@@ -52,16 +52,4 @@ void draw_areas(const Targets& targets, const Basis& basis, const ParameterDraws
   });
 }
 
-void draw_normal_areas(const VectorView& mean, const VectorView& sd, const Scale& scale,
-                       const Control& control, MatrixOutput output) {
-  run_blocks(mean.size(), columns_per_task(output.rows()), control, [&](Index first, Index count) {
-    for (Index i = first; i < first + count; ++i) {
-      Random random(control.seed, Stream::kArea, i);
-      for (Index s = 0; s < output.rows(); ++s) {
-        output(s, i) = scale.inverse(mean(i) + sd(i) * random.normal());
-      }
-    }
-  });
-}
-
 }  // namespace areawise

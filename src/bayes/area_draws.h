@@ -29,10 +29,6 @@ struct AreaDrawSettings {
 void draw_areas(const Targets& targets, const Basis& basis, const ParameterDraws& parameters,
                 const AreaDrawSettings& settings, const Control& control, MatrixOutput output);
 
-// Independent areas that are normal on the model's scale.
-void draw_normal_areas(const VectorView& mean, const VectorView& sd, const Scale& scale,
-                       const Control& control, MatrixOutput output);
-
 }  // namespace areawise
 
 #endif

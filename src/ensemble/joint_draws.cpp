@@ -19,6 +19,19 @@ void summarise_rows(const MatrixView& draws, const Control& control, MatrixOutpu
   });
 }
 
+void shares_of(const Sorter& sorter, const VectorView& weight, const VectorView& points,
+               Eigen::Ref<Vector> shares) {
+  const std::vector<double>& sorted = sorter.sorted();
+  std::vector<double> below(sorted.size() + 1);
+  for (std::size_t k = 0; k < sorted.size(); ++k) {
+    below[k + 1] = below[k] + weight(static_cast<Index>(sorter.position(k)));
+  }
+  for (Index k = 0; k < points.size(); ++k) {
+    const auto count = std::upper_bound(sorted.begin(), sorted.end(), points(k)) - sorted.begin();
+    shares(k) = below[count] / below.back();
+  }
+}
+
 void ranks_of(const Sorter& sorter, Eigen::Ref<Vector> ranks) {
   const std::vector<double>& sorted = sorter.sorted();
   for (std::size_t first = 0, end = 0; first < sorted.size(); first = end) {

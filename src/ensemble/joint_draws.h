@@ -14,6 +14,10 @@ namespace areawise {
 void summarise_rows(const MatrixView& draws, const Control& control, MatrixOutput output,
                     const std::function<void(const Sorter&, Eigen::Ref<Vector>)>& summarise);
 
+// The weight of the areas at or below each point, as a share of all.
+void shares_of(const Sorter& sorter, const VectorView& weight, const VectorView& points,
+               Eigen::Ref<Vector> shares);
+
 // Tied areas share their mean rank.
 void ranks_of(const Sorter& sorter, Eigen::Ref<Vector> ranks);
 

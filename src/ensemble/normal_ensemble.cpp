@@ -72,18 +72,18 @@ Array pooled_quantiles(const NormalSum& sum, const Array& probabilities, const C
 // A rank varies because the area moves along G, and because the others move about it. The two
 // spreads are added in quadrature on each side.
 Matrix approximate_rank_limits(const VectorView& mean, const VectorView& sd, double z,
-                               const Control& control) {
+                               const VectorView& shared_variance, const Control& control) {
   const NormalSum sum(mean, sd);
   const Index size = sum.size();
   const auto areas = static_cast<double>(size);
   const Array steps =
       pooled_quantiles(sum, Array::LinSpaced(size, 0.5, areas - 0.5) / areas, control);
   // The others' variance is tabulated by the angle of the rank, which is densest at the ends.
-  constexpr Index kProbes = 1024;
-  Array others(kProbes + 1);
-  for (Index k = 0; k <= kProbes; ++k) {
-    const double share = square(std::sin(kPi / 2 * static_cast<double>(k) / kProbes));
-    others(k) = sum.at(steps(std::lround(share * (areas - 1)))).variance;
+  Array others = shared_variance;
+  const auto intervals = static_cast<double>(others.size() - 1);
+  for (Index k = 0; k < others.size(); ++k) {
+    const double share = square(std::sin(kPi / 2 * static_cast<double>(k) / intervals));
+    others(k) += sum.at(steps(std::lround(share * (areas - 1)))).variance;
   }
   const auto count_at = [&](double x, double side) {
     const double slack =
@@ -100,7 +100,7 @@ Matrix approximate_rank_limits(const VectorView& mean, const VectorView& sd, dou
         const double rank = std::clamp(reached + (side < 0 ? 1 : 0), 1.0, areas);
         const double angle = std::asin(std::sqrt(reached / areas)) * 2 / kPi;
         const double half =
-            std::sqrt(square(rank - centre) + z * z * others(std::lround(angle * kProbes)));
+            std::sqrt(square(rank - centre) + z * z * others(std::lround(angle * intervals)));
         limits(i, side < 0 ? 0 : 1) = std::clamp(std::round(centre + side * half), 1.0, areas);
       }
     }
@@ -108,21 +108,20 @@ Matrix approximate_rank_limits(const VectorView& mean, const VectorView& sd, dou
   return limits;
 }
 
-Matrix distribution_moments(const VectorView& mean, const VectorView& sd, const VectorView& points,
-                            const Control& control) {
-  const auto areas = static_cast<double>(mean.size());
+Matrix distribution_moments(const VectorView& mean, const VectorView& sd, const VectorView& weight,
+                            const VectorView& points, const Control& control) {
   Matrix moments(points.size(), 2);
   run_tasks(points.size(), control, [&](Task& task) {
-    double count = 0;
+    double share = 0;
     double variance = 0;
     for (Index i = 0; i < mean.size(); ++i) {
       const double distance = points(task.index()) - mean(i);
       const double p = std::abs(distance) < 9 * sd(i) ? normal_cdf(distance / sd(i))
                                                       : static_cast<double>(distance >= 0);
-      count += p;
-      variance += p * (1 - p);
+      share += weight(i) * p;
+      variance += square(weight(i)) * p * (1 - p);
     }
-    moments.row(task.index()) << count / areas, variance / square(areas);
+    moments.row(task.index()) << std::min(share, 1.0), variance;
   });
   return moments;
 }

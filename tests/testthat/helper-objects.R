@@ -20,6 +20,7 @@ example_objects <- function() {
     exact = exact, mcmc = fit(fay_herriot_hb, effects_df = 4, chains = 2, iter = 50, seed = 1),
     range = correct_range(schools, "awards", "n", "county"),
     ensemble = ensemble(eblup, "triple_goal"), benchmarked = benchmark_areas(exact, "schools", 660),
+    informed = benchmark_areas(eblup, "schools", 660, target_se = 2),
     gvf = smooth_variances(
       stats::as.formula("api_se^2 ~ log(n)", baseenv()), schools, area = "county"
     ),
@@ -32,7 +33,8 @@ example_objects <- function() {
       n_eff = sizes, area = "county", link = "logit", per = 100, chains = 2, iter = 50, seed = 1
     ),
     prior = prior_inverse_gamma(1, 2), diagnosis = diagnose(eblup),
-    distribution = area_distribution(eblup, c(600, 700)), exceedance = exceedance(eblup, 700),
+    distribution = area_distribution(eblup, c(600, 700), seed = 1),
+    exceedance = exceedance(eblup, 700),
     ranks = area_ranks(eblup, seed = 1), spread = area_spread(eblup, seed = 1),
     comparison = compare_fits(eblup, exact),
     range_bias = simulate_range_bias(30, c(0.01, 0.1), populations = 5, seed = 1),

@@ -202,7 +202,7 @@ test_that("the generator's normal and t draws have the right distribution", {
   areas <- simulated_areas(6)
   fit <- fay_herriot(y ~ x, areas, v, model_variance = 1)
   spread <- sqrt(areas$v / (1 + areas$v))
-  z <- c(scale(area_draws(fit, 2e5, seed = 1), fitted(fit), spread))
+  z <- c(scale(area_draws(fit, 2e5, seed = 1, plug_in = TRUE), fitted(fit), spread))
   bins <- c(-Inf, seq(-4, 4, 0.25), Inf)
   expect_gt(chisq.test(table(cut(z, bins)), p = diff(pnorm(bins)))$p.value, 0.001)
   fit <- fay_herriot_hb(y ~ 1, simulated_areas(20, unsampled = 10), v, effects_df = 2.5, seed = 1)

@@ -1,3 +1,14 @@
+# Format 1 recorded a benchmarked fit's median as the model's own, which left it far from the
+# estimate beside it. The median moves as the estimate does.
+with_moved_medians <- function(answers, fit) {
+  before <- model_answers(fit$parent)
+  for (part in c("table", "new")) {
+    shift <- answers[[part]]$estimate - before[[part]]$estimate
+    answers[[part]]$median <- answers[[part]]$median + shift
+  }
+  answers
+}
+
 test_that("objects saved in every format version still give their answers", {
   paths <- list.files(test_path("fixtures"), "^format-.*rds$", full.names = TRUE)
   expect_length(paths, format_version)
@@ -5,9 +16,19 @@ test_that("objects saved in every format version still give their answers", {
     for (object in saved$objects) expect_output(print(object))
     for (name in names(saved$answers)) {
       fit <- saved$objects[[name]]
-      expect_equal(model_answers(fit), saved$answers[[name]], tolerance = 1e-7)
+      answers <- saved$answers[[name]]
+      outdated <- name == "benchmarked" && fit$format_version == 1
+      if (outdated) answers <- with_moved_medians(answers, fit)
+      expect_equal(model_answers(fit), answers, tolerance = 1e-7)
       expect_output(print(summary(fit)))
-      if (!inherits(fit, "areawise_gvf")) expect_false(anyNA(area_ranks(fit)$expected_rank))
+      if (inherits(fit, "areawise_gvf")) {
+        expect_false(anyNA(fitted(quietly(fay_herriot(api ~ 1, fit$frame$data, fit)))))
+        next
+      }
+      expect_false(anyNA(area_ranks(fit)$expected_rank))
+      total <- combine_areas(fit, type = "total")$estimate
+      census <- benchmark_areas(fit, target = total, type = "total", target_se = 0)
+      expect_close(rowSums(area_draws(census, 3)), rep(total, 3), 0.01)
     }
   }
 })

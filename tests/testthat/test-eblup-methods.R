@@ -81,9 +81,55 @@ test_that("anova and step compare by maximum likelihood", {
   expect_close(anova(fit)["group", "Chisq"], ratio)
   expect_refused(anova(small, update(fit, . ~ z + group)), "not_comparable", "nested")
   expect_refused(anova(small, update(fit, data = areas[-9, ])), "not_comparable", "same areas")
-  chosen <- step(fay_herriot(y ~ x + z + group, areas, v), trace = 0)
-  expect_true("x" %in% labels(terms(chosen)))
-  expect_lte(AIC(chosen), AIC(small))
+})
+
+test_that("drop1, add1 and step compare maximised likelihoods, whatever the method", {
+  for (seed in 1:12) {
+    few <- simulated_areas(15, 0.5, seed)
+    best <- function(model) {
+      x <- model.matrix(model, few)
+      dense_objective(dense_maximum(few$y, x, few$v, "ml"), few$y, x, few$v, "ml")
+    }
+    ratios <- 2 * (best(~ x + z + group) - c(best(~ z + group), best(~ x + group), best(~ x + z)))
+    chosen <- list()
+    for (method in c("ml", "reml", "amrl")) {
+      full <- quietly(do.call(fay_herriot, list(y ~ x + z + group, few, "v", method = method)))
+      expect_close(quietly(drop1(full, test = "Chisq"))$LRT[-1], ratios, 1e-6, 1)
+      added <- quietly(add1(update(full, . ~ x + z), ~ . + group, test = "Chisq"))
+      expect_close(added$LRT[2], ratios[3], 1e-6, 1)
+      chosen[[method]] <- labels(terms(quietly(step(full, trace = 0))))
+    }
+    expect_length(unique(chosen), 1)
+  }
+})
+
+test_that("the likelihood is on the scale of the direct estimates", {
+  rates <- binomial_areas(40, 0.3, 80)
+  density <- function(transform, forward, slope) {
+    fit <- fay_herriot(100 * y ~ x, rates, 1e4 * v, transform = transform, per = 100)
+    sd <- sqrt(model_variance(fit) + rates$v * slope^2)
+    mean <- model.matrix(fit) %*% coef(fit)
+    expect_close(c(logLik(fit)), sum(log(dnorm(forward(rates$y), mean, sd) * slope / 100)))
+    AIC(fit)
+  }
+  criteria <- c(
+    density("log", log, 1 / rates$y), density("logit", qlogis, 1 / (rates$y * (1 - rates$y))),
+    density("arcsine", function(p) 2 * asin(sqrt(p)), 1 / sqrt(rates$y * (1 - rates$y)))
+  )
+  expect_close(criteria, rep(AIC(fay_herriot(100 * y ~ x, rates, 1e4 * v)), 3), 10, 1)
+  rates$y[1:2] <- 0:1
+  expect_true(is.finite(AIC(fay_herriot(y ~ x, rates, n_eff = n, transform = "arcsine"))))
+})
+
+test_that("simulated errors have the t law that vardir_df implies", {
+  many <- transform(simulated_areas(2000), y = withr::with_seed(1, rnorm(2000, truth, 4)), v = 6)
+  for (fit in list(
+    fay_herriot(y ~ x, many, v, vardir_df = 6),
+    fay_herriot_hb(y ~ x, many, v, vardir_df = 6, iter = 200, seed = 1) |> quietly()
+  )) {
+    noise <- mean(apply(simulate(fit, 300, seed = 1), 1, var)) - model_variance(fit)
+    expect_close(noise, 6 * 6 / (6 - 2), 0.03)
+  }
 })
 
 test_that("an explicit seed leaves the stream alone, and no seed uses it", {

@@ -16,6 +16,10 @@ naive_ranks <- function(posterior) {
   0.5 + rowSums(pnorm(replace(z, is.nan(z), 0)))
 }
 
+drawn_limits <- function(fit, ...) {
+  apply(apply(area_draws(fit, 10000, seed = 1, ...), 1, rank), 1, quantile, c(0.025, 0.975))
+}
+
 test_that("Cohen's (4.1), (4.3) and (4.4) match direct evaluation", {
   posterior <- plug_in(eblup)
   variance <- Vectorize(function(t) {
@@ -23,19 +27,20 @@ test_that("Cohen's (4.1), (4.3) and (4.4) match direct evaluation", {
     sum(p * (1 - p)) / 40^2
   })
   at <- c(7, 10, 12.5)
-  ours <- area_distribution(eblup, at, weight = 1:3)
+  ours <- area_distribution(eblup, at, weight = 1:3, plug_in = TRUE)
   expect_close(ours$estimate, naive_g(at, posterior), 1e-12)
   expect_close(ours$variance, variance(at), 1e-10)
   expect_close(attr(ours, "expected_loss"), sum(1:3 * variance(at)))
   weight <- function(t) dnorm(t, 9)
-  loss <- function(...) attr(area_distribution(eblup, ...), "expected_loss")
+  loss <- function(...) attr(area_distribution(eblup, ..., plug_in = TRUE), "expected_loss")
   expect_close(loss(), integrate(variance, -5, 25, rel.tol = 1e-9)$value, 1e-5)
   expect_close(
     loss(weight = weight), integrate(function(t) variance(t) * weight(t), 0, 20)$value, 1e-5
   )
   expect_close(loss(weight = function(t) dnorm(t, 9, 0.005)), variance(9), 1e-3)
   expect_close(
-    exceedance(eblup, 11)$probability, 1 - pnorm(11, posterior$mean, posterior$sd), 1e-12, 1
+    exceedance(eblup, 11, plug_in = TRUE)$probability, 1 - pnorm(11, posterior$mean, posterior$sd),
+    1e-12, 1
   )
 })
 
@@ -45,7 +50,7 @@ test_that("triple goal and Cohen's quantiles match the naive versions to 1e-8", 
     fit <- fay_herriot(y ~ x, many, v, model_variance = 1)
     posterior <- plug_in(fit)
     ranks <- naive_ranks(posterior)
-    expect_close(area_ranks(fit)$expected_rank, ranks, 1e-8, 600)
+    expect_close(area_ranks(fit, plug_in = TRUE)$expected_rank, ranks, 1e-8, 600)
     expect_close(
       naive_g(fitted(ensemble(fit, "triple_goal")), posterior), (rank(ranks) - 0.5) / 600, 1e-8, 1
     )
@@ -58,10 +63,17 @@ test_that("triple goal and Cohen's quantiles match the naive versions to 1e-8", 
 test_that("approximate rank intervals agree with simulation", {
   many <- transform(simulated_areas(600), v = replace(v^2, 1:10, 0))
   fit <- fay_herriot(y ~ x, many, v, zero_variance = "exact")
-  ours <- area_ranks(fit)
+  ours <- area_ranks(fit, plug_in = TRUE)
   expect_close(ours$expected_rank, naive_ranks(plug_in(fit)), 1e-8, 600)
-  limits <- apply(apply(area_draws(fit, 20000, seed = 1), 1, rank), 1, quantile, c(0.025, 0.975))
-  expect_close(rbind(ours$lower, ours$upper), limits, 0.015, 600)
+  expect_close(rbind(ours$lower, ours$upper), drawn_limits(fit, plug_in = TRUE), 0.015, 600)
+})
+
+test_that("an exact area's rank varies with the errors that the others share", {
+  many <- transform(simulated_areas(600), y = replace(y, 41:600, NA), v = replace(v, 1:10, 0))
+  fit <- fay_herriot(y ~ 1, many, v, zero_variance = "exact")
+  width <- function(ranks) with(ranks[1:10, ], sum(upper - lower))
+  expect_close(width(area_ranks(fit)), sum(diff(drawn_limits(fit))[1:10]), 0.1)
+  expect_gt(width(area_ranks(fit)), 2 * width(area_ranks(fit, plug_in = TRUE)))
 })
 
 test_that("constrained estimates have the posterior's mean and expected dispersion", {
@@ -71,7 +83,11 @@ test_that("constrained estimates have the posterior's mean and expected dispersi
     fay_herriot_hb(y ~ x, rates, v, link = "logit", seed = 1)
   )
   for (fit in fits) {
-    draws <- if (inherits(fit, "areawise_mcmc")) area_draws(fit) else area_draws(fit, 1e5, seed = 2)
+    draws <- if (inherits(fit, "areawise_mcmc")) {
+      area_draws(fit)
+    } else {
+      area_draws(fit, 1e5, seed = 2, plug_in = inherits(fit, "areawise_eblup"))
+    }
     constrained <- predict(ensemble(fit))
     expect_close(mean(constrained$estimate), mean(fitted(fit)), 1e-12)
     expect_close(var(constrained$estimate), mean(apply(draws, 1, var)), 0.003)
@@ -135,4 +151,5 @@ test_that("an ensemble is a model object", {
   shuffled <- ensemble(update(eblup, data = areas[40:1, ]), "triple_goal")
   expect_close(rev(fitted(shuffled)), fitted(fit))
   expect_warned(ensemble(eblup, seed = 1), "ignored_argument")
+  expect_identical(area_spread(fit, seed = 1)$posterior, area_spread(eblup, seed = 1)$posterior)
 })

@@ -71,3 +71,36 @@ test_that("log_lik and that of rstantools do not hide each other", {
   )
   expect_identical(log_lik(structure(list(), class = "other_model")), "theirs")
 })
+
+test_that("augment and loo take their usual arguments", {
+  skip_if_not_installed("generics")
+  skip_if_not_installed("loo")
+  fit <- fay_herriot_hb(y ~ x, simulated_areas(), v, seed = 1)
+  full <- generics::augment(fit)
+  usual <- generics::augment(fit, se_fit = TRUE, interval = "confidence", type.predict = "response")
+  expect_identical(usual, full)
+  bare <- generics::augment(fit, se_fit = FALSE, interval = "none")
+  expect_identical(setdiff(names(full), names(bare)), c(".se.fit", ".lower", ".upper"))
+  expect_identical(
+    generics::augment(fit, threshold = 10)$.exceedance_10, exceedance(fit, 10)$probability
+  )
+  expect_refused(generics::augment(fit, type.predict = "link"), "argument")
+  size <- function(...) suppressWarnings(loo::loo(fit, ...))$diagnostics$n_eff
+  expect_identical(size(r_eff = rep(1, 40)), size())
+  expect_close(size(r_eff = 0.5), size() / 2, 0.05)
+})
+
+test_that("rvars are named by id and by term, whatever those look like", {
+  skip_if_not_installed("posterior")
+  areas <- simulated_areas(12)
+  for (ids in list(sprintf("06001%06d", 400100 + 1:12), sprintf("Tract %d, Alameda [x]", 1:12))) {
+    fit <- fay_herriot_hb(y ~ poly(x, 2), areas, v, area = ids, iter = 20, seed = 1)
+    rvars <- posterior::as_draws_rvars(fit)
+    expect_identical(names(rvars$theta), ids)
+    expect_identical(names(rvars$beta), names(coef(fit)))
+    expect_identical(posterior::nchains(rvars), 4L)
+    plain <- as.array(fit)
+    expect_equal(c(posterior::draws_of(rvars$theta[3])), c(plain[, , sprintf("theta[%s]", ids[3])]))
+    expect_equal(mean(rvars$model_variance), mean(plain[, , "model_variance"]))
+  }
+})

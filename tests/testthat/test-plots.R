@@ -14,6 +14,10 @@ test_that("every result has a plot", {
   }
   many <- fay_herriot_hb(y ~ x, simulated_areas(400, unsampled = 3), v)
   for (type in c("estimates", "intervals", "variance", "ranks")) expect_draws(plot(many, type))
+  expect_draws(plot(area_distribution(many, by = group, population = z, above = TRUE)))
+  expect_draws(plot(area_spread(many, by = group)))
+  expect_draws(plot(objects$benchmarked, "ranks", by = schools > 50))
+  expect_draws(plot(objects$benchmarked, "variance"))
   expect_draws(plot(exceedance(many, 9:11)))
   expect_refused(plot(objects$eblup, "trace"), "argument")
   expect_refused(plot(objects$eblup, "pie"), "argument")

@@ -40,6 +40,7 @@ test_that("Lahiri's estimator is constrained Bayes, and lies between direct and 
   fit <- correct_range(proportions, p, n, id)
   expect_equal(predict(ensemble(fit))[1:9], predict(fit)[1:9], tolerance = 1e-3)
   expect_close(fitted(ensemble(fit)), fitted(fit), 1e-12)
+  expect_identical(tail(capture.output(ensemble(fit)), 7), tail(capture.output(fit), 7))
   expect_identical(order(summary(fit)$spread$variance), c(2L, 3L, 1L))
   expect_equal(predict(fit, proportions[3:2, ]), predict(fit)[3:2, ], ignore_attr = TRUE)
   expect_close(predict(fit, data.frame(id = "new"))$estimate, fit$parameters$mean)

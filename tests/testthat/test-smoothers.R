@@ -151,7 +151,7 @@ test_that("margins are recognised however they are written, and other squares ar
   expect_close(quietly(sizes((moe / 100)^2, "y", 1)), right)
   expect_close(quietly(sizes(I(published$moe^2))), right)
   expect_message(sizes(MP^2), "read as a variance")
-  expect_refused(sizes(moe), "formula", "moe\\^2")
+  expect_refused(sizes(moe), "formula", "moe.\\^2")
 })
 
 test_that("a smoother and a fit never disagree about the unit in silence", {

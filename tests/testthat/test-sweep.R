@@ -51,7 +51,20 @@ random_finish <- function(fit) {
   if (is.null(method)) {
     return(fit)
   }
-  benchmark_areas(fit, "w", pick(NULL, c(a = 0.2, b = 0.3)), "group", method = method)
+  target <- pick(NULL, c(a = 0.2, b = 0.3))
+  se <- if (!is.null(target)) pick(NULL, 0, 0.05)
+  benchmark_areas(fit, "w", target, "group", method = method, target_se = se)
+}
+
+summary_fault <- function(fit) {
+  by <- pick(NULL, "group")
+  table <- switch(pick("combine", "distribution", "spread", "predict"),
+    combine = combine_areas(fit, by, "w"),
+    distribution = area_distribution(fit, c(0, 0.2, 1), by = by, population = "w", draws = 50),
+    spread = area_spread(fit, by = by, draws = 50),
+    predict = predict(fit, ranks = TRUE, threshold = 0.2)
+  )
+  if (any(is.nan(as.matrix(Filter(is.double, table))))) "NaN in a summary" else ""
 }
 
 # An infinite figure is allowed only after the warning that a variance does not exist.
@@ -81,7 +94,8 @@ sweep_outcome <- function(seed) {
         utils::capture.output(print(summary(fit)))
         fault <- table_fault(predict(fit), areas, warned)
         finished <- random_finish(fit)
-        paste0(fault, table_fault(predict(finished, level = 0.8), areas, warned))
+        fault <- paste0(fault, table_fault(predict(finished, level = 0.8), areas, warned))
+        paste0(fault, summary_fault(finished))
       },
       areawise_warning = function(warning) {
         warned <<- c(warned, class(warning))

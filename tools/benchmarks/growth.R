@@ -12,6 +12,8 @@ workloads <- c(
   area_spread = "area_spread(fit)", area_distribution = "area_distribution(fit)",
   exceedance = "exceedance(fit, 0.2)", area_draws = "area_draws(fit, 1000)",
   benchmark_areas = "benchmark_areas(fit, 1, by = seq_along(y) %/% 60)",
+  `benchmark_areas, outside` = "benchmark_areas(fit, 1, 0.16, target_se = 0.01)",
+  combine_areas = "combine_areas(fit, seq_along(y) %/% 60, 1)",
   diagnose = "diagnose(fit)", compare_fits = "compare_fits(fit, fit)",
   log_lik = "log_lik(bayes)", smooth_variances = "smooth_variances(v ~ log(cv), areas)",
   direct_estimates = "direct_estimates(~y, ~area, design)", read_acs = "read_acs(file)",

@@ -1,0 +1,48 @@
+# Returns `outside`, the targets as a posterior reads them, and `areas`, their effect on each area.
+condition_on_targets <- function(fit, sums, target, se) {
+  frame <- fit$frame
+  before <- lapply(posterior_estimates(fit, NULL)[c("estimate", "mse")], `[`, available_rows(frame))
+  if (!all(is.finite(before$mse))) {
+    stop_areawise(
+      "infinite_variance", "`target_se` needs posterior variances, and some are infinite.",
+      "Use a lighter-tailed prior, or leave `target_se` out."
+    )
+  }
+  outside <- c(posterior_sums(sums, frame), list(target = target, se = se))
+  update <- linear_update(posterior_covariance(evidence_posterior(fit), before$mse), outside)
+  gap <- target - weighted_sums(before$estimate, outside)
+  check_agreement(gap, update, outside)
+  areas <- list(
+    move = c(update$move(cbind(gap))),
+    ratio = replace(sqrt(pmin(update$mse / before$mse, 1)), before$mse == 0, 1)
+  )
+  list(outside = outside, areas = lapply(areas, for_all_areas, frame))
+}
+
+# Conditioning makes the MSEs smaller however wrong the model or the target is.
+check_agreement <- function(gap, update, outside) {
+  groups <- levels(outside$group)
+  fixed <- update$settled & abs(gap) > 1e-7 * abs(outside$target) + 10 * sqrt(update$gap_variance)
+  if (any(fixed)) {
+    stop_areawise(
+      "benchmark",
+      sprintf("The target of %s contradicts values that are exact.", list_values(groups[fixed])),
+      "Check it against the census values and the earlier targets, or give a positive `target_se`."
+    )
+  }
+  z <- ifelse(update$settled, 0, abs(gap) / sqrt(update$gap_variance))
+  far <- which(z > 4)
+  if (length(far) > 0) {
+    warn_areawise(
+      "far_target",
+      sprintf(
+        "The target of %s is up to %s standard errors from the model, so the MSEs are too small.",
+        list_values(groups[far]), format_number(max(z), 2)
+      ),
+      c(
+        "Check its units, `type` and `target_se`, and that it measures what the survey does.",
+        "Without `target_se`, the MSEs count the whole adjustment as error."
+      )
+    )
+  }
+}

@@ -1,0 +1,127 @@
+#' Combine areas into regions
+#'
+#' The weighted mean or total of the estimates in each group, with an MSE that allows for the errors
+#' that the areas share through the coefficients and the model variance. Adding up the areas' own
+#' MSEs would leave those out, and they do not average away.
+#'
+#' The estimates add up exactly from the area table. After [benchmark_areas()] or [ensemble()], the
+#' MSE adds the square of the group's net adjustment. Intervals are normal, except that a model with
+#' a transform or link takes the log-normal or beta distribution with the same mean and MSE.
+#'
+#' @param fit A model fitted by areawise, adjusted or not.
+#' @param by A column of groups. Without it, all the areas make one group.
+#' @param weights A numeric column, such as the population. For totals it is 1 by default. A rate's
+#'   total keeps its unit: to count people from percentages, give `population / 100`.
+#' @param ... Must be empty.
+#' @param type A string: the weighted `"mean"` or the weighted `"total"`.
+#' @param level A number: the coverage of the intervals.
+#' @return A data frame with one row per group, in sorted order:
+#'
+#' | Column | Meaning |
+#' |---|---|
+#' | `area` | The group |
+#' | `direct`, `direct_se` | The same sum of the direct estimates, taken as independent |
+#' | `estimate`, `mse`, `se`, `cv`, `lower`, `upper` | As in [predict.areawise_fit()] |
+#' | `areas` | The number of areas with any weight |
+#' | `sampled_share` | The share of the weight that lies in sampled areas |
+#'
+#' Where `sampled_share` is below 1, a direct mean covers the sampled areas alone, and a direct
+#' total is `NA`. A group that gives weight to an area without an estimate, or to none, is `NA`,
+#' with a warning.
+#' @examples
+#' fit <- fay_herriot(api ~ meals, ca_schools, se = api_se, area = county)
+#' combine_areas(fit, by = ifelse(meals > 45, "poorer", "richer"), weights = schools)
+#' @export
+combine_areas <- function(fit, by = NULL, weights = NULL, ..., type = c("mean", "total"),
+                          level = 0.95) {
+  check_dots_empty(...)
+  frame <- check_fit(fit)$frame
+  type <- check_choice(type, "type")
+  level <- check_level(level)
+  weight <- sum_weights(enquo(weights), frame, type)
+  check_weights_known(weight, "weights", frame)
+  group <- area_groups(enquo(by), frame, which(weight > 0)) %||%
+    structure(factor(rep("all", length(weight))), values = "all")
+  sums <- area_sums(weight * is_combinable(weight, group, frame), group, type)
+  position <- match(levels(group), levels(sums$group))
+  estimates <- lapply(sum_estimates(fit, sums, level), `[`, position)
+  direct <- direct_sums(frame, weight, group, type)
+  se <- sqrt(estimates$mse)
+  new_table(
+    area = attr(group, "values"), direct = direct$estimate, direct_se = direct$se,
+    estimate = estimates$estimate, mse = estimates$mse, se = se,
+    cv = ifelse(estimates$estimate == 0, NA_real_, se / abs(estimates$estimate)),
+    lower = estimates$lower, upper = estimates$upper,
+    areas = tabulate(group[weight > 0], nlevels(group)), sampled_share = direct$share
+  )
+}
+
+# For each area, whether its group can have an estimate.
+is_combinable <- function(weight, group, frame) {
+  weighted <- unique(group[weight > 0])
+  broken <- group[intersect(which(weight > 0), frame$unavailable)]
+  lost <- setdiff(levels(group), setdiff(weighted, broken))
+  if (length(lost) > 0 || length(weighted) == 0) {
+    report <- if (length(lost) == nlevels(group)) stop_areawise else warn_areawise
+    report(
+      "incomplete_groups",
+      sprintf("No estimate for %s: an area has none, or none has weight.", list_values(lost)),
+      "Fill in the missing covariates, or give those areas a weight of zero."
+    )
+  }
+  !group %in% lost
+}
+
+sum_estimates <- function(fit, sums, level) {
+  frame <- fit$frame
+  evidence <- posterior_estimates(fit, NULL)
+  estimate <- weighted_sums(point_estimates(fit), sums)
+  covariance <- posterior_covariance(evidence_posterior(fit), evidence$mse[available_rows(frame)])
+  mse <- sum_variances(covariance, posterior_sums(sums, frame)) +
+    (estimate - weighted_sums(evidence$estimate, sums))^2
+  bound <- function(end) weighted_sums(rep(end, length(frame$area)), sums)
+  lowest <- bound(frame$range[1])
+  highest <- bound(frame$range[2])
+  limits <- normal_interval(estimate, mse, level)
+  if (!frame$response$scale %in% c("none", "proportion")) {
+    limits <- bounded_interval(limits, estimate, mse, highest, level)
+  }
+  list(
+    estimate = estimate, mse = mse, lower = pmin(pmax(limits$lower, lowest), estimate),
+    upper = pmax(pmin(limits$upper, highest), estimate)
+  )
+}
+
+# Replaces `limits` by those of a log-normal or a beta with these moments, where there is one.
+bounded_interval <- function(limits, mean, variance, highest, level) {
+  # A narrower sum is normal, and beyond the reach of qbeta().
+  skewed <- variance > 1e-8 * pmin(mean, highest - mean)^2
+  rows <- which(skewed & mean > 0 & variance < mean * (highest - mean))
+  mean <- mean[rows]
+  variance <- variance[rows]
+  highest <- highest[rows]
+  quantile <- function(p) {
+    if (all(is.infinite(highest))) {
+      spread <- log1p(variance / mean^2)
+      return(stats::qlnorm(p, log(mean) - spread / 2, sqrt(spread)))
+    }
+    size <- mean * (highest - mean) / variance - 1
+    highest * stats::qbeta(p, size * mean / highest, size * (1 - mean / highest))
+  }
+  limits$lower[rows] <- quantile((1 - level) / 2)
+  limits$upper[rows] <- quantile((1 + level) / 2)
+  limits
+}
+
+direct_sums <- function(frame, weight, group, type) {
+  by_group <- function(values) c(tapply(values, group, sum, default = 0), use.names = FALSE)
+  known <- function(values) weight * replace(values, !frame$sampled, 0)
+  sampled <- by_group(weight * frame$sampled)
+  divisor <- if (type == "mean") sampled else ifelse(by_group(weight * !frame$sampled) > 0, NA, 1)
+  divisor[sampled == 0] <- NA
+  list(
+    estimate = by_group(known(frame$direct)) / divisor,
+    se = sqrt(by_group(known(frame$direct_se)^2)) / divisor,
+    share = ifelse(sampled > 0, sampled / by_group(weight), 0)
+  )
+}

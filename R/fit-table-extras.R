@@ -1,0 +1,54 @@
+# The columns that predict() adds on request.
+
+posterior_columns <- function(fit, ranks, threshold, level, seed) {
+  columns <- list()
+  if (ranks) {
+    found <- area_ranks(fit, level = level, seed = seed)
+    columns <- list(
+      rank = found$rank, expected_rank = found$expected_rank,
+      rank_lower = found$lower, rank_upper = found$upper
+    )
+  } else if (!is.null(seed)) {
+    warn_ignored("seed", "without `ranks`")
+  }
+  if (!is.null(threshold)) {
+    already_said <- if (ranks) "areawise_warning_degenerate_posterior" else character()
+    found <- suppressWarnings(exceedance(fit, unique(threshold)), classes = already_said)
+    labels <- paste0("exceedance_", as_text(found$threshold))
+    columns <- c(columns, split(found$probability, factor(labels, unique(labels))))
+  }
+  columns
+}
+
+# Kept columns follow `area`. The table's own keep their names.
+with_kept_columns <- function(table, quosure, data) {
+  kept <- kept_names(quosure, data)
+  if (length(kept) == 0) {
+    return(table)
+  }
+  columns <- as.list(data)[kept]
+  clashes <- kept %in% names(table)
+  labels <- make.unique(c(names(table), kept[!clashes], sprintf("%s_data", kept[clashes])))
+  names(columns)[clashes] <- utils::tail(labels, sum(clashes))
+  do.call(new_table, c(as.list(table)[1], columns, as.list(table)[-1]))
+}
+
+kept_names <- function(quosure, data) {
+  remedy <- "Give names of columns, as in `keep = c(state, name)`."
+  quosure <- follow_argument(quosure, data, "keep")
+  kept <- withCallingHandlers(
+    rlang::eval_tidy(quosure, as.list(stats::setNames(nm = unique(names(data))))),
+    error = function(error) {
+      stop_areawise("column", paste("Cannot use `keep`:", conditionMessage(error)), remedy)
+    }
+  )
+  if (is.null(kept) || rlang::is_bool(kept)) {
+    return(if (isTRUE(kept)) names(data))
+  }
+  if (!is.character(kept)) stop_argument("keep", "names of columns, or TRUE", kept)
+  unknown <- setdiff(kept, names(data))
+  if (length(unknown) > 0) {
+    stop_areawise("column", sprintf("The data have no column %s.", list_names(unknown)), remedy)
+  }
+  unique(unname(kept))
+}
