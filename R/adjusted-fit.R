@@ -4,7 +4,8 @@
 #   the shift      by which benchmarks move that posterior; an ensemble moves it not at all
 #   the estimates  whose MSE is their expected squared error under the evidence
 # `areas` holds `estimate`. A benchmark adds the whole `posterior_shift` so far and, with `outside`
-# targets, their own `move` of each mean and `ratio` of each standard deviation.
+# targets, their own `move` of each mean and `ratio` of each standard deviation. The posterior is
+# put together in adjusted-posterior.R.
 new_adjusted_fit <- function(class, call, parent, areas, ...) {
   new_fit(
     c(class, "areawise_adjusted"), call, parent$frame,
@@ -27,71 +28,10 @@ area_estimates.areawise_adjusted <- function(fit, level) {
     estimates$upper <- after + sqrt((estimates$upper - before)^2 + added)
   }
   if (!is.null(estimates$median)) {
-    estimates$median <- within_scale(estimates$median + posterior_shift(fit), fit$frame$response)
+    median <- apply_move(estimates$median, benchmark_move(fit))
+    estimates$median <- within_scale(median, fit$frame$response)
   }
   estimates
-}
-
-#' @export
-posterior_estimates.areawise_adjusted <- function(fit, level) {
-  estimates <- posterior_estimates(fit$parent, level)
-  areas <- fit$areas
-  if (is.null(areas$move)) {
-    return(estimates)
-  }
-  origin <- estimates$estimate
-  for (name in intersect(c("estimate", "lower", "upper", "median"), names(estimates))) {
-    estimates[[name]] <- origin + areas$move + areas$ratio * (estimates[[name]] - origin)
-  }
-  estimates$mse <- areas$ratio^2 * estimates$mse
-  estimates
-}
-
-# The posterior that posterior_estimates() describes.
-evidence_posterior <- function(fit) UseMethod("evidence_posterior")
-
-#' @export
-evidence_posterior.areawise_fit <- function(fit) area_posterior(fit)
-
-#' @export
-evidence_posterior.areawise_adjusted <- function(fit) {
-  parent <- evidence_posterior(fit$parent)
-  if (is.null(fit$areas$move)) {
-    return(parent)
-  }
-  rows <- available_rows(fit$frame)
-  before <- lapply(posterior_estimates(fit$parent, NULL)[c("estimate", "mse")], `[`, rows)
-  move <- fit$areas$move[rows]
-  ratio <- fit$areas$ratio[rows]
-  if (is.null(fit[["outside"]])) {
-    moved_posterior(parent, move, ratio, before$estimate)
-  } else {
-    informed_posterior(parent, before, fit[["outside"]], move, ratio)
-  }
-}
-
-posterior_shift <- function(fit) UseMethod("posterior_shift")
-
-#' @export
-posterior_shift.areawise_fit <- function(fit) numeric(length(fit$frame$area))
-
-# Where the posterior's draws average.
-posterior_centre <- function(fit) posterior_estimates(fit, NULL)$estimate + posterior_shift(fit)
-
-shifted_by <- function(posterior, shift, frame) {
-  shift <- shift[available_rows(frame)]
-  if (is.null(posterior) || all(shift == 0)) posterior else shift_posterior(posterior, shift)
-}
-
-#' @export
-area_posterior.areawise_adjusted <- function(fit) {
-  shifted_by(evidence_posterior(fit), posterior_shift(fit), fit$frame)
-}
-
-#' @export
-plug_in_posterior.areawise_adjusted <- function(fit) {
-  root <- root_fit(fit)
-  shifted_by(plug_in_posterior(root), posterior_centre(fit) - posterior_centre(root), fit$frame)
 }
 
 # Fitted areas keep their adjustments, and other areas have none.

@@ -16,17 +16,23 @@
 #' # Uncertainty
 #'
 #' By default the target is a constraint and not evidence. After any chain of adjustments, the MSE
-#' is that of the model's posterior mean plus the squared distance from it, and the interval widens
-#' to match. Each area's posterior moves with its estimate, cut at the ends of a transform's or
-#' link's range, so the median, [area_draws()], [exceedance()], [area_ranks()], [area_spread()] and
-#' [area_distribution()] describe the benchmarked figures. They keep the posterior's width.
+#' is the model's plus the square of the total shift, and the interval widens to match. For
+#' [correct_range()] the model is empirical Bayes, and its correction counts as a shift.
+#'
+#' Each area's posterior moves with its estimate, so the median, [area_draws()], [exceedance()],
+#' [area_ranks()], [area_spread()] and [area_distribution()] describe the benchmarked figures. It
+#' keeps its width, unless it must narrow to stay inside the range of a transform or link. After an
+#' [ensemble()], the posterior is benchmarked as it would have been without the ensemble.
 #'
 #' With `target_se`, the target is evidence from outside: a census, a register or another survey. It
 #' must not come from the sample that gave the direct estimates. The posterior is conditioned on it,
-#' by a linear update that allows for the errors that the areas share, and so the MSEs fall. Areas
-#' outside the target move too, through those errors. A census figure is met exactly; a noisy one is
-#' met as far as its precision warrants. A warning says when target and model are more than four
-#' standard errors apart, for then one of them is wrong.
+#' by a linear update that allows for the errors that the areas share, and so its variances fall.
+#' The estimates meet a census figure exactly, and a noisy one as far as its precision warrants.
+#' With `method = "mse"` they follow the update, also in areas outside the target. The other methods
+#' share the gap in their own way, and the MSE adds their squared distance from the update, so it
+#' can rise. A warning says when target and model are more than four standard errors apart, for then
+#' one of them is wrong. The update is exact for normal areas and rough for very skewed ones, whose
+#' draws are cut at the ends of the range.
 #'
 #' @param fit A model fitted by areawise, or an [ensemble()].
 #' @param weights A numeric column of the fit's data, such as the population or the survey's sum of
@@ -72,29 +78,35 @@ benchmark_areas <- function(fit, weights = NULL, target = NULL, by = NULL, ...,
     group = levels(sums$group), areas = tabulate(sums$group), target = goal,
     before = weighted_sums(before$estimate, sums)
   )
-  # The posterior's centre is benchmarked beside the estimates: an ensemble makes the two differ.
-  model <- posterior_estimates(fit, NULL)
-  evidence <- model$estimate
-  start <- list(estimate = before$estimate, centre = evidence + posterior_shift(fit))
-  errors <- list(before$mse, model$mse + posterior_shift(fit)^2)
-  update <- NULL
-  if (!is.null(target_se)) {
-    se <- match_target_errors(target_se, group)
-    update <- condition_on_targets(fit, sums, goal, se)
-    evidence <- evidence + update$areas$move
-    goal <- ifelse(se == 0, goal, weighted_sums(evidence, sums))
-    if (method == "mse") start <- lapply(start, `+`, update$areas$move)
+  update <- if (!is.null(target_se)) {
+    condition_on_targets(fit, sums, goal, match_target_errors(target_se, group))
   }
-  met <- Map(function(values, mse) meet_targets(values, mse, sums, goal, method), start, errors)
+  adjusted <- function(values, mse) adjust_to_targets(values, mse, sums, goal, method, update)
+  estimate <- adjusted(before$estimate, before$mse)
+  # The posterior's centre is benchmarked apart from the estimates, which need not be its means.
+  evidence <- evidence_moments(fit)
+  shift <- posterior_shift(fit)
+  centre <- adjusted(evidence$mean + shift, evidence$variance + shift^2)
+  shift <- centre - evidence$mean - (update$areas$move %||% 0)
   if (is.null(update)) warn_if_far(benchmarks, weighted_sums(sqrt(before$mse), sums))
-  warn_if_pushed_outside(met$estimate, before$estimate, frame, "Benchmarking")
-  benchmarks$after <- weighted_sums(met$estimate, sums)
+  warn_if_pushed_outside(estimate, before$estimate, frame, "Benchmarking")
+  benchmarks$after <- weighted_sums(estimate, sums)
   benchmarks$target_se <- update$outside$se
   new_adjusted_fit(
     "areawise_benchmarked", match.call(), fit,
-    c(list(estimate = met$estimate, posterior_shift = met$centre - evidence), update$areas),
+    c(list(estimate = estimate, posterior_shift = shift), update$areas),
     method = method, type = type, benchmarks = benchmarks, outside = update$outside
   )
+}
+
+# A noisy outside target is met only as far as the update takes the estimates.
+adjust_to_targets <- function(estimate, mse, sums, goal, method, update) {
+  if (!is.null(update)) {
+    updated <- update$updated(estimate)
+    goal <- ifelse(update$outside$se == 0, goal, weighted_sums(updated, sums))
+    if (method == "mse") estimate <- updated
+  }
+  meet_targets(estimate, mse, sums, goal, method)
 }
 
 # Each area's share of its group's gap is proportional to this.

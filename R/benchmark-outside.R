@@ -1,22 +1,28 @@
-# Returns `outside`, the targets as a posterior reads them, and `areas`, their effect on each area.
+# Returns `outside`, the targets as a posterior reads them; `areas`, their effect on the evidence;
+# and `updated`, a function that moves any estimates as it does the means.
 condition_on_targets <- function(fit, sums, target, se) {
   frame <- fit$frame
-  before <- lapply(posterior_estimates(fit, NULL)[c("estimate", "mse")], `[`, available_rows(frame))
-  if (!all(is.finite(before$mse))) {
+  before <- in_posterior(evidence_moments(fit), frame)
+  if (!all(is.finite(before$variance))) {
     stop_areawise(
       "infinite_variance", "`target_se` needs posterior variances, and some are infinite.",
       "Use a lighter-tailed prior, or leave `target_se` out."
     )
   }
   outside <- c(posterior_sums(sums, frame), list(target = target, se = se))
-  update <- linear_update(posterior_covariance(evidence_posterior(fit), before$mse), outside)
-  gap <- target - weighted_sums(before$estimate, outside)
+  covariance <- posterior_covariance(evidence_posterior(fit), before$variance)
+  update <- linear_update(covariance, outside)
+  gap <- target - weighted_sums(before$mean, outside)
   check_agreement(gap, update, outside)
-  areas <- list(
-    move = c(update$move(cbind(gap))),
-    ratio = replace(sqrt(pmin(update$mse / before$mse, 1)), before$mse == 0, 1)
+  move <- c(update$move(cbind(gap)))
+  variance <- centred_update(covariance, before, move, outside, frame$response)$variance
+  ratio <- replace(sqrt(pmin(variance / before$variance, 1)), before$variance == 0, 1)
+  list(
+    outside = outside, areas = lapply(list(move = move, ratio = ratio), for_all_areas, frame),
+    updated = function(estimate) {
+      estimate + for_all_areas(c(update$move(cbind(target - weighted_sums(estimate, sums)))), frame)
+    }
   )
-  list(outside = outside, areas = lapply(areas, for_all_areas, frame))
 }
 
 # Conditioning makes the MSEs smaller however wrong the model or the target is.

@@ -4,8 +4,9 @@
 #' that the areas share through the coefficients and the model variance. Adding up the areas' own
 #' MSEs would leave those out, and they do not average away.
 #'
-#' The estimates add up exactly from the area table. After [benchmark_areas()] or [ensemble()], the
-#' MSE adds the square of the group's net adjustment. Intervals are normal, except that a model with
+#' The estimates add up exactly from the area table. The MSE adds the square of the group's net
+#' distance from the posterior mean, as after [benchmark_areas()], [ensemble()] or a naive
+#' back-transform. Intervals are normal, except that a model with
 #' a transform or link takes the log-normal or beta distribution with the same mean and MSE.
 #'
 #' @param fit A model fitted by areawise, adjusted or not.
@@ -38,6 +39,7 @@ combine_areas <- function(fit, by = NULL, weights = NULL, ..., type = c("mean", 
   frame <- check_fit(fit)$frame
   type <- check_choice(type, "type")
   level <- check_level(level)
+  warn_if_degenerate(fit)
   weight <- sum_weights(enquo(weights), frame, type)
   check_weights_known(weight, "weights", frame)
   group <- area_groups(enquo(by), frame, which(weight > 0)) %||%
@@ -74,11 +76,12 @@ is_combinable <- function(weight, group, frame) {
 
 sum_estimates <- function(fit, sums, level) {
   frame <- fit$frame
-  evidence <- posterior_estimates(fit, NULL)
+  evidence <- evidence_moments(fit)
   estimate <- weighted_sums(point_estimates(fit), sums)
-  covariance <- posterior_covariance(evidence_posterior(fit), evidence$mse[available_rows(frame)])
+  variance <- evidence$variance[available_rows(frame)]
+  covariance <- posterior_covariance(evidence_posterior(fit), variance)
   mse <- sum_variances(covariance, posterior_sums(sums, frame)) +
-    (estimate - weighted_sums(evidence$estimate, sums))^2
+    (estimate - weighted_sums(evidence$mean, sums))^2
   bound <- function(end) weighted_sums(rep(end, length(frame$area)), sums)
   lowest <- bound(frame$range[1])
   highest <- bound(frame$range[2])

@@ -93,6 +93,12 @@ area_posterior.areawise_eblup <- function(fit) {
   estimated_posterior(fit, areas, parameters$model_variance, parameters$estimator_variance)
 }
 
+# A back-transform gives other estimates than these means, and all err to one side.
+#' @export
+evidence_moments.areawise_eblup <- function(fit) {
+  user_moments(fit$linear$estimate, fit$linear$mse, fit$frame$response)
+}
+
 #' @export
 plug_in_posterior.areawise_eblup <- function(fit) {
   independent_posterior(fit, fit$linear$estimate, plug_in_variance(fit))

@@ -147,9 +147,27 @@ integrated_loss <- function(posterior, shares_at, weight, sets) {
   }, numeric(1))
 }
 
+share_label <- function(table) {
+  paste(
+    if (is.null(attr(table, "of_people"))) "Share of areas" else "Share of people in areas",
+    if (is.null(attr(table, "above"))) "at or below" else "above"
+  )
+}
+
+# A subset must still say what its shares are.
+#' @export
+`[.areawise_distribution` <- function(x, ...) {
+  part <- NextMethod()
+  if (is.data.frame(part)) {
+    for (name in c("above", "of_people")) attr(part, name) <- attr(x, name)
+  }
+  part
+}
+
 #' @rdname area_distribution
 #' @export
 print.areawise_distribution <- function(x, ...) {
+  if (!is.null(c(attr(x, "above"), attr(x, "of_people")))) cat(share_label(x), "each point:\n")
   NextMethod()
   loss <- attr(x, "expected_loss")
   if (length(loss) == 1) cat("Expected loss:", format_number(loss), "\n")

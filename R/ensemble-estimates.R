@@ -119,7 +119,8 @@ describe_fit.areawise_ensemble <- function(fit) {
 ensemble_spread <- function(fit) {
   spread_table(list(
     direct = fit$frame$direct[fit$frame$sampled],
-    model = replace(posterior_centre(fit), fit$frame$unavailable, NA), ensemble = fit$areas$estimate
+    model = replace(posterior_estimates(fit, NULL)$estimate, fit$frame$unavailable, NA),
+    ensemble = fit$areas$estimate
   ))
 }
 

@@ -18,11 +18,21 @@ summary_parts <- function(fit) UseMethod("summary_parts")
 
 # Optional.
 
-# As area_estimates(), for the estimates at the centre of the posterior, if the fit's are others.
+# As area_estimates(), before any correction of the model's own. Adjustments are measured from
+# these.
 posterior_estimates <- function(fit, level) UseMethod("posterior_estimates")
 
 #' @export
 posterior_estimates.areawise_fit <- function(fit, level) area_estimates(fit, level)
+
+# The posterior's `mean` and `variance` for every input row, if those estimates are not its means.
+evidence_moments <- function(fit) UseMethod("evidence_moments")
+
+#' @export
+evidence_moments.areawise_fit <- function(fit) {
+  estimates <- posterior_estimates(fit, NULL)
+  list(mean = estimates$estimate, variance = estimates$mse)
+}
 
 # The model beneath any adjustments.
 root_fit <- function(fit) UseMethod("root_fit")

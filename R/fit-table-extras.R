@@ -3,7 +3,10 @@
 posterior_columns <- function(fit, ranks, threshold, level, seed) {
   columns <- list()
   if (ranks) {
-    found <- area_ranks(fit, level = level, seed = seed)
+    # The seed is there for when ranks need draws, which the caller of predict() cannot foresee.
+    found <- suppressWarnings(
+      area_ranks(fit, level = level, seed = seed), classes = "areawise_warning_ignored_argument"
+    )
     columns <- list(
       rank = found$rank, expected_rank = found$expected_rank,
       rank_lower = found$lower, rank_upper = found$upper
@@ -13,7 +16,8 @@ posterior_columns <- function(fit, ranks, threshold, level, seed) {
   }
   if (!is.null(threshold)) {
     already_said <- if (ranks) "areawise_warning_degenerate_posterior" else character()
-    found <- suppressWarnings(exceedance(fit, unique(threshold)), classes = already_said)
+    threshold <- threshold[!duplicated(as_text(threshold))]
+    found <- suppressWarnings(exceedance(fit, threshold), classes = already_said)
     labels <- paste0("exceedance_", as_text(found$threshold))
     columns <- c(columns, split(found$probability, factor(labels, unique(labels))))
   }
@@ -27,6 +31,7 @@ with_kept_columns <- function(table, quosure, data) {
     return(table)
   }
   columns <- as.list(data)[kept]
+  kept <- names(columns) <- ifelse(rlang::names2(kept) == "", kept, names(kept))
   clashes <- kept %in% names(table)
   labels <- make.unique(c(names(table), kept[!clashes], sprintf("%s_data", kept[clashes])))
   names(columns)[clashes] <- utils::tail(labels, sum(clashes))
@@ -36,8 +41,12 @@ with_kept_columns <- function(table, quosure, data) {
 kept_names <- function(quosure, data) {
   remedy <- "Give names of columns, as in `keep = c(state, name)`."
   quosure <- follow_argument(quosure, data, "keep")
+  labels <- unique(names(data))
+  by_name <- c(as.list(stats::setNames(nm = labels)), `:` = function(from, to) {
+    if (is.character(from)) labels[match(from, labels):match(to, labels)] else from:to
+  })
   kept <- withCallingHandlers(
-    rlang::eval_tidy(quosure, as.list(stats::setNames(nm = unique(names(data))))),
+    rlang::eval_tidy(quosure, by_name),
     error = function(error) {
       stop_areawise("column", paste("Cannot use `keep`:", conditionMessage(error)), remedy)
     }
@@ -50,5 +59,5 @@ kept_names <- function(quosure, data) {
   if (length(unknown) > 0) {
     stop_areawise("column", sprintf("The data have no column %s.", list_names(unknown)), remedy)
   }
-  unique(unname(kept))
+  kept[!duplicated(kept)]
 }

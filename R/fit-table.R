@@ -13,8 +13,8 @@
 #'   the CVs above which an estimate needs `"caution"` and is `"unreliable"`. By default they are
 #'   the option `areawise.cv_limits`, or `c(0.15, 0.3)`.
 #' @param keep Columns of the data, or of `newdata`, to carry into the table: names, bare or as
-#'   strings, as in `c(state, name)`, or `TRUE` for all. One that is named like a column of the
-#'   table gets the suffix `_data`.
+#'   strings, as in `c(state, label = name)` or `state:name`, or `TRUE` for all. One that is named
+#'   like a column of the table gets the suffix `_data`.
 #' @param ranks A flag: add the results of [area_ranks()], among the rows of this table?
 #' @param threshold A numeric vector, to add the results of [exceedance()].
 #' @param seed A whole number, for the intervals of `ranks`.

@@ -66,6 +66,7 @@ glance.areawise_fit <- function(x, ...) {
 augment.areawise_fit <- function(x, data = NULL, newdata = NULL, conf.level = 0.95, ..., # nolint
                                  se_fit = TRUE, interval = c("confidence", "prediction", "none"),
                                  type.predict = "response", type.residuals = "response") { # nolint
+  if ("level" %in% ...names()) stop_areawise("argument", "Give the level as `conf.level`.")
   check_choice(type.predict, "type.predict")
   check_choice(type.residuals, "type.residuals")
   shown <- c(

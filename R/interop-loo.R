@@ -12,8 +12,8 @@
 #'
 #' @param object,x A fit from [fay_herriot_hb()]. Other objects go to `rstantools::log_lik()`.
 #' @param ... For `loo()`, further arguments of [loo::loo()].
-#' @param r_eff A numeric vector: the relative efficiency of each area's draws. By default it is
-#'   worked out from the chains.
+#' @param r_eff A numeric vector: the relative efficiency of each fitted area's draws. By default it
+#'   is worked out from the chains.
 #' @return `log_lik()` returns a matrix with one row per draw and one column per fitted area.
 #'   `loo()` returns a `psis_loo` object, for [loo::loo_compare()].
 #' @examples
@@ -58,8 +58,10 @@ loo.areawise_fit <- function(x, ..., r_eff = NULL) {
   } else {
     loo::relative_eff(exp(sweep(values, 2, apply(values, 2, max))), chain_id = chain)
   }
-  if (length(r_eff) == 1) r_eff <- rep(r_eff, ncol(values))
-  result <- loo::loo(values, r_eff = r_eff, ...)
+  if (!length(r_eff) %in% c(1, ncol(values))) {
+    stop_argument("r_eff", "one number, or one for each of the `nobs()` fitted areas", r_eff)
+  }
+  result <- loo::loo(values, r_eff = rep_len(r_eff, ncol(values)), ...)
   # loo_compare() pairs areas by position, and warns if this differs between models.
   attr(result, "yhash") <- rlang::hash(x$frame$direct[x$frame$used])
   result

@@ -65,10 +65,7 @@ plot_distribution <- function(table) {
     ) +
     colour_scale(3) +
     group_facets(table) +
-    ggplot2::labs(x = "Value", linetype = NULL, y = paste(
-      if (is.null(attr(table, "of_people"))) "Share of areas" else "Share of people in areas",
-      if (is.null(attr(table, "above"))) "at or below" else "above"
-    ))
+    ggplot2::labs(x = "Value", y = share_label(table), linetype = NULL)
 }
 
 group_column <- function(table) intersect("group", names(table))

@@ -2,16 +2,17 @@
 #   diag(own) + loadings core loadings' - the sum, over the groups of `explained`, of part part'.
 # Only outside targets bring an `explained` part, or a `core` other than the identity.
 
-# Its diagonal is `mse`, so that a group of one area has the figures of the area table.
-posterior_covariance <- function(posterior, mse) UseMethod("posterior_covariance")
+# Its diagonal is `variance`, so that a group of one area has the figures of the area table.
+posterior_covariance <- function(posterior, variance) UseMethod("posterior_covariance")
 
 #' @export
-posterior_covariance.areawise_posterior <- function(posterior, mse) {
+posterior_covariance.areawise_posterior <- function(posterior, variance) {
   loadings <- posterior_loadings(posterior)
   # A variance that does not exist has no parts.
-  loadings[!is.finite(mse) | !is.finite(rowSums(loadings)), ] <- 0
-  loadings <- within_mse(loadings, mse)
-  list(own = pmax(mse - rowSums(loadings^2), 0), loadings = loadings, core = diag(ncol(loadings)))
+  loadings[!is.finite(variance) | !is.finite(rowSums(loadings)), ] <- 0
+  loadings <- within_mse(loadings, variance)
+  own <- pmax(variance - rowSums(loadings^2), 0)
+  list(own = own, loadings = loadings, core = diag(ncol(loadings)))
 }
 
 # What an area shares cannot exceed its MSE, which a resampling method or rounding may make smaller.

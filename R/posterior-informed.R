@@ -1,8 +1,8 @@
 # Conditioning on outside figures: each `target` is a weighted sum of the true values, with an
 # independent error of standard deviation `se`. The update is linear, and exact for normal areas.
 
-# Returns the `covariance` afterwards, its diagonal `mse`, the variance of each target's gap, and
-# `move`, a function that turns gaps (one row per target) into changes of the areas.
+# Returns the `covariance` afterwards, its diagonal `variance`, the variance of each target's gap,
+# and `move`, a function that turns gaps (one row per target) into changes of the areas.
 linear_update <- function(covariance, outside) {
   covariance <- without_explained(covariance)
   own <- own_variances(covariance, outside) + outside$se^2
@@ -26,7 +26,7 @@ linear_update <- function(covariance, outside) {
       own = covariance$own, loadings = loadings, core = core,
       explained = list(group = group, part = part)
     ),
-    mse = pmax(covariance$own - part^2 + rowSums((loadings %*% core) * loadings), 0),
+    variance = pmax(covariance$own - part^2 + rowSums((loadings %*% core) * loadings), 0),
     gap_variance = gap_variance, settled = gap_variance <= 1e-8 * own,
     move = function(gaps) {
       gain * gaps[group, , drop = FALSE] + loadings %*% (core %*% crossprod(shared, gaps / spread))
@@ -53,23 +53,37 @@ without_explained <- function(covariance) {
   list(own = covariance$own, loadings = cbind(covariance$loadings, parts), core = core)
 }
 
-# `before` has the parent's `estimate` and `mse`. One area at a time, the update is a move.
-informed_posterior <- function(parent, before, outside, move, ratio) {
-  posterior <- moved_posterior(parent, move, ratio, before$estimate)
-  posterior[c("outside", "parent_mse")] <- list(outside, before$mse)
+# The update in two steps: the means move, within the scale's range, and then the areas are
+# narrowed. Returns the first step as `centring`, and the second as linear_update() does.
+centred_update <- function(covariance, before, shift, outside, model) {
+  centring <- bounded_move(before, shift, model)
+  ratio <- centring$ratio
+  covariance$own <- ratio^2 * covariance$own
+  covariance$loadings <- ratio * covariance$loadings
+  if (!is.null(covariance$explained)) {
+    covariance$explained$part <- ratio * covariance$explained$part
+  }
+  c(linear_update(covariance, outside), list(centring = centring))
+}
+
+# `marginal` is a moved posterior that is right for one area at a time. `before` has the moments of
+# its parent, whose means the targets `shift`.
+informed_posterior <- function(marginal, before, shift, outside) {
+  marginal[c("before", "shift", "outside")] <- list(before, shift, outside)
   # Each layer of a posterior draws its own noise, and the model's is the first.
-  posterior$layer <- (parent[["layer"]] %||% 1) + 1
-  posterior$independent <- FALSE
-  class(posterior) <- c("areawise_informed", class(posterior))
-  posterior
+  marginal$layer <- (marginal$parent[["layer"]] %||% 1) + 1
+  marginal$independent <- FALSE
+  class(marginal) <- c("areawise_informed", class(marginal))
+  marginal
 }
 
 posterior_update <- function(posterior) {
-  linear_update(posterior_covariance(posterior$parent, posterior$parent_mse), posterior$outside)
+  covariance <- posterior_covariance(posterior$parent, posterior$before$variance)
+  centred_update(covariance, posterior$before, posterior$shift, posterior$outside, posterior)
 }
 
 #' @export
-posterior_covariance.areawise_informed <- function(posterior, mse) {
+posterior_covariance.areawise_informed <- function(posterior, variance) {
   posterior_update(posterior)$covariance
 }
 
@@ -78,8 +92,9 @@ posterior_covariance.areawise_informed <- function(posterior, mse) {
 posterior_draws.areawise_informed <- function(posterior, n, seed) {
   check_draw_memory(n, 4 * posterior$size, "Ask for fewer draws.")
   outside <- posterior$outside
-  draws <- t(posterior_draws(posterior$parent, n, seed))
-  noise <- t(standard_draws(n, length(outside$target), seed, posterior$layer))
-  gaps <- outside$target + outside$se * noise - weighted_sums(draws, outside)
-  within_scale(t(draws + posterior_update(posterior)$move(gaps)), posterior)
+  update <- posterior_update(posterior)
+  draws <- apply_move(t(posterior_draws(posterior$parent, n, seed)), update$centring)
+  noise <- outside$se * t(standard_draws(n, length(outside$se), seed, posterior$layer))
+  centre <- weighted_sums(posterior$before$mean + posterior$shift, outside)
+  within_scale(t(draws + update$move(centre + noise - weighted_sums(draws, outside))), posterior)
 }

@@ -41,7 +41,14 @@ posterior_moments.areawise_posterior <- function(posterior) posterior$moments
 checked_posterior <- function(fit, plug_in = FALSE) {
   check_fit(fit)
   simplified <- if (check_flag(plug_in, "plug_in")) plug_in_posterior(fit)
-  if (plug_in && is.null(simplified)) warn_ignored("plug_in", "on a Bayes fit")
+  if (plug_in && is.null(simplified)) {
+    warn_ignored("plug_in", "on a Bayes fit, or after `target_se`")
+  }
+  warn_if_degenerate(fit, plug_in)
+  simplified %||% area_posterior(fit)
+}
+
+warn_if_degenerate <- function(fit, plug_in = FALSE) {
   if (model_variance(fit) == 0) {
     warn_areawise(
       "degenerate_posterior",
@@ -52,7 +59,6 @@ checked_posterior <- function(fit, plug_in = FALSE) {
       "Use `fay_herriot_hb()`, which averages over the model variance."
     )
   }
-  simplified %||% area_posterior(fit)
 }
 
 # Seeds are below 2^31, so each use of one can have its own: a block of draws, and a layer of noise.

@@ -1,37 +1,60 @@
-# Another posterior with each area, on the user's scale, narrowed by `ratio` about `origin`, moved
-# by `move`, and cut at the ends of the scale's range.
-moved_posterior <- function(parent, move, ratio = 1, origin = 0) {
-  common <- parent[c("size", "threads", "independent", "stored", "scale", "per")]
-  structure(
-    c(common, list(parent = parent, intercept = move + origin * (1 - ratio), ratio = ratio)),
-    class = c("areawise_moved", "areawise_posterior")
-  )
+# A move is a linear map of each area on the user's scale: a `shift` of its `mean`, and a `ratio` of
+# standard deviations.
+new_move <- function(mean, shift, ratio) list(intercept = shift + mean * (1 - ratio), ratio = ratio)
+
+apply_move <- function(values, move) move$intercept + move$ratio * values
+
+moved_moments <- function(moments, move) {
+  list(mean = apply_move(moments$mean, move), variance = move$ratio^2 * moments$variance)
 }
 
-shift_posterior <- function(posterior, shift) UseMethod("shift_posterior")
+# Standard deviations from the mean that hold all but a thousandth of a normal's tail.
+tail_reach <- 3.1
 
-#' @export
-shift_posterior.areawise_posterior <- function(posterior, shift) moved_posterior(posterior, shift)
+# Shifts the means. An area that moves toward an end of the scale's range is narrowed as far as its
+# tail needs to stay inside, and at most in proportion to its distance from that end.
+bounded_move <- function(moments, shift, model) {
+  ratio <- rep(1, length(shift))
+  range <- scale_of(model)$range
+  for (end in range[is.finite(range)]) {
+    before <- moments$mean - end
+    room <- abs(before + shift) / pmin(abs(before), tail_reach * sqrt(moments$variance))
+    narrowed <- which(room < ratio & before * (before + shift) > 0)
+    ratio[narrowed] <- room[narrowed]
+  }
+  new_move(moments$mean, shift, ratio)
+}
 
 within_scale <- function(values, model) {
   range <- scale_of(model)$range
   if (is.finite(range[1])) pmin(pmax(values, range[1]), range[2]) else values
 }
 
+# Another posterior after a move, cut at the ends of the scale's range.
+moved_posterior <- function(parent, move) {
+  common <- parent[c("size", "threads", "independent", "stored", "scale", "per")]
+  structure(
+    c(common, list(parent = parent, move = move)),
+    class = c("areawise_moved", "areawise_posterior")
+  )
+}
+
+# The same for a bounded_move(), which some posteriors can take more cheaply.
+shift_posterior <- function(posterior, move) UseMethod("shift_posterior")
+
+#' @export
+shift_posterior.areawise_posterior <- function(posterior, move) moved_posterior(posterior, move)
+
 #' @export
 posterior_moments.areawise_moved <- function(posterior) {
-  moments <- posterior_moments(posterior$parent)
-  list(
-    mean = posterior$intercept + posterior$ratio * moments$mean,
-    variance = posterior$ratio^2 * moments$variance
-  )
+  moved_moments(posterior_moments(posterior$parent), posterior$move)
 }
 
 #' @export
 posterior_cdf.areawise_moved <- function(posterior, at) {
   at <- at[rep_len(seq_len(nrow(at)), posterior$size), , drop = FALSE]
   range <- scale_of(posterior)$range
-  before <- (at - posterior$intercept) / posterior$ratio
+  before <- (at - posterior$move$intercept) / posterior$move$ratio
   before[is.nan(before) | at >= range[2]] <- Inf
   before[at < range[1]] <- -Inf
   posterior_cdf(posterior$parent, before)
@@ -40,7 +63,6 @@ posterior_cdf.areawise_moved <- function(posterior, at) {
 #' @export
 posterior_draws.areawise_moved <- function(posterior, n, seed) {
   check_draw_memory(n, 3 * posterior$size, "Ask for fewer draws.")
-  draws <- posterior_draws(posterior$parent, n, seed)
-  if (any(posterior$ratio != 1)) draws <- draws * rep(posterior$ratio, each = n)
-  within_scale(draws + rep(posterior$intercept, each = n), posterior)
+  draws <- t(posterior_draws(posterior$parent, n, seed))
+  within_scale(t(apply_move(draws, posterior$move)), posterior)
 }

@@ -37,11 +37,11 @@ model_scale_quantiles <- function(posterior, probs) {
 }
 
 #' @export
-shift_posterior.areawise_normal <- function(posterior, shift) {
+shift_posterior.areawise_normal <- function(posterior, move) {
   if (posterior$scale != "none") {
     return(NextMethod())
   }
-  posterior$mean <- posterior$mean + shift
+  posterior$mean <- posterior$mean + move$intercept
   posterior
 }
 
@@ -76,11 +76,11 @@ few_to_rank <- 500
 posterior_ranks.areawise_normal <- function(posterior, sets, level = NULL) {
   control <- work_control("Ranking", posterior$threads)
   few <- lengths(sets) <= few_to_rank
+  entangled <- !few & vapply(sets, is_entangled, logical(1), posterior)
+  drawn <- entangled | (few & !is.null(level))
   ranks <- rep(list(list()), length(sets))
-  if (!is.null(level) && any(few)) {
-    ranks[few] <- posterior_ranks.areawise_posterior(posterior, sets[few], level)
-  }
-  Map(function(ranks, set, few) {
+  if (any(drawn)) ranks[drawn] <- posterior_ranks.areawise_posterior(posterior, sets[drawn], level)
+  ranks[!entangled] <- Map(function(ranks, set, few) {
     areas <- normal_subset(posterior, set)
     ranks$expected <- if (few && !posterior$independent) {
       pairwise_ranks(posterior, set)
@@ -94,5 +94,13 @@ posterior_ranks.areawise_normal <- function(posterior, sets, level = NULL) {
       ranks$limits <- numerically(cpp_normal_rank_limits(areas, z, shared, control))
     }
     ranks
-  }, ranks, sets, few)
+  }, ranks[!entangled], sets[!entangled], few[!entangled])
+  ranks
+}
+
+# The approximation counts an area's share of the common errors as its own, though much of it
+# cancels in a rank. Where that share is more than a few per cent, only draws will do.
+is_entangled <- function(set, posterior) {
+  !posterior$independent &&
+    sum(posterior$loadings[set, ]^2) > 0.03 * sum(posterior$sd[set]^2)
 }

@@ -56,17 +56,23 @@ warning.
 }
 \section{Uncertainty}{
 By default the target is a constraint and not evidence. After any chain of adjustments, the MSE
-is that of the model's posterior mean plus the squared distance from it, and the interval widens
-to match. Each area's posterior moves with its estimate, cut at the ends of a transform's or
-link's range, so the median, \code{\link[=area_draws]{area_draws()}}, \code{\link[=exceedance]{exceedance()}}, \code{\link[=area_ranks]{area_ranks()}}, \code{\link[=area_spread]{area_spread()}} and
-\code{\link[=area_distribution]{area_distribution()}} describe the benchmarked figures. They keep the posterior's width.
+is the model's plus the square of the total shift, and the interval widens to match. For
+\code{\link[=correct_range]{correct_range()}} the model is empirical Bayes, and its correction counts as a shift.
+
+Each area's posterior moves with its estimate, so the median, \code{\link[=area_draws]{area_draws()}}, \code{\link[=exceedance]{exceedance()}},
+\code{\link[=area_ranks]{area_ranks()}}, \code{\link[=area_spread]{area_spread()}} and \code{\link[=area_distribution]{area_distribution()}} describe the benchmarked figures. It
+keeps its width, unless it must narrow to stay inside the range of a transform or link. After an
+\code{\link[=ensemble]{ensemble()}}, the posterior is benchmarked as it would have been without the ensemble.
 
 With \code{target_se}, the target is evidence from outside: a census, a register or another survey. It
 must not come from the sample that gave the direct estimates. The posterior is conditioned on it,
-by a linear update that allows for the errors that the areas share, and so the MSEs fall. Areas
-outside the target move too, through those errors. A census figure is met exactly; a noisy one is
-met as far as its precision warrants. A warning says when target and model are more than four
-standard errors apart, for then one of them is wrong.
+by a linear update that allows for the errors that the areas share, and so its variances fall.
+The estimates meet a census figure exactly, and a noisy one as far as its precision warrants.
+With \code{method = "mse"} they follow the update, also in areas outside the target. The other methods
+share the gap in their own way, and the MSE adds their squared distance from the update, so it
+can rise. A warning says when target and model are more than four standard errors apart, for then
+one of them is wrong. The update is exact for normal areas and rough for very skewed ones, whose
+draws are cut at the ends of the range.
 }
 
 \examples{

@@ -48,8 +48,9 @@ that the areas share through the coefficients and the model variance. Adding up 
 MSEs would leave those out, and they do not average away.
 }
 \details{
-The estimates add up exactly from the area table. After \code{\link[=benchmark_areas]{benchmark_areas()}} or \code{\link[=ensemble]{ensemble()}}, the
-MSE adds the square of the group's net adjustment. Intervals are normal, except that a model with
+The estimates add up exactly from the area table. The MSE adds the square of the group's net
+distance from the posterior mean, as after \code{\link[=benchmark_areas]{benchmark_areas()}}, \code{\link[=ensemble]{ensemble()}} or a naive
+back-transform. Intervals are normal, except that a model with
 a transform or link takes the log-normal or beta distribution with the same mean and MSE.
 }
 \examples{

@@ -17,8 +17,8 @@ loo.areawise_fit(x, ..., r_eff = NULL)
 
 \item{...}{For \code{loo()}, further arguments of \code{\link[loo:loo]{loo::loo()}}.}
 
-\item{r_eff}{A numeric vector: the relative efficiency of each area's draws. By default it is
-worked out from the chains.}
+\item{r_eff}{A numeric vector: the relative efficiency of each fitted area's draws. By default it
+is worked out from the chains.}
 }
 \value{
 \code{log_lik()} returns a matrix with one row per draw and one column per fitted area.

@@ -50,8 +50,8 @@ the CVs above which an estimate needs \code{"caution"} and is \code{"unreliable"
 the option \code{areawise.cv_limits}, or \code{c(0.15, 0.3)}.}
 
 \item{keep}{Columns of the data, or of \code{newdata}, to carry into the table: names, bare or as
-strings, as in \code{c(state, name)}, or \code{TRUE} for all. One that is named like a column of the
-table gets the suffix \verb{_data}.}
+strings, as in \code{c(state, label = name)} or \code{state:name}, or \code{TRUE} for all. One that is named
+like a column of the table gets the suffix \verb{_data}.}
 
 \item{ranks}{A flag: add the results of \code{\link[=area_ranks]{area_ranks()}}, among the rows of this table?}
 

@@ -127,3 +127,37 @@ test_that("a new area is told that it misses the benchmark", {
   expect_close(table$estimate, c(fitted(fit)[1], fitted(known)[1]))
   expect_silent(predict(fit, areas))
 })
+
+test_that("a back-transform's bias is shared by the areas, and benchmarked away", {
+  many <- withr::with_seed(1, data.frame(x = rnorm(1000), y = exp(1 + rnorm(1000, sd = 0.7))))
+  fit <- quietly(fay_herriot(y ~ x, many, cv = 0.5, transform = "log", backtransform = "naive"))
+  overall <- combine_areas(fit, weights = 1)
+  means <- rowMeans(area_draws(fit, seed = 1))
+  expect_close(overall$mse, mean((means - overall$estimate)^2), 0.03)
+  expect_close(mean(area_draws(benchmark_areas(fit, 1, 3), seed = 1)), 3, 0.002)
+})
+
+test_that("a target that says nothing changes nothing, and one that says all leaves no doubt", {
+  before <- benchmark_areas(known, w, 10.6)
+  after <- benchmark_areas(before, w, 10.6, target_se = 1e4)
+  expect_equal(predict(after), predict(before), tolerance = 1e-6)
+  truth <- setNames(areas$truth, areas$id)
+  spread <- area_spread(benchmark_areas(known, 1, truth, id, target_se = 0), seed = 1)
+  expect_close(spread$constrained, spread$model, 1e-6)
+  expect_close(spread$lower, spread$model, 1e-6)
+})
+
+test_that("rare rates that a benchmark lowers stay off zero, and average to their estimates", {
+  withr::local_seed(1)
+  rare <- data.frame(n = round(exp(runif(200, 2, 6))))
+  rare$y <- rbinom(200, rare$n, plogis(rnorm(200, -4, 1.2))) / rare$n
+  fit <- fay_herriot_hb(y ~ 1, rare, n_eff = n, link = "logit", seed = 1)
+  target <- 0.8 * mean(fitted(fit))
+  scaled <- area_draws(lowered <- benchmark_areas(fit, 1, target, method = "ratio"))
+  expect_lt(mean(scaled == 0), 1e-3)
+  expect_close(colMeans(scaled), fitted(lowered), 1e-4)
+  expect_close(predict(lowered)$median, apply(scaled, 2, median))
+  census <- benchmark_areas(fit, 1, target, target_se = 0)
+  expect_close(colMeans(area_draws(census)), fitted(census), 0.05, predict(census)$se)
+  expect_close(rowMeans(area_draws(census)), rep(target, 4000), 0.05)
+})

@@ -16,8 +16,8 @@ naive_ranks <- function(posterior) {
   0.5 + rowSums(pnorm(replace(z, is.nan(z), 0)))
 }
 
-drawn_limits <- function(fit, ...) {
-  apply(apply(area_draws(fit, 10000, seed = 1, ...), 1, rank), 1, quantile, c(0.025, 0.975))
+drawn_limits <- function(fit, n = 10000, ...) {
+  apply(apply(area_draws(fit, n, seed = 1, ...), 1, rank), 1, quantile, c(0.025, 0.975))
 }
 
 test_that("Cohen's (4.1), (4.3) and (4.4) match direct evaluation", {
@@ -69,11 +69,19 @@ test_that("approximate rank intervals agree with simulation", {
 })
 
 test_that("an exact area's rank varies with the errors that the others share", {
-  many <- transform(simulated_areas(600), y = replace(y, 41:600, NA), v = replace(v, 1:10, 0))
+  many <- transform(simulated_areas(2000), y = replace(y, 151:2000, NA), v = replace(v, 1:10, 0))
   fit <- fay_herriot(y ~ 1, many, v, zero_variance = "exact")
   width <- function(ranks) with(ranks[1:10, ], sum(upper - lower))
-  expect_close(width(area_ranks(fit)), sum(diff(drawn_limits(fit))[1:10]), 0.1)
+  expect_warned(area_ranks(fit, seed = 1), "ignored_argument", "nothing new is drawn")
+  expect_close(width(area_ranks(fit)), sum(diff(drawn_limits(fit, 2000))[1:10]), 0.1)
   expect_gt(width(area_ranks(fit)), 2 * width(area_ranks(fit, plug_in = TRUE)))
+})
+
+test_that("ranks stay right among many areas that rest on a few", {
+  many <- simulated_areas(600, model_variance = 0.1, unsampled = 560)
+  fit <- fay_herriot(y ~ x, many, v, method = "amrl")
+  ours <- area_ranks(fit, seed = 2)
+  expect_close(rbind(ours$lower, ours$upper), drawn_limits(fit), 0.04, 600)
 })
 
 test_that("constrained estimates have the posterior's mean and expected dispersion", {

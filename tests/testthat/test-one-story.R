@@ -68,9 +68,12 @@ expect_one_story <- function(root, chain) {
   last_evidence <- max(which(chain %in% c("census", "survey")), 0)
   evidence <- run_chain(root, intersect(chain[seq_len(last_evidence)], c("census", "survey")))
   moved <- table$estimate - fitted(evidence)
-  expect_close(table$mse, predict(evidence)$mse + moved^2)
+  # Outside targets measure the distance from the posterior mean, which a back-transform just
+  # misses.
+  expect_close(table$mse, predict(evidence)$mse + moved^2, if (last_evidence > 0) 0.02 else 1e-8)
   sums <- draws %*% weights
-  expect_close(regions$mse, apply(sums, 2, var) + c(moved %*% weights)^2, 0.13)
+  errors <- regions$estimate - colMeans(area_draws(evidence) %*% weights)
+  expect_close(regions$mse, apply(sums, 2, var) + errors^2, 0.15)
 }
 
 for (name in names(models)) {

@@ -55,6 +55,7 @@ test_that("`by`, `population` and `above` are what the draws say", {
     expect_identical(unlist(ranks[40, c("rank", "lower", "upper")], use.names = FALSE), c(1, 1, 1))
     expect_identical(spread$posterior[spread$group == "alone"][c(1, 4)], c(0, NA))
   }
+  expect_output(print(subset(shares, group == "a")), "Share of people in areas above")
   expect_named(attr(area_distribution(eblup, by = group), "expected_loss"), shares$group)
   expect_refused(area_distribution(eblup, population = 0), "column", "zero")
   expect_refused(area_distribution(eblup, population = replace(z, 2, NA)), "column", "area 002")
@@ -87,6 +88,8 @@ test_that("predict() gives the one table to publish", {
   expect_identical(c(table$se_data.1[1], table$se_data[1]), c(1, 2))
   expect_identical(table$rank_upper, area_ranks(fit, seed = 1)$upper)
   expect_identical(c(table$exceedance_9, table$exceedance_10), exceedance(fit, 9:10)$probability)
+  named <- predict(fit, keep = c(label = id, x:z), threshold = c(0.3, 0.1 + 0.2))
+  expect_identical(setdiff(names(named), names(table)), c("label", "x", "z", "exceedance_0.3"))
   wrapper <- function(group) predict(fit, keep = group)
   expect_identical(wrapper("people")$people, areas$people)
   informed <- benchmark_areas(eblup, as.numeric(!is.na(x)), 10, target_se = 0.1)
