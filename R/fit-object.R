@@ -1,5 +1,6 @@
-# Raise this, and add a migration, whenever a stored field changes its name or meaning.
-format_version <- 1L
+# Raise this whenever an earlier release would misread a new object. Format 2 only adds fields, and
+# their readers supply what format 1 lacks.
+format_version <- 2L
 
 new_fit <- function(class, call, frame, ...) {
   structure(

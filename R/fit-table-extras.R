@@ -25,8 +25,7 @@ posterior_columns <- function(fit, ranks, threshold, level, seed) {
 }
 
 # Kept columns follow `area`. The table's own keep their names.
-with_kept_columns <- function(table, quosure, data) {
-  kept <- kept_names(quosure, data)
+with_kept_columns <- function(table, kept, data) {
   if (length(kept) == 0) {
     return(table)
   }

@@ -57,9 +57,10 @@ predict.areawise_fit <- function(object, newdata = NULL, level = 0.95, ..., area
   }
   table <- area_table(object$frame, area_estimates(object, level))
   if (!isFALSE(reliability)) table$reliability <- reliability_flags(table$cv, table$se, reliability)
+  kept <- if (!missing(keep)) kept_names(enquo(keep), object$frame$data)
   extra <- posterior_columns(object, check_flag(ranks, "ranks"), threshold, level, seed)
   if (length(extra) > 0) table[names(extra)] <- extra
-  if (missing(keep)) table else with_kept_columns(table, enquo(keep), object$frame$data)
+  with_kept_columns(table, kept, object$frame$data)
 }
 
 area_table <- function(frame, estimates) {

@@ -92,16 +92,23 @@ posterior_draws.areawise_estimated <- function(posterior, n, seed) {
 
 #' @export
 posterior_loadings.areawise_estimated <- function(posterior) {
+  if (posterior$scale == "none") {
+    return(linear_loadings(posterior))
+  }
   nodes <- variance_nodes(posterior$law)
   at_node <- function(k) given_variance(posterior, nodes$variance[k])
-  degree <- if (posterior$scale == "none") 0 else 1
-  mixture_loadings(posterior, nodes$weight, at_node, degree)
+  mixture_loadings(posterior, nodes$weight, at_node, degree = 1)
+}
+
+# On the model's scale. The areas' B rise and fall together with A, so one column serves for it.
+linear_loadings <- function(posterior, set = seq_len(posterior$size)) {
+  by_variance <- posterior$stretch[set] * posterior$residual[set] * posterior$weight_sd[set]
+  cbind(posterior$loadings[set, , drop = FALSE], by_variance, deparse.level = 0)
 }
 
 # One more than the expected number of other areas below each, allowing for their covariances.
 pairwise_ranks <- function(posterior, set) {
-  by_variance <- posterior$stretch[set] * posterior$residual[set] * posterior$weight_sd[set]
-  covariance <- tcrossprod(cbind(posterior$loadings[set, , drop = FALSE], by_variance))
+  covariance <- tcrossprod(linear_loadings(posterior, set))
   variance <- posterior$sd[set]^2
   spread <- sqrt(pmax(outer(variance, variance, "+") - 2 * covariance, 0))
   z <- outer(posterior$mean[set], posterior$mean[set], "-") / spread

@@ -1,5 +1,5 @@
-# Runs the benchmarks in tools/benchmarks and rewrites the table in docs/benchmarks.md.
-# Usage: Rscript tools/benchmark.R [part ...]    With parts named, it only prints.
+# Runs the benchmarks in tools/benchmarks and rewrites their rows in docs/benchmarks.md.
+# Usage: Rscript tools/benchmark.R [part ...]
 
 source("tools/setup.R")
 source("tools/benchmarks/measure.R")
@@ -19,4 +19,27 @@ hardware <- sprintf(
   "Measured on %d cores of an %s, with R %s and %s.", parallel::detectCores(), processor,
   getRversion(), basename(extSoftVersion()[["BLAS"]])
 )
-if (length(parts) == 0) write_figures("docs/benchmarks.md", c(hardware, "", markdown(figures)))
+
+# A row that was not measured keeps its place and its figures, if they are from the same hardware.
+# New rows follow the row that was measured before them.
+merged_rows <- function(old, new) {
+  key <- function(rows) {
+    cells <- strsplit(sub("\\(`.*`\\)", "", rows), " | ", fixed = TRUE)
+    vapply(cells, function(cell) paste(cell[c(1, 3)], collapse = "|"), character(1))
+  }
+  last <- length(old)
+  for (row in new) {
+    position <- match(key(row), key(old))
+    if (is.na(position)) {
+      old <- append(old, row, last)
+    } else if (!grepl("not measured", row)) {
+      old[position] <- row
+    }
+    last <- match(key(row), key(old))
+  }
+  old
+}
+
+page <- "docs/benchmarks.md"
+old <- if (hardware %in% readLines(page)) grep("^[|]", readLines(page), value = TRUE)
+write_figures(page, c(hardware, "", merged_rows(as.character(old), markdown(figures))))

@@ -10,6 +10,12 @@ times <- ensemble_times(250000)
 setup <- "fit <- fay_herriot(five_covariates, simulated_areas(%d), v)"
 memory <- vapply(sprintf(setup, c(250000, 2500000)), peak_memory, numeric(1), "area_ranks(fit)")
 
+spread <- vapply(c(100000, 1000000), function(m) {
+  fit <- fay_herriot(five_covariates, simulated_areas(m), "v")
+  time <- race(function() area_spread(fit), rounds = 3)
+  c(time, peak_memory(sprintf(setup, m), "area_spread(fit)"))
+}, numeric(2))
+
 # The same study with one sample per row of a matrix.
 base_r_study <- function(n, icc, areas = 50, populations = 100, samples = 200) {
   truth <- matrix(stats::rnorm(populations * areas, 0.5, sqrt(icc / 4)), populations)
@@ -34,5 +40,9 @@ rbind(
   figure("Triple goal, 250,000 areas", times[2], "the fit", times[1], "ms", most = 50),
   figure("Ranks and intervals, 250,000 areas", times[3], "the fit", times[1], "ms", most = 50),
   figure("Ranks, 2,500,000 areas, peak memory", memory[2], "itself at 250,000", memory[1], "MB"),
+  figure("Spread, 1,000,000 areas", spread[1, 2], "itself at 100,000", spread[1, 1], "s"),
+  figure(
+    "Spread, 1,000,000 areas, peak memory", spread[2, 2], "itself at 100,000", spread[2, 1], "MB"
+  ),
   figure("Range simulation", rates[1], "vectorised R", rates[2], "samples/s", least = 10)
 )
