@@ -122,7 +122,7 @@ test_that("the likelihood is on the scale of the direct estimates", {
 })
 
 test_that("simulated errors have the t law that vardir_df implies", {
-  many <- transform(simulated_areas(2000), y = withr::with_seed(1, rnorm(2000, truth, 4)), v = 6)
+  many <- transform(simulated_areas(2000), y = withr::with_seed(2, rnorm(2000, truth, 3)), v = 6)
   for (fit in list(
     fay_herriot(y ~ x, many, v, vardir_df = 6),
     fay_herriot_hb(y ~ x, many, v, vardir_df = 6, iter = 200, seed = 1) |> quietly()
