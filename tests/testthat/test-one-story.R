@@ -5,6 +5,7 @@ areas <- transform(
   region = rep_len(c("a", "b", "c"), 60), half = rep(1:2, each = 30), w = sqrt(n)
 )
 areas$y[1:12] <- NA
+areas$x[1] <- -3.5 # so that the coefficients matter to one area
 
 fit <- function(fitter, ...) function() fitter(y ~ x, areas, ..., area = "id")
 models <- list(
@@ -67,10 +68,9 @@ expect_one_story <- function(root, chain) {
   # The MSEs are the evidence's, plus the square of the distance from it.
   last_evidence <- max(which(chain %in% c("census", "survey")), 0)
   evidence <- run_chain(root, intersect(chain[seq_len(last_evidence)], c("census", "survey")))
-  moved <- table$estimate - fitted(evidence)
-  # Outside targets measure the distance from the posterior mean, which a back-transform just
-  # misses.
-  expect_close(table$mse, predict(evidence)$mse + moved^2, if (last_evidence > 0) 0.02 else 1e-8)
+  base <- list(mean = fitted(root), variance = predict(root)$mse)
+  if (last_evidence > 0) base <- evidence_moments(evidence)
+  expect_close(table$mse, base$variance + (table$estimate - base$mean)^2)
   sums <- draws %*% weights
   errors <- regions$estimate - colMeans(area_draws(evidence) %*% weights)
   expect_close(regions$mse, apply(sums, 2, var) + errors^2, 0.15)
