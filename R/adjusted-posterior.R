@@ -1,27 +1,23 @@
 # The evidence and the shift of an adjusted fit: see new_adjusted_fit().
 
-# What this step's outside targets did to each area, or NULL without any.
-outside_move <- function(fit) {
-  if (!is.null(fit$areas$move)) {
-    new_move(evidence_moments(fit$parent)$mean, fit$areas$move, fit$areas$ratio)
-  }
-}
+# What this step's outside targets did to each area, given the parent's moments.
+outside_move <- function(fit, before) new_move(before$mean, fit$areas$move, fit$areas$ratio)
 
 #' @export
 evidence_moments.areawise_adjusted <- function(fit) {
-  moments <- evidence_moments(fit$parent)
-  move <- outside_move(fit)
-  if (is.null(move)) moments else moved_moments(moments, move)
+  before <- evidence_moments(fit$parent)
+  if (is.null(fit$areas$move)) before else moved_moments(before, outside_move(fit, before))
 }
 
 #' @export
 posterior_estimates.areawise_adjusted <- function(fit, level) {
   estimates <- posterior_estimates(fit$parent, level)
-  move <- outside_move(fit)
-  if (!is.null(move)) {
+  if (!is.null(fit$areas$move)) {
+    before <- evidence_moments(fit$parent)
+    move <- outside_move(fit, before)
     quantiles <- intersect(c("lower", "upper", "median"), names(estimates))
     estimates[quantiles] <- lapply(estimates[quantiles], apply_move, move)
-    estimates[c("estimate", "mse")] <- evidence_moments(fit)
+    estimates[c("estimate", "mse")] <- moved_moments(before, move)
   }
   estimates
 }
@@ -38,12 +34,14 @@ evidence_posterior.areawise_adjusted <- function(fit) {
   if (is.null(fit$areas$move)) {
     return(parent)
   }
-  marginal <- moved_posterior(parent, in_posterior(outside_move(fit), fit$frame))
+  frame <- fit$frame
+  before <- evidence_moments(fit$parent)
+  marginal <- moved_posterior(parent, in_posterior(outside_move(fit, before), frame))
   if (is.null(fit[["outside"]])) {
     return(marginal)
   }
-  before <- in_posterior(evidence_moments(fit$parent), fit$frame)
-  informed_posterior(marginal, before, fit$areas$move[available_rows(fit$frame)], fit[["outside"]])
+  shift <- fit$areas$move[available_rows(frame)]
+  informed_posterior(marginal, in_posterior(before, frame), shift, fit[["outside"]])
 }
 
 in_posterior <- function(columns, frame) lapply(columns, `[`, available_rows(frame))

@@ -53,7 +53,8 @@ diagnose <- function(fit, ..., cutoff = NULL, by = NULL, weights = NULL) {
   overall <- aggregate_table(fit, weight = weight)
   groups <- if (!is.null(group)) aggregate_table(fit, group, weight)
   standardised <- standard_residuals(fit)
-  areas <- influence_table(fit, standardised$value)
+  plug_in <- plug_in_fit(fit)
+  areas <- influence_table(fit, standardised$value, plug_in)
   residuals <- areas$residual[!is.na(areas$residual)]
   by_size <- function(rows, size) areas$area[rows[order(-size[rows])]]
   outliers <- by_size(which(abs(standardised$mildest) > cutoff), abs(areas$residual))
@@ -66,7 +67,7 @@ diagnose <- function(fit, ..., cutoff = NULL, by = NULL, weights = NULL) {
     check_outliers(stats::na.omit(standardised$mildest), outliers, cutoff),
     check_influence(influential), check_model_variance(fit), check_aggregate(overall, fit),
     if (!is.null(groups)) check_group_aggregates(groups),
-    check_variance_dependence(fit, areas$residual)
+    check_variance_dependence(plug_in, areas)
   )
   structure(
     list(
@@ -77,8 +78,7 @@ diagnose <- function(fit, ..., cutoff = NULL, by = NULL, weights = NULL) {
   )
 }
 
-influence_table <- function(fit, residual = rstandard(fit)) {
-  plug_in <- plug_in_fit(fit)
+influence_table <- function(fit, residual = rstandard(fit), plug_in = plug_in_fit(fit)) {
   residual <- unname(residual)
   leverage <- pmin(area_leverage(plug_in), 1)
   new_table(

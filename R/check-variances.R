@@ -1,19 +1,18 @@
-# The score test for adding the rank of each area's sampling variance to the regression.
-check_variance_dependence <- function(fit, residuals) {
+# The score test for adding the rank of each area's sampling variance to the regression. `areas` is
+# the influence_table().
+check_variance_dependence <- function(plug_in, areas) {
   check <- "Variances against estimates"
-  frame <- fit$frame
+  frame <- plug_in$frame
   used <- frame$used
   # Rounding must not pass for an order.
   order <- rank(signif(sampler_variances(frame), 10))
-  plug_in <- plug_in_fit(fit)
   root <- 1 / sqrt(total_variance(plug_in)[used])
   design <- qr(cbind(1, basis_rows(frame)[used, , drop = FALSE]) * root)
   contrast <- qr.resid(design, root * order)
   if (length(used) < 8 || sum(contrast^2) < 1e-12 * sum((root * order)^2)) {
     return(check_row(check, NA, "Too few distinct variances to tell."))
   }
-  leverage <- area_leverage(plug_in)[used]
-  z <- sum(contrast * residuals[used] * sqrt(pmax(1 - leverage, 0)), na.rm = TRUE) /
+  z <- sum(contrast * areas$residual[used] * sqrt(1 - areas$leverage[used]), na.rm = TRUE) /
     sqrt(sum(contrast^2))
   p <- 2 * stats::pnorm(-abs(z))
   verdict <- if (p >= 0.05) {
