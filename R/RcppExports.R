@@ -129,3 +129,7 @@ cpp_regression_at <- function(sample, basis, model_variance) {
     .Call(`_areawise_cpp_regression_at`, sample, basis, model_variance)
 }
 
+cpp_replicate_areas <- function(records, control) {
+    .Call(`_areawise_cpp_replicate_areas`, records, control)
+}
+

@@ -1,11 +1,16 @@
 # The table as text: `cells`, with the column codes as names, their `labels`, the `line` of each
 # row in the file, and the `separator`.
 acs_cells <- function(lines) {
-  header <- find_acs_header(lines)
-  rows <- split_fields(lines[header$line:length(lines)], header$separator, header$line)
+  json <- is_json(lines)
+  header <- if (json) list(separator = ",") else find_acs_header(lines)
+  rows <- if (json) {
+    json_rows(lines)
+  } else {
+    split_fields(lines[header$line:length(lines)], header$separator, header$line)
+  }
   filled <- vapply(rows$fields, function(row) any(row != ""), logical(1))
   names <- rows$fields[[1]]
-  names <- names[seq_len(max(which(names != "")))]
+  names <- names[seq_len(max(which(names != ""), 1))]
   codes <- is_acs_measure(sub("[Aa]$", "", names)) | toupper(names) %in% c("GEO_ID", "NAME")
   names[codes] <- toupper(names[codes])
   line <- rows$line[filled][-1]
@@ -17,7 +22,7 @@ acs_cells <- function(lines) {
     line <- line[-1]
   }
   if (nrow(cells) == 0) stop_areawise("file", "The file has a header but no areas.")
-  check_geography(cells[, "GEO_ID"], line)
+  if ("GEO_ID" %in% colnames(cells)) check_geography(cells[, "GEO_ID"], line)
   list(cells = cells, labels = labels, line = line, separator = header$separator)
 }
 
@@ -27,7 +32,7 @@ find_acs_header <- function(lines) {
   if (is.na(line)) {
     stop_areawise(
       "file", "No row of column codes, with GEO_ID, was found.",
-      "Use the `-Data.csv` file of the ZIP download, and keep its first row."
+      "Give a download's `-Data.csv` file, a summary file or the API's JSON, with its first row."
     )
   }
   separators <- c(",", ";", "\t", "|")
@@ -78,6 +83,10 @@ cell_matrix <- function(rows, names, line) {
   )
   colnames(cells) <- names
   cells <- cells[, names != "" | colSums(cells != "") > 0, drop = FALSE]
+  # The API repeats NAME if it is asked for beside a whole table.
+  first <- match(colnames(cells), colnames(cells))
+  repeated <- first != seq_along(first) & colSums(cells != cells[, first, drop = FALSE]) == 0
+  cells <- cells[, !repeated, drop = FALSE]
   unusable <- colnames(cells) == "" | duplicated(colnames(cells))
   if (any(unusable)) {
     stop_areawise(
@@ -91,7 +100,7 @@ cell_matrix <- function(rows, names, line) {
 }
 
 is_label_row <- function(row) {
-  any(grepl("!!", row, fixed = TRUE)) || tolower(row[["GEO_ID"]]) %in% c("geography", "id")
+  any(grepl("!!", row, fixed = TRUE)) || tolower(row["GEO_ID"]) %in% c("geography", "id")
 }
 
 check_geography <- function(ids, line) {

@@ -1,8 +1,9 @@
-#' Read a table from data.census.gov
+#' Read an American Community Survey table
 #'
-#' Reads the `-Data.csv` file of an American Community Survey download. Estimates (`_001E`) and
-#' margins of error (`_001M`) become numbers; ids and everything else stay text. One message counts
-#' the codes that were found.
+#' Reads the `-Data.csv` file of a download from data.census.gov, a saved answer of the Census API
+#' (JSON), or a table-based summary file (`.dat`). Estimates (`_001E` or `_E001`) and margins of
+#' error (`_001M` or `_M001`) become numbers; ids and everything else stay text. One message counts
+#' the codes that were found, and says if the table mixes kinds of geography.
 #'
 #' | Code | Meaning | Read as |
 #' |---|---|---|
@@ -11,12 +12,18 @@
 #' | `***`, -333333333 | No margin: the median lies in an open-ended interval | `NA` |
 #' | `N`, -999999999 | Too few cases to publish | `NA` |
 #' | `(X)`, -888888888 | Not applicable | `NA` |
-#' | `null`, an empty cell | No value | `NA` |
+#' | `null`, `.`, an empty cell | No value | `NA` |
 #' | `250,000+`, `2,500-` | Censored | The bound |
+#' | 250001, 2499, a year of 0 | Stand-ins for censored medians | 250000, 2500, 1939 |
 #'
 #' A column with censored values is followed by `<name>_censored`, which is `"above"`, `"below"` or
 #' `NA`. They have no margin, so a fit treats those areas as unsampled, and its regression estimate
 #' ignores the bound. A code in an annotation column (`_001EA`, `_001MA`) overrides the number.
+#'
+#' Any number beside a margin of `***` or -333333333 is a stand-in. One that ends in neither 01 nor
+#' 99 is kept as its own bound, on the side where it lies in its column (`"unknown"` if nothing
+#' shows), and a year in two digits becomes `NA`. Without their margins, stand-ins are found only in
+#' the main tables of median income, rent, value and year.
 #'
 #' A copy saved by a spreadsheet reads the same: with a byte-order mark, in UTF-16 or Windows-1252,
 #' with semicolons or tabs, decimal commas or thousands separators, blank rows, a title, or no label
@@ -26,8 +33,10 @@
 #' @param ... Must be empty.
 #' @param decimal `"."` or `","`; by default, whichever the file's numbers show.
 #' @param encoding A string, for a file that is neither Unicode nor Windows-1252.
-#' @return A data frame. Its attribute `labels` is a character vector named by column, and `codes`
-#'   a data frame of each `code`, its `meaning` and its `count`.
+#' @return A data frame of class `areawise_acs`. Its last column, `FIPS`, is `GEO_ID` without the
+#'   prefix, or else the API's columns of geography joined. Its attribute `labels` is a character
+#'   vector named by column, and `codes` a data frame of each `code`, its `meaning` and its `count`
+#'   in the file. Both survive subsetting.
 #' @examples
 #' # Made-up figures in the layout of a download.
 #' file <- tempfile(fileext = ".csv")
@@ -53,11 +62,25 @@ read_acs <- function(file, ..., decimal = NULL, encoding = NULL) {
   for (name in colnames(cells)) {
     columns <- c(columns, acs_columns(name, cells, parsed))
   }
-  report_codes(parsed$codes, text$guessed)
-  structure(do.call(new_table, columns), labels = table$labels, codes = parsed$codes)
+  if (!"FIPS" %in% names(columns)) columns$FIPS <- fips_codes(cells)
+  report_codes(parsed$codes, text$guessed, mixed_levels_note(cells))
+  structure(
+    do.call(new_table, columns),
+    class = c("areawise_acs", "data.frame"), labels = table$labels, codes = parsed$codes
+  )
 }
 
-is_acs_measure <- function(names) grepl("_[0-9]{3,4}[A-Z]?P?[EM]$", names, ignore.case = TRUE)
+# Taking columns from a plain data frame would drop its attributes.
+#' @export
+`[.areawise_acs` <- function(x, ...) {
+  part <- NextMethod()
+  if (is.data.frame(part)) {
+    labels <- attr(x, "labels")
+    attr(part, "labels") <- labels[intersect(names(part), names(labels))]
+    attr(part, "codes") <- attr(x, "codes")
+  }
+  part
+}
 
 apply_annotations <- function(cells, measured) {
   values <- cells[, measured, drop = FALSE]
@@ -80,7 +103,7 @@ acs_columns <- function(name, cells, parsed) {
   columns[c(TRUE, !all(is.na(columns[[2]])))]
 }
 
-report_codes <- function(codes, guessed_encoding) {
+report_codes <- function(codes, guessed_encoding, geography) {
   notes <- c(
     sprintf("%s x `%s`: %s", format_count(codes$count), codes$code, codes$meaning),
     if (any(codes$code %in% c("*****", "-555555555"))) {
@@ -89,7 +112,8 @@ report_codes <- function(codes, guessed_encoding) {
     if (any(startsWith(codes$meaning, "censored"))) {
       "Censored areas have no margin. A fit ignores their bounds; do not give them a variance."
     },
-    if (guessed_encoding) "Not UTF-8, so read as Windows-1252. If names look wrong, set `encoding`."
+    if (guessed_encoding) "Not UTF-8: read as Windows-1252. If names are wrong, set `encoding`.",
+    geography
   )
   if (length(notes) > 0) {
     heading <- sprintf("Read %s.", count_of(sum(codes$count), "Census code"))

@@ -8,7 +8,7 @@ acs_codes <- c(
   `-333333333` = "no margin for a censored median (NA)",
   N = "too few cases to publish (NA)", `-999999999` = "too few cases to publish (NA)",
   `(X)` = "not applicable (NA)", `-888888888` = "not applicable (NA)",
-  null = "no value (NA)", `NA` = "no value (NA)", `(empty)` = "no value (NA)"
+  null = "no value (NA)", `NA` = "no value (NA)", `.` = "no value (NA)", `(empty)` = "no value (NA)"
 )
 
 # NA for anything that is not a code.
@@ -35,13 +35,16 @@ parse_acs_values <- function(text, table, decimal) {
   # Nothing in the survey is that far below zero.
   mangled <- !is.na(numbers) & numbers < -2e8
   if (any(mangled)) stop_cell(mangled, "looks like a Census code that a spreadsheet has rounded")
-  is_margin <- endsWith(colnames(text), "M")[col(text)]
+  is_margin <- is_acs_margin(colnames(text))[col(text)]
   numbers[meaning %in% controlled & is_margin] <- 0
   censored <- array(NA_character_, dim(text), dimnames(text))
   bounded <- grep("^censored", meaning)
   censored[bounded] <- ifelse(endsWith(text[bounded], "+"), "above", "below")
   numbers[bounded] <- parse_bound(text[bounded])
-  list(numbers = numbers, censored = censored, codes = count_codes(text[!is.na(meaning)]))
+  codes <- stats::setNames(meaning[!is.na(meaning)], text[!is.na(meaning)])
+  parsed <- replace_stand_ins(list(numbers = numbers, censored = censored, codes = codes), text)
+  parsed$codes <- count_codes(parsed$codes)
+  parsed
 }
 
 # Takes off what a spreadsheet's number formats add.
@@ -55,8 +58,8 @@ plain_spelling <- function(text) {
 
 # A spreadsheet reads "2,500-" as -2500. Its margin, "***", gives it away.
 restore_lower_bounds <- function(text) {
-  margins <- match(sub("E$", "M", colnames(text)), colnames(text))
-  for (j in which(endsWith(colnames(text), "E") & !is.na(margins))) {
+  margins <- match(margin_name(colnames(text)), colnames(text))
+  for (j in which(!is_acs_margin(colnames(text)) & !is.na(margins))) {
     flipped <- text[, margins[j]] == "***" & grepl("^-[0-9][0-9.,]{0,7}$", text[, j])
     text[flipped, j] <- paste0(substring(text[flipped, j], 2), "-")
   }
@@ -104,9 +107,12 @@ parse_numbers <- function(text, separator, decimal, stop_cell) {
   numbers
 }
 
+# `found` has the meaning of every code in the table, and is named by the code.
 count_codes <- function(found) {
-  code <- unique(found)
+  kind <- joint_ids(joint_ids(1, found), names(found))
+  first <- !duplicated(kind)
   new_table(
-    code = code, meaning = acs_meaning(code), count = tabulate(match(found, code), length(code))
+    code = as.character(names(found))[first], meaning = unname(found)[first],
+    count = tabulate(kind, sum(first))
   )
 }

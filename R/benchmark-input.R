@@ -61,8 +61,9 @@ match_targets <- function(target, group, name = "target") {
   }
   names <- plain_names(names)
   target <- check_numbers(target, name, "finite numbers")
-  lacking <- setdiff(levels(group), names)
-  extra <- setdiff(names, levels(group))
+  position <- match_ids(levels(group), names, c("`by`", list_names(name)), "unmatched_groups")
+  lacking <- levels(group)[is.na(position)]
+  extra <- names[!seq_along(names) %in% position]
   if (length(c(lacking, extra)) > 0) {
     report <- if (length(lacking) > 0) stop_areawise else warn_areawise
     report("unmatched_groups", paste(collapse = " ", c(
@@ -72,7 +73,7 @@ match_targets <- function(target, group, name = "target") {
       }
     )), "Targets are matched to `by` by name.")
   }
-  target[match(levels(group), names)]
+  target[position]
 }
 
 stop_without_outside_target <- function() {

@@ -62,9 +62,9 @@ diagnose <- function(fit, ..., cutoff = NULL, by = NULL, weights = NULL) {
     which(areas$cooks_distance > 0.5 | areas$leverage > 1 - 1e-9), areas$cooks_distance
   )
   checks <- rbind(
-    check_skewness(residuals, fit$frame$response), check_kurtosis(residuals, fit$frame$response),
+    check_skewness(residuals, fit), check_kurtosis(residuals, fit),
     check_normality(residuals), check_against_direct(predict(fit)),
-    check_outliers(stats::na.omit(standardised$mildest), outliers, cutoff),
+    check_outliers(stats::na.omit(standardised$mildest), outliers, cutoff, fit),
     check_influence(influential), check_model_variance(fit), check_aggregate(overall, fit),
     if (!is.null(groups)) check_group_aggregates(groups),
     check_variance_dependence(plug_in, areas)
@@ -108,7 +108,7 @@ check_against_direct <- function(table) {
   check_row("Brown's comparison", p >= 0.05, verdict, statistic, p_value = p)
 }
 
-check_outliers <- function(residuals, outliers, cutoff) {
+check_outliers <- function(residuals, outliers, cutoff, fit) {
   chance <- 2 * stats::pnorm(-cutoff)
   p <- min(
     stats::pbinom(length(outliers) - 1, length(residuals), chance, lower.tail = FALSE),
@@ -120,7 +120,11 @@ check_outliers <- function(residuals, outliers, cutoff) {
   } else {
     paste(
       sprintf("Beyond %.3g: %s.", cutoff, name_areas(outliers)),
-      if (passed) "Chance could explain that." else "Check their data, or try a t model."
+      if (passed) {
+        "Chance could explain that."
+      } else {
+        sprintf("Check their data%s.", tail_option(fit, "effects_df"))
+      }
     )
   }
   check_row("Outliers", passed, verdict, length(outliers), p_value = p)

@@ -36,25 +36,36 @@ check_moment <- function(check, residuals, order, limits_for, verdicts) {
   check_row(check, side == 2, verdicts[side], moment, limits)
 }
 
-check_skewness <- function(residuals, response) {
-  remedy <- if (response$unmatched) "`effects_df`, or more covariates" else "another `transform`"
+check_skewness <- function(residuals, fit) {
+  frame <- fit$frame
+  loggable <- frame$response$scale == "none" && all(frame$direct[frame$used] > 0)
+  remedy <- paste0("look for a missing covariate", tail_option(fit, "effects_df"))
   check_moment("Skewness", residuals, 3, skewness_limits, c(
-    sprintf("The residuals have a long left tail: try %s.", remedy),
+    sprintf("The residuals have a long left tail: %s.", remedy),
     "The residuals are symmetric enough.",
     sprintf(
-      "The residuals have a long right tail: try %s%s.", remedy,
-      if (response$scale == "none") ", such as the log" else ""
+      "The residuals have a long right tail: %s.",
+      if (loggable) "try `transform = \"log\"`" else remedy
     )
   ))
 }
 
-check_kurtosis <- function(residuals, response) {
-  options <- if (is_count_model(response)) "`effects_df`" else "`effects_df` or `errors_df`"
+check_kurtosis <- function(residuals, fit) {
+  options <- c("effects_df", if (!is_count_model(fit$frame$response)) "errors_df")
   check_moment("Kurtosis", residuals, 4, kurtosis_limits, c(
     "The tails are lighter than normal: is a grouping missing from the formula?",
     "The tails are as heavy as the model expects.",
-    sprintf("The tails are heavy: try %s in `fay_herriot_hb()`.", options)
+    sprintf("The tails are heavy: check the outliers' data%s.", tail_option(fit, options))
   ))
+}
+
+# Those of the `options` for t tails that the fit does not use already.
+tail_option <- function(fit, options) {
+  unused <- Filter(function(option) !isTRUE(is.finite(fit$settings[[option]])), options)
+  if (length(unused) == 0) {
+    return("")
+  }
+  sprintf(", or try %s in `fay_herriot_hb()`", paste0("`", unused, " = 4`", collapse = " or "))
 }
 
 check_normality <- function(residuals) {

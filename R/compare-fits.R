@@ -65,11 +65,12 @@ comparable_ids <- function(frames) {
 # The area tables, each with a row for every area of any fit.
 aligned_tables <- function(fits) {
   ids <- comparable_ids(lapply(fits, `[[`, "frame"))
+  sides <- c("one fit", "another")
   areas <- Reduce(function(known, more) {
-    extra <- more[is.na(match_areas(more, known))]
+    extra <- more[is.na(match_ids(more, known, sides))]
     if (length(extra) > 0) c(as_text(known), as_text(extra)) else known
   }, ids)
-  positions <- lapply(ids, match_areas, ids = areas)
+  positions <- lapply(ids, match_ids, ids = areas, sides = sides)
   partial <- Reduce(`|`, lapply(positions, is.na))
   if (any(partial)) warn_areas("unmatched_areas", "Not every fit has %s.", areas[partial])
   unname(Map(function(fit, rows) {

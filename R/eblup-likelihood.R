@@ -119,7 +119,9 @@ check_nested <- function(small, large) {
   }
   small <- small$frame
   large <- large$frame
-  rows <- large$used[match(small$area[small$used], large$area[large$used])]
+  sides <- c("one fit", "another")
+  rows <- match_ids(small$area[small$used], large$area[large$used], sides, "not_comparable")
+  rows <- large$used[rows]
   observed <- function(frame, rows) cbind(add_offset(frame$y, frame), frame$variance)[rows, ]
   same <- all.equal(observed(small, small$used), observed(large, rows), tolerance = 1e-10)
   if (length(small$used) != length(large$used) || !isTRUE(same)) {

@@ -102,8 +102,9 @@ print.areawise_fit <- function(x, digits = 4, ...) {
 }
 
 describe_areas <- function(frame) {
+  sampled <- frame$sampled[available_rows(frame)]
   counts <- c(
-    sampled = sum(frame$sampled), unsampled = sum(!frame$sampled),
+    sampled = sum(sampled), unsampled = sum(!sampled),
     `without an estimate` = length(frame$unavailable)
   )
   paste(format_count(counts[counts > 0]), names(counts)[counts > 0], collapse = ", ")

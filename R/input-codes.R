@@ -1,26 +1,110 @@
-census_codes <- -111111111 * c(2, 3, 5, 6, 8, 9)
-missing_codes <- c(-99, -888, -999, -8888, -9999, -99999, -999999, -9999999, census_codes)
+# Missing-value codes that were left in as numbers.
 
-# A code is certain in a column with no other negative value, and only suspect in one that has.
-check_codes <- function(values, name, ids) {
+controlled_code <- -555555555
+census_codes <- -111111111 * c(2, 3, 5, 6, 8, 9)
+runs_of_nines <- c(10^(2:12) - 1, 10^(2:7) - 0.1, 10^(2:7) - 0.01)
+negative_codes <- c(-runs_of_nines, -888, -8888, census_codes)
+# Files that have several kinds of missing value count down from the run.
+positive_codes <- c(9, runs_of_nines, 10^(4:12) - 2, 10^(4:12) - 3, 10^(4:12) - 4)
+
+missing_label <- paste0(
+  "^\\W*(n\\W?a|niu|dk|\\.)\\W*$|\\bn/a\\b|\\bniu\\b|missing|unknown|refus|suppress|^blank|",
+  "(n.t|not) know|no (answer|response)|inapplicable|",
+  "not (applicable|available|ascertained|asked|answered|in universe|reported|stated)"
+)
+
+# The value labels that mark a missing value and occur in the column, or NULL.
+missing_labels <- function(values, labels = attr(values, "labels", exact = TRUE)) {
+  if (!is.numeric(labels)) {
+    return(NULL)
+  }
+  labels <- labels[grepl(missing_label, names(labels), ignore.case = TRUE) & !is.na(labels)]
+  labels <- labels[labels %in% values]
+  if (length(labels) > 0) labels
+}
+
+may_hold_codes <- function(values) {
+  is.numeric(values) && is.null(dim(values)) && (
+    min(values, 0, na.rm = TRUE) <= -99 || max(values, 0, na.rm = TRUE) %in% positive_codes ||
+      !is.null(attr(values, "labels", exact = TRUE))
+  )
+}
+
+# `source` is the column as the user would write it. The codes in `handled` are no fault, and
+# without `as_numbers` the labelled ones and the nines may be meant as they are.
+check_codes <- function(values, name, ids, source = as.symbol(name), handled = NULL,
+                        as_numbers = TRUE) {
   if (!may_hold_codes(values)) {
     return(invisible())
   }
-  coded <- values %in% missing_codes
-  certain <- any(values %in% census_codes) || !any(values[!coded] < 0, na.rm = TRUE)
-  if (!certain) coded <- coded & values != -99
-  if (any(coded)) {
+  labels <- missing_labels(values)
+  values <- as.vector(unclass(values))
+  values[values %in% handled] <- NA
+  labels <- labels[labels %in% values]
+  negative <- negative_suspects(values)
+  nines <- far_nines(values[!values %in% labels])
+  codes <- unique(c(labels, negative$codes, nines$codes))
+  if (length(codes) > 0) {
+    certain <- negative$certain || as_numbers && (length(labels) > 0 || nines$certain)
     report <- if (certain) stop_areas else warn_areas
+    problem <- sprintf("`%s` holds %s, in", name, describe_codes(codes, labels))
     report(
-      "missing_code",
-      sprintf(
-        "`%s` holds %s, which looks like a missing-value code, in %%s.",
-        literal(name), list_values(unique(values[coded]))
-      ),
-      ids[coded],
-      sprintf("Replace it by NA, as in `data[data == %s] <- NA`.", as_text(values[coded][1]))
+      "missing_code", paste(literal(problem), "%s."), ids[values %in% codes],
+      c(
+        code_remedy(codes, deparse1(source, backtick = TRUE)),
+        if (length(negative$codes) == 0 && is.symbol(source)) {
+          sprintf("If the values are true, write `%s`.", deparse1(call("I", source)))
+        }
+      )
     )
   }
+}
+
+# A code is certain in a column with no other negative value, and only suspect in one that has.
+negative_suspects <- function(values) {
+  coded <- values %in% negative_codes
+  certain <- any(values %in% census_codes) || !any(values[!coded] < 0, na.rm = TRUE)
+  codes <- unique(values[coded & (certain | values < -100)])
+  list(codes = codes, certain = certain && length(codes) > 0)
+}
+
+# A short run could well be a value, and so could a long one that the rest come close to.
+far_nines <- function(values) {
+  coded <- values %in% positive_codes
+  rest <- max(values[!coded], 0, na.rm = TRUE)
+  codes <- unique(values[coded])
+  if (9 %in% codes && !all(is_whole(values) | is.na(values))) codes <- setdiff(codes, 9)
+  long <- codes > 1000
+  # Where the rest are all zero, only a long run stands out.
+  codes <- codes[codes > ifelse(long, 1.5, 3) * rest & (long | rest > 0)]
+  list(codes = codes, certain = any(codes > max(1000, 3 * rest)))
+}
+
+describe_codes <- function(codes, labels) {
+  shown <- as_text(codes)
+  meaning <- sub(" [(][^(]*$", "", unname(acs_codes[shown]))
+  meaning[!is.na(meaning)] <- paste("the Census Bureau's code for:", meaning[!is.na(meaning)])
+  meaning[is.na(meaning)] <- "which looks like a missing-value code"
+  labelled <- match(labels, codes)
+  meaning[labelled] <- paste("labelled", encodeString(names(labels), quote = "\""))
+  paste(sprintf("%s (%s)", shown, meaning), collapse = " and ")
+}
+
+# An expression, which works in a formula and a design as well as in a table of any kind.
+code_remedy <- function(codes, column) {
+  recoded <- function(inner, codes, value) {
+    listed <- paste(as_text(codes), collapse = ", ")
+    if (length(codes) > 1) listed <- sprintf("c(%s)", listed)
+    sprintf("replace(%s, %s %%in%% %s, %s)", inner, column, listed, value)
+  }
+  absent <- setdiff(codes, controlled_code)
+  mended <- if (length(absent) > 0) recoded(column, absent, "NA") else column
+  controlled <- controlled_code %in% codes
+  if (controlled) mended <- recoded(mended, controlled_code, "0")
+  c(
+    sprintf("Use `%s` in its place.", mended),
+    if (controlled) "A controlled estimate is exact: fit it with `zero_variance = \"exact\"`."
+  )
 }
 
 # An expression such as `moe^2` or `rate / 100` would hide a code, so look at its inputs, except
@@ -30,12 +114,40 @@ check_source_codes <- function(expressions, results, data, ids) {
   for (name in intersect(unlist(inputs), names(data))) {
     values <- .subset2(data, name)
     if (!may_hold_codes(values)) next
-    users <- results[vapply(inputs, is.element, logical(1), el = name)]
-    live <- Reduce(`|`, lapply(users, stats::complete.cases))
-    check_codes(values[live], name, ids[live])
+    using <- vapply(inputs, is.element, logical(1), el = name)
+    users <- results[using]
+    values[!Reduce(`|`, lapply(users, stats::complete.cases))] <- NA
+    handled <- Reduce(intersect, lapply(expressions[using], compared_numbers))
+    # As a category, "Refused" is as good as any other; and I(x) vouches for the values.
+    as_is <- vapply(expressions[using], identical, logical(1), call("I", as.symbol(name)))
+    categories <- vapply(users, function(x) is.factor(x) || is.character(x), logical(1))
+    if (all(as_is | categories)) {
+      handled <- c(handled, vouched_codes(values))
+    }
+    as_numbers <- any(vapply(users, is.numeric, logical(1)))
+    check_codes(values, name, ids, handled = handled, as_numbers = as_numbers)
   }
 }
 
-may_hold_codes <- function(values) {
-  is.numeric(values) && is.null(dim(values)) && min(values, 0, na.rm = TRUE) <= max(missing_codes)
+# The same, and the results too of the expressions that use no column of the data.
+check_expression_codes <- function(expressions, results, data, ids) {
+  check_source_codes(expressions, results, data, ids)
+  for (j in seq_along(results)) {
+    outside <- !any(all.vars(expressions[[j]]) %in% names(data))
+    if (!outside) next
+    handled <- if (rlang::is_call(expressions[[j]], "I")) vouched_codes(results[[j]])
+    check_codes(results[[j]], names(results)[j], ids, expressions[[j]], handled)
+  }
+}
+
+vouched_codes <- function(values) c(positive_codes, missing_labels(values))
+
+# Whoever tests for a code by its value knows of it.
+compared_numbers <- function(expression, compared = FALSE) {
+  if (is.call(expression)) {
+    compared <- compared || rlang::is_call(expression, c("==", "%in%"))
+    unlist(lapply(as.list(expression)[-1], compared_numbers, compared))
+  } else if (compared && is.numeric(expression)) {
+    c(expression, -expression)
+  }
 }

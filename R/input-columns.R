@@ -82,10 +82,13 @@ column_numbers <- function(column, data, name, ids) {
     return(NULL)
   }
   values <- as_numbers(column$values, name, ids)
-  if (!is.symbol(column$source)) {
-    check_source_codes(list(column$source), list(values), data, ids)
+  if (is.symbol(column$source)) {
+    check_codes(column$values, name, ids, column$source)
+  } else {
+    results <- stats::setNames(list(column$values), name)
+    check_expression_codes(list(column$source), results, data, ids)
+    check_codes(values, name, ids, column$source, handled = positive_codes)
   }
-  check_codes(values, name, ids)
   if (anyNA(values)) values[is.na(values)] <- NA
   values
 }

@@ -85,11 +85,6 @@ checked_variables <- function(formula, data, ids) {
   }
   variables <- evaluate_variables(formula, data)
   expressions <- as.list(attr(attr(variables, "terms"), "variables"))[-1]
-  results <- unclass(variables)
-  check_source_codes(expressions, results, data, ids)
-  for (j in which(!names(results) %in% names(data))) {
-    outside <- !any(all.vars(expressions[[j]]) %in% names(data))
-    if (outside) check_codes(results[[j]], names(results)[j], ids)
-  }
+  check_expression_codes(expressions, unclass(variables), data, ids)
   variables
 }

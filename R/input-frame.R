@@ -12,13 +12,14 @@ area_frame <- function(formula, data, columns, moe_level, zero_variance, respons
   area <- frame$area
   variables <- checked_variables(formula, data, area)
   direct <- direct_estimate_column(variables, area)
-  precision <- resolve_precision(columns, data, direct, area, moe_level)
+  precision <- resolve_precision(columns, data, direct, area, moe_level, zero_variance)
   response <- response_for(precision)
   proportions <- !is.null(precision$n_eff) && !is_poisson(response)
   range <- if (proportions) c(0, response$per) else scale_of(response)$range
   if (is.finite(range[2])) direct <- without_rounding(direct, response$per)
   precision <- with_smoothed_errors(precision, direct, response, zero_variance)
   precision <- with_rate_errors(precision, direct, response, names(variables)[1], area)
+  precision <- without_rounded_zeros(precision, direct, response)
   frame <- c(
     frame,
     list(
@@ -31,7 +32,9 @@ area_frame <- function(formula, data, columns, moe_level, zero_variance, respons
   if (!is.null(precision$df)) {
     frame$variance_df <- check_variance_df(precision$df, "vardir_df", frame$variance > 0, area)
   }
-  add_design(frame, variables)
+  frame <- add_design(frame, variables)
+  warn_if_censored(frame)
+  frame
 }
 
 direct_estimate_column <- function(variables, ids) {
@@ -53,7 +56,7 @@ add_design <- function(frame, variables) {
   frame$used <- if (anyNA(frame$variance)) which(!is.na(frame$variance)) else seq_along(frame$y)
   check_enough_areas(frame, 1, "a model")
   frame$levels <- fitted_levels(covariates, frame$used)
-  variables <- apply_levels(variables, frame$levels, frame$area)
+  variables <- apply_levels(variables, frame$levels, frame$area, incomplete)
   frame$x <- design_matrix(frame$terms, variables)
   frame$offset <- if (!is.null(attr(frame$terms, "offset"))) model_offset(variables)
   if (!is.null(frame$offset)) frame$y <- frame$y - frame$offset

@@ -22,9 +22,12 @@
 #' | A zero variance | See `zero_variance` | error `zero_variance` |
 #' | A negative variance | Refused | error `negative` |
 #' | An infinite value | Refused | error `infinite` |
-#' | A repeated or missing id | Refused | error `duplicate_id`, `missing_id` |
-#' | A code such as -999 or -666666666 | Refused | error `missing_code` |
-#' | Such a code, but -99, among negative values | Used as a number | warning `missing_code` |
+#' | A repeated or missing id, or a long table | Refused | error `duplicate_id`, `missing_id` |
+#' | Ids that nearly match | Refused | error `id_mismatch` |
+#' | A vector whose names are not ids | Paired by position | warning `unmatched_areas` |
+#' | A missing-value code | Refused | error `missing_code` |
+#' | What may be one | Used as a number | warning `missing_code` |
+#' | A censored median, such as 250001 | Used as a number | warning `censored` |
 #' | Numbers stored as text or a factor | Refused | error `text_numbers` |
 #' | Percentages where proportions are needed | See `per` | error `not_proportion`, `domain` |
 #' | Rates with standard errors in another unit | Fitted as given | warning `units` |
@@ -36,9 +39,33 @@
 #' The evident range is 0 to 1, to 100 (or `per`) or to infinity: the narrowest that holds all the
 #' direct estimates, if none is negative.
 #'
-#' A standard error below 1e-13 of its estimate counts as zero. In the likelihood, variances below
-#' about 1e-10 of the median variance are raised to that value; an exact area still keeps its direct
-#' estimate, with an MSE of zero.
+#' # Ids
+#'
+#' Ids are compared as text, so 1001 is `"1001"`. Two that differ only in leading zeros, a prefix
+#' such as `0500000US`, case, spaces, Spanish accents or a trailing `.0` nearly match. That holds
+#' for named vectors, `newdata`, targets, smoothers, maps and compared fits.
+#'
+#' # Codes
+#'
+#' | Value | Refused | Warned of |
+#' |---|---|---|
+#' | The Census Bureau's, such as -666666666 | Always | |
+#' | -99, -888, -999 and the like | If no other value is negative | Otherwise, from -888 down |
+#' | One with a label such as "N/A", "NIU" or "Refused" | As a number | In a comparison |
+#' | 9999, 9999998 and the like | Above 3 times the rest | Above 1.5 times the rest |
+#' | 9 among whole numbers, 99, 999 | | Above 3 times the rest |
+#'
+#' An expression that tests for a code, as `ifelse(x == 9999, 0, x)` does, may use it. So may
+#' `factor(x)` and `I(x)`, for labels and positive nines. With `zero_variance = "exact"`, a
+#' precision of -555555555, which marks a controlled estimate, is read as zero.
+#'
+#' # Zero variances
+#'
+#' Rounding error counts as zero: a standard error below 1e-13 of its estimate or of the median one;
+#' one below both 6e-8 of its estimate and 1e-5 of the median standard error; a proportion's `n_eff`
+#' from 1e12 up; and in [smooth_variances()], a variance below 1e-12 of the median. In the
+#' likelihood, variances below about 1e-10 of the median variance are raised to that value; an exact
+#' area still keeps its direct estimate, with an MSE of zero.
 #'
 #' # Conditions
 #'

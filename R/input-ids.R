@@ -4,7 +4,8 @@ resolve_ids <- function(quosure, data) {
   if (is.null(column)) {
     return(list(values = attr(data, "row.names"), given = FALSE))
   }
-  check_ids(column$values)
+  attr(column$values, "labels") <- NULL
+  check_ids(column$values, data)
   variables <- all.vars(column$source)
   in_data <- length(variables) > 0 && all(variables %in% names(data))
   list(values = column$values, source = if (in_data) column$source, given = TRUE)
@@ -19,7 +20,7 @@ identified_frame <- function(data, area) {
   )
 }
 
-check_ids <- function(ids) {
+check_ids <- function(ids, data) {
   absent <- is.na(ids)
   if (!is.numeric(ids)) absent <- absent | !nzchar(as.character(ids))
   if (any(absent)) {
@@ -31,35 +32,42 @@ check_ids <- function(ids) {
   if (anyDuplicated(ids) > 0) {
     stop_areas(
       "duplicate_id", "`area` has more than one row for %s.", unique(ids[duplicated(ids)]),
-      "Give one row per area. Names that recur need a code, or `area = paste(state, county)`."
+      long_table_remedy(ids, data) %||%
+        "Give one row per area. Names that recur need a code, or `area = paste(state, county)`."
     )
   }
 }
 
-match_areas <- function(ids, known) {
-  if (is.numeric(ids) && is.numeric(known)) {
-    return(match(ids, known))
+# In a long table most ids recur, and a column or two, such as the variable or the year, tell an
+# area's rows apart with about as many values as it has rows.
+long_table_remedy <- function(ids, data) {
+  key <- joint_ids(1, ids)
+  repeats <- tabulate(key)
+  if (mean(repeats > 1) <= 0.5) {
+    return(NULL)
   }
-  ids <- comparable_text(ids)
-  known <- comparable_text(known)
-  position <- match(ids, known)
-  unpadded <- function(text) sub("^0+", "", text)
-  lost <- ids[is.na(position)]
-  lost <- lost[unpadded(lost) %in% unpadded(setdiff(known, ids))]
-  if (length(lost) > 0) {
-    stop_areas(
-      "id_mismatch", "The ids of %s match the fit's only without their leading zeros.", lost,
-      "Read ids as text on both sides, as in `read.csv(file, colClasses = \"character\")`."
+  columns <- Filter(function(x) is.atomic(x) && is.null(dim(x)) && !anyNA(x), data)
+  distinct <- lengths(lapply(columns, unique))
+  filters <- list()
+  for (j in order(-distinct)) {
+    finer <- joint_ids(key, columns[[j]])
+    if (distinct[j] > max(repeats) || max(finer) == max(key)) next
+    key <- finer
+    first <- columns[[j]][1]
+    value <- if (is.numeric(first)) as.double(first) else as.character(first)
+    filters[[names(columns)[j]]] <- call("==", as.symbol(names(columns)[j]), value)
+  }
+  if (!anyDuplicated(key)) {
+    sprintf(
+      "The table is long: its rows differ by %s. Filter it first, as in `subset(data, %s)`.",
+      list_names(names(filters)), deparse1(Reduce(function(a, b) call("&", a, b), filters))
     )
   }
-  position
 }
 
-# In the C locale, text read from a UTF-8 file has no declared encoding.
-comparable_text <- function(ids) {
-  text <- as_text(ids)
-  if (!l10n_info()[["UTF-8"]]) {
-    Encoding(text)[Encoding(text) == "unknown" & validUTF8(text)] <- "UTF-8"
-  }
-  text
+# Numbers the distinct pairs of a number and any id.
+joint_ids <- function(numbers, ids) {
+  if (is.factor(ids)) ids <- as.integer(ids)
+  pairs <- numbers + max(numbers, 1, na.rm = TRUE) * (match(ids, ids) - 1)
+  match(pairs, unique(pairs))
 }

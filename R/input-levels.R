@@ -16,36 +16,41 @@ fitted_levels <- function(variables, used) {
 
 check_text_covariate <- function(values, name) {
   distinct <- unique(values)
-  decimals <- grepl("^ *-?[0-9]*[.,][0-9]+ *$", distinct)
-  numbers <- decimals | grepl("^ *-?(0|[1-9][0-9]*) *$", distinct)
+  # A decimal mark, a separator or a unit shows a measurement.
+  marked <- grepl("^[-$ ]*[0-9.,]*[0-9][% ]*$", distinct) & grepl("[.,$%]", distinct)
+  numbers <- marked | grepl("^ *-?(0|[1-9][0-9]*) *$", distinct)
   # Whole numbers alone may well be codes; with a stray word among them they are a measurement.
-  stray <- any(!grepl("[0-9]", distinct) & !is.na(distinct))
-  if (length(distinct) > 10 && mean(decimals | (numbers & stray)) > 0.5) {
+  stray <- any(marked | !grepl("[0-9]", distinct) & !is.na(distinct))
+  if (length(distinct) > 10 && mean(marked | (numbers & stray)) > 0.5) {
     warn_areawise(
       "text_numbers",
       sprintf("`%s` holds numbers as text (%s): used as categories.", name, list_values(distinct)),
-      "Convert it with `as.numeric()`, or write `factor()` if categories are meant."
+      c(conversion_remedy(distinct), "If categories are meant, write `factor()`.")
     )
   }
 }
 
-# Levels that the fit has not seen become missing.
-apply_levels <- function(variables, levels, ids) {
+# Levels that the fit has not seen become missing. The rows in `reported` have had their warning.
+apply_levels <- function(variables, levels, ids, reported) {
+  problems <- character()
+  rows <- integer()
   for (name in names(levels)) {
     values <- variables[[name]]
     if (identical(levels(values), levels[[name]])) next
     variables[[name]] <- factor(values, levels = levels[[name]], exclude = NULL)
-    unseen <- is.na(variables[[name]]) & !is.na(values)
-    if (any(unseen)) {
-      warn_areas(
-        "unseen_level",
-        sprintf(
-          "No sampled area has level %s of `%s`: no estimate for %%s.",
-          literal(list_values(unique(values[unseen]))), literal(name)
-        ),
-        ids[unseen], "Merge the level with one that was sampled."
-      )
+    unseen <- setdiff(which(is.na(variables[[name]]) & !is.na(values)), reported)
+    if (length(unseen) > 0) {
+      shown <- list_values(unique(values[unseen]))
+      problems <- c(problems, sprintf("level %s of `%s`", shown, name))
+      rows <- union(rows, unseen)
     }
+  }
+  if (length(rows) > 0) {
+    problem <- literal(paste(problems, collapse = " or "))
+    warn_areas(
+      "unseen_level", sprintf("No sampled area has %s: no estimate for %%s.", problem),
+      ids[sort(rows)], "Merge the level with one that was sampled."
+    )
   }
   variables
 }

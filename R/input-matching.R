@@ -4,8 +4,14 @@ in_area_order <- function(values, name, ids, data) {
   if (is.null(labels) || is.null(ids)) {
     return(values)
   }
-  position <- match(as_text(ids), plain_names(labels))
-  if (all(is.na(position)) || are_row_labels(labels, position, name, ids, data)) {
+  labels <- plain_names(labels)
+  if (are_row_labels(labels, name, ids, data) || name_other_things(labels, ids, data)) {
+    return(values)
+  }
+  sides <- c("`area`", sprintf("the names of `%s`", name))
+  position <- match_ids(ids, labels, sides, "unmatched_areas")
+  if (all(is.na(position))) {
+    warn_if_names_unused(labels, name, ids)
     return(values)
   }
   unmatched <- is.na(position) | as_text(ids) %in% labels[duplicated(labels)]
@@ -19,18 +25,42 @@ in_area_order <- function(values, name, ids, data) {
 }
 
 # fitted() and its like name their values by row, which numeric ids can resemble.
-are_row_labels <- function(labels, position, name, ids, data) {
+are_row_labels <- function(labels, name, ids, data) {
   rows <- seq_len(nrow(data))
   if (!identical(labels, rownames(data)) && !identical(labels, as.character(rows))) {
     return(FALSE)
   }
-  if (!anyNA(position) && any(position != rows) && !are_row_numbers(ids, data)) {
+  if (are_row_numbers(ids, data)) {
+    return(TRUE)
+  }
+  position <- match(loose_ids(ids), loose_ids(labels))
+  if (!anyNA(position) && any(position != rows) && !identical(as_text(ids), labels)) {
     stop_areawise(
       "unmatched_areas", sprintf("The names of `%s` could be area ids or row numbers.", name),
       "Put the values in a column of the data."
     )
   }
   TRUE
+}
+
+# `by_state[state]` is named by another column, row for row; one value for all has any name.
+name_other_things <- function(labels, ids, data) {
+  follows <- function(column) is.atomic(column) && identical(as_text(column), labels)
+  !any(comparable_text(ids) %in% comparable_text(labels)) &&
+    (length(labels) == 1 || any(vapply(data, follows, logical(1))))
+}
+
+warn_if_names_unused <- function(labels, name, ids) {
+  if (anyDuplicated(labels) == 0 && length(labels) == length(ids)) {
+    warn_areawise(
+      "unmatched_areas",
+      sprintf(
+        "The names of `%s` (%s) are not the ids (%s), so it is paired with the rows by position.",
+        name, list_values(labels, 2), list_values(ids, 2)
+      ),
+      "Name it by the ids in `area`. If its order is that of the rows, `unname()` it."
+    )
+  }
 }
 
 # Whether these ids are the stand-ins of a fit without `area`.
@@ -42,10 +72,4 @@ are_row_numbers <- function(ids, data) {
 have_same_rows <- function(data, other) {
   shared <- intersect(names(data), names(other))
   nrow(data) == nrow(other) && identical(as.list(data[shared]), as.list(other[shared]))
-}
-
-# tapply() and table() write the id 100000 as "1e+05".
-plain_names <- function(names) {
-  powers <- grepl("^[0-9](\\.[0-9]+)?e\\+[0-9]+$", names)
-  replace(names, powers, as_text(as.numeric(names[powers])))
 }

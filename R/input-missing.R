@@ -1,19 +1,22 @@
 # The rows in which any of these variables is missing.
 incomplete_rows <- function(variables, ids, excused) {
   incomplete <- integer()
+  lacking <- character()
   for (name in names(variables)) {
     values <- .subset2(variables, name)
     if (is.double(values)) check_finite(unclass(values), name, ids)
     if (anyNA(values)) {
       rows <- which(!stats::complete.cases(values))
-      if (!all(rows %in% excused)) {
-        warn_areas(
-          "missing_covariate", sprintf("`%s` is missing in %%s: no estimate there.", literal(name)),
-          ids[setdiff(rows, excused)], "Fill in the covariate, or drop it from the formula."
-        )
-      }
+      if (!all(rows %in% excused)) lacking <- c(lacking, name)
       incomplete <- union(incomplete, rows)
     }
+  }
+  if (length(lacking) > 0) {
+    subject <- paste0(if (length(lacking) > 1) "At least one of ", literal(list_names(lacking)))
+    warn_areas(
+      "missing_covariate", paste(subject, "is missing in %s: no estimate there."),
+      ids[sort(setdiff(incomplete, excused))], "Fill in the covariate, or drop it from the formula."
+    )
   }
   incomplete
 }

@@ -54,13 +54,25 @@ gives_ids_by_row <- function(quosure, frame) {
 new_area_ids <- function(frame, newdata, area) {
   ids <- resolve_ids(area_column(frame, newdata, area), newdata)
   if (frame$has_ids && (ids$given || is.character(ids$values))) {
-    return(list(values = ids$values, position = match_areas(ids$values, frame$area)))
+    position <- match_ids(ids$values, frame$area, c("`newdata`", "the fit"))
+    if (all(is.na(position))) inform_all_new(ids$values, frame$area)
+    return(list(values = ids$values, position = position))
   }
   inform_areawise(
     "new_areas", "Without ids in both the fit and `newdata`, every row is a new, unsampled area.",
     "Give `area` in both to keep the effects of fitted areas."
   )
   list(values = ids$values, position = rep(NA_integer_, nrow(newdata)))
+}
+
+inform_all_new <- function(ids, known) {
+  inform_areawise(
+    "new_areas", "No id in `newdata` is among the fit's, so every row is a new, unsampled area.",
+    sprintf(
+      "It has ids like %s, and the fit like %s. If they are the same areas, check `area`.",
+      list_values(ids[1]), list_values(known[1])
+    )
+  )
 }
 
 new_variables <- function(frame, newdata, ids, excused) {
@@ -76,8 +88,8 @@ new_variables <- function(frame, newdata, ids, excused) {
     }
   }
   variables <- blank_infinite(checked_variables(terms, newdata, ids), excused)
-  incomplete_rows(variables, ids, excused)
-  variables <- apply_levels(variables, frame$levels, ids)
+  incomplete <- incomplete_rows(variables, ids, excused)
+  variables <- apply_levels(variables, frame$levels, ids, incomplete)
   in_formula(stats::.checkMFClasses(
     attr(terms, "dataClasses"), variables[setdiff(names(variables), names(frame$levels))]
   ))

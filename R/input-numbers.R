@@ -6,20 +6,42 @@ as_numbers <- function(values, name, ids) {
   as.double(values)
 }
 
-stop_text <- function(text, name, ids) {
+stop_text <- function(text, name, ids, class = NULL) {
   unreadable <- !is.na(text) & is.na(parse_quietly(text))
   shown <- if (any(unreadable)) unreadable else !is.na(text)
   stop_areas(
-    "text_numbers",
+    c("text_numbers", class),
     sprintf(
       "`%s` is stored as text, not as numbers: %s in %%s.",
       literal(name), literal(list_values(unique(text[shown])))
     ),
-    ids[shown],
-    c(
-      "Replace symbols by numbers or NA, then convert with `as.numeric(as.character(x))`.",
-      "For a download from data.census.gov, use `read_acs()`."
-    )
+    ids[shown], conversion_remedy(text)
+  )
+}
+
+# What people and spreadsheets write in and around a number.
+number_marks <- "[,$% ]"
+
+conversion_remedy <- function(text) {
+  text <- unique(text[!is.na(text)])
+  commas <- grep("^[-$ ]*[0-9.,]*,[0-9.,]*[% ]*$", text, value = TRUE)
+  grouped <- grepl("^[-$ ]*[1-9][0-9]{0,2}(,[0-9]{3})+([.][0-9]*)?[% ]*$", commas)
+  code <- if (!all(grouped)) {
+    quote(as.numeric(chartr(",", ".", gsub("[.$% ]", "", x))))
+  } else if (any(grepl(number_marks, trimws(text)) & grepl("[0-9]", text))) {
+    bquote(as.numeric(gsub(.(number_marks), "", x)))
+  } else {
+    quote(as.numeric(as.character(x)))
+  }
+  lost <- text[is.na(suppressWarnings(eval(code, list(x = text)))) & trimws(text) != ""]
+  reading <- if (all(grouped)) "separate thousands" else "are decimal marks"
+  c(
+    sprintf(
+      "Convert it with `%s`%s.", deparse1(code),
+      if (length(commas) > 0) paste(", if the commas", reading) else ""
+    ),
+    if (length(lost) > 0) sprintf("That turns %s into NA.", list_values(lost)),
+    "For a file from the Census Bureau, use `read_acs()`."
   )
 }
 

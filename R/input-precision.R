@@ -10,14 +10,18 @@ margin_factor <- function(level) stats::qnorm((1 + check_level(level, "moe_level
 
 # The precision as it was given: `form`, `se` (unless that is to come from `n_eff`), `n_eff`, `df`,
 # and `smoothed`, what a result of smooth_variances() brought along.
-resolve_precision <- function(columns, data, direct, ids, moe_level) {
+resolve_precision <- function(columns, data, direct, ids, moe_level, zero_variance) {
   given <- smoothed <- list()
   for (form in c(names(precision_forms), "n_eff")) {
     if (!is_given(columns[[form]])) next
+    if (zero_variance != "error") data <- controlled_as_zero(data, columns[[form]])
     column <- resolve_column(columns[[form]], data, form, ids, recycle = TRUE)
+    if (zero_variance != "error") column$values <- controlled_as_zero(column$values)
     given[[form]] <- column_numbers(column, data, form, ids)
     smoothed[[form]] <- column$details
-    check_not_negative(given[[form]], form, ids)
+    # An infinite size is a variance of zero.
+    finite <- if (form == "n_eff") pmin(given[[form]], boundless_size) else given[[form]]
+    check_not_negative(finite, form, ids)
   }
   form <- main_precision_form(names(given))
   if (form != "moe" && !is.null(moe_level)) warn_ignored("moe_level", "without `moe`")
@@ -29,6 +33,17 @@ resolve_precision <- function(columns, data, direct, ids, moe_level) {
     n_eff = if (!is.null(given$n_eff)) replace(given$n_eff, which(given$n_eff == 0), NA),
     df = resolve_variance_df(columns$vardir_df, data, ids, smoothed[[form]]$df)
   )
+}
+
+# In a vector, or in the columns of a table that `quosure` uses.
+controlled_as_zero <- function(x, quosure = NULL) {
+  if (is.data.frame(x)) {
+    used <- intersect(all.vars(quosure), names(x))
+    x[used] <- lapply(x[used], controlled_as_zero)
+  } else if (is.numeric(x)) {
+    x[x %in% controlled_code] <- 0
+  }
+  x
 }
 
 # Where the variances came from, which decides what can be done about a bias.
@@ -70,33 +85,49 @@ check_cv_is_fraction <- function(cv) {
 usable_standard_errors <- function(precision, direct, model, ids, zero_variance) {
   se <- precision$se
   if (anyNA(direct)) se[is.na(direct)] <- NA
-  # Survey software returns rounding error, not zero, for an area with one cluster.
-  zero <- which(se <= 1e-13 * abs(direct))
+  zero <- which(se == 0)
   unknown <- if (anyNA(se)) which(is.na(se) & !is.na(direct))
   if (!is.null(precision$n_eff)) {
     gaps <- c(if (zero_variance == "error") zero, unknown)
-    se <- fill_from_n_eff(se, gaps[!is.na(precision$n_eff[gaps])], precision, direct, model, ids)
-    zero <- zero[se[zero] <= 1e-13 * direct[zero]]
+    se <- fill_from_n_eff(se, gaps[is.finite(precision$n_eff[gaps])], precision, direct, model, ids)
+    zero <- zero[se[zero] == 0]
     unknown <- unknown[is.na(se[unknown])]
   }
   if (length(unknown) > 0) {
     warn_areas(
       "missing_precision",
       sprintf("`%s` is missing for %%s with an estimate: treated as unsampled.", precision$form),
-      ids[unknown],
-      "Supply it to use them. `smooth_variances()` can fill in variances, unless censored."
+      ids[unknown], missing_precision_remedy(precision$form, direct[unknown])
     )
   }
   if (length(zero) > 0) se[zero] <- settle_zero_variance(zero_variance, precision$form, ids[zero])
   se
 }
 
+missing_precision_remedy <- function(form, direct) {
+  censored <- unique(direct[direct %in% unlist(median_stand_ins) & direct > 0])
+  c(
+    if (form %in% names(precision_forms)) {
+      paste(
+        "tidycensus gives NA for a controlled estimate, which has no sampling error. To keep such",
+        sprintf("values, set `%s` to 0 there and give `zero_variance = \"exact\"`.", form)
+      )
+    },
+    if (length(censored) > 0) {
+      sprintf("But give %s no margin: it stands for a censored median.", list_values(censored))
+    },
+    "`smooth_variances()` can fill in other variances, unless the estimate is censored."
+  )
+}
+
 fill_from_n_eff <- function(se, gaps, precision, direct, model, ids) {
   if (length(gaps) == 0) {
-    if (precision$form != "n_eff") warn_ignored("n_eff", "on variances that are all usable")
+    if (precision$form != "n_eff" && !any(is.infinite(precision$n_eff))) {
+      warn_ignored("n_eff", "on variances that are all usable")
+    }
     return(se)
   }
-  known <- which(!is.na(direct + precision$n_eff))
+  known <- which(is.finite(direct + precision$n_eff))
   pooled <- stats::weighted.mean(direct[known], precision$n_eff[known])
   se[gaps] <- sqrt(unit_variance(pooled, model) / precision$n_eff[gaps])
   warn_areas(
@@ -120,7 +151,7 @@ settle_zero_variance <- function(zero_variance, form, areas) {
     stop_areas(
       "zero_variance", sprintf("The sampling variance from `%s` is zero in %%s.", form), areas,
       c(
-        "If these are census values, set `zero_variance = \"exact\"`.",
+        "If these are census values or controlled estimates, set `zero_variance = \"exact\"`.",
         "If they come from a proportion of 0 or 1, give `n_eff` or use `smooth_variances()`.",
         binomial_advice,
         "To set these estimates aside, use `zero_variance = \"unsampled\"`."

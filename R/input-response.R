@@ -41,6 +41,7 @@ scaled_response <- function(direct, precision, model, ids, zero_variance) {
 # A count of none or of all has an estimated variance of zero, which means nothing in this model.
 without_count_zeros <- function(precision, direct, model, zero_variance) {
   ends <- precision$se %in% 0 & unit_variance(direct, model) %in% 0
+  ends[precision$n_eff %in% Inf] <- FALSE
   precision$se[ends] <- NA
   if (zero_variance != "error" && any(ends) && !any(precision$se %in% 0)) {
     warn_ignored("zero_variance", "here: the binomial and Poisson models take rates of zero")
@@ -66,7 +67,7 @@ counted_precision <- function(precision, direct, size, model, zero_variance) {
   if (both_given && all(counted | is.na(precision$se + direct))) {
     warn_ignored(precision$form, "beside `n_eff`, from which this model takes its variances")
   }
-  known <- which(counted & !is.na(direct))
+  known <- which(is.finite(size + direct))
   # Half an event keeps the pooled rate off the ends too.
   pooled <- (sum((size * direct)[known]) + model$per / 2) / (sum(size[known]) + 1)
   variance <- unit_variance(direct, model)

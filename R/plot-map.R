@@ -26,7 +26,7 @@ map_rows <- function(frame, shapes, area) {
       "Give `area` in the fit, and in `plot()` if the column of `map` has another name."
     )
   }
-  rows <- match_areas(ids$values, frame$area)
+  rows <- match_ids(ids$values, frame$area, c("`map`", "the fit"), "unmatched_areas")
   unmapped <- frame$area[!seq_along(frame$area) %in% rows]
   unfitted <- ids$values[is.na(rows)]
   if (length(unmapped) + length(unfitted) > 0) {

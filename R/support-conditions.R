@@ -42,8 +42,17 @@ warn_ignored <- function(argument, reason) {
 literal <- function(text) gsub("%", "%%", text, fixed = TRUE)
 
 name_areas <- function(areas) {
+  if (inherits(areas, "areawise_records")) {
+    return(sprintf("%s (row %s)", count_of(length(areas), "record"), list_values(unclass(areas))))
+  }
   sprintf("%s (%s)", count_of(length(areas), "area"), list_values(areas))
 }
+
+# Row numbers to give in place of ids, where the rows are a survey's records.
+record_ids <- function(count) structure(seq_len(count), class = "areawise_records")
+
+#' @export
+`[.areawise_records` <- function(x, ...) structure(NextMethod(), class = class(x))
 
 # Runs a call to the C++ core, giving its failures a class.
 numerically <- function(call) {

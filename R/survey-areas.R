@@ -1,57 +1,58 @@
-no_sample <- c(
-  estimate = NA, variance = NA, n = 0, df = NA, weight = 0, kish = NA, spread = NA,
-  one_cluster = 0, census = 0
-)
-
-# What svyby() does for each area, but with row numbers, which spares a pass over all the records.
-area_figures <- function(rows, design, weight) {
-  if (length(rows) == 0) {
-    return(no_sample)
-  }
-  area <- design[rows, ]
-  mean <- survey::svymean(~outcome, area)
-  df <- survey::degf(area)
-  weight <- weight[rows]
-  c(
-    coef(mean), survey::SE(mean)^2, length(rows), max(df, 1), sum(weight),
-    sum(weight)^2 / sum(weight^2), weighted_spread(design$variables$outcome[rows], weight),
-    if (inherits(design, "svyrep.design")) df < 1 else is_one_cluster(design, rows),
-    all(is_certain(design, rows))
+# The table of the sampled areas, from a result of `direct_types`.
+direct_table <- function(areas, records) {
+  n <- tabulate(records$area)
+  weight <- record_sums(records$weight, records)
+  flag <- variance_flags(areas)
+  ok <- flag == "ok"
+  variance <- ifelse(ok, areas$variance, ifelse(flag == "census", 0, NA))
+  # A count of the records has a variance, though they are all alike.
+  varies <- ok & areas$spread > 1e-20 * areas$estimate^2
+  n_eff <- ifelse(varies, (areas$unit_spread %||% areas$spread) / variance, NA)
+  kish <- weight^2 / record_sums(records$weight^2, records)
+  n_eff[!varies] <- kish[!varies] / further_design_effect(kish / n_eff, is.null(areas$unit_spread))
+  new_table(
+    estimate = areas$estimate, variance = variance, se = sqrt(variance), n = n, n_eff = n_eff,
+    df = areas$df, weight = weight, flag = flag,
+    deff = ifelse(varies, variance / simple_variances(areas$spread, n, weight, records), NA_real_)
   )
 }
 
-weighted_spread <- function(x, weight) {
-  if (all(x == x[1])) 0 else stats::weighted.mean((x - stats::weighted.mean(x, weight))^2, weight)
+variance_flags <- function(areas) {
+  usable <- is.finite(areas$variance) & areas$variance > 1e-20 * (areas$spread + areas$estimate^2)
+  flag <- ifelse(usable %in% TRUE, "ok", "degenerate")
+  flag[areas$one_cluster] <- "one_cluster"
+  flag[areas$census & !is.na(areas$estimate)] <- "census"
+  flag
 }
 
-# For each stage of sampling, whether these records were certain to be taken.
-is_certain <- function(design, rows) {
-  sizes <- if (inherits(design, "survey.design2")) design$fpc
-  if (is.null(sizes$popsize)) {
-    return(FALSE)
-  }
-  colSums(sizes$popsize[rows, , drop = FALSE] > sizes$sampsize[rows, , drop = FALSE]) == 0
+# A size in counted units may well be above the number of records.
+further_design_effect <- function(effects, in_records) {
+  effect <- stats::median(effects, na.rm = TRUE)
+  if (is.na(effect)) 1 else max(effect, if (in_records) 1)
 }
 
-# A cluster taken with certainty is a stratum, and the next stage gives its variance.
-is_one_cluster <- function(design, rows) {
-  stage <- match(FALSE, is_certain(design, rows), nomatch = 1)
-  length(unique(design$cluster[rows, stage])) == 1
+# Those of simple random samples. Weights that average 1 or less say nothing of the population.
+simple_variances <- function(spread, n, weight, records) {
+  left <- if (records$mean_weight > 1.001) 1 - n / weight else 1
+  replace(left, left <= 0, NA) * spread / (n - 1)
 }
 
-flag_variances <- function(table) {
-  vanishing <- !(table$variance > 1e-20 * (table$spread + table$estimate^2)) | table$spread == 0
-  table$n <- as.integer(table$n)
-  table$flag <- "ok"
-  table$flag[vanishing | is.na(vanishing)] <- "degenerate"
-  table$flag[table$one_cluster == 1] <- "one_cluster"
-  table$flag[table$census == 1] <- "census"
-  table$flag[table$n == 0] <- "unsampled"
-  ok <- table$flag == "ok"
-  table$variance[!ok] <- ifelse(table$flag[!ok] == "census", 0, NA)
-  table$se <- sqrt(table$variance)
-  table$n_eff <- table$spread / table$variance
-  design_effect <- max(stats::median((table$kish / table$n_eff)[ok]), 1, na.rm = TRUE)
-  table$n_eff[!ok] <- table$kish[!ok] / design_effect
+with_unsampled_areas <- function(table, sampled) {
+  table <- table[match(seq_along(sampled), which(sampled)), ]
+  table[!sampled, c("n", "n_eff", "weight", "flag")] <- list(0L, NA_real_, 0, "unsampled")
   table
+}
+
+report_flags <- function(table, type) {
+  flagged <- table$flag %in% c("one_cluster", "degenerate")
+  if (any(flagged)) {
+    inform_areawise(
+      "flagged_areas",
+      sprintf("No variance can be estimated in %s: see `flag`.", name_areas(table$area[flagged])),
+      paste0(
+        "Fill them in with `smooth_variances()`",
+        if (type %in% c("mean", "ratio")) ", or for a proportion fit with `n_eff`", "."
+      )
+    )
+  }
 }

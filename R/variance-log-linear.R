@@ -1,7 +1,4 @@
-# Rounding error in place of a zero would wreck a regression of logs.
-is_zero_variance <- function(raw) raw <= 1e-20 * stats::median(raw[raw > 0], na.rm = TRUE)
-
-positive_variances <- function(raw) replace(raw, which(raw == 0 | is_zero_variance(raw)), NA)
+positive_variances <- function(raw) replace(raw, which(raw == 0), NA)
 
 prepare_log_linear <- function(frame, columns) {
   with_log_response(frame, positive_variances(frame$direct), columns$df)
@@ -58,7 +55,7 @@ warn_if_uneven <- function(ratio, fitted) {
 warn_if_zeros_dropped <- function(frame, smoothed) {
   # direct_estimates() writes such zeros as NA.
   degenerate <- is.na(frame$direct) & (frame$data[["flag"]] %||% "") %in% "degenerate"
-  zeros <- which((is_zero_variance(frame$direct) | degenerate) & !is.na(smoothed))
+  zeros <- which((frame$direct == 0 | degenerate) & !is.na(smoothed))
   inflation <- 1 + sum(smoothed[zeros]) / sum(smoothed[frame$used])
   if (length(zeros) >= 3 && inflation > 1.15) {
     problem <- paste(

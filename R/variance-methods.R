@@ -120,7 +120,7 @@ smoothed_rows <- function(frame, ids, data) {
     }
     stop_areawise("unmatched_areas", "The variances were smoothed on other rows.", remedy)
   }
-  position <- match_areas(ids, frame$area)
+  position <- match_ids(ids, frame$area, c("the fit", "the smoother"), "unmatched_areas")
   if (anyNA(position)) {
     stop_areas(
       "unmatched_areas", "The smoothed variances do not cover %s.", ids[is.na(position)], remedy

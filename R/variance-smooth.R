@@ -142,6 +142,7 @@ variance_frame <- function(frame, formula, prepare, columns, moe_level) {
   variables <- checked_variables(formula, frame$data, frame$area)
   frame$direct <- direct_estimate_column(variables, frame$area)
   check_not_negative(frame$direct, names(variables)[1], frame$area)
+  frame$direct <- without_rounded_variances(frame$direct)
   if (!is.null(moe_level)) frame$direct <- frame$direct / margin_factor(moe_level)^2
   frame <- prepare(frame, columns)
   frame$direct_se <- NA * frame$direct

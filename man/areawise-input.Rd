@@ -25,9 +25,12 @@ Tibbles, data.tables, sf objects and labelled columns are read as plain data fra
    A zero variance \tab See \code{zero_variance} \tab error \code{zero_variance} \cr
    A negative variance \tab Refused \tab error \code{negative} \cr
    An infinite value \tab Refused \tab error \code{infinite} \cr
-   A repeated or missing id \tab Refused \tab error \code{duplicate_id}, \code{missing_id} \cr
-   A code such as -999 or -666666666 \tab Refused \tab error \code{missing_code} \cr
-   Such a code, but -99, among negative values \tab Used as a number \tab warning \code{missing_code} \cr
+   A repeated or missing id, or a long table \tab Refused \tab error \code{duplicate_id}, \code{missing_id} \cr
+   Ids that nearly match \tab Refused \tab error \code{id_mismatch} \cr
+   A vector whose names are not ids \tab Paired by position \tab warning \code{unmatched_areas} \cr
+   A missing-value code \tab Refused \tab error \code{missing_code} \cr
+   What may be one \tab Used as a number \tab warning \code{missing_code} \cr
+   A censored median, such as 250001 \tab Used as a number \tab warning \code{censored} \cr
    Numbers stored as text or a factor \tab Refused \tab error \code{text_numbers} \cr
    Percentages where proportions are needed \tab See \code{per} \tab error \code{not_proportion}, \code{domain} \cr
    Rates with standard errors in another unit \tab Fitted as given \tab warning \code{units} \cr
@@ -40,10 +43,36 @@ Tibbles, data.tables, sf objects and labelled columns are read as plain data fra
 
 The evident range is 0 to 1, to 100 (or \code{per}) or to infinity: the narrowest that holds all the
 direct estimates, if none is negative.
+}
 
-A standard error below 1e-13 of its estimate counts as zero. In the likelihood, variances below
-about 1e-10 of the median variance are raised to that value; an exact area still keeps its direct
-estimate, with an MSE of zero.
+\section{Ids}{
+Ids are compared as text, so 1001 is \code{"1001"}. Two that differ only in leading zeros, a prefix
+such as \verb{0500000US}, case, spaces, Spanish accents or a trailing \code{.0} nearly match. That holds
+for named vectors, \code{newdata}, targets, smoothers, maps and compared fits.
+}
+
+\section{Codes}{
+\tabular{lll}{
+   Value \tab Refused \tab Warned of \cr
+   The Census Bureau's, such as -666666666 \tab Always \tab  \cr
+   -99, -888, -999 and the like \tab If no other value is negative \tab Otherwise, from -888 down \cr
+   One with a label such as "N/A", "NIU" or "Refused" \tab As a number \tab In a comparison \cr
+   9999, 9999998 and the like \tab Above 3 times the rest \tab Above 1.5 times the rest \cr
+   9 among whole numbers, 99, 999 \tab  \tab Above 3 times the rest \cr
+}
+
+
+An expression that tests for a code, as \code{ifelse(x == 9999, 0, x)} does, may use it. So may
+\code{factor(x)} and \code{I(x)}, for labels and positive nines. With \code{zero_variance = "exact"}, a
+precision of -555555555, which marks a controlled estimate, is read as zero.
+}
+
+\section{Zero variances}{
+Rounding error counts as zero: a standard error below 1e-13 of its estimate or of the median one;
+one below both 6e-8 of its estimate and 1e-5 of the median standard error; a proportion's \code{n_eff}
+from 1e12 up; and in \code{\link[=smooth_variances]{smooth_variances()}}, a variance below 1e-12 of the median. In the
+likelihood, variances below about 1e-10 of the median variance are raised to that value; an exact
+area still keeps its direct estimate, with an MSE of zero.
 }
 
 \section{Conditions}{

@@ -4,38 +4,58 @@
 \alias{direct_estimates}
 \title{Direct estimates from a survey design}
 \usage{
-direct_estimates(formula, by, design)
+direct_estimates(
+  formula,
+  by,
+  design,
+  ...,
+  type = c("mean", "total", "ratio", "quantile"),
+  denominator = NULL,
+  probability = 0.5
+)
 }
 \arguments{
 \item{formula}{A one-sided formula with one outcome: numeric, logical, or a factor whose second
 of two levels is counted.}
 
 \item{by}{A one-sided formula for the areas. Make it a factor to keep unsampled areas. Several
-variables are joined with \code{":"}, and only the combinations that occur are kept.}
+variables are joined with \code{":"}, and only the combinations that occur are kept. For a grouped
+srvyr design, it is the groups by default.}
 
-\item{design}{A design from \code{\link[survey:svydesign]{survey::svydesign()}}, or one with replicate weights.}
+\item{design}{A design from \code{\link[survey:svydesign]{survey::svydesign()}}, \code{\link[survey:svrepdesign]{survey::svrepdesign()}},
+\code{\link[survey:twophase]{survey::twophase()}} or srvyr.}
+
+\item{...}{Must be empty.}
+
+\item{type}{A string: the statistic. \code{denominator} implies a ratio, and \code{probability} a quantile.}
+
+\item{denominator}{A one-sided formula, for a ratio.}
+
+\item{probability}{A number between 0 and 1, for a quantile.}
 }
 \value{
 A data frame with one row per area:\tabular{ll}{
    Column \tab Meaning \cr
-   \code{area} \tab The id \cr
+   \code{area} \tab The id, in its own type; a factor's labels are text \cr
    \code{estimate}, \code{variance}, \code{se} \tab The direct estimate and its precision \cr
    \code{n} \tab The number of records \cr
-   \code{n_eff} \tab The outcome's variance over the estimate's; \code{p (1 - p) / variance} for a proportion \cr
+   \code{n_eff} \tab The variance from one record over the estimate's \cr
    \code{df} \tab The design's degrees of freedom in the area, at least 1 \cr
    \code{weight} \tab The sum of the weights: Chand and Alexander's benchmarking weight \cr
    \code{flag} \tab As above \cr
+   \code{deff} \tab The design effect: the variance over that of a simple random sample of \code{n} \cr
 }
 
 
-In a flagged area, \code{n_eff} is Kish's effective size over the median further design effect of the
-other areas.
+With several variables in \code{by}, each follows in a column of its own. For a proportion, or a ratio
+of a part to its whole, \code{n_eff} is \code{p (1 - p) / variance}. In a flagged area, it is Kish's
+effective size over the median further design effect of the other areas. The simple sample of
+\code{deff} is without replacement, unless the weights average 1 or less.
 }
 \description{
-The mean or proportion in each area, with all that a fit and its benchmarking need. Estimates and
-variances are those of \code{\link[survey:svyby]{survey::svyby()}}. Records with a missing outcome are left out. Each
-area takes time in proportion to the clusters in its strata or, in a calibrated design, to all
-the records.
+The mean or proportion in each area, or its total, ratio or quantile, with all that a fit and its
+benchmarking need. Estimates and variances are those of \code{\link[survey:svyby]{survey::svyby()}}. Records with a missing
+outcome are left out; missing-value codes are refused, as in \link{areawise-input}.
 }
 \details{
 Some areas have no usable variance. Theirs is \code{NA}, never a false zero, and \code{flag} says why:\tabular{ll}{
@@ -50,10 +70,30 @@ Some areas have no usable variance. Theirs is \code{NA}, never a false zero, and
 
 Fill these in with \code{\link[=smooth_variances]{smooth_variances()}}, or for a proportion fit with \code{n_eff}.
 }
+\section{Designs}{
+Time is linear in the records for replicate weights, and for stratified multistage designs,
+calibrated or not. The survey package does the others area by area: pps and two-phase designs,
+calibration within clusters or with \code{sparse = TRUE}, and strata of one cluster under
+\code{survey.lonely.psu = "average"} (or \code{"adjust"}, for totals and later stages). A design in a
+database is read into memory, a few columns of it. srvyr's designs in a database are refused.
+
+Replicate weights do not name their clusters, so these are found from the weights. Records are in
+one cluster if the same replicates leave them out, or if their weights move together, with a
+correlation above 0.7. That survives calibration, unless its cells have only a few clusters each.
+\code{df} counts the clusters that move independently, up to the design's own. An area is a census if
+its weights are 1 in every replicate, or near 1 in strata that the design marks as taken whole.
+
+A quantile is the least value at which the weighted distribution reaches \code{probability}. Its
+standard error is Woodruff's, from a 95\% interval on \code{df} degrees of freedom. An area is
+\code{"degenerate"} too if it is too small to bound that interval, or if a ratio has no denominator.
+}
+
 \examples{
 \dontshow{if (requireNamespace("survey", quietly = TRUE)) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 data(api, package = "survey")
 design <- survey::svydesign(~1, strata = ~stype, weights = ~pw, fpc = ~fpc, data = apistrat)
 head(direct_estimates(~api00, by = ~cname, design))
+direct_estimates(~api.stu, by = ~stype, design, denominator = ~enroll)
+direct_estimates(~api00, by = ~stype, design, type = "quantile")
 \dontshow{\}) # examplesIf}
 }

@@ -2,7 +2,7 @@
 % Please edit documentation in R/acs-read.R
 \name{read_acs}
 \alias{read_acs}
-\title{Read a table from data.census.gov}
+\title{Read an American Community Survey table}
 \usage{
 read_acs(file, ..., decimal = NULL, encoding = NULL)
 }
@@ -16,13 +16,16 @@ read_acs(file, ..., decimal = NULL, encoding = NULL)
 \item{encoding}{A string, for a file that is neither Unicode nor Windows-1252.}
 }
 \value{
-A data frame. Its attribute \code{labels} is a character vector named by column, and \code{codes}
-a data frame of each \code{code}, its \code{meaning} and its \code{count}.
+A data frame of class \code{areawise_acs}. Its last column, \code{FIPS}, is \code{GEO_ID} without the
+prefix, or else the API's columns of geography joined. Its attribute \code{labels} is a character
+vector named by column, and \code{codes} a data frame of each \code{code}, its \code{meaning} and its \code{count}
+in the file. Both survive subsetting.
 }
 \description{
-Reads the \code{-Data.csv} file of an American Community Survey download. Estimates (\verb{_001E}) and
-margins of error (\verb{_001M}) become numbers; ids and everything else stay text. One message counts
-the codes that were found.
+Reads the \code{-Data.csv} file of a download from data.census.gov, a saved answer of the Census API
+(JSON), or a table-based summary file (\code{.dat}). Estimates (\verb{_001E} or \verb{_E001}) and margins of
+error (\verb{_001M} or \verb{_M001}) become numbers; ids and everything else stay text. One message counts
+the codes that were found, and says if the table mixes kinds of geography.
 }
 \details{
 \tabular{lll}{
@@ -32,14 +35,20 @@ the codes that were found.
    \verb{***}, -333333333 \tab No margin: the median lies in an open-ended interval \tab \code{NA} \cr
    \code{N}, -999999999 \tab Too few cases to publish \tab \code{NA} \cr
    \code{(X)}, -888888888 \tab Not applicable \tab \code{NA} \cr
-   \code{null}, an empty cell \tab No value \tab \code{NA} \cr
+   \code{null}, \code{.}, an empty cell \tab No value \tab \code{NA} \cr
    \verb{250,000+}, \verb{2,500-} \tab Censored \tab The bound \cr
+   250001, 2499, a year of 0 \tab Stand-ins for censored medians \tab 250000, 2500, 1939 \cr
 }
 
 
 A column with censored values is followed by \verb{<name>_censored}, which is \code{"above"}, \code{"below"} or
 \code{NA}. They have no margin, so a fit treats those areas as unsampled, and its regression estimate
 ignores the bound. A code in an annotation column (\verb{_001EA}, \verb{_001MA}) overrides the number.
+
+Any number beside a margin of \verb{***} or -333333333 is a stand-in. One that ends in neither 01 nor
+99 is kept as its own bound, on the side where it lies in its column (\code{"unknown"} if nothing
+shows), and a year in two digits becomes \code{NA}. Without their margins, stand-ins are found only in
+the main tables of median income, rent, value and year.
 
 A copy saved by a spreadsheet reads the same: with a byte-order mark, in UTF-16 or Windows-1252,
 with semicolons or tabs, decimal commas or thousands separators, blank rows, a title, or no label

@@ -416,6 +416,17 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// cpp_replicate_areas
+Rcpp::List cpp_replicate_areas(const Rcpp::List& records, const Rcpp::List& control);
+RcppExport SEXP _areawise_cpp_replicate_areas(SEXP recordsSEXP, SEXP controlSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type records(recordsSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type control(controlSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_replicate_areas(records, control));
+    return rcpp_result_gen;
+END_RCPP
+}
 
 static const R_CallMethodDef CallEntries[] = {
     {"_areawise_cpp_quadrature", (DL_FUNC) &_areawise_cpp_quadrature, 4},
@@ -450,6 +461,7 @@ static const R_CallMethodDef CallEntries[] = {
     {"_areawise_cpp_column_cdf", (DL_FUNC) &_areawise_cpp_column_cdf, 3},
     {"_areawise_cpp_orthogonalise", (DL_FUNC) &_areawise_cpp_orthogonalise, 2},
     {"_areawise_cpp_regression_at", (DL_FUNC) &_areawise_cpp_regression_at, 3},
+    {"_areawise_cpp_replicate_areas", (DL_FUNC) &_areawise_cpp_replicate_areas, 2},
     {NULL, NULL, 0}
 };
 

@@ -31,3 +31,13 @@ expect_converged <- function(fit) {
 }
 
 check <- function(diagnosis, name) diagnosis$checks[diagnosis$checks$check == name, ]
+
+# The first call that a condition's hints quote.
+advised_code <- function(condition) {
+  hints <- sub("^[^\n]*", "", conditionMessage(condition))
+  str2lang(regmatches(hints, regexec("`([a-z.]+[(].*?[)])`", hints, perl = TRUE))[[1]][2])
+}
+
+follow_advice <- function(condition, data = NULL) {
+  eval(advised_code(condition), data, parent.frame())
+}

@@ -1,33 +1,137 @@
-api_designs <- function() {
-  skip_if_not_installed("survey")
-  api <- function(name) package_data("api", "survey", name)
-  stratified <- survey::svydesign(~1, strata = ~stype, fpc = ~fpc, data = api("apistrat"))
-  clustered <- survey::svydesign(~dnum, weights = ~pw, fpc = ~fpc, data = api("apiclus1"))
-  two_stage <- survey::svydesign(~ dnum + snum, fpc = ~ fpc1 + fpc2, data = api("apiclus2"))
-  totals <- data.frame(stype = c("E", "H", "M"), Freq = c(4421, 755, 1018))
-  list(
-    stratified = stratified, clustered = clustered, two_stage = two_stage,
-    jackknife = survey::as.svrepdesign(clustered), replicated = survey::as.svrepdesign(stratified),
-    calibrated = survey::postStratify(two_stage, ~stype, totals)[two_stage$variables$api99 > 500, ]
-  )
-}
-
 test_that("estimates and variances are those of svyby", {
   for (design in api_designs()) {
     for (outcome in c(~api00, ~enroll, ~ as.numeric(awards == "Yes"))) {
-      ours <- quietly(direct_estimates(outcome, ~cname, design))
-      peer <- suppressWarnings(
-        survey::svyby(outcome, ~cname, design, survey::svymean, na.rm = TRUE)
-      )
-      rows <- match(ours$area, peer$cname)
+      ours <- expect_as_svyby(design, outcome, ~cname, na.rm = TRUE)
       ok <- ours$flag == "ok"
-      expect_equal(ours$estimate[ours$n > 0], unname(coef(peer))[rows][ours$n > 0])
-      expect_close(ours$se[ok], survey::SE(peer)[rows][ok])
       expect_true(all(is.na(ours$variance[!ok])) && all(ours$se[ok] > 1e-6))
     }
     overall <- coef(survey::svymean(outcome, design))
     expect_close(weighted.mean(ours$estimate, ours$weight), overall)
   }
+})
+
+test_that("totals, ratios, quantiles and design effects are those of svyby", {
+  design <- clustered_design()
+  designs <- c(list(design, calibrations$raked(design)), replicated_designs()[c(1, 4, 5)])
+  for (design in designs) {
+    expect_as_svyby(design, ~y, ~area, survey::svytotal, list(type = "total"))
+    expect_as_svyby(design, ~y, ~area, survey::svyratio, list(denominator = ~x), denominator = ~x)
+    expect_as_svyby(
+      design, ~y, ~age, survey::svyquantile, list(probability = 0.3), quantiles = 0.3
+    )
+    peer <- survey::svyby(~y, ~age, design, survey::svymean, deff = TRUE)
+    expect_close(direct_estimates(~y, ~age, design)$deff, survey::deff(peer))
+  }
+  counts <- direct_estimates(~ 1 + 0 * y, ~age, design, type = "total")
+  expect_identical(counts$flag, rep("ok", 3))
+  expect_close(counts$estimate, counts$weight)
+  shares <- direct_estimates(~ x * (y > 50), ~age, design, denominator = ~x)
+  expect_close(shares$n_eff, with(shares, estimate * (1 - estimate) / variance))
+  none <- quietly(direct_estimates(~y, ~age, design, denominator = ~ x * (age > 1)))
+  expect_identical(is.na(none$estimate), none$flag == "degenerate")
+  expect_identical(none$flag, c("degenerate", "ok", "ok"))
+  expect_refused(direct_estimates(~y, ~age, design, type = "ratio"), "argument", "denominator")
+  expect_warned(
+    direct_estimates(~y, ~age, design, type = "mean", probability = 0.3), "ignored_argument"
+  )
+})
+
+test_that("weights that average one give the design effect with replacement", {
+  design <- clustered_design(transform(clustered_records(), w = w / mean(w)))
+  peer <- survey::svyby(~y, ~age, design, survey::svymean, deff = "replace")
+  expect_close(direct_estimates(~y, ~age, design)$deff, peer$DEff.y)
+})
+
+test_that("the common designs are done in one pass, and agree with survey in every area", {
+  records <- transform(clustered_records(), clusters = 3 + stratum, size = 8 + psu, unit = 1:320)
+  staged <- survey::svydesign(
+    ~ psu + unit, strata = ~stratum, fpc = ~ clusters + size, data = records
+  )
+  plain <- clustered_design()
+  lonely <- clustered_design(subset(records, psu != 40))
+  designs <- c(
+    lapply(calibrations, function(calibrate) calibrate(plain)),
+    list(staged, subset(staged, x > 0.3), lonely, calibrations$cells(lonely)),
+    list(subset(calibrations$regression(calibrations$raked(staged)), x > 0.3))
+  )
+  withr::local_options(survey.lonely.psu = "adjust")
+  for (design in designs) {
+    table <- expect_as_svyby(design, ~y, ~area)
+    found <- survey_records(design, list(formula = ~y), ~area)
+    joint <- joint_variances(design, found, mean_statistic(found, found$y))
+    expect_close(joint[table$flag == "ok"], table$variance[table$flag == "ok"])
+  }
+  for (rule in c("adjust", "average", "remove", "certainty")) {
+    withr::local_options(survey.lonely.psu = rule)
+    expect_as_svyby(lonely, ~y, ~area, survey::svytotal, list(type = "total"))
+  }
+  withr::local_options(survey.lonely.psu = "fail")
+  expect_refused(direct_estimates(~y, ~area, lonely), "survey", "lonely.psu")
+})
+
+test_that("pps and two-phase designs work", {
+  skip_if_not_installed("survey")
+  counties <- transform(package_data("election", "survey", "election_pps"), g = 1:4)
+  for (pps in list(survey::HR(), "brewer", "overton")) {
+    expect_as_svyby(survey::svydesign(~1, fpc = ~p, data = counties, pps = pps), ~Bush, ~g)
+  }
+  records <- transform(clustered_records(), id = 1:320, kept = c(TRUE, FALSE), p = 0.5)
+  records$y[!records$kept] <- NA
+  for (method in c("full", "approx")) {
+    design <- survey::twophase(list(~id, ~id), subset = ~kept, data = records, method = method)
+    table <- expect_as_svyby(design, ~y, ~area)
+    expect_identical(sum(table$n), 160L)
+    expect_as_svyby(design, ~y, ~area, survey::svytotal, list(type = "total"))
+  }
+})
+
+test_that("a design in a database works, until it is closed", {
+  for (package in c("survey", "RSQLite")) skip_if_not_installed(package)
+  records <- transform(clustered_records(), r1 = w * (psu %% 2), r2 = w * (1 - psu %% 2))
+  file <- withr::local_tempfile()
+  connection <- DBI::dbConnect(RSQLite::SQLite(), file)
+  DBI::dbWriteTable(connection, "records", records)
+  DBI::dbDisconnect(connection)
+  stored <- list(data = "records", dbtype = "SQLite", dbname = file)
+  makers <- list(
+    function(...) survey::svydesign(~psu, strata = ~stratum, weights = ~w, ...),
+    function(...) survey::svrepdesign(weights = ~w, repweights = "r[12]", type = "BRR", ...)
+  )
+  areas <- 1:16
+  estimates <- function(design) {
+    quietly(direct_estimates(~z, ~ factor(area, areas), update(subset(design, x > 0.2), z = 2 * y)))
+  }
+  for (make in makers) {
+    design <- suppressWarnings(do.call(make, stored))
+    in_memory <- suppressWarnings(make(data = records))
+    expect_equal(suppressWarnings(estimates(design)), estimates(in_memory))
+    close(design)
+    expect_refused(direct_estimates(~y, ~area, design), "survey", "open[(]design[)]")
+  }
+})
+
+test_that("a design in srvyr's layout works, and its groups are the areas", {
+  design <- wrapped <- clustered_design()
+  class(wrapped) <- c("grouped_svy", "tbl_svy", class(design))
+  attr(wrapped$variables, "groups") <- data.frame(age = 1:3, .rows = NA)
+  expect_identical(direct_estimates(~y, design = wrapped), direct_estimates(~y, ~age, design))
+  expect_warned(direct_estimates(~y, ~sex, wrapped), "ignored_argument", "`age`")
+  class(wrapped) <- c("tbl_lazy_svy", class(wrapped))
+  expect_refused(direct_estimates(~y, ~age, wrapped), "argument", "database")
+})
+
+test_that("ids keep their type", {
+  design <- clustered_design(transform(clustered_records(), day = as.Date("2020-01-01") + age))
+  ids <- function(by) quietly(direct_estimates(~y, by, design))$area
+  expect_identical(ids(~area), 1:15)
+  expect_identical(ids(~ factor(area, 16:1)), 16:1)
+  expect_identical(ids(~ I(1e5 * age)), 1e5 * 1:3)
+  expect_identical(ids(~ factor(age, labels = 7:9)), c("7", "8", "9"))
+  expect_identical(ids(~day), as.Date("2020-01-01") + 1:3)
+  crossed <- direct_estimates(~y, ~ sex + age, design)
+  expect_identical(crossed$area, paste(1:2, rep(1:3, each = 2), sep = ":"))
+  expect_identical(crossed$area, paste(crossed$sex, crossed$age, sep = ":"))
+  expect_identical(crossed$sex, rep(1:2, 3))
 })
 
 test_that("sizes, degrees of freedom and flags describe the sample", {

@@ -30,7 +30,8 @@ test_that("every code gets its meaning, in one message", {
     GEO_ID = cells[-(1:2), 1], NAME = cells[-(1:2), 2],
     B19013_001E = c(1234567, 250000, 2500, NA, 41000, NA),
     B19013_001E_censored = c(NA, "above", "below", NA, NA, NA),
-    B19013_001M = c(1200, NA, NA, NA, 0, 0), DP03_0009PE = c(4.5, NA, NA, NA, NA, 0)
+    B19013_001M = c(1200, NA, NA, NA, 0, 0), DP03_0009PE = c(4.5, NA, NA, NA, NA, 0),
+    FIPS = c("35013", "01001", "35015", "35017", "35019", "35021")
   ))
   expect_identical(attr(original, "labels"), setNames(cells[2, ], cells[1, ]))
   messages <- capture_messages(read_lines(as_lines(cells)))
@@ -64,6 +65,51 @@ test_that("an annotation overrides its number", {
   table <- quietly(read_lines(c(lines, "b,5,null,2,null")))
   expect_identical(table$B1_001E, c(250000, 5))
   expect_identical(table$B1_001MA, c("***", NA))
+})
+
+test_that("the API's JSON reads as the same table", {
+  quoted <- array(encodeString(cells, quote = "\""), dim(cells))[-2, ]
+  quoted[quoted == "\"null\""] <- "null"
+  quoted[2, 2:3] <- c("\"Do\\u00f1a Ana County, New Mexico\"", "1234567")
+  rows <- sprintf("[%s]", apply(cbind(quoted, quoted[, 2]), 1, paste, collapse = ","))
+  for (gap in c(",", ",\n", " ,\r\n\n  ")) {
+    table <- quietly(read_lines(sprintf("[%s]", paste(rows, collapse = gap))))
+    expect_identical(lapply(table, identity), lapply(original, identity))
+  }
+  tracts <- read_lines(c(
+    '[["B1_001E","state","county","tract"],', '["5","01","001","020100"],',
+    '["6","01","003","020100"]]'
+  ))
+  expect_identical(tracts$FIPS, c("01001020100", "01003020100"))
+  expect_refused(read_lines(c('[["B1_001E"],', '["5"],')), "file", "Line 2.*breaks off")
+  expect_refused(read_lines(c('[["B1_001E"],', '["5" "6"]]')), "file", "Line 2.*JSON")
+  expect_refused(read_lines('{"error": "unknown variable"}'), "file", "array of rows")
+})
+
+test_that("a summary file is read, and its stand-ins become bounds", {
+  lines <- c(
+    "GEO_ID|B19013_E001|B19013_M001|B25035_E001|B25035_M001|B01002_E001|B01002_M001",
+    "1400000US01001020100|60208|21458|1975|4|40.5|2",
+    "1400000US01001020200|250001|-333333333|0|-333333333|85|-333333333",
+    "1400000US01001020300|2499|-333333333|19|-333333333|-666666666|-333333333",
+    "0500000US01001|2499|300|1939|-333333333|.|-555555555"
+  )
+  expect_message(table <- read_lines(lines), "1 x `250001`: censored above.*mixes 2 kinds")
+  expect_identical(lapply(table, identity)[-1], list(
+    B19013_E001 = c(60208, 250000, 2500, 2499), B19013_E001_censored = c(NA, "above", "below", NA),
+    B19013_M001 = c(21458, NA, NA, 300), B25035_E001 = c(1975, 1939, NA, 1939),
+    B25035_E001_censored = c(NA, "below", "above", "below"), B25035_M001 = c(4, NA, NA, NA),
+    B01002_E001 = c(40.5, 85, NA, NA), B01002_E001_censored = c(NA, "above", NA, NA),
+    B01002_M001 = c(2, NA, NA, 0), FIPS = c("01001020100", "01001020200", "01001020300", "01001")
+  ))
+  alone <- quietly(read_lines(c("GEO_ID,B19013_001E,B01003_001E", "a,250001,2499")))
+  expect_identical(c(alone$B19013_001E, alone$B01003_001E), c(250000, 2499))
+})
+
+test_that("labels survive subsetting", {
+  parts <- list(original[c(1, 3)], original[1:2, c(1, 3)], subset(original, NAME > "d", c(1, 3)))
+  for (part in parts) expect_identical(attr(part, "labels"), attr(original, "labels")[c(1, 3)])
+  expect_identical(original[, "NAME"], original$NAME)
 })
 
 test_that("what is ambiguous or broken names its cause", {

@@ -1,0 +1,38 @@
+# A censored median is a bound, or a stand-in for one, and not a value.
+warn_if_censored <- function(frame) {
+  data <- frame$data
+  response <- all.vars(frame$terms[[2]])
+  for (name in all.vars(frame$terms)) {
+    values <- .subset2(data, name)
+    if (!is.numeric(values)) next
+    rows <- censored_rows(values, name, data, name %in% response)
+    if (length(rows) == 0) next
+    # An unsampled area's estimate is never read.
+    rows <- intersect(rows, if (name %in% response) frame$used else available_rows(frame))
+    if (length(rows) > 0) {
+      problem <- sprintf("`%s` is a censored median (%s)", name, list_values(unique(values[rows])))
+      warn_areas(
+        "censored", paste(literal(problem), "in %s, but is used as a value."), frame$area[rows],
+        if (name %in% response) {
+          "Set these estimates to NA, so that the areas count as unsampled."
+        } else {
+          "`read_acs()` gives the bound in its place. A year of 0 means 1939 or earlier."
+        }
+      )
+    }
+  }
+}
+
+# A covariate at its bound is a fair proxy, so only a stand-in counts there.
+censored_rows <- function(values, name, data, is_response) {
+  marked <- .subset2(data, paste0(name, "_censored"))
+  if (!is.null(marked)) {
+    return(if (is_response) which(!is.na(marked)))
+  }
+  if (grepl("^[BC][0-9]{5}", name)) {
+    margin <- .subset2(data, margin_name(name))
+    which(is_stand_in(values, name, if (is.null(margin)) NA else margin))
+  } else if (max(values, 0, na.rm = TRUE) == median_stand_ins$income[2]) {
+    which(values %in% median_stand_ins$income)
+  }
+}

@@ -1,0 +1,72 @@
+# The kinds of design, brought to the survey package's own with their variables in memory.
+
+known_designs <- c("survey.design2", "svyrep.design", "pps", "twophase", "twophase2")
+
+is_two_phase <- function(design) inherits(design, c("twophase", "twophase2"))
+
+check_design <- function(design) {
+  if (missing(design)) design <- NULL
+  if (inherits(design, "tbl_lazy_svy")) {
+    stop_areawise(
+      "argument", "This srvyr design keeps its records in a database, which is not read here.",
+      "Call `dplyr::collect()` on the table before `as_survey()`."
+    )
+  }
+  if (inherits(design, "svyimputationList")) {
+    stop_areawise(
+      "argument", "`design` holds several imputations.",
+      "Call once for each of `design$designs`, and combine the results by Rubin's rules."
+    )
+  }
+  if (!inherits(design, known_designs)) {
+    makers <- "a design from `svydesign()`, `svrepdesign()`, `twophase()` or srvyr"
+    stop_argument("design", makers, design)
+  }
+}
+
+# `by`, which a grouped srvyr design can supply.
+design_groups <- function(by, design) {
+  groups <- setdiff(names(attr(design$variables, "groups")), ".rows")
+  if (length(groups) == 0) {
+    return(by)
+  }
+  if (is.null(by)) {
+    return(stats::reformulate(sprintf("`%s`", groups), env = baseenv()))
+  }
+  if (inherits(by, "formula") && !all(groups %in% all.vars(by))) {
+    warn_areawise(
+      "ignored_argument", sprintf("The design's grouping by %s has no effect.", list_names(groups)),
+      "Add it to `by`, or call `ungroup()` first."
+    )
+  }
+  by
+}
+
+plain_design <- function(design, names) {
+  if (inherits(design, "DBIsvydesign")) design <- fetch_variables(design, names)
+  wrappers <- c("tbl_svy", "grouped_svy", "tbl", "DBIsvydesign", "DBIrepdesign")
+  class(design) <- setdiff(class(design), wrappers)
+  design
+}
+
+# A subset that keeps every record is the survey package's only public way to load columns.
+fetch_variables <- function(design, names) {
+  withCallingHandlers(
+    {
+      stored <- intersect(names, dimnames(design)[[2]])
+      every <- as.call(c(function(x, ...) rep(TRUE, length(x)), lapply(stored, as.symbol)))
+      suppressWarnings(do.call(subset, list(design, every)))
+    },
+    error = function(error) {
+      stop_areawise(
+        "survey", paste("Cannot read the design's database:", conditionMessage(error)),
+        "Check the names of its columns. If it is closed, call `design <- open(design)`."
+      )
+    }
+  )
+}
+
+design_data <- function(design) {
+  variables <- if (is_two_phase(design)) design$phase1$sample$variables else design$variables
+  as_plain_data(variables, "design")
+}
