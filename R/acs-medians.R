@@ -2,19 +2,25 @@
 # summary files write a number just beyond the bound, and a code in the margin.
 
 median_stand_ins <- list(
-  income = c(2499, 250001), rent = c(99, 3501), value = c(9999, 2000001), year = 0
+  income = c(2499, 250001), rent = c(99, 2001, 3501), value = c(9999, 1000001, 2000001), year = 0
 )
+
+# As the largest value of a column, whatever its table.
+unmistakable_stand_ins <- c(250001, 1000001, 2000001)
 
 median_tables <- c(
   B19013 = "income", B19049 = "income", B19113 = "income", B19202 = "income", B25119 = "income",
-  B25064 = "rent", B25077 = "value", B25035 = "year", B25037 = "year", B25039 = "year"
+  B25058 = "rent", B25064 = "rent", B25077 = "value", B25035 = "year", B25037 = "year",
+  B25039 = "year"
 )
 
 median_kind <- function(name) unname(median_tables[substr(name, 1, 6)])
 
 # Without a margin, only the commonest tables' stand-ins are known.
 is_stand_in <- function(values, name, margin) {
-  known <- values %in% unlist(median_stand_ins[median_kind(name)]) & is.na(margin)
+  listed <- c(unlist(median_stand_ins[median_kind(name)]), unmistakable_stand_ins)
+  ends <- c(min(values[values >= 0], Inf, na.rm = TRUE), max(values, 0, na.rm = TRUE))
+  known <- values %in% intersect(listed, ends) & is.na(margin)
   !is.na(values) & (known | margin %in% censored_margin_code)
 }
 

@@ -8,29 +8,33 @@ is_acs_margin <- function(names) grepl("(M|_M[0-9]{3})$", names)
 
 margin_name <- function(names) sub("E$", "M", sub("_E([0-9]{3})$", "_M\\1", names))
 
-# The API's columns of geography, in the order in which they make up a FIPS code.
+# The API's columns of geography and their digits, in the order in which they make up a FIPS code.
 fips_parts <- c(
-  "state", "county", "county subdivision", "tract", "block group", "place",
-  "congressional district", "public use microdata area", "school district (elementary)",
-  "school district (secondary)", "school district (unified)",
-  "state legislative district (upper chamber)", "state legislative district (lower chamber)"
+  state = 2, county = 3, `county subdivision` = 5, tract = 6, `block group` = 1, place = 5,
+  `congressional district` = 2, `public use microdata area` = 5,
+  `school district (elementary)` = 5, `school district (secondary)` = 5,
+  `school district (unified)` = 5, `state legislative district (upper chamber)` = 3,
+  `state legislative district (lower chamber)` = 3
 )
 
 # These have codes of their own, even where the API names a state beside them.
 national_geographies <- c(
-  "zip code tabulation area", "metropolitan statistical area/micropolitan statistical area"
+  `zip code tabulation area` = 5, `metropolitan statistical area/micropolitan statistical area` = 5
 )
 
 # NULL if the table does not say.
 fips_codes <- function(cells) {
-  if ("GEO_ID" %in% colnames(cells)) {
-    fips <- id_spellings$`a Census prefix`$off(unname(cells[, "GEO_ID"]))
+  whole <- intersect(c("GEO_ID", "ucgid"), colnames(cells))
+  if (length(whole) > 0) {
+    fips <- id_spellings$`a Census prefix`$off(unname(cells[, whole[1]]))
     return(replace(fips, fips == "", NA))
   }
-  parts <- intersect(national_geographies, colnames(cells))
-  if (length(parts) == 0) parts <- intersect(fips_parts, colnames(cells))
+  parts <- national_geographies[names(national_geographies) %in% colnames(cells)]
+  if (length(parts) == 0) parts <- fips_parts[names(fips_parts) %in% colnames(cells)]
   if (length(parts) > 0) {
-    fips <- do.call(paste0, lapply(parts, function(part) cells[, part]))
+    fips <- do.call(paste0, lapply(names(parts), function(name) {
+      paste0(strrep("0", pmax(parts[[name]] - nchar(cells[, name]), 0)), cells[, name])
+    }))
     # Some other level lies below these.
     if (!anyDuplicated(fips)) fips
   }

@@ -22,8 +22,9 @@
 #'
 #' Any number beside a margin of `***` or -333333333 is a stand-in. One that ends in neither 01 nor
 #' 99 is kept as its own bound, on the side where it lies in its column (`"unknown"` if nothing
-#' shows), and a year in two digits becomes `NA`. Without their margins, stand-ins are found only in
-#' the main tables of median income, rent, value and year.
+#' shows), and a year in two digits becomes `NA`. Without their margins, stand-ins other than
+#' 250001, 1000001 and 2000001 are found only in the main tables of median income, rent, value and
+#' year.
 #'
 #' A copy saved by a spreadsheet reads the same: with a byte-order mark, in UTF-16 or Windows-1252,
 #' with semicolons or tabs, decimal commas or thousands separators, blank rows, a title, or no label

@@ -51,6 +51,8 @@ parse_acs_values <- function(text, table, decimal) {
 plain_spelling <- function(text) {
   text <- gsub("^(\u00b1|\\+/-) ?|[$%]", "", chartr("\u2212\u2013", "--", text))
   text <- gsub("(?<=[0-9])[ '\u00a0\u2009\u202f\u2019](?=[0-9]{3})", "", text, perl = TRUE)
+  text <- sub("^([2-9]{3}[.,]?[2-9]{3}[.,]?[2-9]{3})-$", "-\\1", text)
+  text <- sub("^-([2-9])[.,]([2-9]{8})0*[eE][+]?0*8$", "-\\1\\2", text)
   coded <- grepl("^-([2-9])\\1\\1[.,]?\\1{3}[.,]?\\1{3}([.,]0+)?$", text)
   text[coded] <- substr(gsub("[.,]", "", text[coded]), 1, 10)
   replace(text, text == "", "(empty)")

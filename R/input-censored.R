@@ -29,10 +29,21 @@ censored_rows <- function(values, name, data, is_response) {
   if (!is.null(marked)) {
     return(if (is_response) which(!is.na(marked)))
   }
-  if (grepl("^[BC][0-9]{5}", name)) {
+  if (grepl("^[A-Z]+[0-9]+[A-Z]*_", name) && is_acs_measure(name)) {
     margin <- .subset2(data, margin_name(name))
-    which(is_stand_in(values, name, if (is.null(margin)) NA else margin))
-  } else if (max(values, 0, na.rm = TRUE) == median_stand_ins$income[2]) {
-    which(values %in% median_stand_ins$income)
+    return(which(is_stand_in(values, name, if (is.null(margin)) NA else margin)))
   }
+  top <- max(values, 0, na.rm = TRUE)
+  if (top %in% unmistakable_stand_ins) {
+    which(values %in% c(top, 2499, 9999))
+  } else if (top %in% 1950:2100 && !any(values != 0 & values < 1939, na.rm = TRUE)) {
+    which(values == 0)
+  }
+}
+
+# The rows in which the direct estimate is, or may well be, censored.
+censored_estimates <- function(formula, data, direct) {
+  columns <- Filter(is.numeric, data[intersect(all.vars(formula[[2]]), names(data))])
+  marked <- Map(censored_rows, columns, names(columns), list(data), TRUE)
+  union(unlist(marked), which(direct %in% unlist(median_stand_ins) & direct > 0))
 }

@@ -4,13 +4,15 @@ controlled_code <- -555555555
 census_codes <- -111111111 * c(2, 3, 5, 6, 8, 9)
 runs_of_nines <- c(10^(2:12) - 1, 10^(2:7) - 0.1, 10^(2:7) - 0.01)
 negative_codes <- c(-runs_of_nines, -888, -8888, census_codes)
-# Files that have several kinds of missing value count down from the run.
-positive_codes <- c(9, runs_of_nines, 10^(4:12) - 2, 10^(4:12) - 3, 10^(4:12) - 4)
+# Files that have several kinds of missing value count down from the run, or repeat another digit.
+companion_codes <- c(7, 8, outer(10^(2:12) - 1, 1:3, "-"), outer((10^(2:12) - 1) / 9, 6:8))
+positive_codes <- c(9, runs_of_nines, companion_codes)
 
 missing_label <- paste0(
-  "^\\W*(n\\W?a|niu|dk|\\.)\\W*$|\\bn/a\\b|\\bniu\\b|missing|unknown|refus|suppress|^blank|",
-  "(n.t|not) know|no (answer|response)|inapplicable|",
-  "not (applicable|available|ascertained|asked|answered|in universe|reported|stated)"
+  "^\\W*(n\\W?a|\\.)\\W*$|\\b(n/a|niu|dk|skip(ped)?|blank|invalid)\\b|(?<!not |non|non-)missing|",
+  "unknown|undetermined|refus|declined|suppress|inapplicable|non-?response|prefer not|",
+  "(n.t|not) know|no (answer|response|data)|not (applicable|available|ascertained|asked|",
+  "answered|determined|in universe|reported|stated|sure)"
 )
 
 # The value labels that mark a missing value and occur in the column, or NULL.
@@ -18,8 +20,8 @@ missing_labels <- function(values, labels = attr(values, "labels", exact = TRUE)
   if (!is.numeric(labels)) {
     return(NULL)
   }
-  labels <- labels[grepl(missing_label, names(labels), ignore.case = TRUE) & !is.na(labels)]
-  labels <- labels[labels %in% values]
+  labels <- labels[grepl(missing_label, names(labels), ignore.case = TRUE, perl = TRUE)]
+  labels <- labels[!is.na(labels) & labels %in% values]
   if (length(labels) > 0) labels
 }
 
@@ -45,7 +47,9 @@ check_codes <- function(values, name, ids, source = as.symbol(name), handled = N
   nines <- far_nines(values[!values %in% labels])
   codes <- unique(c(labels, negative$codes, nines$codes))
   if (length(codes) > 0) {
-    certain <- negative$certain || as_numbers && (length(labels) > 0 || nines$certain)
+    # "None or not applicable" may be a true zero.
+    labelled <- !all(grepl("\\b(none|zero)\\b", names(labels), ignore.case = TRUE))
+    certain <- negative$certain || as_numbers && (labelled || nines$certain)
     report <- if (certain) stop_areas else warn_areas
     problem <- sprintf("`%s` holds %s, in", name, describe_codes(codes, labels))
     report(
@@ -73,10 +77,11 @@ far_nines <- function(values) {
   coded <- values %in% positive_codes
   rest <- max(values[!coded], 0, na.rm = TRUE)
   codes <- unique(values[coded])
-  if (9 %in% codes && !all(is_whole(values) | is.na(values))) codes <- setdiff(codes, 9)
+  if (!all(is_whole(values) | is.na(values))) codes <- codes[codes > 9]
   long <- codes > 1000
   # Where the rest are all zero, only a long run stands out.
   codes <- codes[codes > ifelse(long, 1.5, 3) * rest & (long | rest > 0)]
+  if (all(codes %in% companion_codes & codes < 1000)) codes <- NULL
   list(codes = codes, certain = any(codes > max(1000, 3 * rest)))
 }
 
@@ -119,7 +124,7 @@ check_source_codes <- function(expressions, results, data, ids) {
     values[!Reduce(`|`, lapply(users, stats::complete.cases))] <- NA
     handled <- Reduce(intersect, lapply(expressions[using], compared_numbers))
     # As a category, "Refused" is as good as any other; and I(x) vouches for the values.
-    as_is <- vapply(expressions[using], identical, logical(1), call("I", as.symbol(name)))
+    as_is <- inherits(values, "AsIs") | vapply(expressions[using], is_vouched, logical(1), name)
     categories <- vapply(users, function(x) is.factor(x) || is.character(x), logical(1))
     if (all(as_is | categories)) {
       handled <- c(handled, vouched_codes(values))
@@ -138,6 +143,11 @@ check_expression_codes <- function(expressions, results, data, ids) {
     handled <- if (rlang::is_call(expressions[[j]], "I")) vouched_codes(results[[j]])
     check_codes(results[[j]], names(results)[j], ids, expressions[[j]], handled)
   }
+}
+
+is_vouched <- function(expression, name) {
+  !name %in% all.vars(expression) || identical(expression, call("I", as.symbol(name))) ||
+    is.call(expression) && all(vapply(as.list(expression)[-1], is_vouched, logical(1), name))
 }
 
 vouched_codes <- function(values) c(positive_codes, missing_labels(values))

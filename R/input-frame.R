@@ -10,9 +10,11 @@ area_frame <- function(formula, data, columns, moe_level, zero_variance, respons
   data <- as_plain_data(data)
   frame <- identified_frame(data, columns$area)
   area <- frame$area
-  variables <- checked_variables(formula, data, area)
+  frame$data <- with_named_vectors(data, formula, area)
+  variables <- checked_variables(formula, frame$data, area)
   direct <- direct_estimate_column(variables, area)
   precision <- resolve_precision(columns, data, direct, area, moe_level, zero_variance)
+  precision$censored <- function() censored_estimates(formula, data, direct)
   response <- response_for(precision)
   proportions <- !is.null(precision$n_eff) && !is_poisson(response)
   range <- if (proportions) c(0, response$per) else scale_of(response)$range

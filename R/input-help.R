@@ -6,8 +6,8 @@
 #' # Columns
 #'
 #' A column argument takes a bare name (`se = SD`), an expression (`vardir = SD^2`), a string that
-#' names a column, or a vector, which is matched by name if it is named by area. An argument of
-#' your own function can be passed on as it is, or as `{{ column }}`.
+#' names a column, or a vector, which is matched by name if it is named by area, as is one in a
+#' formula. An argument of your own function can be passed on as it is, or as `{{ column }}`.
 #' Tibbles, data.tables, sf objects and labelled columns are read as plain data frames.
 #'
 #' # Cases
@@ -52,8 +52,8 @@
 #' | The Census Bureau's, such as -666666666 | Always | |
 #' | -99, -888, -999 and the like | If no other value is negative | Otherwise, from -888 down |
 #' | One with a label such as "N/A", "NIU" or "Refused" | As a number | In a comparison |
-#' | 9999, 9999998 and the like | Above 3 times the rest | Above 1.5 times the rest |
-#' | 9 among whole numbers, 99, 999 | | Above 3 times the rest |
+#' | 9999, 9999998, 7777 and the like | Above 3 times the rest | Above 1.5 times the rest |
+#' | 9 among whole numbers, 99, 999, and a 98 or 77 beside them | | Above 3 times the rest |
 #'
 #' An expression that tests for a code, as `ifelse(x == 9999, 0, x)` does, may use it. So may
 #' `factor(x)` and `I(x)`, for labels and positive nines. With `zero_variance = "exact"`, a
@@ -62,10 +62,10 @@
 #' # Zero variances
 #'
 #' Rounding error counts as zero: a standard error below 1e-13 of its estimate or of the median one;
-#' one below both 6e-8 of its estimate and 1e-5 of the median standard error; a proportion's `n_eff`
-#' from 1e12 up; and in [smooth_variances()], a variance below 1e-12 of the median. In the
-#' likelihood, variances below about 1e-10 of the median variance are raised to that value; an exact
-#' area still keeps its direct estimate, with an MSE of zero.
+#' one below 1e-10 of the median standard error, or 1e-5 if it is below 6e-8 of its estimate; a
+#' proportion's `n_eff` from 1e12 up; and in [smooth_variances()], a variance below 1e-12 of the
+#' median. In the likelihood, variances below about 1e-10 of the median variance are raised to that
+#' value; an exact area still keeps its direct estimate, with an MSE of zero.
 #'
 #' # Conditions
 #'

@@ -78,7 +78,8 @@ stop_near_ids <- function(ids, partners, sides, class) {
       list_values(partners[1]), paste(differences, collapse = " and "),
       if (is.numeric(ids) != is.numeric(partners)) ", and one is a number, the other text" else ""
     ),
-    sub("{width}", width, remedy, fixed = TRUE), areas = ids
+    c(sub("{width}", width, remedy, fixed = TRUE), "If they are not the same, rename one."),
+    areas = ids
   )
 }
 

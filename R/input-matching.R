@@ -1,5 +1,6 @@
 # A vector from outside the data that is named by area is matched by name.
 in_area_order <- function(values, name, ids, data) {
+  if (is.matrix(values) && ncol(values) == 1) values <- drop(values)
   labels <- names(values)
   if (is.null(labels) || is.null(ids)) {
     return(values)
@@ -22,6 +23,28 @@ in_area_order <- function(values, name, ids, data) {
     )
   }
   values[position]
+}
+
+# The data, with any such vector that the formula uses and that is in another order.
+with_named_vectors <- function(data, formula, ids) {
+  outside <- setdiff(all.vars(formula), names(data))
+  for (name in if (length(outside) > 0) intersect(outside, unindexed_names(formula))) {
+    values <- get0(name, environment(formula) %||% globalenv())
+    if (!is.atomic(values) || NCOL(values) != 1 || NROW(values) < length(ids)) next
+    ordered <- in_area_order(values, name, ids, data)
+    if (!identical(names(ordered), names(drop(values)))) data[[name]] <- unname(ordered)
+  }
+  data
+}
+
+# In `by_state[state]` the user does the matching.
+unindexed_names <- function(expression) {
+  if (!is.call(expression)) {
+    return(all.vars(expression))
+  }
+  if (!rlang::is_call(expression, c("[", "[[", "$"))) {
+    unlist(lapply(as.list(expression)[-1], unindexed_names))
+  }
 }
 
 # fitted() and its like name their values by row, which numeric ids can resemble.

@@ -20,14 +20,15 @@ stop_text <- function(text, name, ids, class = NULL) {
 }
 
 # What people and spreadsheets write in and around a number.
-number_marks <- "[,$% ]"
+number_marks <- "[,$% \u00b1]"
 
 conversion_remedy <- function(text) {
   text <- unique(text[!is.na(text)])
   commas <- grep("^[-$ ]*[0-9.,]*,[0-9.,]*[% ]*$", text, value = TRUE)
   grouped <- grepl("^[-$ ]*[1-9][0-9]{0,2}(,[0-9]{3})+([.][0-9]*)?[% ]*$", commas)
   code <- if (!all(grouped)) {
-    quote(as.numeric(chartr(",", ".", gsub("[.$% ]", "", x))))
+    decimal_points <- any(grepl("[.]([0-9]{0,2}|[0-9]{4,})([^0-9]|$)", text) & grepl("[0-9]", text))
+    bquote(as.numeric(chartr(",", ".", gsub(.(if (decimal_points) "[$% ]" else "[.$% ]"), "", x))))
   } else if (any(grepl(number_marks, trimws(text)) & grepl("[0-9]", text))) {
     bquote(as.numeric(gsub(.(number_marks), "", x)))
   } else {
@@ -41,6 +42,7 @@ conversion_remedy <- function(text) {
       if (length(commas) > 0) paste(", if the commas", reading) else ""
     ),
     if (length(lost) > 0) sprintf("That turns %s into NA.", list_values(lost)),
+    if ("*****" %in% lost) "But \"*****\" is a margin of 0, for `zero_variance = \"exact\"`.",
     "For a file from the Census Bureau, use `read_acs()`."
   )
 }

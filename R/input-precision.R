@@ -97,26 +97,29 @@ usable_standard_errors <- function(precision, direct, model, ids, zero_variance)
     warn_areas(
       "missing_precision",
       sprintf("`%s` is missing for %%s with an estimate: treated as unsampled.", precision$form),
-      ids[unknown], missing_precision_remedy(precision$form, direct[unknown])
+      ids[unknown], missing_precision_remedy(precision, direct, unknown)
     )
   }
   if (length(zero) > 0) se[zero] <- settle_zero_variance(zero_variance, precision$form, ids[zero])
   se
 }
 
-missing_precision_remedy <- function(form, direct) {
-  censored <- unique(direct[direct %in% unlist(median_stand_ins) & direct > 0])
+missing_precision_remedy <- function(precision, direct, rows) {
+  censored <- if (!is.null(precision$censored)) intersect(rows, precision$censored())
+  if (length(censored) == length(rows)) {
+    return("They are censored medians, so that is right: give them no variance.")
+  }
   c(
-    if (form %in% names(precision_forms)) {
+    if (precision$form %in% names(precision_forms)) {
       paste(
         "tidycensus gives NA for a controlled estimate, which has no sampling error. To keep such",
-        sprintf("values, set `%s` to 0 there and give `zero_variance = \"exact\"`.", form)
+        sprintf("values, set `%s` to 0 there and give `zero_variance = \"exact\"`.", precision$form)
       )
     },
+    "`smooth_variances()` can fill in other variances.",
     if (length(censored) > 0) {
-      sprintf("But give %s no margin: it stands for a censored median.", list_values(censored))
-    },
-    "`smooth_variances()` can fill in other variances, unless the estimate is censored."
+      sprintf("But give none to a censored median: %s.", list_values(unique(direct[censored])))
+    }
   )
 }
 

@@ -31,7 +31,7 @@ rounded_zeros <- function(se, direct) {
   zero <- se <= last_digits * pmax(size, stats::median(size[size > 0], na.rm = TRUE), na.rm = TRUE)
   doubtful <- se <= middle_digits * size
   usual <- stats::median(se[!zero & !doubtful], na.rm = TRUE)
-  which(zero | doubtful & se <= 1e-5 * usual)
+  which(zero | se <= ifelse(doubtful, 1e-5, 1e-10) * usual)
 }
 
 # The same for variances without their estimates.

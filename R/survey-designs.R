@@ -24,9 +24,16 @@ check_design <- function(design) {
   }
 }
 
+# The columns behind one of srvyr's groups: itself, or the parts of an interact().
+group_columns <- function(name, variables) {
+  parts <- intersect(names(attr(variables[[name]], "crosswalk")), names(variables))
+  if (length(parts) > 0) parts else name
+}
+
 # `by`, which a grouped srvyr design can supply.
 design_groups <- function(by, design) {
   groups <- setdiff(names(attr(design$variables, "groups")), ".rows")
+  groups <- unlist(lapply(groups, group_columns, design$variables))
   if (length(groups) == 0) {
     return(by)
   }

@@ -26,9 +26,10 @@
 #'
 #' Replicate weights do not name their clusters, so these are found from the weights. Records are in
 #' one cluster if the same replicates leave them out, or if their weights move together, with a
-#' correlation above 0.7. That survives calibration, unless its cells have only a few clusters each.
-#' `df` counts the clusters that move independently, up to the design's own. An area is a census if
-#' its weights are 1 in every replicate, or near 1 in strata that the design marks as taken whole.
+#' correlation above 0.7 (or 0.2, if that holds for the whole area). That survives calibration,
+#' unless there are only a few clusters for each total that is controlled. `df` counts the clusters
+#' that move independently, up to the design's own. An area is a census if its weights are 1 in
+#' every replicate, or near 1 in strata that the design marks as taken whole.
 #'
 #' A quantile is the least value at which the weighted distribution reaches `probability`. Its
 #' standard error is Woodruff's, from a 95% interval on `df` degrees of freedom. An area is
@@ -74,6 +75,11 @@ direct_estimates <- function(formula, by, design, ...,
                              probability = 0.5) {
   check_dots_empty(...)
   check_installed("survey", "for direct estimates")
+  if (missing(by)) by <- NULL
+  if (missing(design) && inherits(by, "tbl_svy")) {
+    design <- by
+    by <- NULL
+  }
   check_design(design)
   given <- c(ratio = !is.null(denominator), quantile = !missing(probability))
   if (missing(type) && any(given)) type <- names(which(given))[1]
@@ -83,7 +89,7 @@ direct_estimates <- function(formula, by, design, ...,
   formulas <- list(formula = if (!missing(formula)) formula)
   if (type == "ratio") formulas["denominator"] <- list(denominator)
   formulas <- Map(check_design_formula, formulas, names(formulas))
-  by <- check_design_formula(design_groups(if (!missing(by)) by, design), "by")
+  by <- check_design_formula(design_groups(by, design), "by")
   design <- plain_design(design, unlist(lapply(c(formulas, by), all.vars)))
   records <- survey_records(design, formulas, by)
   records$probability <- check_number(probability, "probability", "between 0 and 1", is_fraction)

@@ -85,6 +85,13 @@ survey_areas <- function(variables, data) {
 
 area_levels <- function(values, expression, data) {
   class(values) <- setdiff(oldClass(values), "AsIs")
+  labels <- missing_labels(values)
+  if (length(labels) > 0) {
+    warn_areawise(
+      "missing_code", sprintf("`by` holds %s, as if an area.", describe_codes(labels, labels)),
+      code_remedy(labels, deparse1(expression, backtick = TRUE))
+    )
+  }
   ids <- levels(values) %||% sort(unique(values))
   ids <- ids[!is.na(ids) & as_text(ids) != ""]
   position <- match(values, ids)

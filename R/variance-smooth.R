@@ -139,6 +139,7 @@ variance_form <- function(settings) {
 }
 
 variance_frame <- function(frame, formula, prepare, columns, moe_level) {
+  frame$data <- with_named_vectors(frame$data, formula, frame$area)
   variables <- checked_variables(formula, frame$data, frame$area)
   frame$direct <- direct_estimate_column(variables, frame$area)
   check_not_negative(frame$direct, names(variables)[1], frame$area)

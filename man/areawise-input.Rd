@@ -9,8 +9,8 @@ by id, and an argument that has no effect gives a warning.
 }
 \section{Columns}{
 A column argument takes a bare name (\code{se = SD}), an expression (\code{vardir = SD^2}), a string that
-names a column, or a vector, which is matched by name if it is named by area. An argument of
-your own function can be passed on as it is, or as \code{{{ column }}}.
+names a column, or a vector, which is matched by name if it is named by area, as is one in a
+formula. An argument of your own function can be passed on as it is, or as \code{{{ column }}}.
 Tibbles, data.tables, sf objects and labelled columns are read as plain data frames.
 }
 
@@ -57,8 +57,8 @@ for named vectors, \code{newdata}, targets, smoothers, maps and compared fits.
    The Census Bureau's, such as -666666666 \tab Always \tab  \cr
    -99, -888, -999 and the like \tab If no other value is negative \tab Otherwise, from -888 down \cr
    One with a label such as "N/A", "NIU" or "Refused" \tab As a number \tab In a comparison \cr
-   9999, 9999998 and the like \tab Above 3 times the rest \tab Above 1.5 times the rest \cr
-   9 among whole numbers, 99, 999 \tab  \tab Above 3 times the rest \cr
+   9999, 9999998, 7777 and the like \tab Above 3 times the rest \tab Above 1.5 times the rest \cr
+   9 among whole numbers, 99, 999, and a 98 or 77 beside them \tab  \tab Above 3 times the rest \cr
 }
 
 
@@ -69,10 +69,10 @@ precision of -555555555, which marks a controlled estimate, is read as zero.
 
 \section{Zero variances}{
 Rounding error counts as zero: a standard error below 1e-13 of its estimate or of the median one;
-one below both 6e-8 of its estimate and 1e-5 of the median standard error; a proportion's \code{n_eff}
-from 1e12 up; and in \code{\link[=smooth_variances]{smooth_variances()}}, a variance below 1e-12 of the median. In the
-likelihood, variances below about 1e-10 of the median variance are raised to that value; an exact
-area still keeps its direct estimate, with an MSE of zero.
+one below 1e-10 of the median standard error, or 1e-5 if it is below 6e-8 of its estimate; a
+proportion's \code{n_eff} from 1e12 up; and in \code{\link[=smooth_variances]{smooth_variances()}}, a variance below 1e-12 of the
+median. In the likelihood, variances below about 1e-10 of the median variance are raised to that
+value; an exact area still keeps its direct estimate, with an MSE of zero.
 }
 
 \section{Conditions}{

@@ -13,6 +13,9 @@ namespace {
 // Across the replicates, two records of one cluster have a correlation of 1, less what calibration
 // takes. No method gives different clusters more than the 0.5 of successive differences.
 constexpr double kSameCluster = 0.7;
+// Heavy calibration can take more, but it leaves different clusters opposed, if anything. So an
+// area is in one cluster if all its records agree this much.
+constexpr double kAllAgree = 0.2;
 // A cluster adds a degree of freedom if the others leave this share of its movement unexplained.
 constexpr double kNewDirection = 0.1;
 // A record that has less than this share of the usual movement has only calibration's.
@@ -58,8 +61,8 @@ struct Movement {
     return (factors.array() == 0 && other.factors.array() > 0.5).any();
   }
 
-  bool shares_cluster(const Movement& other) const {
-    return direction.dot(other.direction) > kSameCluster &&
+  bool follows(const Movement& other, double correlation) const {
+    return direction.dot(other.direction) > correlation &&
            !(is_left_out_without(other) && other.is_left_out_without(*this));
   }
 };
@@ -74,7 +77,7 @@ class ClusterCounter {
     if (zeros != 0 && !patterns_.insert(zeros).second) return;
     // Beyond this, more clusters could hardly add to the directions.
     if (static_cast<Index>(leaders_.size()) > 2 * record.factors.size()) return;
-    const auto leads = [&](const Movement& leader) { return leader.shares_cluster(record); };
+    const auto leads = [&](const Movement& leader) { return record.follows(leader, kSameCluster); };
     if (std::any_of(leaders_.rbegin(), leaders_.rend(), leads)) return;
     Vector rest = record.direction;
     for (const Vector& axis : axes_) rest -= axis.dot(rest) * axis;
@@ -82,10 +85,22 @@ class ClusterCounter {
     leaders_.push_back(std::move(record));
   }
 
-  double clusters() const { return static_cast<double>(leaders_.size()) + (has_still_ ? 1 : 0); }
+  double clusters() const {
+    const std::size_t moving =
+        all_agree() ? std::min<std::size_t>(leaders_.size(), 1) : leaders_.size();
+    return static_cast<double>(moving) + (has_still_ ? 1 : 0);
+  }
   double directions() const { return static_cast<double>(axes_.size()); }
 
  private:
+  bool all_agree() const {
+    for (auto a = leaders_.begin(); a != leaders_.end(); ++a) {
+      const auto agrees = [&](const Movement& b) { return a->follows(b, kAllAgree); };
+      if (!std::all_of(leaders_.begin(), a, agrees)) return false;
+    }
+    return true;
+  }
+
   std::vector<Movement> leaders_;
   std::vector<Vector> axes_;
   std::unordered_set<std::uint64_t> patterns_;

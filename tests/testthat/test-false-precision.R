@@ -24,6 +24,19 @@ test_that("so do Fay weights that are controlled to each area's own total", {
   expect_identical(flags, rep(c("one_cluster", "ok"), c(4, 11)))
 })
 
+test_that("few clusters and many controls leave no false precision", {
+  schools <- transform(api_data("apiclus1"), pair = (match(dnum, unique(dnum)) + 1) %/% 2)
+  schools <- subset(schools, pair < 8)
+  design <- survey::svydesign(~dnum, strata = ~pair, weights = ~pw, data = schools)
+  fay <- survey::as.svrepdesign(design, type = "Fay", fay.rho = 0.5)
+  calibrated <- survey::calibrate(fay, ~ stype + api99, c(6194, 755, 1018, 3914069))
+  alone <- quietly(direct_estimates(~api00, ~cname, design))$flag == "one_cluster"
+  areas <- quietly(direct_estimates(~api00, ~cname, calibrated))
+  # The controls pull one district's weights apart, and then its variance is not small.
+  expect_identical(areas$area[alone != (areas$flag == "one_cluster")], "San Joaquin")
+  expect_gt(min(areas$deff[alone], na.rm = TRUE), 1)
+})
+
 test_that("the real counties that lie in one district are flagged", {
   design <- api_designs()$jackknife
   totals <- data.frame(stype = c("E", "H", "M"), Freq = c(4421, 755, 1018))

@@ -62,3 +62,15 @@ test_that("names that say where a value came from are no fault", {
   numbered <- fay_herriot(y ~ x, transform(areas, id = 1001:1012), v, area = id)
   expect_equal(predict(numbered, transform(areas, id = paste(1001:1012)))[-1], predict(fit)[-1])
 })
+
+test_that("a named vector is matched by name in a formula, and as a matrix", {
+  named <- function(column) rev(setNames(areas[[column]], areas$id))
+  outcome <- named("y")
+  covariate <- named("x")
+  variance <- as.matrix(named("v"))
+  outside <- fay_herriot(outcome ~ I(2 * covariate), areas, variance, area = id)
+  expect_equal(fitted(outside), fitted(fit))
+  expect_equal(fitted(fay_herriot(y ~ covariate[id], areas, v, area = id)), fitted(fit))
+  names(covariate) <- as.numeric(names(covariate))
+  expect_refused(fay_herriot(y ~ covariate, areas, v, area = id), "id_mismatch")
+})

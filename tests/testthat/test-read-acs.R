@@ -52,6 +52,7 @@ test_that("re-saved copies read the same", {
     read_lines(as_lines(with_numbers("1,234,567", "1,200", "4.5"))),
     read_lines(as_lines(with_numbers("1\u00a0234\u00a0567", "\u00b11200", "4.5%"))),
     read_lines(as_lines(replace(cells, cbind(5, 3), "-2500"))),
+    read_lines(as_lines(replace(cells, cbind(8, 3:4), c("-9.99999999E+08", "555555555-")))),
     read_lines(as_lines(replace(with_numbers("1234567", "1.200", "4,5"), cbind(4, 3), "250.000+"))),
     read_lines(c(lines[1:3], "", ",,,,", lines[-(1:3)], "")),
     read_lines(c("Median income, 5\" table", "", lines)), read_lines(lines[-2])
@@ -78,7 +79,7 @@ test_that("the API's JSON reads as the same table", {
   }
   tracts <- read_lines(c(
     '[["B1_001E","state","county","tract"],', '["5","01","001","020100"],',
-    '["6","01","003","020100"]]'
+    '["6",1,3,20100]]'
   ))
   expect_identical(tracts$FIPS, c("01001020100", "01003020100"))
   expect_refused(read_lines(c('[["B1_001E"],', '["5"],')), "file", "Line 2.*breaks off")

@@ -42,7 +42,8 @@ test_that("numbers as text get a conversion that works", {
   amounts <- round(1e5 * areas$truth) + 0.5
   written <- list(
     format(amounts, big.mark = ",", nsmall = 1), factor(amounts), sprintf("$%.1f", amounts),
-    format(amounts, big.mark = ".", decimal.mark = ",", nsmall = 1), sprintf("%.1f%%", amounts)
+    format(amounts, big.mark = ".", decimal.mark = ",", nsmall = 1), sprintf("%.1f%%", amounts),
+    replace(paste(amounts), 1, chartr(".", ",", amounts[1]))
   )
   for (x in written) {
     areas$text <- x
