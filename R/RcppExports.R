@@ -89,6 +89,58 @@ cpp_row_spread <- function(draws, probabilities, control) {
     .Call(`_areawise_cpp_row_spread`, draws, probabilities, control)
 }
 
+cpp_components <- function(entries, size) {
+    .Call(`_areawise_cpp_components`, entries, size)
+}
+
+cpp_effect_variances <- function(precision) {
+    .Call(`_areawise_cpp_effect_variances`, precision)
+}
+
+cpp_field_eblup <- function(model, parameters, restricted, with_terms, control) {
+    .Call(`_areawise_cpp_field_eblup`, model, parameters, restricted, with_terms, control)
+}
+
+cpp_field_bootstrap <- function(model, parameters, restricted, refits, control) {
+    .Call(`_areawise_cpp_field_bootstrap`, model, parameters, restricted, refits, control)
+}
+
+cpp_field_lattice <- function(model, prior, largest, most_nodes, control) {
+    .Call(`_areawise_cpp_field_lattice`, model, prior, largest, most_nodes, control)
+}
+
+cpp_field_nodes <- function(model, parameters, control) {
+    .Call(`_areawise_cpp_field_nodes`, model, parameters, control)
+}
+
+cpp_field_draws <- function(mixture, draws, scale, control) {
+    .Call(`_areawise_cpp_field_draws`, mixture, draws, scale, control)
+}
+
+cpp_field_effects <- function(model, parameters, node, control) {
+    .Call(`_areawise_cpp_field_effects`, model, parameters, node, control)
+}
+
+cpp_field_log_lik <- function(model, parameters, draws, control) {
+    .Call(`_areawise_cpp_field_log_lik`, model, parameters, draws, control)
+}
+
+cpp_field_sums <- function(field, sums, with_areas, control) {
+    .Call(`_areawise_cpp_field_sums`, field, sums, with_areas, control)
+}
+
+cpp_marginal_moments <- function(mixture, scale, control) {
+    .Call(`_areawise_cpp_marginal_moments`, mixture, scale, control)
+}
+
+cpp_marginal_quantiles <- function(mixture, probabilities, control) {
+    .Call(`_areawise_cpp_marginal_quantiles`, mixture, probabilities, control)
+}
+
+cpp_marginal_cdf <- function(mixture, points, control) {
+    .Call(`_areawise_cpp_marginal_cdf`, mixture, points, control)
+}
+
 cpp_mixture_moments <- function(posterior, control) {
     .Call(`_areawise_cpp_mixture_moments`, posterior, control)
 }

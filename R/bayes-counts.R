@@ -37,12 +37,13 @@ count_probabilities <- function(model, response, effect) {
   scale <- scales[[response$scale]]
   size <- 1 / model$variance
   narrow <- model$working_variance < effect$scale^2
+  of_narrow <- list(scale = rep_len(effect$scale, length(size))[narrow], df = effect$df)
   at_most <- function(count) {
     normal_average(function(z) {
       rate <- scale$inverse(model$mean + law_quantile(effect, z))
       below <- law$rate_tail(rate, count, size)
       eta <- scale$forward(law$rate_quantile(stats::pnorm(z), count[narrow], size[narrow]))
-      replace(below, narrow, law_cdf(effect, eta - model$mean[narrow]))
+      replace(below, narrow, law_cdf(of_narrow, eta - model$mean[narrow]))
     })
   }
   count <- size * model$y

@@ -20,8 +20,10 @@ diagnostics_table <- function(fit, area_summaries) {
 named_parameter_draws <- function(fit, draws) {
   map <- coefficient_map(fit$frame)
   map <- map[!is.na(rowSums(map)), , drop = FALSE]
-  values <- cbind(draws$variance, tcrossprod(draws$beta, map))
-  colnames(values) <- c("model_variance", sprintf("beta[%s]", rownames(map)))
+  values <- cbind(draws$variance, draws$components, tcrossprod(draws$beta, map))
+  colnames(values) <- c(
+    "model_variance", colnames(draws$components), sprintf("beta[%s]", rownames(map))
+  )
   values
 }
 

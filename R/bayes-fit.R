@@ -9,7 +9,8 @@
 #' The *normal model*, with or without a `transform`, is solved by quadrature. Its moments and
 #' quantiles are exact, and [area_draws()] gives independent draws.
 #'
-#' Any of the following needs Markov chains. They combine freely, except that a `link` excludes a
+#' With [effects], the normal, binomial and Poisson models are solved by quadrature too. Otherwise,
+#' any of the following needs Markov chains. They combine freely, except that a `link` excludes a
 #' `transform`, and `known = "n_eff"` excludes `errors_df` and `vardir_df`.
 #'
 #' * `effects_df`, `errors_df`: Bell's t models, scaled so that the model and sampling variances
@@ -83,7 +84,7 @@ fay_herriot_hb <- function(formula, data, vardir = NULL, se = NULL, moe = NULL, 
                            effects_df = Inf, errors_df = Inf, vardir_df = NULL,
                            prior = prior_flat_variance(), chains = 4, iter = 1000, warmup = NULL,
                            moe_level = 0.9, zero_variance = c("error", "exact", "unsampled"),
-                           seed = NULL, threads = NULL, per = 1) {
+                           seed = NULL, threads = NULL, per = 1, effects = NULL) {
   check_dots_empty(...)
   if (!inherits(prior, "areawise_prior")) {
     stop_argument("prior", "a prior such as `prior_flat_sd()`", prior)
@@ -100,6 +101,7 @@ fay_herriot_hb <- function(formula, data, vardir = NULL, se = NULL, moe = NULL, 
     vardir = enquo(vardir), se = enquo(se), moe = enquo(moe), cv = enquo(cv), n_eff = enquo(n_eff),
     area = enquo(area), vardir_df = enquo(vardir_df)
   )
+  effects <- check_effects(effects)
   link <- check_choice(link, "link")
   transform <- check_choice(transform, "transform")
   zero_variance <- check_choice(zero_variance, "zero_variance")
@@ -115,15 +117,27 @@ fay_herriot_hb <- function(formula, data, vardir = NULL, se = NULL, moe = NULL, 
     sprintf("a proper posterior with this formula and a prior %s", prior$label)
   )
   settings$variance_moments <- if (has_bounded_prior(frame)) 2 else finite_moments(frame, prior)
-  exact <- is_normal_model(frame, settings)
-  if (exact && !is.null(warmup)) warn_ignored("warmup", "on the normal model, which has no chains")
+  if (!is.null(effects)) check_field_likelihood(frame, settings)
+  solver <- bayes_solver(frame, settings, effects)
+  if (!is.null(warmup) && !"areawise_mcmc" %in% solver$class) {
+    warn_ignored("warmup", "on this model, which has no chains")
+  }
   fit <- new_fit(
-    c(if (exact) "areawise_exact" else "areawise_mcmc", "areawise_hb", "areawise_regression"),
-    match.call(), frame,
+    c(solver$class, "areawise_hb", "areawise_regression"), match.call(),
+    with_effects(frame, effects),
     settings = settings
   )
-  fit <- if (exact) solve_by_quadrature(fit) else solve_by_sampling(fit)
-  warn_if_aggregate_off(warn_if_no_variance_mean(fit))
+  warn_if_aggregate_off(warn_if_no_variance_mean(solver$solve(fit)))
+}
+
+bayes_solver <- function(frame, settings, effects) {
+  if (!is.null(effects)) {
+    list(class = c("areawise_correlated_hb", "areawise_correlated"), solve = solve_on_lattice)
+  } else if (is_normal_model(frame, settings)) {
+    list(class = "areawise_exact", solve = solve_by_quadrature)
+  } else {
+    list(class = "areawise_mcmc", solve = solve_by_sampling)
+  }
 }
 
 check_t_df <- function(df, name) {

@@ -18,7 +18,11 @@ describe_fit.areawise_hb <- function(fit) {
   c("Hierarchical Bayes area model", fields(
     Formula = deparse1(formula(fit)), Areas = describe_areas(fit$frame),
     Scale = describe_scale(fit$frame$response),
-    `Area effects` = describe_noise(settings$effects_df),
+    if (is.null(fit$frame$effects)) {
+      c(`Area effects` = describe_noise(settings$effects_df))
+    } else {
+      describe_effects(fit)
+    },
     Errors = paste0(
       count_law(fit$frame$response)$label %||% describe_noise(settings$errors_df),
       if (has_estimated_variances(fit$frame)) ", with estimated variances"

@@ -4,19 +4,22 @@ solve_by_quadrature <- function(fit) {
     fit$sample, fit$frame$basis, fit$settings$prior, fit$settings$variance_moments
   ))
   check_proper_at_zero(fit$frame, function(value) sum(rule$weight[rule$variance < value]))
-  rank <- design_rank(fit$frame)
+  fit$rule <- rule
+  fit$parameters <- rule_parameters(rule)
+  add_exact_areas(fit)
+}
+
+rule_parameters <- function(rule) {
+  rank <- nrow(rule$beta)
   beta <- drop(rule$beta %*% rule$weight)
   centred <- rule$beta - beta
-  fit$rule <- rule
-  fit$parameters <- list(
-    model_variance = sum(rule$weight * rule$variance), beta = beta,
+  variance <- sum(rule$weight * rule$variance)
+  list(
+    model_variance = variance, beta = beta,
     covariance = matrix(rule$covariance %*% rule$weight, rank, rank) +
-      centred %*% (rule$weight * t(centred))
+      centred %*% (rule$weight * t(centred)),
+    variance_sd = sqrt(sum(rule$weight * (rule$variance - variance)^2))
   )
-  fit$parameters$variance_sd <- sqrt(
-    sum(rule$weight * (rule$variance - fit$parameters$model_variance)^2)
-  )
-  add_exact_areas(fit)
 }
 
 add_exact_areas <- function(fit) {

@@ -17,14 +17,18 @@ plug_in_residuals <- function(fit, plug_in) {
 standard_residuals.areawise_mcmc <- function(fit) {
   plug_in <- plug_in_fit(fit)
   residuals <- plug_in_residuals(fit, plug_in)
+  spread <- sqrt(pmax(1 - area_leverage(plug_in)[fit$frame$used], 1e-9))
+  span_residuals(direct_probabilities(fit, model_variance(plug_in)), residuals$value, fit, spread)
+}
+
+# A count spans a range of probabilities, and a random point in it is uniform (Dunn and Smyth).
+# `normal` has the normal model's residuals, and so shows which areas have none.
+span_residuals <- function(span, normal, fit, spread = 1) {
   used <- fit$frame$used
-  spread <- sqrt(pmax(1 - area_leverage(plug_in)[used], 1e-9))
   score <- function(p) {
     scores <- stats::qnorm(pmin(pmax(p, 1e-15), 1 - 1e-15)) / spread
-    replace(residuals$value, used, ifelse(is.na(residuals$value[used]), NA, scores))
+    replace(normal, used, ifelse(is.na(normal[used]), NA, scores))
   }
-  # A count spans a range of probabilities, and a random point in it is uniform (Dunn and Smyth).
-  span <- direct_probabilities(fit, model_variance(plug_in))
   position <- with_seed(fit$settings$seed, stats::runif(length(used)))
   list(
     value = score(span[, 1] + position * (span[, 2] - span[, 1])),

@@ -6,8 +6,7 @@ simulate_direct.areawise_hb <- function(fit, nsim) {
   draws <- parameter_draws(fit, n = nsim, seed = core_seed(NULL))
   picked <- sample.int(length(draws$variance), nsim, replace = nsim > length(draws$variance))
   size <- length(frame$used) * nsim
-  effects <- rep(sqrt(draws$variance[picked]), each = length(frame$used)) *
-    unit_t_draws(size, model$effects_df)
+  effects <- drawn_effects(fit, draws, picked)
   eta <- model$offset + tcrossprod(model$x, draws$beta[picked, , drop = FALSE]) + effects
   response <- frame$response
   theta <- to_user_scale(eta, response)
@@ -21,6 +20,15 @@ simulate_direct.areawise_hb <- function(fit, nsim) {
     return(to_user_scale(eta + errors, response))
   }
   theta + errors * if (response$known_cv) theta else unit
+}
+
+# New effects for the areas in the fit, at each of the `picked` draws of the parameters.
+drawn_effects <- function(fit, draws, picked) UseMethod("drawn_effects")
+
+#' @export
+drawn_effects.areawise_hb <- function(fit, draws, picked) {
+  sd <- rep(sqrt(draws$variance[picked]), each = length(fit$frame$used))
+  sd * unit_t_draws(length(sd), fit$settings$effects_df)
 }
 
 unit_t_scale <- function(df) sqrt(1 - 2 / df)

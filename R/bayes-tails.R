@@ -80,11 +80,17 @@ warn_about_weak_data <- function(fit) {
     alone <- which(area_leverage(plug_in_fit(fit)) > 1 - 1e-9)
     warn_heavy_tails(frame$area[intersect(heavy, alone)])
   }
+  warn_about_bounded_prior(fit, mean(fit$draws$variance > widest_variance / 2))
+}
+
+# `near_cut` is the posterior probability of a variance in the upper half of its range.
+warn_about_bounded_prior <- function(fit, near_cut) {
+  frame <- fit$frame
   if (!has_bounded_prior(frame)) {
     return(invisible())
   }
-  loose <- intersect(which(regression_part(fit)$variance > 4), frame$used)
-  if (mean(fit$draws$variance > widest_variance / 2) > 0.01) {
+  loose <- intersect(which(regression_uncertainty(fit) > 4), frame$used)
+  if (near_cut > 0.01) {
     warn_areawise(
       "weak_data", "The data hardly bound the model variance, so results depend on its cut at 100.",
       "Choose a prior on the link's scale, such as `prior_half_t(1, 4)`."
@@ -95,4 +101,9 @@ warn_about_weak_data <- function(fit) {
       frame$area[loose], "Merge small levels of factors, drop covariates, or use the identity link."
     )
   }
+}
+
+# With shared effects the intercept alone can be loose, while they make up for it.
+regression_uncertainty <- function(fit) {
+  if (is.null(fit$frame$effects)) regression_part(fit)$variance else plug_in_fit(fit)$g2
 }

@@ -21,6 +21,8 @@
 #' * *Variances against estimates* is the score test for adding the rank of the sampling variance
 #'   (or of the CV or `1 / n_eff`, where that is what is known) to the regression. It fails when the
 #'   variances follow the estimates, and when small areas truly differ from large ones.
+#' * *Spatial correlation*, given `neighbours`, is Moran's I of the residuals of a fit without
+#'   `effects`. It fails if neighbours are alike, and then [effect_spatial()] should help.
 #'
 #' @param fit A regression model fitted by areawise. For an ensemble or a benchmarked fit, the model
 #'   beneath is checked.
@@ -30,6 +32,7 @@
 #' @param by A column of groups, such as states, in which to check the aggregate.
 #' @param weights A numeric column that weighs the areas in the aggregates, such as the population.
 #'   It must not depend on the estimates. By default the areas count alike.
+#' @param neighbours The areas' neighbours, in any form that [effect_spatial()] takes, or that effect.
 #' @param x A result of `diagnose()`.
 #' @return A list of class `areawise_diagnosis`: the data frames `checks` (`check`, `statistic`,
 #'   `lower`, `upper`, `p_value`, `passed`, `verdict`), `areas` (`area`, `synthetic`, `residual`,
@@ -42,12 +45,17 @@
 #' diagnose(fit)
 #' diagnose(fit, by = schools > 50, weights = schools)$aggregates
 #' @export
-diagnose <- function(fit, ..., cutoff = NULL, by = NULL, weights = NULL) {
+diagnose <- function(fit, ..., cutoff = NULL, by = NULL, weights = NULL, neighbours = NULL) {
   check_dots_empty(...)
   check_fit(fit)
   fit <- root_fit(fit)
   check_fit(fit, "areawise_regression", "a fit from `fay_herriot()` or `fay_herriot_hb()`")
   cutoff <- check_positive(cutoff %||% max(2.5, -stats::qnorm(0.25 / nobs(fit))), "cutoff")
+  if (!is.null(neighbours) && !is.null(fit$frame$effects)) {
+    stop_with_effects(
+      "`neighbours`", "Check the fit without them, or compare two fits with `anova()` or `loo()`."
+    )
+  }
   weight <- aggregate_weights(enquo(weights), fit$frame)
   group <- area_groups(enquo(by), fit$frame, fit$frame$used)
   overall <- aggregate_table(fit, weight = weight)
@@ -67,7 +75,8 @@ diagnose <- function(fit, ..., cutoff = NULL, by = NULL, weights = NULL) {
     check_outliers(stats::na.omit(standardised$mildest), outliers, cutoff, fit),
     check_influence(influential), check_model_variance(fit), check_aggregate(overall, fit),
     if (!is.null(groups)) check_group_aggregates(groups),
-    check_variance_dependence(plug_in, areas)
+    check_variance_dependence(plug_in, areas),
+    if (!is.null(neighbours)) check_spatial_correlation(plug_in, areas, neighbours)
   )
   structure(
     list(

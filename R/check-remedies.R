@@ -32,7 +32,7 @@ likelihood_remedy <- function(frame) {
     paste("A rate's variance follows its estimate, and biases this model.", binomial_remedy(frame))
   } else {
     c(
-      amount_remedy(response, smoothed),
+      amount_remedy(frame, smoothed),
       if (is.finite(ceiling)) paste("Are these percentages?", binomial_remedy(frame, ceiling))
     )
   }
@@ -60,10 +60,15 @@ per_argument <- function(per) {
   if (per != 1) paste(", per =", format(per, scientific = FALSE)) else ""
 }
 
-amount_remedy <- function(response, smoothed) {
+amount_remedy <- function(frame, smoothed) {
+  response <- frame$response
   if (response$scale == "log" && !response$unmatched) {
-    "The log of a noisy estimate is biased. Use `fay_herriot_hb(link = \"log\")`."
+    sprintf("The log of a noisy estimate is biased. Use %s.", log_link_advice(frame))
   } else if (!smoothed && !response$known_cv) {
     "Variances that follow the estimates bias a fit. Replace them with `smooth_variances()`."
   }
+}
+
+log_link_advice <- function(frame) {
+  paste0("`fay_herriot_hb(link = \"log\")`", if (!is.null(frame$effects)) ", without `effects`")
 }

@@ -3,17 +3,13 @@
 check_variance_dependence <- function(plug_in, areas) {
   check <- "Variances against estimates"
   frame <- plug_in$frame
-  used <- frame$used
   # Rounding must not pass for an order.
   order <- rank(signif(sampler_variances(frame), 10))
-  root <- 1 / sqrt(total_variance(plug_in)[used])
-  design <- qr(cbind(1, basis_rows(frame)[used, , drop = FALSE]) * root)
-  contrast <- qr.resid(design, root * order)
-  if (length(used) < 8 || sum(contrast^2) < 1e-12 * sum((root * order)^2)) {
+  design <- qr(cbind(1, basis_rows(frame)[frame$used, , drop = FALSE]))
+  if (length(order) < 8 || sum(qr.resid(design, order)^2) < 1e-12 * sum(order^2)) {
     return(check_row(check, NA, "Too few distinct variances to tell."))
   }
-  z <- sum(contrast * areas$residual[used] * sqrt(1 - areas$leverage[used]), na.rm = TRUE) /
-    sqrt(sum(contrast^2))
+  z <- added_term_score(plug_in, order - mean(order), areas)
   p <- 2 * stats::pnorm(-abs(z))
   verdict <- if (p >= 0.05) {
     "Precise and imprecise areas lie alike about the regression."
@@ -25,4 +21,17 @@ check_variance_dependence <- function(plug_in, areas) {
     )
   }
   check_row(check, p >= 0.05, verdict, z, p_value = p)
+}
+
+# The z value of one more `column`, for the areas in the fit, at the same variances.
+added_term_score <- function(plug_in, column, areas) UseMethod("added_term_score")
+
+#' @export
+added_term_score.areawise_regression <- function(plug_in, column, areas) {
+  used <- plug_in$frame$used
+  root <- 1 / sqrt(total_variance(plug_in)[used])
+  design <- qr(cbind(1, basis_rows(plug_in$frame)[used, , drop = FALSE]) * root)
+  contrast <- qr.resid(design, root * column)
+  sum(contrast * areas$residual[used] * sqrt(1 - areas$leverage[used]), na.rm = TRUE) /
+    sqrt(sum(contrast^2))
 }

@@ -1,20 +1,30 @@
-# `linear` holds the estimates and MSEs on the model's scale, and `areas` on the user's.
-add_eblup_areas <- function(fit) {
+# Every row's `estimate`, `mse` and `shrinkage` on the model's scale, and any bootstrap `margins`.
+linear_areas <- function(fit, ...) UseMethod("linear_areas")
+
+#' @export
+linear_areas.areawise_eblup <- function(fit, ...) {
   frame <- fit$frame
   parameters <- fit$parameters
   if (fit$settings$mse != "analytic") parameters[c("estimator_variance", "estimator_bias")] <- 0
   areas <- numerically(cpp_eblup_predict(prediction_targets(frame), frame$basis, parameters))
-  areas <- mse_methods[[fit$settings$mse]]$revise(fit, areas)
+  areas$estimate <- add_offset(areas$estimate, frame)
+  mse_methods[[fit$settings$mse]]$revise(fit, areas)
+}
+
+# `linear` holds the estimates and MSEs on the model's scale, and `areas` on the user's.
+add_eblup_areas <- function(fit, areas = linear_areas(fit)) {
+  frame <- fit$frame
   if (length(areas$uncorrected) > 0) {
     warn_areas(
       "mse_bias", "The MSE of %s leaves out its bias correction, which would make it negative.",
       frame$area[areas$uncorrected], "These MSEs are rough. `fay_herriot_hb()` needs no correction."
     )
   }
-  if (!is.null(frame$variance_df)) areas$mse <- areas$mse + estimated_variance_mse(fit)
-  fit$linear <- list(
-    estimate = add_offset(areas$estimate, frame), mse = areas$mse, margins = areas$margins
-  )
+  if (!is.null(frame$variance_df)) {
+    areas$mse <- areas$mse + estimated_variance_mse(frame, areas$shrinkage)
+  }
+  fit$linear <- list(estimate = areas$estimate, mse = areas$mse, margins = areas$margins)
+  fit$linear$g1 <- areas[["g1"]]
   fit$areas <- list(shrinkage = areas$shrinkage)
   fit$areas[c("estimate", "mse")] <- back_transform(fit)
   warn_if_outside_range(fit$areas$estimate, frame)
@@ -22,11 +32,8 @@ add_eblup_areas <- function(fit) {
 }
 
 # Rivest and Vandal's term.
-estimated_variance_mse <- function(fit) {
-  frame <- fit$frame
-  a <- fit$parameters$model_variance
-  total <- a + frame$variance
-  term <- 4 * (a / total)^2 * (frame$variance / total) * frame$variance / frame$variance_df
+estimated_variance_mse <- function(frame, shrinkage) {
+  term <- 4 * shrinkage^2 * (1 - shrinkage) * frame$variance / (frame$variance_df %||% Inf)
   replace(term, is.na(term), 0)
 }
 
@@ -106,6 +113,9 @@ plug_in_posterior.areawise_eblup <- function(fit) {
 
 # g1.
 plug_in_variance <- function(fit) {
+  if (!is.null(fit$linear$g1)) {
+    return(fit$linear$g1)
+  }
   variance <- fit$areas$shrinkage * fit$frame$variance
   replace(variance, is.na(variance), fit$parameters$model_variance)
 }

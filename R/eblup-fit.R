@@ -5,7 +5,7 @@
 #' [predict()][predict.areawise_fit] gives the table of results.
 #'
 #' The model is \eqn{y_i = x_i'\beta + u_i + e_i}, with area effects \eqn{u_i \sim N(0, A)} and
-#' sampling errors \eqn{e_i \sim N(0, D_i)}. Time is linear in the number of areas.
+#' sampling errors \eqn{e_i \sim N(0, D_i)}. Time is linear in the number of areas. For correlated area effects, see [effects].
 #'
 #' # Estimators of the model variance
 #'
@@ -67,6 +67,8 @@
 #'   100,000. Estimates, their precision and all results are in that unit. A transform or link acts
 #'   on the rate over `per`, so its coefficients and model variance do not depend on the unit.
 #' @param area A column of unique ids.
+#' @param effects [effect_group()], [effect_spatial()] or a list of them, for areas that borrow from
+#'   their group or their neighbours. By default the areas' effects are independent.
 #' @param ... Must be empty.
 #' @param method A string: the estimator of the model variance.
 #' @param mse A string: the estimator of the mean squared error.
@@ -108,7 +110,7 @@ fay_herriot <- function(formula, data, vardir = NULL, se = NULL, moe = NULL, cv 
                         backtransform = c("mean", "naive"),
                         vardir_df = NULL, model_variance = NULL, moe_level = 0.9,
                         zero_variance = c("error", "exact", "unsampled"),
-                        seed = NULL, threads = NULL, per = 1) {
+                        seed = NULL, threads = NULL, per = 1, effects = NULL) {
   check_dots_empty(...)
   call <- match.call()
   settings <- eblup_settings(
@@ -116,6 +118,8 @@ fay_herriot <- function(formula, data, vardir = NULL, se = NULL, moe = NULL, cv 
     check_choice(backtransform, "backtransform"), model_variance, seed, threads
   )
   transform <- check_choice(transform, "transform")
+  effects <- check_effects(effects)
+  if (!is.null(effects)) check_field_settings(settings)
   given <- c(
     method = !missing(method), replicates = !missing(replicates),
     backtransform = !missing(backtransform), seed = !is.null(seed)
@@ -131,12 +135,17 @@ fay_herriot <- function(formula, data, vardir = NULL, se = NULL, moe = NULL, cv 
     function(precision) response_model(transform, per = check_per(per))
   )
   fit <- new_fit(
-    c("areawise_eblup", "areawise_regression"), call, frame,
-    settings = settings, parameters = eblup_parameters(frame, settings)
+    c("areawise_eblup", "areawise_regression"), call, with_effects(frame, effects),
+    settings = settings
   )
+  warn_if_aggregate_off(if (is.null(effects)) fit_independent(fit) else fit_correlated(fit))
+}
+
+fit_independent <- function(fit) {
+  fit$parameters <- eblup_parameters(fit$frame, fit$settings)
   warn_if_zero_model_variance(fit)
-  fit$resamples <- mse_methods[[settings$mse]]$resample(fit)
-  warn_if_aggregate_off(add_eblup_areas(fit))
+  fit$resamples <- mse_methods[[fit$settings$mse]]$resample(fit)
+  add_eblup_areas(fit)
 }
 
 eblup_settings <- function(method, mse, replicates, backtransform, model_variance, seed, threads) {

@@ -7,7 +7,8 @@
 #'
 #' `anova()` and `extractAIC()`, and so [step()], [drop1()] and [add1()], refit by maximum
 #' likelihood first. `anova()` tests terms added in turn for one fit, or nested fits to the same
-#' areas.
+#' areas. These may differ in their [effects]; the test is then conservative, since a variance cannot
+#' be below zero.
 #'
 #' @param object,fit A fit from [fay_herriot()].
 #' @param REML A flag: return the residual likelihood, as [logLik()] does for `lm()`? It cannot
@@ -44,7 +45,8 @@ logLik.areawise_eblup <- function(object, REML = FALSE, ...) { # nolint: object_
   }
   structure(
     sum(log_jacobians(object$frame)) - (deviance + count * log(2 * pi)) / 2,
-    df = rank + (object$settings$method != "fixed"), nobs = count, class = "logLik"
+    df = rank + (object$settings$method != "fixed") * parameter_count(object$frame),
+    nobs = count, class = "logLik"
   )
 }
 
@@ -92,7 +94,11 @@ stop_without_likelihood <- function() {
 
 maximised_likelihood <- function(fit) {
   if (fit$settings$method != "fixed") fit$settings$method <- "ml"
-  fit$parameters <- eblup_parameters(fit$frame, fit$settings)
+  fit$parameters <- if (is.null(fit$frame$effects)) {
+    eblup_parameters(fit$frame, fit$settings)
+  } else {
+    field_parameters(solve_field(fit$frame, fit$settings, with_terms = FALSE))
+  }
   logLik(fit)
 }
 
@@ -108,9 +114,14 @@ fits_by_term <- function(fit) {
 }
 
 nested_fits <- function(fits) {
-  fits <- fits[order(vapply(fits, function(fit) design_rank(fit$frame), numeric(1)))]
+  size <- function(fit) design_rank(fit$frame) + parameter_count(fit$frame)
+  fits <- fits[order(vapply(fits, size, numeric(1)))]
   for (i in seq_along(fits)[-1]) check_nested(fits[[i - 1]], fits[[i]])
-  stats::setNames(fits, vapply(fits, function(fit) deparse1(formula(fit)[[3]]), character(1)))
+  label <- function(fit) {
+    shared <- setdiff(vapply(fit$frame$effects, `[[`, character(1), "name"), "area")
+    paste(c(deparse1(formula(fit)[[3]]), sprintf("(%s)", shared)), collapse = " + ")
+  }
+  stats::setNames(fits, vapply(fits, label, character(1)))
 }
 
 check_nested <- function(small, large) {
@@ -132,7 +143,20 @@ check_nested <- function(small, large) {
   }
   inner <- cbind(basis_rows(small)[small$used, ], small$y[small$used] - large$y[rows])
   left <- qr.resid(qr(basis_rows(large)[rows, , drop = FALSE]), inner)
-  if (any(colSums(left^2) > 1e-10 * colSums(inner^2))) {
+  if (any(colSums(left^2) > 1e-10 * colSums(inner^2)) || !has_effects_of(large, small, rows)) {
     stop_areawise("not_comparable", "The models are not nested.", "Compare them with `AIC()`.")
   }
+}
+
+# Every model includes independent area effects. `rows` are those of `large` for the fitted `small`.
+has_effects_of <- function(large, small, rows) {
+  layout <- function(effect, rows) {
+    level <- effect$level[rows]
+    list(effect$model, effect$links, if (is.null(effect$links)) match(level, level) else level)
+  }
+  offered <- lapply(large$effects, layout, rows)
+  wanted <- Filter(function(effect) effect$name != "area", small$effects)
+  all(vapply(lapply(wanted, layout, small$used), function(one) {
+    any(vapply(offered, identical, logical(1), one))
+  }, logical(1)))
 }

@@ -60,7 +60,11 @@ report_failures <- function(failed, count) {
 # The level whose bootstrap limits are worked out with the fit.
 usual_level <- 0.95
 
-bootstrap_areas <- function(fit, level) {
+# The `mse`, its bias `correction`, and the `margins` of the intervals.
+bootstrap_areas <- function(fit, level) UseMethod("bootstrap_areas")
+
+#' @export
+bootstrap_areas.areawise_eblup <- function(fit, level) {
   frame <- fit$frame
   control <- work_control("Bootstrap", fit$settings$threads, fit$settings$bootstrap_seed)
   # An area in `newdata` that was fitted must meet its own simulated data again.
@@ -70,12 +74,14 @@ bootstrap_areas <- function(fit, level) {
     prediction_targets(frame), streams, frame$basis, fit$parameters, fit$resamples$fits, level,
     control
   ))
-  scale <- sqrt(parts[, 3]^2 + if (is.null(frame$variance_df)) 0 else estimated_variance_mse(fit))
+  shrinkage <- 1 - synthetic_weights(fit$parameters$model_variance, frame$variance)
+  scale <- sqrt(parts[, 3]^2 + estimated_variance_mse(frame, shrinkage))
   list(mse = parts[, 1], correction = parts[, 2], margins = scale * parts[, 4:5, drop = FALSE])
 }
 
-bootstrap_mse <- function(fit, areas) {
-  parts <- bootstrap_areas(fit, usual_level)
+bootstrap_mse <- function(fit, areas) with_bootstrap_mse(areas, bootstrap_areas(fit, usual_level))
+
+with_bootstrap_mse <- function(areas, parts) {
   areas$margins <- parts$margins
   with_corrected_mse(areas, parts$mse, parts$correction)
 }

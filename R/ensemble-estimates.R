@@ -39,7 +39,7 @@ ensemble <- function(fit, method = c("constrained", "triple_goal", "quantile"), 
   method <- check_choice(method, "method")
   benchmarked <- !is.null(check_fit(fit)$benchmarks)
   fit <- root_fit(fit)
-  posterior <- joint_posterior(fit, draws, seed, plug_in = !is.null(plug_in_posterior(fit)))
+  posterior <- joint_posterior(fit, draws, seed, plug_in = !is.null(cohen_posterior(fit)))
   if (benchmarked) {
     warn_areawise(
       "benchmark_lost", "Ensemble estimates start from the model, so they are not benchmarked.",
@@ -52,6 +52,12 @@ ensemble <- function(fit, method = c("constrained", "triple_goal", "quantile"), 
     "areawise_ensemble", match.call(), fit, list(estimate = cut_to_range(estimate, fit$frame)),
     method = method
   )
+}
+
+# The plug-in posterior, if there is one in which the areas are independent.
+cohen_posterior <- function(fit) {
+  posterior <- plug_in_posterior(fit)
+  if (isTRUE(posterior$independent)) posterior
 }
 
 # Each set is stretched about its own mean.

@@ -30,7 +30,7 @@ area_spread <- function(fit, ..., probs = c(0.1, 0.25, 0.5, 0.75, 0.9), level = 
     limits[!known, ] <- NA
     list(posterior = ifelse(known, colMeans(truth), NA), lower = limits[, 1], upper = limits[, 2])
   })
-  constrained <- constrained_estimates(plug_in_posterior(fit) %||% posterior, grouping$sets)
+  constrained <- constrained_estimates(cohen_posterior(fit) %||% posterior, grouping$sets)
   estimates <- list(
     direct = replace(frame$direct, !frame$sampled, NA), model = point_estimates(fit),
     constrained = cut_to_range(for_all_areas(constrained, frame), frame)

@@ -34,6 +34,7 @@ summary.areawise_fit <- function(object, ..., reliability = TRUE) {
 summary_titles <- c(
   coefficients = "Coefficients",
   variance = "Model variance",
+  components = "Effects",
   spread = "Spread across the areas",
   benchmarks = "Benchmarks",
   outliers = "Largest posterior scale factors (1 is ordinary)",

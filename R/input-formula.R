@@ -9,7 +9,10 @@ check_formula <- function(formula) {
   if (is.call(formula[[3]]) && "|" %in% all.names(formula[[3]]) && has_bar_term(formula)) {
     stop_areawise(
       "formula", "`formula` has a random-effect term.",
-      "Every area has its own effect already: remove the term and name the ids in `area`."
+      c(
+        "Every area has its own effect already: remove the term and name the ids in `area`.",
+        "For groups of areas, give `effects = effect_group(group)`."
+      )
     )
   }
   formula

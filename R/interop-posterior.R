@@ -1,6 +1,6 @@
 #' Draws for the posterior and bayesplot packages
 #'
-#' The variables are `model_variance`, `beta[<coefficient>]` and `theta[<area>]`. The other
+#' The variables are `model_variance`, `beta[<coefficient>]` and `theta[<area>]`. A fit with [effects] adds its components, such as `spatial_lambda`, which take the values of its nodes. The other
 #' converters of the posterior package, such as `as_draws_df()`, work too. `as_draws_rvars()` gives
 #' the vectors `beta` and `theta`, named by coefficient and id. Call it on the fit itself: from a
 #' name such as `theta[06001]`, posterior would read the id as a position.
@@ -42,9 +42,12 @@ as_draws_rvars.areawise_hb <- function(x, ...) {
     dimnames(values) <- list(NULL, NULL, substr(labels, nchar(name) + 2, nchar(labels) - 1))
     if (length(labels) > 0) posterior::rvar(values, with_chains = TRUE)
   }
-  variance <- posterior::rvar(matrix(draws[, , 1], nrow(draws)), with_chains = TRUE)
+  scalars <- stats::setNames(nm = grep("^(beta|theta)\\[", variables, value = TRUE, invert = TRUE))
+  scalars <- lapply(scalars, function(name) {
+    posterior::rvar(matrix(draws[, , name], nrow(draws)), with_chains = TRUE)
+  })
   vectors <- Filter(length, list(beta = vector_of("beta"), theta = vector_of("theta")))
-  do.call(posterior::draws_rvars, c(model_variance = list(variance), vectors))
+  do.call(posterior::draws_rvars, c(scalars, vectors))
 }
 
 #' @exportS3Method posterior::as_draws

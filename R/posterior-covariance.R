@@ -1,6 +1,7 @@
 # The covariance of the areas on the user's scale, without an m x m matrix:
 #   diag(own) + loadings core loadings' - the sum, over the groups of `explained`, of part part'.
-# Only outside targets bring an `explained` part, or a `core` other than the identity.
+# Only outside targets bring an `explained` part, or a `core` other than the identity. Areas that
+# share effects add a `field`, whose sums the engine works out: see posterior-field.R.
 
 # Its diagonal is `variance`, so that a group of one area has the figures of the area table.
 posterior_covariance <- function(posterior, variance) UseMethod("posterior_covariance")
@@ -67,6 +68,7 @@ own_variances <- function(covariance, sums) {
 sum_variances <- function(covariance, sums) {
   shared <- weighted_sums(covariance$loadings, sums)
   variance <- own_variances(covariance, sums) + rowSums((shared %*% covariance$core) * shared)
+  if (!is.null(covariance$field)) variance <- variance + field_sums(covariance$field, sums)$variance
   explained <- covariance$explained
   if (!is.null(explained)) {
     group <- as.integer(sums$group)

@@ -4,6 +4,9 @@
 # Returns the `covariance` afterwards, its diagonal `variance`, the variance of each target's gap,
 # and `move`, a function that turns gaps (one row per target) into changes of the areas.
 linear_update <- function(covariance, outside) {
+  if (!is.null(covariance$field)) {
+    return(dense_update(covariance, outside))
+  }
   covariance <- without_explained(covariance)
   own <- own_variances(covariance, outside) + outside$se^2
   shared <- weighted_sums(covariance$loadings, outside)
@@ -34,6 +37,36 @@ linear_update <- function(covariance, outside) {
   )
 }
 
+# The same where all the targets may be correlated. Each adds a column to the loadings.
+dense_update <- function(covariance, outside) {
+  count <- nlevels(outside$group)
+  rank <- ncol(covariance$loadings)
+  check_memory(
+    5 * length(covariance$own) * (rank + count), "Outside targets for correlated areas",
+    "Give fewer targets, or leave out `target_se`."
+  )
+  field <- field_sums(covariance$field, outside, with_areas = TRUE)
+  shared <- weighted_sums(covariance$loadings, outside)
+  with_areas <- field$with_areas + covariance$loadings %*% tcrossprod(covariance$core, shared)
+  cells <- cbind(outside$rows, as.integer(outside$group))
+  with_areas[cells] <- with_areas[cells] + outside$weight * covariance$own[outside$rows]
+  gaps <- weighted_sums(with_areas, outside) + diag(outside$se^2, count)
+  unexplained <- field$variance + own_variances(covariance, outside) + outside$se^2
+  unit <- ifelse(unexplained > 0, 1 / sqrt(unexplained), 0)
+  units <- outer(unit, unit)
+  inverse <- units * solve(units * gaps + diag(1e-10, count), tol = 0)
+  core <- diag(0, rank + count)
+  core[seq_len(rank), seq_len(rank)] <- covariance$core
+  core[rank + seq_len(count), rank + seq_len(count)] <- -inverse
+  loadings <- cbind(covariance$loadings, with_areas)
+  covariance[c("loadings", "core")] <- list(loadings, core)
+  variance <- covariance$own + covariance$field$variance + rowSums((loadings %*% core) * loadings)
+  list(
+    covariance = covariance, variance = pmax(variance, 0), gap_variance = pmax(diag(gaps), 0),
+    settled = diag(gaps) <= 1e-8 * unexplained, move = function(gaps) with_areas %*% (inverse %*% gaps)
+  )
+}
+
 # Writes what earlier targets explained as further loadings, with a negative sign.
 without_explained <- function(covariance) {
   explained <- covariance$explained
@@ -60,6 +93,7 @@ centred_update <- function(covariance, before, shift, outside, model) {
   ratio <- centring$ratio
   covariance$own <- ratio^2 * covariance$own
   covariance$loadings <- ratio * covariance$loadings
+  if (!is.null(covariance$field)) covariance$field <- scale_field(covariance$field, ratio)
   if (!is.null(covariance$explained)) {
     covariance$explained$part <- ratio * covariance$explained$part
   }

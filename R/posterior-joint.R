@@ -81,7 +81,10 @@ central_limits <- function(values, level, threads) {
 }
 
 # The posterior variance of the mean of each set.
-variance_of_means <- function(posterior, sets) {
+variance_of_means <- function(posterior, sets) UseMethod("variance_of_means")
+
+#' @export
+variance_of_means.areawise_posterior <- function(posterior, sets) {
   if (posterior$independent) {
     variance <- posterior_moments(posterior)$variance
     return(lapply(sets, function(set) mean(variance[set]) / length(set)))

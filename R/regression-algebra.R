@@ -24,7 +24,12 @@ total_variance <- function(fit) {
   model_variance(fit) + pmax(fit$frame$variance, fit$frame$basis$variance_floor)
 }
 
-area_leverage <- function(fit) regression_part(fit)$variance / total_variance(fit)
+area_leverage <- function(fit) UseMethod("area_leverage")
+
+#' @export
+area_leverage.areawise_regression <- function(fit) {
+  regression_part(fit)$variance / total_variance(fit)
+}
 
 # A list of the residuals' `value` and of the `mildest` reading of each, which differs for counts.
 standard_residuals <- function(fit) UseMethod("standard_residuals")

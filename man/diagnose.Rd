@@ -5,7 +5,7 @@
 \alias{print.areawise_diagnosis}
 \title{Check a model}
 \usage{
-diagnose(fit, ..., cutoff = NULL, by = NULL, weights = NULL)
+diagnose(fit, ..., cutoff = NULL, by = NULL, weights = NULL, neighbours = NULL)
 
 \method{print}{areawise_diagnosis}(x, ...)
 }
@@ -22,6 +22,8 @@ default, what half an area would exceed by chance (Chauvenet's criterion), and a
 
 \item{weights}{A numeric column that weighs the areas in the aggregates, such as the population.
 It must not depend on the estimates. By default the areas count alike.}
+
+\item{neighbours}{The areas' neighbours, in any form that \code{\link[=effect_spatial]{effect_spatial()}} takes, or that effect.}
 
 \item{x}{A result of \code{diagnose()}.}
 }
@@ -56,6 +58,8 @@ Bonferroni's correction. Sampling errors are taken to be independent between are
 \item \emph{Variances against estimates} is the score test for adding the rank of the sampling variance
 (or of the CV or \code{1 / n_eff}, where that is what is known) to the regression. It fails when the
 variances follow the estimates, and when small areas truly differ from large ones.
+\item \emph{Spatial correlation}, given \code{neighbours}, is Moran's I of the residuals of a fit without
+\code{effects}. It fails if neighbours are alike, and then \code{\link[=effect_spatial]{effect_spatial()}} should help.
 }
 }
 \examples{

@@ -25,7 +25,8 @@ fay_herriot(
   zero_variance = c("error", "exact", "unsampled"),
   seed = NULL,
   threads = NULL,
-  per = 1
+  per = 1,
+  effects = NULL
 )
 }
 \arguments{
@@ -74,6 +75,9 @@ estimates. Shrunken variances from \code{\link[=smooth_variances]{smooth_varianc
 \item{per}{A number: the unit of a rate, such as 100 for percentages or 1e5 for rates per
 100,000. Estimates, their precision and all results are in that unit. A transform or link acts
 on the rate over \code{per}, so its coefficients and model variance do not depend on the unit.}
+
+\item{effects}{\code{\link[=effect_group]{effect_group()}}, \code{\link[=effect_spatial]{effect_spatial()}} or a list of them, for areas that borrow from
+their group or their neighbours. By default the areas' effects are independent.}
 }
 \value{
 An object of class \code{areawise_eblup}: see \code{\link[=predict.areawise_fit]{predict.areawise_fit()}},
@@ -86,7 +90,7 @@ returns the empirical best linear unbiased predictor (EBLUP) with its mean squar
 }
 \details{
 The model is \eqn{y_i = x_i'\beta + u_i + e_i}, with area effects \eqn{u_i \sim N(0, A)} and
-sampling errors \eqn{e_i \sim N(0, D_i)}. Time is linear in the number of areas.
+sampling errors \eqn{e_i \sim N(0, D_i)}. Time is linear in the number of areas. For correlated area effects, see \link{effects}.
 }
 \section{Estimators of the model variance}{
 \tabular{ll}{

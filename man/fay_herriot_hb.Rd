@@ -28,7 +28,8 @@ fay_herriot_hb(
   zero_variance = c("error", "exact", "unsampled"),
   seed = NULL,
   threads = NULL,
-  per = 1
+  per = 1,
+  effects = NULL
 )
 }
 \arguments{
@@ -83,6 +84,9 @@ their product is the default number of draws.}
 \item{per}{A number: the unit of a rate, such as 100 for percentages or 1e5 for rates per
 100,000. Estimates, their precision and all results are in that unit. A transform or link acts
 on the rate over \code{per}, so its coefficients and model variance do not depend on the unit.}
+
+\item{effects}{\code{\link[=effect_group]{effect_group()}}, \code{\link[=effect_spatial]{effect_spatial()}} or a list of them, for areas that borrow from
+their group or their neighbours. By default the areas' effects are independent.}
 }
 \value{
 An object of class \code{areawise_hb}: see \code{\link[=predict.areawise_fit]{predict.areawise_fit()}}, \code{\link[=summary.areawise_fit]{summary.areawise_fit()}}
@@ -97,7 +101,8 @@ model variance is averaged over, so it never collapses to zero.
 The \emph{normal model}, with or without a \code{transform}, is solved by quadrature. Its moments and
 quantiles are exact, and \code{\link[=area_draws]{area_draws()}} gives independent draws.
 
-Any of the following needs Markov chains. They combine freely, except that a \code{link} excludes a
+With \link{effects}, the normal, binomial and Poisson models are solved by quadrature too. Otherwise,
+any of the following needs Markov chains. They combine freely, except that a \code{link} excludes a
 \code{transform}, and \code{known = "n_eff"} excludes \code{errors_df} and \code{vardir_df}.
 \itemize{
 \item \code{effects_df}, \code{errors_df}: Bell's t models, scaled so that the model and sampling variances

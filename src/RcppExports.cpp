@@ -296,6 +296,169 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// cpp_components
+std::vector<int> cpp_components(const Rcpp::List& entries, int size);
+RcppExport SEXP _areawise_cpp_components(SEXP entriesSEXP, SEXP sizeSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type entries(entriesSEXP);
+    Rcpp::traits::input_parameter< int >::type size(sizeSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_components(entries, size));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_effect_variances
+Rcpp::NumericVector cpp_effect_variances(const Rcpp::List& precision);
+RcppExport SEXP _areawise_cpp_effect_variances(SEXP precisionSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type precision(precisionSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_effect_variances(precision));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_field_eblup
+Rcpp::List cpp_field_eblup(const Rcpp::List& model, SEXP parameters, bool restricted, bool with_terms, const Rcpp::List& control);
+RcppExport SEXP _areawise_cpp_field_eblup(SEXP modelSEXP, SEXP parametersSEXP, SEXP restrictedSEXP, SEXP with_termsSEXP, SEXP controlSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type model(modelSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type parameters(parametersSEXP);
+    Rcpp::traits::input_parameter< bool >::type restricted(restrictedSEXP);
+    Rcpp::traits::input_parameter< bool >::type with_terms(with_termsSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type control(controlSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_field_eblup(model, parameters, restricted, with_terms, control));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_field_bootstrap
+Rcpp::List cpp_field_bootstrap(const Rcpp::List& model, SEXP parameters, bool restricted, SEXP refits, const Rcpp::List& control);
+RcppExport SEXP _areawise_cpp_field_bootstrap(SEXP modelSEXP, SEXP parametersSEXP, SEXP restrictedSEXP, SEXP refitsSEXP, SEXP controlSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type model(modelSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type parameters(parametersSEXP);
+    Rcpp::traits::input_parameter< bool >::type restricted(restrictedSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type refits(refitsSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type control(controlSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_field_bootstrap(model, parameters, restricted, refits, control));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_field_lattice
+Rcpp::List cpp_field_lattice(const Rcpp::List& model, const Rcpp::List& prior, double largest, int most_nodes, const Rcpp::List& control);
+RcppExport SEXP _areawise_cpp_field_lattice(SEXP modelSEXP, SEXP priorSEXP, SEXP largestSEXP, SEXP most_nodesSEXP, SEXP controlSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type model(modelSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type prior(priorSEXP);
+    Rcpp::traits::input_parameter< double >::type largest(largestSEXP);
+    Rcpp::traits::input_parameter< int >::type most_nodes(most_nodesSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type control(controlSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_field_lattice(model, prior, largest, most_nodes, control));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_field_nodes
+Rcpp::List cpp_field_nodes(const Rcpp::List& model, SEXP parameters, const Rcpp::List& control);
+RcppExport SEXP _areawise_cpp_field_nodes(SEXP modelSEXP, SEXP parametersSEXP, SEXP controlSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type model(modelSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type parameters(parametersSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type control(controlSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_field_nodes(model, parameters, control));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_field_draws
+Rcpp::NumericMatrix cpp_field_draws(const Rcpp::List& mixture, const Rcpp::List& draws, const Rcpp::List& scale, const Rcpp::List& control);
+RcppExport SEXP _areawise_cpp_field_draws(SEXP mixtureSEXP, SEXP drawsSEXP, SEXP scaleSEXP, SEXP controlSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type mixture(mixtureSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type draws(drawsSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type scale(scaleSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type control(controlSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_field_draws(mixture, draws, scale, control));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_field_effects
+Rcpp::NumericMatrix cpp_field_effects(const Rcpp::List& model, SEXP parameters, SEXP node, const Rcpp::List& control);
+RcppExport SEXP _areawise_cpp_field_effects(SEXP modelSEXP, SEXP parametersSEXP, SEXP nodeSEXP, SEXP controlSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type model(modelSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type parameters(parametersSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type node(nodeSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type control(controlSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_field_effects(model, parameters, node, control));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_field_log_lik
+Rcpp::NumericMatrix cpp_field_log_lik(const Rcpp::List& model, SEXP parameters, const Rcpp::List& draws, const Rcpp::List& control);
+RcppExport SEXP _areawise_cpp_field_log_lik(SEXP modelSEXP, SEXP parametersSEXP, SEXP drawsSEXP, SEXP controlSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type model(modelSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type parameters(parametersSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type draws(drawsSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type control(controlSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_field_log_lik(model, parameters, draws, control));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_field_sums
+Rcpp::List cpp_field_sums(const Rcpp::List& field, const Rcpp::List& sums, bool with_areas, const Rcpp::List& control);
+RcppExport SEXP _areawise_cpp_field_sums(SEXP fieldSEXP, SEXP sumsSEXP, SEXP with_areasSEXP, SEXP controlSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type field(fieldSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type sums(sumsSEXP);
+    Rcpp::traits::input_parameter< bool >::type with_areas(with_areasSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type control(controlSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_field_sums(field, sums, with_areas, control));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_marginal_moments
+Rcpp::NumericMatrix cpp_marginal_moments(const Rcpp::List& mixture, const Rcpp::List& scale, const Rcpp::List& control);
+RcppExport SEXP _areawise_cpp_marginal_moments(SEXP mixtureSEXP, SEXP scaleSEXP, SEXP controlSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type mixture(mixtureSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type scale(scaleSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type control(controlSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_marginal_moments(mixture, scale, control));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_marginal_quantiles
+Rcpp::NumericMatrix cpp_marginal_quantiles(const Rcpp::List& mixture, SEXP probabilities, const Rcpp::List& control);
+RcppExport SEXP _areawise_cpp_marginal_quantiles(SEXP mixtureSEXP, SEXP probabilitiesSEXP, SEXP controlSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type mixture(mixtureSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type probabilities(probabilitiesSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type control(controlSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_marginal_quantiles(mixture, probabilities, control));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_marginal_cdf
+Rcpp::NumericMatrix cpp_marginal_cdf(const Rcpp::List& mixture, SEXP points, const Rcpp::List& control);
+RcppExport SEXP _areawise_cpp_marginal_cdf(SEXP mixtureSEXP, SEXP pointsSEXP, SEXP controlSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type mixture(mixtureSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type points(pointsSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type control(controlSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_marginal_cdf(mixture, points, control));
+    return rcpp_result_gen;
+END_RCPP
+}
 // cpp_mixture_moments
 Rcpp::NumericMatrix cpp_mixture_moments(const Rcpp::List& posterior, const Rcpp::List& control);
 RcppExport SEXP _areawise_cpp_mixture_moments(SEXP posteriorSEXP, SEXP controlSEXP) {
@@ -451,6 +614,19 @@ static const R_CallMethodDef CallEntries[] = {
     {"_areawise_cpp_row_ranks", (DL_FUNC) &_areawise_cpp_row_ranks, 2},
     {"_areawise_cpp_row_cdf", (DL_FUNC) &_areawise_cpp_row_cdf, 4},
     {"_areawise_cpp_row_spread", (DL_FUNC) &_areawise_cpp_row_spread, 3},
+    {"_areawise_cpp_components", (DL_FUNC) &_areawise_cpp_components, 2},
+    {"_areawise_cpp_effect_variances", (DL_FUNC) &_areawise_cpp_effect_variances, 1},
+    {"_areawise_cpp_field_eblup", (DL_FUNC) &_areawise_cpp_field_eblup, 5},
+    {"_areawise_cpp_field_bootstrap", (DL_FUNC) &_areawise_cpp_field_bootstrap, 5},
+    {"_areawise_cpp_field_lattice", (DL_FUNC) &_areawise_cpp_field_lattice, 5},
+    {"_areawise_cpp_field_nodes", (DL_FUNC) &_areawise_cpp_field_nodes, 3},
+    {"_areawise_cpp_field_draws", (DL_FUNC) &_areawise_cpp_field_draws, 4},
+    {"_areawise_cpp_field_effects", (DL_FUNC) &_areawise_cpp_field_effects, 4},
+    {"_areawise_cpp_field_log_lik", (DL_FUNC) &_areawise_cpp_field_log_lik, 4},
+    {"_areawise_cpp_field_sums", (DL_FUNC) &_areawise_cpp_field_sums, 4},
+    {"_areawise_cpp_marginal_moments", (DL_FUNC) &_areawise_cpp_marginal_moments, 3},
+    {"_areawise_cpp_marginal_quantiles", (DL_FUNC) &_areawise_cpp_marginal_quantiles, 3},
+    {"_areawise_cpp_marginal_cdf", (DL_FUNC) &_areawise_cpp_marginal_cdf, 3},
     {"_areawise_cpp_mixture_moments", (DL_FUNC) &_areawise_cpp_mixture_moments, 2},
     {"_areawise_cpp_mixture_quantiles", (DL_FUNC) &_areawise_cpp_mixture_quantiles, 3},
     {"_areawise_cpp_mixture_cdf", (DL_FUNC) &_areawise_cpp_mixture_cdf, 3},

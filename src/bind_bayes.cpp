@@ -11,11 +11,6 @@ using Rcpp::Named;
 
 namespace {
 
-VariancePrior as_prior(const Rcpp::List& prior) {
-  return {number(prior, "power"), number(prior, "rate"), number(prior, "tail"),
-          number(prior, "knee")};
-}
-
 Model as_model(const Rcpp::List& model) {
   static const std::map<std::string, Sampling> samplings{
       {"identity", Sampling::kIdentity}, {"log_cv", Sampling::kLogKnownCv},

@@ -8,6 +8,7 @@
 
 #include "regression/targets.h"
 #include "support/parallel.h"
+#include "support/prior.h"
 #include "support/scale.h"
 
 namespace areawise {
@@ -67,6 +68,11 @@ inline Targets as_targets(const Rcpp::List& targets) {
 inline Basis as_basis(const Rcpp::List& basis) {
   return {vector_view(basis["centre"]), matrix_view(basis["rotation"]), vector_view(basis["start"]),
           number(basis, "typical_variance")};
+}
+
+inline VariancePrior as_prior(const Rcpp::List& prior) {
+  return {number(prior, "power"), number(prior, "rate"), number(prior, "tail"),
+          number(prior, "knee")};
 }
 
 inline Scale as_scale(const Rcpp::List& list) {

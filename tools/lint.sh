@@ -24,7 +24,7 @@ Rscript -e 'invisible(loadNamespace("areawise")); library(testthat)
 echo "== layers"
 declare -A floors=([support]=support [regression]="support|regression"
   [eblup]="support|regression|eblup" [bayes]="support|regression|bayes"
-  [ensemble]="support|regression|ensemble" [survey]="support|survey")
+  [ensemble]="support|regression|ensemble" [survey]="support|survey" [field]="support|field")
 for folder in "${!floors[@]}"; do
   if grep -H '#include "' src/"$folder"/*.{h,cpp} | grep -vE "\"(${floors[$folder]})/"; then exit 1; fi
 done

@@ -2,7 +2,7 @@
 #ifndef AREAWISE_BAYES_AREA_DRAWS_H
 #define AREAWISE_BAYES_AREA_DRAWS_H
 
-#include "bayes/prior.h"
+#include "support/prior.h"
 #include "regression/moment_table.h"
 #include "regression/targets.h"
 #include "support/parallel.h"

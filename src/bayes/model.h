@@ -6,7 +6,7 @@
 
 #include <cmath>
 
-#include "bayes/prior.h"
+#include "support/prior.h"
 #include "support/linalg.h"
 
 namespace areawise {

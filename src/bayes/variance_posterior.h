@@ -4,7 +4,7 @@
 
 #include <vector>
 
-#include "bayes/prior.h"
+#include "support/prior.h"
 #include "regression/likelihood.h"
 
 namespace areawise {

@@ -15,7 +15,7 @@ namespace {
 constexpr double kSameCluster = 0.7;
 // Heavy calibration can take more, but it leaves different clusters opposed, if anything. So an
 // area is in one cluster if all its records agree this much.
-constexpr double kAllAgree = 0.2;
+constexpr double kAllAgree = 0.4;
 // A cluster adds a degree of freedom if the others leave this share of its movement unexplained.
 constexpr double kNewDirection = 0.1;
 // A record that has less than this share of the usual movement has only calibration's.

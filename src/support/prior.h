@@ -1,5 +1,5 @@
-#ifndef AREAWISE_BAYES_PRIOR_H
-#define AREAWISE_BAYES_PRIOR_H
+#ifndef AREAWISE_SUPPORT_PRIOR_H
+#define AREAWISE_SUPPORT_PRIOR_H
 
 #include <cmath>
 

@@ -1,0 +1,137 @@
+# A frame with `effects` has one for each term of the sum, groups first and an effect of the areas
+# last. Each has a `name`, a `model` among `effect_models`, the `ids` of its variables, and the
+# `level` that each row takes; a spatial one has `links`.
+with_effects <- function(frame, specs) {
+  if (is.null(specs)) {
+    return(frame)
+  }
+  is_group <- vapply(specs, `[[`, character(1), "kind") == "group"
+  own <- if (all(is_group)) {
+    list(independent_effect("area", frame$area))
+  } else {
+    spatial_effects(specs[!is_group][[1]], frame)
+  }
+  groups <- lapply(specs[is_group], group_effect, frame, own[[1]]$model == "independent")
+  frame$effects <- c(groups, own)
+  names <- make.unique(c("area", "spatial", vapply(groups, `[[`, character(1), "name")))
+  for (k in seq_along(groups)) frame$effects[[k]]$name <- names[k + 2]
+  check_enough_areas(
+    frame, design_rank(frame) + parameter_count(frame) + 1, "this formula and these `effects`"
+  )
+  frame
+}
+
+independent_effect <- function(name, values) {
+  text <- comparable_text(values)
+  ids <- sort(unique(text), method = "radix")
+  list(name = name, model = "independent", ids = ids, level = match(text, ids))
+}
+
+group_effect <- function(spec, frame, beside_independent) {
+  column <- resolve_column(spec$column, frame$data, "group", frame$area)
+  if (is.null(column)) stop_argument("group", "a column of groups", NULL)
+  check_groups_known(column$values, frame$area)
+  name <- if (is.symbol(column$source)) as.character(column$source) else "group"
+  effect <- c(independent_effect(name, column$values), list(source = column$source))
+  level <- effect$level[frame$used]
+  # Any values that differ between the groups will do.
+  marks <- sin(level)
+  explained <- length(unique(level)) <= design_rank(frame) &&
+    sum(qr.resid(qr(basis_rows(frame)[frame$used, , drop = FALSE]), marks)^2) < 1e-12 * sum(marks^2)
+  problem <- if (all(level == level[1])) {
+    "The sampled areas are all in one group of `%s`."
+  } else if (explained) {
+    "The formula already gives each group of `%s` a level of its own."
+  } else if (beside_independent && anyDuplicated(level) == 0) {
+    "No group of `%s` has two sampled areas, so its effect cannot be told from theirs."
+  }
+  if (!is.null(problem)) {
+    remedy <- if (explained) "Keep it in the formula or in `effects`, not both." else "Leave it out."
+    stop_areawise("combination", sprintf(problem, name), remedy)
+  }
+  effect
+}
+
+check_groups_known <- function(values, ids) {
+  if (anyNA(values)) {
+    stop_areas("column", "`group` is missing in %s.", ids[is.na(values)], "Give every area a group.")
+  }
+}
+
+spatial_effects <- function(spec, frame) {
+  effect <- c(list(name = "spatial", model = spec$model), area_graph(spec$neighbours, frame, spec$id))
+  links <- effect$links
+  if (spec$model != "sar") {
+    if (any(abs(links$weight / links$weight[match(links$from, links$from)] - 1) > 1e-6)) {
+      warn_areawise(
+        "ignored_argument", "The weights of `neighbours` have no effect in this model.",
+        "`model = \"sar\"` uses them."
+      )
+    }
+    links <- both_ways(c(links, size = length(effect$ids)))
+    sorted <- order(links$from, links$to)
+    sorted <- sorted[links$from[sorted] < links$to[sorted]]
+    effect$links <- list(from = links$from[sorted], to = links$to[sorted])
+  }
+  if (spec$model != "bym2") {
+    return(list(effect))
+  }
+  list(independent_effect("area", frame$area), with_intrinsic_scales(effect))
+}
+
+parameter_count <- function(frame) {
+  if (is.null(frame$effects)) 1 else length(frame$effects) + !is.null(correlation_of(frame)$name)
+}
+
+# The `name` and `range` of the correlation, which only the last effect can have.
+correlation_of <- function(frame) effect_models[[area_effect(frame)$model]]$correlation
+
+area_effect <- function(frame) frame$effects[[length(frame$effects)]]
+
+# The frame of `newdata`. Its `fitted` is the fit's own, since those areas inform the new ones. An
+# area or group that the fit has not seen gets a new variable.
+new_effects_frame <- function(fitted, newdata, area) {
+  frame <- new_area_frame(fitted, newdata, area)
+  frame$fitted <- fitted
+  new <- which(is.na(frame$position))
+  frame$effects <- lapply(fitted$effects, function(effect) {
+    level <- effect$level[frame$position]
+    if (length(new) > 0) {
+      keys <- new_keys(effect, frame, new)
+      effect$ids <- c(effect$ids, unique(keys$text[is.na(keys$level)]))
+      unseen <- length(effect$ids) + 1 - match(keys$text, rev(effect$ids))
+      level[new] <- ifelse(is.na(keys$level), unseen, keys$level)
+    }
+    effect$level <- as.integer(level)
+    effect
+  })
+  frame
+}
+
+# The `text` that names each new row's variable, and its `level` if the effect has it already.
+new_keys <- function(effect, frame, rows) {
+  ids <- frame$area[rows]
+  sides <- c("`newdata`", "the fit")
+  if (!is.null(effect$source)) {
+    values <- new_groups(effect, frame)[rows]
+    check_groups_known(values, ids)
+    return(list(text = comparable_text(values), level = match_ids(values, effect$ids, sides)))
+  }
+  spare <- setdiff(seq_along(effect$ids), effect$level)
+  if (are_row_numbers(frame$area, frame$data)) spare <- integer()
+  level <- spare[match_ids(ids, effect$ids[spare], sides)]
+  if (!is.null(effect$links) && anyNA(level)) report_islands(ids[is.na(level)], NULL)
+  list(text = comparable_text(ids), level = level)
+}
+
+new_groups <- function(effect, frame) {
+  needed <- intersect(all.vars(effect$source), names(frame$fitted$data))
+  if (length(needed) == 0 || !all(needed %in% names(frame$data))) {
+    stop_areawise(
+      "newdata", sprintf("`newdata` has new areas, but not their `%s`.", effect$name),
+      "Give the groups as a column, in the fit's data and in `newdata`."
+    )
+  }
+  quosure <- rlang::new_quosure(effect$source, attr(frame$terms, ".Environment"))
+  resolve_column(quosure, frame$data, "group", frame$area)$values
+}

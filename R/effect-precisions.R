@@ -1,0 +1,95 @@
+# All that the engine knows of an effect is its precision at a variance of one. That is a polynomial
+# in its correlation, given as entries: `row`, `column`, and `terms`, with a column for each power.
+# An entry stands for its mirror image too, and repeats add up.
+effect_models <- list(
+  independent = list(precision = function(effect) diagonal_entries(cbind(ones(effect)))),
+  leroux = list(
+    correlation = list(name = "lambda", range = c(0, 1 - 1e-6)),
+    precision = function(effect) {
+      bind_entries(
+        diagonal_entries(cbind(1, degrees(effect) - 1)), link_entries(effect$links, 0, -1)
+      )
+    }
+  ),
+  sar = list(
+    correlation = list(name = "rho", range = c(-0.999, 0.999)),
+    precision = function(effect) sar_entries(effect)
+  ),
+  bym2 = list(precision = function(effect) intrinsic_entries(effect))
+)
+
+effect_precision <- function(effect) {
+  model <- effect_models[[effect$model]]
+  c(model$precision(effect), list(
+    zero_sums = padded(effect$parts, effect, 0L), range = model$correlation$range %||% c(0, 0)
+  ))
+}
+
+ones <- function(effect) rep(1, length(effect$ids))
+
+degrees <- function(effect) tabulate(c(effect$links$from, effect$links$to), length(effect$ids))
+
+# `newdata` can add islands.
+padded <- function(values, effect, island) c(values, rep(island, length(effect$ids) - length(values)))
+
+diagonal_entries <- function(terms) {
+  list(row = seq_len(nrow(terms)), column = seq_len(nrow(terms)), terms = terms)
+}
+
+link_entries <- function(links, ...) {
+  terms <- vapply(list(...), rep_len, numeric(length(links$from)), length(links$from))
+  list(row = links$from, column = links$to, terms = matrix(terms, length(links$from)))
+}
+
+bind_entries <- function(...) {
+  parts <- list(...)
+  each <- function(name) lapply(parts, `[[`, name)
+  list(row = unlist(each("row")), column = unlist(each("column")), terms = do.call(rbind, each("terms")))
+}
+
+# I - rho (W + W') + rho^2 W'W. The last links every two neighbours of an area.
+sar_entries <- function(effect) {
+  links <- effect$links
+  count <- tabulate(links$from)
+  weight <- links$weight / rep(c(rowsum(links$weight, links$from)), count[count > 0])
+  later <- cumsum(count)[links$from] - seq_along(links$from) + 1
+  check_memory(
+    12 * sum(later), "A SAR model with so many neighbours",
+    "Keep only each area's nearest, or use `model = \"leroux\"`."
+  )
+  first <- rep(seq_along(later), later)
+  second <- sequence(later, seq_along(later))
+  pairs <- list(from = links$to[first], to = links$to[second])
+  bind_entries(
+    diagonal_entries(cbind(ones(effect), 0, 0)), link_entries(links, 0, -weight, 0),
+    link_entries(pairs, 0, 0, weight[first] * weight[second])
+  )
+}
+
+# The Laplacian is singular along each part's mean, which the engine holds at zero. A sliver makes
+# it regular there, and changes the rest by less than 1e-7.
+intrinsic_entries <- function(effect) {
+  part <- padded(effect$parts, effect, 0L)
+  scale <- c(1, effect$scales)[part + 1]
+  sliver <- c(1, 1e-7 / tabulate(part))[part + 1]
+  bind_entries(
+    diagonal_entries(cbind(scale * (degrees(effect) + sliver))),
+    link_entries(effect$links, -scale[effect$links$from])
+  )
+}
+
+# Adds each variable's connected part, 0 for an island, and the `scales` that give the variances in
+# each part a geometric mean of one.
+with_intrinsic_scales <- function(effect) {
+  effect$parts <- cpp_components(link_entries(effect$links, 0), length(effect$ids))
+  effect$scales <- rep(1, max(effect$parts))
+  check_memory(
+    8 * length(effect$ids) * max(effect$parts), "BYM2 on a graph of so many separate parts",
+    "Use `model = \"leroux\"`."
+  )
+  variances <- numerically(cpp_effect_variances(effect_precision(effect)))
+  linked <- effect$parts > 0
+  part <- effect$parts[linked]
+  effect$scales <- exp(c(rowsum(log(variances[linked]), part)) / tabulate(part))
+  effect
+}

@@ -1,0 +1,135 @@
+#' Effects that areas share
+#'
+#' Give one of these, or a list of them, as `effects` in [fay_herriot()] or [fay_herriot_hb()].
+#' `effect_group()` adds one effect for each group, such as a state, to the areas' own.
+#' `effect_spatial()` takes the place of the areas' own effects, and makes neighbours alike.
+#' [variance_components()] gives their parameters, and [diagnose()] says if neighbours are worth
+#' trying.
+#'
+#' # Spatial models
+#'
+#' With R the graph's Laplacian and W its weights, standardised to sum to 1 in each row:
+#'
+#' | `model` | Precision of the effects | Parameter |
+#' |---|---|---|
+#' | `"leroux"` | `(lambda R + (1 - lambda) I) / variance` | `lambda`, 0 to 0.999999 |
+#' | `"sar"` | `(I - rho W)' (I - rho W) / variance` | `rho`, -0.999 to 0.999 |
+#' | `"bym2"` | A share `phi` of `variance` has the precision R; the rest is independent | `phi`, 0 to 1 |
+#'
+#' In BYM2, the effects of each connected part of the graph sum to zero and have a typical variance
+#' of 1, as has an island. An island's variance is `variance / (1 - lambda)` in Leroux's model, so
+#' where `lambda` is near 1, an unsampled island gets a wide interval. Only SAR uses weights and
+#' one-way links; the others take two areas as neighbours if either names the other.
+#'
+#' # Neighbours
+#'
+#' | `neighbours` | Ids |
+#' |---|---|
+#' | A table with a row for each pair, in either order or both | The two columns that match the fit's ids best |
+#' | An sf object of polygons; those that touch are neighbours | The column that gave the fit's, or `id` |
+#' | spdep's `nb` or `listw` | Its `region.id` |
+#' | A square matrix, dense or sparse; one triangle is enough | Its row or column names |
+#'
+#' Areas are matched by id, as in [areawise-input]. Without ids, the rows must be in the data's
+#' order, and a message says so. An area of the graph that the data lack stays in the model as
+#' unsampled: give it in `newdata` for its estimate. An area that the graph lacks is an island, and
+#' is named: in a warning if the graph has ids to spare too, since they may be the same areas.
+#'
+#' # What changes in a fit
+#'
+#' [fay_herriot()] takes REML or ML, with the analytic, naive or bootstrap MSE. A variance of zero
+#' and a correlation at its limit are ordinary results, which `print()` notes. The analytic MSE is
+#' second-order: see `vignette("methods")` for its terms and their accuracy.
+#'
+#' [fay_herriot_hb()] takes the normal, binomial and Poisson models, and needs no chains. Its
+#' `prior` is for the sum of the variances. Their shares of that sum are uniform, and so is the
+#' correlation.
+#'
+#' `shrinkage` is the weight of an area's own direct estimate in its estimate, at given
+#' coefficients; the rest goes to the regression and to other areas. [model_variance()] is the
+#' expected variance, across the areas, of the sum of their effects. Standardised residuals set each
+#' direct estimate against its prediction from all the others, and so does [log_lik()].
+#'
+#' @param group A column of the fit's data, with each area's group.
+#' @param neighbours The areas' neighbours, in one of the forms above.
+#' @param model A string: the spatial model.
+#' @param ... Must be empty.
+#' @param id The column of ids in an sf object, if it is not named as in the fit.
+#' @param x An effect.
+#' @return An object of class `areawise_effect`.
+#' @examples
+#' # A simulated grid of 12 by 12 areas, in four regions.
+#' set.seed(1)
+#' areas <- expand.grid(east = 1:12, north = 1:12)
+#' areas$id <- paste(areas$east, areas$north)
+#' areas$region <- paste(areas$east > 6, areas$north > 6)
+#' areas$y <- sin(areas$east / 2) + cos(areas$north / 3) + rnorm(144, sd = 0.7)
+#' touching <- which(as.matrix(dist(areas[1:2])) == 1, arr.ind = TRUE)
+#' pairs <- data.frame(from = areas$id[touching[, 1]], to = areas$id[touching[, 2]])
+#'
+#' plain <- fay_herriot(y ~ 1, areas, se = 0.5, area = id)
+#' spatial <- update(plain, effects = list(effect_group(region), effect_spatial(pairs)))
+#' variance_components(spatial)
+#' anova(plain, spatial)
+#' @name effects
+NULL
+
+#' @rdname effects
+#' @export
+effect_group <- function(group) {
+  group <- enquo(group)
+  if (!is_given(group)) stop_argument("group", "a column of groups", NULL)
+  structure(list(kind = "group", column = group), class = "areawise_effect")
+}
+
+#' @rdname effects
+#' @export
+effect_spatial <- function(neighbours, model = c("leroux", "bym2", "sar"), ..., id = NULL) {
+  check_dots_empty(...)
+  model <- check_choice(model, "model")
+  if (missing(neighbours)) neighbours <- NULL
+  id <- enquo(id)
+  if (neighbour_kind(neighbours) != "shapes" && is_given(id)) {
+    warn_ignored("id", "except on an sf object")
+  }
+  structure(
+    list(kind = "spatial", neighbours = neighbours, model = model, id = id),
+    class = "areawise_effect"
+  )
+}
+
+#' @rdname effects
+#' @export
+print.areawise_effect <- function(x, ...) {
+  writeLines(if (x$kind == "group") {
+    paste("An effect for each", rlang::as_label(x$column))
+  } else {
+    sprintf("A spatial effect (%s)", spatial_labels[[x$model]])
+  })
+  invisible(x)
+}
+
+spatial_labels <- c(leroux = "Leroux", bym2 = "BYM2", sar = "SAR")
+
+# A list of effects, or NULL.
+check_effects <- function(effects) {
+  if (inherits(effects, "areawise_effect")) effects <- list(effects)
+  if (is.list(effects) && !is.object(effects)) effects <- Filter(Negate(is.null), effects)
+  if (length(effects) == 0) {
+    return(NULL)
+  }
+  if (!is.list(effects) || !all(vapply(effects, inherits, logical(1), "areawise_effect"))) {
+    stop_argument("effects", "`effect_group()`, `effect_spatial()` or a list of them", effects)
+  }
+  if (sum(vapply(effects, `[[`, character(1), "kind") == "spatial") > 1) {
+    stop_areawise(
+      "combination", "`effects` has more than one spatial effect.",
+      "Fit each in turn, and compare the fits with `AIC()` or `loo::loo()`."
+    )
+  }
+  unname(effects)
+}
+
+stop_with_effects <- function(option, remedy) {
+  stop_areawise("combination", sprintf("%s cannot be combined with `effects`.", option), remedy)
+}

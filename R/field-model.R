@@ -1,0 +1,93 @@
+# A frame with effects as the engine reads it. Its rows are the fitted ones and then any of
+# `newdata`; `shown` are those with an estimate in this frame. The engine's coefficients and values
+# are measured from a rough regression, `origin` and `base`, so that no offset costs accuracy.
+field_model <- function(frame) {
+  fitted <- frame$fitted %||% frame
+  used <- fitted$used
+  x <- basis_rows(fitted)
+  prior <- coefficient_prior(fitted, x[used, , drop = FALSE])
+  origin <- if (has_bounded_prior(fitted)) prior$beta_mean else fitted$basis$start
+  levels <- lapply(fitted$effects, `[[`, "level")
+  offset <- offsets(fitted)
+  shown <- available_rows(frame)
+  if (!is.null(frame$fitted)) {
+    shown <- shown + nrow(x)
+    x <- rbind(x, in_basis(frame$new_x, frame$basis))
+    offset <- c(offset, offsets(frame))
+    levels <- Map(function(level, effect) c(level, effect$level), levels, frame$effects)
+  }
+  x[is.na(x)] <- 0
+  regression <- drop(x %*% origin)
+  by_row <- function(values) replace(numeric(nrow(x)), used, values)
+  search <- field_search(fitted)
+  c(search, list(
+    effects = lapply(frame$effects, effect_precision), levels = unlist(levels), x = x,
+    beta_precision = prior$beta_precision, origin = origin, base = offset + regression,
+    y = cbind(by_row(fitted$y[used] - regression[used])),
+    weight = cbind(by_row(1 / pmax(fitted$variance[used], search$least_error))),
+    counts = field_counts(fitted, by_row, offset + regression, search$least_error), shown = shown
+  ))
+}
+
+# The independent model gives the scale. Exact areas get the variance `least_error`: any less would
+# lose more digits to rounding than it gained.
+field_search <- function(frame) {
+  typical <- rough_fit(frame)$model_variance
+  total <- typical + stats::median(frame$variance[frame$used])
+  rows <- length(frame$used)
+  list(
+    typical_variance = typical, least_variance = 1e-8 * total, least_error = 1e-7 * total,
+    # With many areas, the parameters matter less to each, and each step costs more.
+    tolerance = min(max(1e-9 * (rows / 1000)^4, 1e-13), 1e-4), thorough = rows <= 500
+  )
+}
+
+# A count so large that its estimate is nearly exact keeps its normal approximation.
+field_counts <- function(frame, by_row, offset, least_error) {
+  counts <- list(binomial = !is_poisson(frame$response), size = numeric(), fraction = numeric())
+  if (is_count_model(frame$response)) {
+    used <- frame$used
+    counts$size <- by_row(ifelse(frame$variance[used] > 100 * least_error, frame$size[used], 0))
+    counts$fraction <- by_row(frame$direct[used] / frame$response$per)
+  }
+  c(counts, list(offset = offset))
+}
+
+# The model with other sites for its fitted rows, one column for each node.
+with_sites <- function(model, sites) {
+  for (name in names(sites)) {
+    extra <- nrow(model$x) - nrow(sites[[name]])
+    model[[name]] <- rbind(sites[[name]], matrix(0, extra, ncol(sites[[name]])))
+  }
+  model
+}
+
+field_nodes <- function(model, parameters, threads) {
+  control <- work_control("Solving for the effects", threads)
+  numerically(cpp_field_nodes(model, parameters, control))
+}
+
+# For each shown area, the fitted row that has its direct estimate, or NA.
+own_rows <- function(frame) (frame$position %||% seq_along(frame$area))[available_rows(frame)]
+
+# The shown rows of nodes, as matrices on the model's scale: `mean`, `g1`, `g2` and `shrinkage`.
+# `exactness` is what their variances were multiplied by, to take the floor off exact areas.
+node_areas <- function(nodes, model, frame) {
+  own <- own_rows(frame)
+  columns <- rep_len(seq_len(ncol(model$weight)), ncol(nodes$mean))
+  at_own <- function(values) replace(values[own, , drop = FALSE], is.na(own), 0)
+  areas <- lapply(nodes[c("mean", "g1", "g2")], take_rows, model$shown)
+  areas$shrinkage <- pmin(at_own(model$weight[, columns, drop = FALSE] * nodes$g1), 1)
+  variance <- frame$variance[available_rows(frame)]
+  areas$exactness <- pmin(variance / model$least_error, 1, na.rm = TRUE)
+  # In `newdata` the area may have moved, and then it is not exact.
+  moved <- rowSums(model$x[model$shown, , drop = FALSE] != model$x[own, , drop = FALSE]) > 0
+  areas$exactness[which(moved)] <- 1
+  floored <- which(areas$exactness < 1)
+  areas$mean <- areas$mean + model$base[model$shown]
+  direct <- add_offset(frame$y, frame)[available_rows(frame)][floored]
+  areas$mean[floored, ] <- direct + areas$exactness[floored] * (areas$mean[floored, ] - direct)
+  areas$shrinkage[floored, ] <- 1
+  areas[c("g1", "g2")] <- lapply(areas[c("g1", "g2")], `*`, areas$exactness)
+  areas
+}

@@ -1,0 +1,43 @@
+// Binomial and Poisson rows, by expectation propagation (Minka): each row's likelihood is replaced
+// by the normal site that gives it the right mean and variance, given all the other rows.
+#ifndef AREAWISE_FIELD_COUNTS_H
+#define AREAWISE_FIELD_COUNTS_H
+
+#include "field/field.h"
+#include "support/scale.h"
+
+namespace areawise {
+
+// A row of size zero keeps its normal site, and so do all the rows of a normal model.
+struct Counts {
+  bool binomial;
+  Vector size, fraction;
+  Vector offset;  // what the link adds to a row's value
+};
+
+struct Tilted {
+  double log_integral;  // without the constant of the count's distribution
+  Moments moments;
+  double skewness;
+};
+
+// A row's likelihood times a normal density.
+Tilted tilt(const Counts& counts, Index row, Moments normal);
+
+// What the other rows say of one, from its posterior and its own site.
+inline Moments leave_out(Moments posterior, double y, double weight) {
+  const double others = std::max(1 - weight * posterior.variance, 1e-12);
+  return {y + (posterior.mean - y) / others, posterior.variance / others};
+}
+
+struct Matched {
+  double deviance;
+  Vector skewness;
+};
+
+// Conditions the field on the counts, starting from `sites`.
+Matched match_counts(Field& field, const Counts& counts, Sites sites, double tolerance);
+
+}  // namespace areawise
+
+#endif

@@ -1,0 +1,156 @@
+#include "field/joint.h"
+
+#include "support/constants.h"
+
+namespace areawise {
+namespace {
+
+constexpr Index kPanel = 8;
+
+// Visits up to a panel of draws at a time, with the field at their node.
+void for_each_panel(const NodeSet& nodes, const std::vector<int>& node, const Control& control,
+                    const std::function<void(Field&, Index, const std::vector<Index>&)>& visit) {
+  // Enough draws to be worth a factorisation.
+  constexpr std::size_t kLongestTask = 256;
+  std::vector<std::vector<Index>> tasks;
+  Eigen::VectorXi open = Eigen::VectorXi::Constant(nodes.parameters.cols(), -1);
+  for (std::size_t d = 0; d < node.size(); ++d) {
+    int& task = open[node[d]];
+    if (task < 0 || tasks[static_cast<std::size_t>(task)].size() == kLongestTask) {
+      task = static_cast<int>(tasks.size());
+      tasks.emplace_back();
+    }
+    tasks[static_cast<std::size_t>(task)].push_back(static_cast<Index>(d));
+  }
+  FieldCrew(nodes.model)
+      .run(static_cast<Index>(tasks.size()), control, [&](Field& field, Task& task) {
+        const std::vector<Index>& draws = tasks[static_cast<std::size_t>(task.index())];
+        const Index k = node[static_cast<std::size_t>(draws.front())];
+        const auto count = static_cast<Index>(draws.size());
+        nodes.load(field, k);
+        for (Index first = 0; first < count; first += kPanel) {
+          task.reach(static_cast<double>(first) / static_cast<double>(count));
+          visit(field, k, {draws.begin() + first, draws.begin() + std::min(first + kPanel, count)});
+        }
+      });
+}
+
+Matrix panel_noise(Index size, const std::vector<Index>& draws, std::uint64_t seed) {
+  Matrix noise(size, static_cast<Index>(draws.size()));
+  Index c = 0;
+  for (const Index d : draws) fill_normal(Random(seed, Stream::kArea, d), noise.col(c++));
+  return noise;
+}
+
+// How the drawn coefficients move the rows' means.
+Matrix coefficient_moves(const Field& field, const NodeDraws& draws,
+                         const std::vector<Index>& panel) {
+  Matrix changes(field.beta().size(), static_cast<Index>(panel.size()));
+  Index c = 0;
+  for (const Index d : panel) changes.col(c++) = draws.beta.col(d) - field.beta();
+  return field.loadings() * changes;
+}
+
+}  // namespace
+
+void NodeSet::load(Field& field, Index node) const {
+  field.set_parameters(parameters.col(node));
+  field.condition({y.col(node % y.cols()), weight.col(node % y.cols())});
+}
+
+void draw_field(const NodeSet& nodes, const NodeDraws& draws, const Marginals& marginals,
+                const VectorView& stretch, const Scale& scale, const Control& control,
+                MatrixOutput values) {
+  const auto draw = [&](Field& field, Index node, const std::vector<Index>& panel) {
+    const Matrix noise = panel_noise(nodes.model.joint.size(), panel, control.seed);
+    const Matrix errors = nodes.model.to_rows(field.posterior().colour(noise)) +
+                          coefficient_moves(field, draws, panel);
+    Index area = 0;
+    for (const int row : nodes.shown) {
+      const Skewed part = marginals.part(area, node);
+      const double sd = marginals.sd(area, node);
+      const double to_score = sd > 0 ? stretch[area] / sd : 0;
+      Index c = 0;
+      for (const Index d : panel) {
+        values(d, area) = scale.inverse(part.at(to_score * errors(row, c++)));
+      }
+      ++area;
+    }
+  };
+  for_each_panel(nodes, draws.node, control, draw);
+}
+
+void draw_effects(const NodeSet& nodes, const std::vector<int>& node, const Control& control,
+                  MatrixOutput effects) {
+  for_each_panel(nodes, node, control, [&](Field& field, Index, const std::vector<Index>& panel) {
+    const Matrix noise = panel_noise(nodes.model.joint.size(), panel, control.seed);
+    const Matrix sums = nodes.model.to_rows(field.prior_draws(noise));
+    Index c = 0;
+    for (const Index d : panel) effects.col(d) = sums.col(c++);
+  });
+}
+
+void conditional_log_densities(const NodeSet& nodes, const NodeDraws& draws, const Counts& counts,
+                               const Control& control, MatrixOutput values) {
+  const auto evaluate = [&](Field& field, Index, const std::vector<Index>& panel) {
+    const Matrix means = coefficient_moves(field, draws, panel).colwise() + field.means();
+    const Vector& variances = field.variances().given_beta;
+    Index area = 0;
+    for (const int row : nodes.shown) {
+      const double y = field.sites().y[row];
+      const double weight = field.sites().weight[row];
+      const bool counted = counts.size.size() > 0 && counts.size[row] > 0;
+      Index c = 0;
+      for (const Index d : panel) {
+        const Moments others = leave_out({means(row, c++), variances[row]}, y, weight);
+        const double spread = others.variance + 1 / weight;
+        const double gap = y - others.mean;
+        values(d, area) = counted ? tilt(counts, row, others).log_integral
+                                  : -(kLogTwoPi + std::log(spread) + gap * gap / spread) / 2;
+      }
+      ++area;
+    }
+  };
+  for_each_panel(nodes, draws.node, control, evaluate);
+}
+
+Vector sum_covariances(const NodeSet& nodes, const MatrixView& multipliers,
+                       const WeightedSums& sums, const Control& control, MatrixOutput with_areas) {
+  const FieldModel& model = nodes.model;
+  const auto row_of = [&](Index area) { return nodes.shown[static_cast<std::size_t>(area)]; };
+  const auto add_panel = [&](Field& field, Index node, Index first, Eigen::Ref<Vector> variances) {
+    Matrix weights = Matrix::Zero(model.rows(), variances.size());
+    for (std::size_t k = 0; k < sums.area.size(); ++k) {
+      const Index column = sums.group[k] - first;
+      if (column < 0 || column >= weights.cols()) continue;
+      weights(row_of(sums.area[k]), column) =
+          sums.weight[static_cast<Index>(k)] * multipliers(sums.area[k], node);
+    }
+    const Matrix on_beta = field.loadings().transpose() * weights;
+    const Matrix covariances = model.to_rows(field.posterior().solve(model.to_variables(weights))) +
+                               field.loadings() * (field.beta_covariance().value * on_beta);
+    variances += weights.cwiseProduct(covariances).colwise().sum().transpose();
+    for (Index area = 0; area < with_areas.rows(); ++area) {
+      with_areas.row(area).segment(first, weights.cols()) +=
+          multipliers(area, node) * covariances.row(row_of(area));
+    }
+  };
+  // Each task has its own sums, and takes the nodes in order.
+  constexpr Index kSumsPerTask = 32 * kPanel;
+  Vector variances = Vector::Zero(sums.count);
+  with_areas.setZero();
+  const Index tasks = (sums.count + kSumsPerTask - 1) / kSumsPerTask;
+  FieldCrew(model).run(tasks, control, [&](Field& field, Task& task) {
+    const Index end = std::min((task.index() + 1) * kSumsPerTask, sums.count);
+    for (Index node = 0; node < multipliers.cols(); ++node) {
+      nodes.load(field, node);
+      for (Index first = task.index() * kSumsPerTask; first < end; first += kPanel) {
+        task.reach(static_cast<double>(node) / static_cast<double>(multipliers.cols()));
+        add_panel(field, node, first, variances.segment(first, std::min(kPanel, end - first)));
+      }
+    }
+  });
+  return variances;
+}
+
+}  // namespace areawise

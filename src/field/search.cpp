@@ -1,0 +1,231 @@
+#include "field/search.h"
+
+#include <deque>
+#include <optional>
+#include <stdexcept>
+
+namespace areawise {
+namespace {
+
+constexpr int kMostSteps = 300;
+constexpr int kMostHalvings = 12;
+// A step may go this share of the way to a variance of zero or a correlation of one. After so many
+// steps that were held back, the next may go all the way.
+constexpr double kReach = 0.8;
+constexpr int kPatience = 2;
+// Below this gain the deviance is quadratic, and past gradients improve the curvature.
+constexpr double kLocalGain = 2;
+// A search that rounding error stops within this of the minimum has found it.
+constexpr double kNegligibleGain = 1e-5;
+
+struct Box {
+  Vector lower, upper;
+};
+
+Box parameter_box(const FieldModel& model, const Search& search) {
+  const Index count = model.parameter_count();
+  Box box{Vector::Constant(count, search.least_variance),
+          Vector::Constant(count, std::numeric_limits<double>::infinity())};
+  for (Index j = model.effect_count(); j < count; ++j) {
+    box.lower[j] = model.effect(model.owner(j)).lowest;
+    box.upper[j] = model.effect(model.owner(j)).highest;
+  }
+  return box;
+}
+
+Box trusted_box(const FieldModel& model, Box box, const Vector& at, const Eigen::VectorXi& held) {
+  for (Index j = 0; j < at.size(); ++j) {
+    if (held[j] >= kPatience) continue;
+    const double least = j < model.effect_count() ? 0 : -1;
+    box.lower[j] = std::max(box.lower[j], at[j] + kReach * (least - at[j]));
+    if (least < 0) box.upper[j] = std::min(box.upper[j], at[j] + kReach * (1 - at[j]));
+  }
+  return box;
+}
+
+// Heads for the minimum of the quadratic, and fixes each parameter that meets a wall on the way.
+Vector newton_point(const Slope& slope, const Vector& from, const Box& box, Flags free) {
+  Vector point = from;
+  free = free && !(from.array() <= box.lower.array() && slope.gradient.array() > 0) &&
+         !(from.array() >= box.upper.array() && slope.gradient.array() < 0);
+  while (true) {
+    const Vector gradient = slope.gradient + slope.curvature * (point - from);
+    const Vector step = -invert_identified(slope.curvature, free) * gradient;
+    double share = 1;
+    Index blocked = -1;
+    for (Index j = 0; j < step.size(); ++j) {
+      const double room = (step[j] < 0 ? box.lower[j] : box.upper[j]) - point[j];
+      if (step[j] != 0 && room / step[j] < share) {
+        share = room / step[j];
+        blocked = j;
+      }
+    }
+    point += share * step;
+    if (blocked < 0) return point;
+    point[blocked] = step[blocked] < 0 ? box.lower[blocked] : box.upper[blocked];
+    free[blocked] = false;
+  }
+}
+
+// The average information alone converges only linearly. BFGS updates make it fit the last steps.
+class Secants {
+ public:
+  void add(const Vector& step, const Vector& change) {
+    pairs_.emplace_back(step, change);
+    if (static_cast<Index>(pairs_.size()) > step.size()) pairs_.pop_front();
+  }
+
+  void clear() { pairs_.clear(); }
+
+  Slope improve(Slope slope) const {
+    for (const auto& [step, change] : pairs_) {
+      const Vector expected = slope.curvature * step;
+      const double bend = step.dot(expected);
+      if (!(bend > 0 && step.dot(change) > 0.05 * bend)) continue;
+      slope.curvature += change * (change.transpose() / step.dot(change));
+      slope.curvature -= expected * (expected.transpose() / bend);
+    }
+    return slope;
+  }
+
+ private:
+  std::deque<std::pair<Vector, Vector>> pairs_;
+};
+
+// Moves `found` toward `target` if that is no worse, beyond rounding error.
+bool descend(const Objective& objective, Vector target, double rounding, Minimum& found) {
+  for (int halving = 0; halving < kMostHalvings; ++halving) {
+    double value = std::numeric_limits<double>::infinity();
+    try {
+      value = objective.value(target);
+    } catch (const std::domain_error&) {
+      // A shorter step may still be regular.
+    }
+    if (value <= found.value + rounding) {
+      found.parameters = target;
+      found.value = value;
+      return true;
+    }
+    target = (target + found.parameters) / 2;
+  }
+  objective.value(found.parameters);
+  return false;
+}
+
+}  // namespace
+
+Matrix invert_identified(const Matrix& information, const Flags& free) {
+  const Index count = information.rows();
+  Matrix inverse = Matrix::Zero(count, count);
+  for (Index j = 0; j < count; ++j) {
+    Vector direction = -inverse * information.col(j);
+    direction[j] = 1;
+    const double left = direction.dot(information.col(j));
+    if (free[j] && left > 1e-10 * std::abs(information(j, j))) {
+      inverse += direction * (direction.transpose() / left);
+    }
+  }
+  return inverse;
+}
+
+Flags meaningful_parameters(const FieldModel& model, const Vector& parameters,
+                            const Search& search) {
+  Flags meaningful = Flags::Constant(parameters.size(), true);
+  for (Index j = model.effect_count(); j < parameters.size(); ++j) {
+    meaningful[j] = parameters[model.owner(j)] > search.least_variance;
+  }
+  return meaningful;
+}
+
+Minimum minimise(const FieldModel& model, const Objective& objective, const Vector& start,
+                 const Search& search) {
+  const Box box = parameter_box(model, search);
+  const double rounding = 1e-7 + 1e-10 * static_cast<double>(model.rows());
+  Minimum found{start, objective.value(start), {}, 0};
+  Slope slope = objective.slope();
+  Eigen::VectorXi held = Eigen::VectorXi::Zero(start.size());
+  Secants secants;
+  double last_gain = std::numeric_limits<double>::infinity();
+  for (; found.steps < kMostSteps; ++found.steps) {
+    const Vector from = found.parameters;
+    const Box trusted = trusted_box(model, box, from, held);
+    const Vector target = newton_point(secants.improve(slope), from, trusted,
+                                       meaningful_parameters(model, from, search));
+    const double gain = slope.gradient.dot(from - target);
+    const Flags at_wall =
+        (target.array() == trusted.lower.array() || target.array() == trusted.upper.array()) &&
+        target.array() != from.array();
+    held = at_wall.select(held.array() + 1, 0);
+    found.curvature = slope.curvature;
+    const bool stalled = gain < kNegligibleGain && gain >= last_gain;
+    if (!at_wall.any() && (gain < search.tolerance || stalled)) return found;
+    if (!descend(objective, target, rounding, found)) {
+      if (gain < std::max(100 * kNegligibleGain, 10 * search.tolerance)) return found;
+      break;
+    }
+    if (found.parameters != target) held.setZero();
+    const Slope next = objective.slope();
+    secants.add(found.parameters - from, next.gradient - slope.gradient);
+    if (gain > kLocalGain || at_wall.any()) secants.clear();
+    slope = next;
+    last_gain = at_wall.any() ? std::numeric_limits<double>::infinity() : gain;
+  }
+  throw std::domain_error("the search for the variances did not converge");
+}
+
+Vector starting_point(Field& field, double correlation, const Search& search) {
+  const FieldModel& model = field.model();
+  const Index effects = model.effect_count();
+  const Box box = parameter_box(model, search);
+  Vector start = Vector::Constant(model.parameter_count(), correlation);
+  start = start.cwiseMax(box.lower).cwiseMin(box.upper);
+  start.head(effects).setOnes();
+  field.set_parameters(start);
+  start.head(effects) =
+      search.typical_variance / static_cast<double>(effects) / field.spreads().array();
+  return start.cwiseMax(box.lower);
+}
+
+Minimum estimate_parameters(Field& field, const Sites& sites, bool restricted, const Vector& start,
+                            const Search& search, bool thorough) {
+  const FieldModel& model = field.model();
+  const Objective objective{[&](const Vector& parameters) {
+                              field.set_parameters(parameters);
+                              field.condition(sites);
+                              return field.deviance(restricted);
+                            },
+                            [&] { return field.slope(restricted); }};
+  std::optional<Minimum> best;
+  const auto search_from = [&](const Vector& from) {
+    try {
+      const Minimum found = minimise(model, objective, from, search);
+      if (!best || found.value < best->value - kNegligibleGain) best = found;
+    } catch (const std::domain_error&) {
+      // Another start may do.
+    }
+  };
+  search_from(start);
+  if (!best || thorough || !meaningful_parameters(model, best->parameters, search).all()) {
+    const bool correlated = model.parameter_count() > model.effect_count();
+    for (const double correlation : {0.97, 0.0, -0.8}) {
+      if (correlated && model.effect(model.owners.back()).lowest <= correlation) {
+        search_from(starting_point(field, correlation, search));
+      }
+    }
+    // Each effect in turn has all the variance.
+    for (Index e = 0; e < model.effect_count() && model.effect_count() > 1; ++e) {
+      Vector from = starting_point(field, 0.5, search);
+      const double own = from[e];
+      from.head(model.effect_count()) /= 100;
+      from[e] = own * static_cast<double>(model.effect_count());
+      search_from(from.cwiseMax(parameter_box(model, search).lower));
+    }
+  }
+  if (!best) throw std::domain_error("the search for the variances did not converge");
+  best->parameters =
+      meaningful_parameters(model, best->parameters, search).select(best->parameters, 0);
+  if (field.parameters() != best->parameters) best->value = objective.value(best->parameters);
+  return *best;
+}
+
+}  // namespace areawise
