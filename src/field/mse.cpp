@@ -18,6 +18,11 @@ constexpr Index kMostExtraWork = 16;
 // or than its whole range.
 constexpr double kErrorPerDistance = 10;
 constexpr double kLargestError = 2;
+// The usual g3 takes the coefficients as known. It is far too large if a parameter acts mostly on
+// what they absorb, such as the mean of BYM2's effects. So it is held to a multiple of the same
+// term with the coefficients estimated, plus a share of g1 + g2.
+constexpr double kMostG3Ratio = 1.5;
+constexpr double kMostG3Share = 0.02;
 
 struct Innovations {
   std::vector<Index> variables, rows;  // neighbours come close together
@@ -54,8 +59,29 @@ Matrix probe_panel(const std::vector<Index>& innovations, Index size, Index firs
   return panel;
 }
 
+bool is_quadratic(const FieldModel& model, Index j) {
+  return model.effect(model.owner(j)).terms.cols() > 2;
+}
+
 void add_row_products(const Matrix& a, const Matrix& b, double factor, Eigen::Ref<Vector> sums) {
   for (Index c = 0; c < a.cols(); ++c) sums += factor * a.col(c).cwiseProduct(b.col(c));
+}
+
+// The responses of some predictions to each parameter, and then to each correlation's second order.
+std::vector<Response> respond_to_all(Field& field, const Matrix& u) {
+  const FieldModel& model = field.model();
+  std::vector<Response> responses, seconds;
+  for (Index j = 0; j < model.parameter_count(); ++j) {
+    const Matrix pushed = field.precision_slope(j, u);
+    const Matrix in_prior = field.prior_solve(j, u, pushed);
+    responses.push_back(field.respond(pushed, in_prior));
+    if (j < model.effect_count()) continue;
+    Matrix bent = -2 * field.precision_slope(j, in_prior);
+    if (is_quadratic(model, j)) bent += field.precision_slope(j, u, 2);
+    seconds.push_back(field.respond(bent, Matrix(u.rows(), 0)));
+  }
+  responses.insert(responses.end(), seconds.begin(), seconds.end());
+  return responses;
 }
 
 class Sums {
@@ -65,63 +91,48 @@ class Sums {
         model_(field.model()),
         restricted_(restricted),
         count_(model_.parameter_count()),
+        of_beta_(respond_to_all(field, field.beta_variables())),
+        beta_rows_(field.loadings() * field.beta_covariance().root),
         information_(Matrix::Zero(count_, count_)),
         bends_(information_),
-        slope_products_(Matrix::Zero(model_.rows(), count_ * count_)),
+        blup_products_(Matrix::Zero(model_.rows(), count_ * count_)),
+        eblup_products_(blup_products_),
         g1_slopes_(Matrix::Zero(model_.rows(), count_)),
         g1_bends_(g1_slopes_) {}
 
   // `truth` has the variables, and `noise` the rows' errors over their standard deviations.
   void add_probes(const Matrix& truth, const Matrix& noise) {
     const Vector& weight = field_.sites().weight;
-    const Matrix predicted = field_.posterior().solve(model_.to_variables(
-        weight.asDiagonal() * model_.to_rows(truth) + weight.cwiseSqrt().asDiagonal() * noise));
-    const std::vector<Response> responses = add_traces(predicted, 1);
-    for (Index j = 0; j < count_; ++j) {
-      for (Index k = 0; k <= j; ++k) {
-        add_row_products(at(responses, j).posterior, at(responses, k).posterior, 1,
-                         slope_products_.col(j * count_ + k));
-      }
-    }
+    const Matrix weighted =
+        weight.asDiagonal() * model_.to_rows(truth) + weight.cwiseSqrt().asDiagonal() * noise;
+    const Matrix predicted = field_.posterior().solve(model_.to_variables(weighted));
+    std::vector<Response> responses = respond_to_all(field_, predicted);
+    add_products(responses, blup_products_);
     if (!restricted_ || count_ > model_.effect_count()) add_g1(truth - predicted, responses);
-  }
-
-  // Adds to tr(P V_j P V_k) / 2 and, for correlations, to tr(P V_j P V_kk).
-  std::vector<Response> add_traces(const Matrix& u, double sign) {
-    std::vector<Response> responses, seconds;
-    for (Index j = 0; j < count_; ++j) {
-      const Matrix pushed = field_.precision_slope(j, u);
-      const Matrix in_prior = field_.prior_solve(j, u, pushed);
-      responses.push_back(field_.respond(pushed, in_prior));
-      if (j < model_.effect_count()) continue;
-      Matrix bent = -2 * field_.precision_slope(j, in_prior);
-      if (is_quadratic(j)) bent += field_.precision_slope(j, u, 2);
-      seconds.push_back(field_.respond(bent, Matrix(u.rows(), 0)));
+    if (!restricted_) add_traces(responses);
+    // From here on the coefficients are estimated too.
+    const Matrix beta = beta_rows_.transpose() * weighted;
+    for (std::size_t j = 0; j < responses.size(); ++j) {
+      if (responses[j].prior.size() > 0) responses[j].prior.noalias() -= of_beta_[j].prior * beta;
+      responses[j].posterior.noalias() -= of_beta_[j].posterior * beta;
+      responses[j].regression.noalias() -= of_beta_[j].regression * beta;
     }
-    for (Index j = 0; j < count_; ++j) {
-      for (Index k = 0; k < count_; ++k) {
-        const double half =
-            sign * field_.cross(at(responses, j), at(responses, k), restricted_) / 4;
-        information_(j, k) += half;
-        information_(k, j) += half;
-        if (k < model_.effect_count()) continue;
-        const Response& second = at(seconds, k - model_.effect_count());
-        bends_(j, k) += sign * field_.cross(at(responses, j), second, restricted_);
-      }
+    if (restricted_) add_traces(responses);
+    for (Response& response : responses) {
+      response.posterior.noalias() -= beta_rows_ * response.regression;
     }
-    return responses;
+    add_products(responses, eblup_products_);
   }
 
   SecondOrder finish(const Flags& free) const {
     const Matrix c = bounded_covariance(free);
-    SecondOrder terms{Vector::Zero(model_.rows()), g1_bends_ * c.diagonal(),
+    const VectorView pairs(c.data(), c.size());
+    const Vector most_g3 =
+        kMostG3Ratio * (eblup_products_ * pairs) + kMostG3Share * field_.variances().total();
+    SecondOrder terms{(blup_products_ * pairs).cwiseMin(most_g3), g1_bends_ * c.diagonal(),
                       invert_identified(information_, free), c};
     Vector pull = bends_ * c.diagonal() / 4;
-    for (Index j = 0; j < count_; ++j) {
-      for (Index k = 0; k <= j; ++k) {
-        terms.g3 += (j == k ? 1 : 2) * c(j, k) * slope_products_.col(j * count_ + k);
-      }
-      if (restricted_) continue;
+    for (Index j = 0; j < count_ && !restricted_; ++j) {
       const Matrix by_beta = field_.beta_variables();
       pull[j] -= by_beta.cwiseProduct(field_.precision_slope(j, by_beta)).sum() / 2;
     }
@@ -134,7 +145,29 @@ class Sums {
     return responses[static_cast<std::size_t>(j)];
   }
 
-  bool is_quadratic(Index j) const { return model_.effect(model_.owner(j)).terms.cols() > 2; }
+  // Of the estimates' slopes in each pair of parameters.
+  void add_products(const std::vector<Response>& responses, Matrix& sums) const {
+    for (Index j = 0; j < count_; ++j) {
+      for (Index k = 0; k <= j; ++k) {
+        add_row_products(at(responses, j).posterior, at(responses, k).posterior, j == k ? 1 : 2,
+                         sums.col(j * count_ + k));
+      }
+    }
+  }
+
+  // Adds to tr(P V_j P V_k) / 2 and, for correlations, to tr(P V_j P V_kk).
+  void add_traces(const std::vector<Response>& responses) {
+    for (Index j = 0; j < count_; ++j) {
+      for (Index k = 0; k <= j; ++k) {
+        information_(j, k) += field_.cross(at(responses, j), at(responses, k), restricted_) / 2;
+        information_(k, j) = information_(j, k);
+      }
+      for (Index k = model_.effect_count(); k < count_; ++k) {
+        const Response& second = at(responses, count_ + k - model_.effect_count());
+        bends_(j, k) += field_.cross(at(responses, j), second, restricted_);
+      }
+    }
+  }
 
   // The slopes of g1, and the part of its bend that is the covariance's own. Terms that mix a
   // variance with its correlation are left out here and in the bias, between which they cancel.
@@ -149,7 +182,8 @@ class Sums {
       if (j < model_.effect_count()) continue;
       moved += at(responses, j).posterior;
       add_row_products(moved, moved, 1, g1_bends_.col(j));
-      if (is_quadratic(j)) add_row_products(answer(j, 2), row_errors, -0.5, g1_bends_.col(j));
+      if (is_quadratic(model_, j))
+        add_row_products(answer(j, 2), row_errors, -0.5, g1_bends_.col(j));
     }
   }
 
@@ -170,7 +204,8 @@ class Sums {
   const FieldModel& model_;
   bool restricted_;
   Index count_;
-  Matrix information_, bends_, slope_products_, g1_slopes_, g1_bends_;
+  std::vector<Response> of_beta_;
+  Matrix beta_rows_, information_, bends_, blup_products_, eblup_products_, g1_slopes_, g1_bends_;
 };
 
 // With `count` probes for the variables, and as many for the rows.
@@ -189,8 +224,6 @@ SecondOrder probe(Field& field, bool restricted, const Flags& free, const Innova
     const Matrix noise = probe_panel(innovations.rows, rows, first, for_rows);
     sums.add_probes(Matrix::Zero(variables, noise.cols()), noise);
   }
-  // REML's projector is the inverse variance less these few columns.
-  if (restricted) sums.add_traces(field.beta_variables(), -1);
   return sums.finish(free);
 }
 
