@@ -7,7 +7,7 @@
 #'
 #' `anova()` and `extractAIC()`, and so [step()], [drop1()] and [add1()], refit by maximum
 #' likelihood first. `anova()` tests terms added in turn for one fit, or nested fits to the same
-#' areas. These may differ in their [effects]; the test is then conservative, since a variance cannot
+#' areas. These may differ in their [effects][areawise-effects]; the test is then conservative, since a variance cannot
 #' be below zero.
 #'
 #' @param object,fit A fit from [fay_herriot()].

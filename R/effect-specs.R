@@ -71,10 +71,10 @@
 #' spatial <- update(plain, effects = list(effect_group(region), effect_spatial(pairs)))
 #' variance_components(spatial)
 #' anova(plain, spatial)
-#' @name effects
+#' @name areawise-effects
 NULL
 
-#' @rdname effects
+#' @rdname areawise-effects
 #' @export
 effect_group <- function(group) {
   group <- enquo(group)
@@ -82,7 +82,7 @@ effect_group <- function(group) {
   structure(list(kind = "group", column = group), class = "areawise_effect")
 }
 
-#' @rdname effects
+#' @rdname areawise-effects
 #' @export
 effect_spatial <- function(neighbours, model = c("leroux", "bym2", "sar"), ..., id = NULL) {
   check_dots_empty(...)
@@ -98,7 +98,7 @@ effect_spatial <- function(neighbours, model = c("leroux", "bym2", "sar"), ..., 
   )
 }
 
-#' @rdname effects
+#' @rdname areawise-effects
 #' @export
 print.areawise_effect <- function(x, ...) {
   writeLines(if (x$kind == "group") {

@@ -10,7 +10,7 @@
 #' @param level A number: the coverage of the intervals.
 #' @return A data frame with a row for each parameter, on the model's scale: `effect` (`"area"`,
 #'   `"spatial"` or the group's column), `parameter` (`"variance"`, `"lambda"`, `"rho"` or `"phi"`:
-#'   see [effects]), `estimate`, `se`, `lower` and `upper`.
+#'   see [effects][areawise-effects]), `estimate`, `se`, `lower` and `upper`.
 #' @examples
 #' fit <- fay_herriot(api ~ meals, ca_schools, se = api_se, area = county)
 #' variance_components(fit)

@@ -101,7 +101,7 @@ model variance is averaged over, so it never collapses to zero.
 The \emph{normal model}, with or without a \code{transform}, is solved by quadrature. Its moments and
 quantiles are exact, and \code{\link[=area_draws]{area_draws()}} gives independent draws.
 
-With \link{effects}, the normal, binomial and Poisson models are solved by quadrature too. Otherwise,
+With \link[=areawise-effects]{effects}, the normal, binomial and Poisson models are solved by quadrature too. Otherwise,
 any of the following needs Markov chains. They combine freely, except that a \code{link} excludes a
 \code{transform}, and \code{known = "n_eff"} excludes \code{errors_df} and \code{vardir_df}.
 \itemize{

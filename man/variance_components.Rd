@@ -16,7 +16,7 @@ variance_components(fit, ..., level = 0.95)
 \value{
 A data frame with a row for each parameter, on the model's scale: \code{effect} (\code{"area"},
 \code{"spatial"} or the group's column), \code{parameter} (\code{"variance"}, \code{"lambda"}, \code{"rho"} or \code{"phi"}:
-see \link{effects}), \code{estimate}, \code{se}, \code{lower} and \code{upper}.
+see \link[=areawise-effects]{effects}), \code{estimate}, \code{se}, \code{lower} and \code{upper}.
 }
 \description{
 For \code{\link[=fay_herriot]{fay_herriot()}}, standard errors come from the information matrix. A variance has

@@ -8,7 +8,9 @@ install_packages("survey")
 library(areawise)
 options(cli.progress_show_after = Inf)
 
-all_parts <- c("eblup", "peers", "resampling", "bayes", "ensemble", "direct", "growth", "limits")
+all_parts <- c(
+  "eblup", "peers", "resampling", "bayes", "ensemble", "direct", "effects", "growth", "limits"
+)
 parts <- commandArgs(trailingOnly = TRUE)
 figures <- do.call(rbind, lapply(if (length(parts) > 0) parts else all_parts, function(part) {
   source(sprintf("tools/benchmarks/%s.R", part), local = new.env())$value

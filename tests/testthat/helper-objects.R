@@ -10,6 +10,7 @@ example_objects <- function() {
     stats::as.formula("awards_se^2 ~ log(n)", baseenv()), schools,
     area = "county", proportion = "awards"
   )
+  chain <- data.frame(from = schools$county[-1], to = schools$county[-20])
   quietly(list(
     eblup = eblup, jackknife = fit(fay_herriot, mse = "jackknife", transform = "log"),
     bootstrap = fay_herriot(
@@ -31,6 +32,11 @@ example_objects <- function() {
     sizes = sizes, binomial = fay_herriot_hb(
       stats::as.formula("100 * awards ~ elementary", baseenv()), schools,
       n_eff = sizes, area = "county", link = "logit", per = 100, chains = 2, iter = 50, seed = 1
+    ),
+    spatial = fit(fay_herriot, effects = effect_spatial(chain, "sar")),
+    spatial_counts = fay_herriot_hb(
+      rate, schools,
+      n_eff = "n_eff", area = "county", link = "logit", seed = 1, effects = effect_spatial(chain)
     ),
     prior = prior_inverse_gamma(1, 2), diagnosis = diagnose(eblup),
     distribution = area_distribution(eblup, c(600, 700), seed = 1),

@@ -11,7 +11,7 @@ with_moved_medians <- function(answers, fit) {
 
 test_that("objects saved in every format version still give their answers", {
   paths <- list.files(test_path("fixtures"), "^format-.*rds$", full.names = TRUE)
-  expect_length(paths, format_version)
+  expect_setequal(sub("^format-([0-9]+).*", "\\1", basename(paths)), paste(seq_len(format_version)))
   for (saved in lapply(paths, readRDS)) {
     for (object in saved$objects) expect_output(print(object))
     for (name in names(saved$answers)) {

@@ -7,6 +7,10 @@ areas <- transform(
 areas$y[1:12] <- NA
 areas$x[1] <- -3.5 # so that the coefficients matter to one area
 
+# Areas with like effects are neighbours.
+alike <- areas$id[order(qlogis(areas$truth) - 0.5 * areas$x + sin(1:60) / 3)]
+neighbours <- data.frame(from = alike[1:58], to = alike[c(2:59, 3:60)])
+
 fit <- function(fitter, ...) function() fitter(y ~ x, areas, ..., area = "id")
 models <- list(
   eblup = fit(fay_herriot, "v"),
@@ -17,6 +21,11 @@ models <- list(
   logit = fit(fay_herriot_hb, "v", transform = "logit", seed = 1),
   heavy = fit(fay_herriot_hb, "v", effects_df = 6, seed = 1),
   binomial = fit(fay_herriot_hb, n_eff = "n", link = "logit", seed = 1),
+  spatial = fit(fay_herriot, "v", effects = effect_spatial(neighbours, "sar")),
+  spatial_logit = fit(fay_herriot, "v", transform = "logit", effects = effect_spatial(neighbours)),
+  spatial_counts = fit(
+    fay_herriot_hb, n_eff = "n", link = "logit", seed = 1, effects = effect_spatial(neighbours, "bym2")
+  ),
   range = function() correct_range(areas, "y", "n", "id", method = "eb")
 )
 

@@ -1,0 +1,95 @@
+map <- simulated_map()
+areas <- map$areas
+adjacency <- map$adjacency
+table_with <- function(neighbours, model = "leroux", data = areas, area = "id", ...) {
+  effect <- effect_spatial(neighbours, model, ...)
+  predict(fay_herriot(y ~ x, data, "v", area = area, effects = effect))[c("estimate", "mse")]
+}
+
+as_nb <- function(adjacency) {
+  lists <- lapply(seq_len(nrow(adjacency)), function(i) unname(which(adjacency[i, ] > 0)))
+  lists[lengths(lists) == 0] <- list(0L)
+  structure(lists, class = "nb", region.id = rownames(adjacency))
+}
+
+test_that("every form of neighbours, in any order, gives the same fit", {
+  skip_if_not_installed("Matrix")
+  mixed <- adjacency[60:1, 60:1]
+  pairs <- rbind(as_pairs(mixed), data.frame(from = areas$id, to = areas$id))
+  weights <- lapply(rowSums(mixed), function(count) if (count > 0) rep(1 / count, count))
+  forms <- list(
+    mixed, mixed > 0, adjacency[60:1, ], mixed * upper.tri(mixed), mixed / pmax(rowSums(mixed), 1),
+    data.frame(mixed), Matrix::Matrix(mixed, sparse = TRUE), as_nb(mixed),
+    structure(list(neighbours = as_nb(mixed), weights = weights), class = c("listw", "nb")),
+    pairs, as.matrix(pairs), rbind(pairs, setNames(pairs[2:1], names(pairs))),
+    data.frame(name = "a", id = factor(pairs$from), other = "b", neighbour = pairs$to, length = 1)
+  )
+  for (model in names(spatial_labels)) {
+    expected <- table_with(adjacency, model)
+    for (form in forms) expect_equal(expect_silent(table_with(form, model)), expected)
+  }
+})
+
+test_that("shapes that touch are neighbours", {
+  skip_if_not_installed("sf")
+  shapes <- sf::st_read(system.file("shape/nc.shp", package = "sf"), quiet = TRUE)
+  counties <- with(shapes, data.frame(FIPS, x = BIR74 / 1e4, y = NWBIR74 / BIR74, v = 0.002))
+  touching <- suppressMessages(sf::st_touches(sf::st_set_crs(shapes, NA), sparse = FALSE))
+  dimnames(touching) <- list(shapes$FIPS, shapes$FIPS)
+  table <- function(...) quietly(table_with(..., data = counties, area = "FIPS"))
+  expected <- table(touching)
+  expect_equal(table(shapes[c(100:1, 7), ]), expected)
+  names(shapes)[names(shapes) == "FIPS"] <- "code"
+  expect_equal(table(shapes, id = code), expected)
+  expect_refused(table(shapes), "neighbours", "`effect_spatial[(]shapes, id")
+})
+
+test_that("SAR keeps weights and one-way links, and the other models say that they do not", {
+  weighted <- adjacency * withr::with_seed(1, rbinom(3600, 3, 0.6))
+  fit <- fay_herriot(y ~ x, areas, v, area = id, effects = effect_spatial(weighted, "sar"))
+  dense <- dense_second_order(dense_models$sar(weighted), fit$parameters$theta, areas, "reml")
+  expect_close(c(fitted(fit), predict(fit)$mse), c(dense$estimate, dense$mse), 1e-5)
+  ignored <- expect_warned(table_with(weighted), "ignored_argument", "weights")
+  expect_equal(ignored, table_with(weighted + t(weighted) > 0))
+})
+
+test_that("only a matrix without the ids goes by row order, and says so", {
+  expected <- table_with(adjacency)
+  for (form in list(unname(adjacency), structure(as_nb(adjacency), region.id = paste(1:60)))) {
+    expect_message(table <- table_with(form), "in their order")
+    expect_equal(table, expected)
+    expect_refused(table_with(form, data = areas[-1, ]), "unmatched_areas", "60 areas")
+  }
+  numbered <- structure(adjacency, dimnames = list(1:60, 1:60))
+  reversed <- transform(areas, id = 1:60)[60:1, ]
+  expect_equal(expect_silent(table_with(numbered, data = reversed))$mse, rev(expected$mse))
+})
+
+test_that("an area that the graph lacks is named", {
+  pairs <- as_pairs(adjacency)
+  expect_message(table <- table_with(pairs), paste0("islands: 2 areas.*", areas$id[5]))
+  expect_equal(table, table_with(adjacency))
+  renamed <- transform(areas, id = replace(id, 1, "46102"))
+  expect_warned(table_with(adjacency, data = renamed), "unmatched_areas", paste0("46102.*", areas$id[1]))
+  expect_refused(table_with(data.frame(lapply(pairs, as.numeric))), "id_mismatch", "leading zeros")
+  expect_refused(table_with(pairs, area = paste0("a", 1:60)), "unmatched_areas", "No area")
+})
+
+test_that("what is no graph is refused", {
+  expect_refused(effect_spatial(1:3), "argument")
+  expect_refused(table_with(0 * adjacency), "neighbours", "no two areas")
+  for (bad in c(-1, NA)) expect_refused(table_with(replace(adjacency, 2, bad)), "neighbours")
+  expect_refused(table_with(transform(as_pairs(adjacency), from = replace(from, 2, NA))), "neighbours")
+  expect_refused(table_with(adjacency[c(1:60, 1), c(1:60, 1)]), "duplicate_id")
+})
+
+test_that("Moran's test has its level, and finds a spatial pattern", {
+  p_value <- function(y) {
+    areas$y <- y
+    fit <- fay_herriot(y ~ x, areas, v, area = id, model_variance = 1)
+    check(diagnose(fit, neighbours = adjacency), "Spatial correlation")$p_value
+  }
+  expect_lt(p_value(areas$y), 0.01)
+  null <- withr::with_seed(1, replicate(200, p_value(rnorm(60, areas$x, sqrt(1 + areas$v)))))
+  expect_close(c(mean(qnorm(null)), sd(qnorm(null))), c(0, 1), 0.2, 1)
+})
