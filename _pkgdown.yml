@@ -6,13 +6,14 @@ reference:
   - title: Inputs
     contents: [direct_estimates, read_acs, smooth_variances, areawise-input, ca_schools]
   - title: Models
-    contents: [fay_herriot, fay_herriot_hb, priors, correct_range]
+    contents: [fay_herriot, fay_herriot_hb, areawise-effects, priors, correct_range]
   - title: Results
     contents:
       - predict.areawise_fit
       - summary.areawise_fit
       - areawise-regression
       - model_variance
+      - variance_components
       - benchmark_areas
       - combine_areas
       - area_draws

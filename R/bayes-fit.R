@@ -9,9 +9,9 @@
 #' The *normal model*, with or without a `transform`, is solved by quadrature. Its moments and
 #' quantiles are exact, and [area_draws()] gives independent draws.
 #'
-#' With [effects][areawise-effects], the normal, binomial and Poisson models are solved by quadrature too. Otherwise,
-#' any of the following needs Markov chains. They combine freely, except that a `link` excludes a
-#' `transform`, and `known = "n_eff"` excludes `errors_df` and `vardir_df`.
+#' With [effects][areawise-effects], the normal, binomial and Poisson models are solved by
+#' quadrature too. Otherwise, any of the following needs Markov chains. They combine freely, except
+#' that a `link` excludes a `transform`, and `known = "n_eff"` excludes `errors_df` and `vardir_df`.
 #'
 #' * `effects_df`, `errors_df`: Bell's t models, scaled so that the model and sampling variances
 #'   stay variances. The summary gives each area's posterior scale factor; outliers have large ones.

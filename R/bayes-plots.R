@@ -56,3 +56,20 @@ plot_traces <- function(fit, ..., variables = NULL) {
     ggplot2::guides(colour = ggplot2::guide_legend(override.aes = list(linewidth = 1.5))) +
     ggplot2::labs(x = "Iteration", y = NULL)
 }
+
+#' @export
+fit_plots.areawise_correlated_hb <- function(fit) c(NextMethod(), variance = plot_components)
+
+plot_components <- function(fit, ...) {
+  check_dots_empty(...)
+  probs <- stats::pnorm(seq(-2.6, 2.6, length.out = 120))
+  quantiles <- component_quantiles(fit, probs)
+  curves <- do.call(rbind, lapply(rownames(quantiles), function(name) {
+    edges <- quantiles[name, ]
+    data.frame(name, value = edges[-1] - diff(edges) / 2, density = diff(probs) / diff(edges))
+  }))
+  new_plot(curves, .data$value, .data$density) +
+    ggplot2::geom_line(linewidth = 0.8, colour = okabe_ito[["blue"]]) +
+    ggplot2::facet_wrap("name", scales = "free") +
+    ggplot2::labs(x = "Value of the parameter", y = "Posterior density")
+}

@@ -32,7 +32,8 @@
 #' @param by A column of groups, such as states, in which to check the aggregate.
 #' @param weights A numeric column that weighs the areas in the aggregates, such as the population.
 #'   It must not depend on the estimates. By default the areas count alike.
-#' @param neighbours The areas' neighbours, in any form that [effect_spatial()] takes, or that effect.
+#' @param neighbours The areas' neighbours, in any form that [effect_spatial()] takes, or that
+#'   effect.
 #' @param x A result of `diagnose()`.
 #' @return A list of class `areawise_diagnosis`: the data frames `checks` (`check`, `statistic`,
 #'   `lower`, `upper`, `p_value`, `passed`, `verdict`), `areas` (`area`, `synthetic`, `residual`,

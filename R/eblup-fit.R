@@ -5,7 +5,8 @@
 #' [predict()][predict.areawise_fit] gives the table of results.
 #'
 #' The model is \eqn{y_i = x_i'\beta + u_i + e_i}, with area effects \eqn{u_i \sim N(0, A)} and
-#' sampling errors \eqn{e_i \sim N(0, D_i)}. Time is linear in the number of areas. For correlated area effects, see [effects][areawise-effects].
+#' sampling errors \eqn{e_i \sim N(0, D_i)}. Time is linear in the number of areas. For correlated
+#' area effects, see [effects][areawise-effects].
 #'
 #' # Estimators of the model variance
 #'

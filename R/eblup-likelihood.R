@@ -7,8 +7,8 @@
 #'
 #' `anova()` and `extractAIC()`, and so [step()], [drop1()] and [add1()], refit by maximum
 #' likelihood first. `anova()` tests terms added in turn for one fit, or nested fits to the same
-#' areas. These may differ in their [effects][areawise-effects]; the test is then conservative, since a variance cannot
-#' be below zero.
+#' areas. These may differ in their [effects][areawise-effects]; the test is then conservative,
+#' since a variance cannot be below zero.
 #'
 #' @param object,fit A fit from [fay_herriot()].
 #' @param REML A flag: return the residual likelihood, as [logLik()] does for `lm()`? It cannot

@@ -30,7 +30,9 @@ ones <- function(effect) rep(1, length(effect$ids))
 degrees <- function(effect) tabulate(c(effect$links$from, effect$links$to), length(effect$ids))
 
 # `newdata` can add islands.
-padded <- function(values, effect, island) c(values, rep(island, length(effect$ids) - length(values)))
+padded <- function(values, effect, island) {
+  c(values, rep(island, length(effect$ids) - length(values)))
+}
 
 diagonal_entries <- function(terms) {
   list(row = seq_len(nrow(terms)), column = seq_len(nrow(terms)), terms = terms)
@@ -44,7 +46,10 @@ link_entries <- function(links, ...) {
 bind_entries <- function(...) {
   parts <- list(...)
   each <- function(name) lapply(parts, `[[`, name)
-  list(row = unlist(each("row")), column = unlist(each("column")), terms = do.call(rbind, each("terms")))
+  list(
+    row = unlist(each("row")), column = unlist(each("column")),
+    terms = do.call(rbind, each("terms"))
+  )
 }
 
 # I - rho (W + W') + rho^2 W'W. The last links every two neighbours of an area.

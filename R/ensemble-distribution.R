@@ -15,7 +15,8 @@
 #' draws, which are made in blocks to bound the memory.
 #'
 #' `plug_in = TRUE` gives Cohen's formulas instead: independent normal areas, with the parameters
-#' taken as known, and a normal interval from his (4.4). Those intervals are far too narrow.
+#' taken as known, and a normal interval from his (4.4). Those intervals are far too narrow. Areas
+#' that share `effects` stay correlated, and so still need draws.
 #'
 #' After [benchmark_areas()] the posterior moves with the estimates. [ensemble()] and the correction
 #' of [correct_range()] choose other estimates, and leave it as it is.

@@ -2,8 +2,8 @@
 #'
 #' Joint draws of the true values, from which any function of the areas can be summarised.
 #'
-#' The normal Bayes model gives independent draws. A model fitted by Markov chains gives its stored
-#' draws, evenly thinned. Draws from an EBLUP fit have the means and MSEs of its table on the
+#' A Bayes fit without chains gives independent draws. A model fitted by Markov chains gives its
+#' stored draws, evenly thinned. Draws from an EBLUP fit have the means and MSEs of its table on the
 #' model's scale.
 #'
 #' @inheritParams area_distribution

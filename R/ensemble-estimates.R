@@ -17,7 +17,8 @@
 #' ranks, spread and distribution are the model's, since stretching those too would overstate the
 #' spread. For an EBLUP fit or a [correct_range()] the estimates come from Cohen's plug-in
 #' posterior, whose distribution function and expected ranks are computed to within 1e-8 (of the
-#' number of areas, for ranks), in time `m log m`. For a Bayes fit they come from joint draws.
+#' number of areas, for ranks), in time `m log m`. For a Bayes fit, or any fit with `effects`, they
+#' come from joint draws.
 #'
 #' @param fit A model fitted by areawise.
 #' @param method A string: the estimator.

@@ -3,11 +3,11 @@
 #' Each area's expected rank among the true values, with an interval. Rank 1 is the smallest. An
 #' imprecise area has an expected rank nearer the middle than the rank of its estimate.
 #'
-#' Intervals come from joint draws. An EBLUP fit or a [correct_range()] of more than 500 areas uses
-#' a normal approximation instead, unless the coefficients make up more than 3% of its MSE, or a
-#' benchmark has moved a bounded scale or brought outside evidence. Its limits are usually within 1%
-#' of the number of areas, but can be several times that where the areas fall in separate clusters
-#' or many are exact.
+#' Intervals come from joint draws. An EBLUP fit or a [correct_range()] of more than 500 independent
+#' areas uses a normal approximation instead, unless the coefficients make up more than 3% of its
+#' MSE, or a benchmark has moved a bounded scale or brought outside evidence. Its limits are usually
+#' within 1% of the number of areas, but can be several times that where the areas fall in separate
+#' clusters or many are exact.
 #'
 #' @inheritParams area_distribution
 #' @inheritSection area_distribution The posterior

@@ -32,7 +32,7 @@ solve_on_lattice <- function(fit) {
   weight <- exp(c(nodes$log_density) - max(nodes$log_density))
   # The lightest nodes, up to a share that no figure shows, are dropped.
   kept <- sort(order(weight)[cumsum(sort(weight)) > 1e-5 * sum(weight)])
-  nodes <- c(lapply(nodes[names(nodes) != "cell"], function(x) x[, kept, drop = FALSE]), nodes["cell"])
+  nodes <- c(at_nodes(nodes[names(nodes) != "cell"], kept), nodes["cell"])
   fit$rule <- c(nodes[c("parameters", "covariance")], list(
     weight = weight[kept] / sum(weight[kept]), variance = c(nodes$spread),
     beta = model$origin + nodes$beta, steps = solve(nodes$cell, nodes$points),
@@ -51,7 +51,7 @@ warn_about_few_groups <- function(frame) {
     if (!is.null(effect$source) && length(unique(effect$level[frame$used])) < 4) {
       warn_areawise(
         "weak_data",
-        sprintf("With fewer than four groups, the data hardly bound the variance of `%s`.", effect$name),
+        sprintf("Fewer than four groups hardly bound the variance of `%s`.", effect$name),
         "Put the groups in the formula instead."
       )
     }
@@ -76,7 +76,7 @@ add_lattice_areas <- function(fit, model, nodes) {
     # On a log scale, the moments grow like exp(A) while the posterior falls only as a power of A.
     order <- order(fit$rule$variance)
     bulk <- order[cumsum(weight[order]) - weight[order] < 1 - 1e-3]
-    trimmed <- mixed_moments(lapply(parts, function(x) x[, bulk, drop = FALSE]), weight[bulk])
+    trimmed <- mixed_moments(at_nodes(parts, bulk), weight[bulk])
     heavy <- !(moments[, 2] <= 1.1 * trimmed[, 2]) %in% TRUE
     moments[heavy, ] <- trimmed[heavy, ]
   }
@@ -179,28 +179,4 @@ model_log_lik.areawise_correlated_hb <- function(fit) {
 #' @export
 drawn_effects.areawise_correlated_hb <- function(fit, draws, picked) {
   effect_draws(fit, lattice_model(fit), fit$rule$parameters, draws$node[picked])
-}
-
-#' @export
-describe_fit.areawise_correlated_hb <- function(fit) {
-  method <- if (is_count_model(fit$frame$response)) "expectation propagation and " else ""
-  nodes <- count_of(length(fit$rule$weight), "node")
-  c(NextMethod(), fields(Posterior = sprintf("by %squadrature, on %s", method, nodes)))
-}
-
-#' @export
-fit_plots.areawise_correlated_hb <- function(fit) c(NextMethod(), variance = plot_components)
-
-plot_components <- function(fit, ...) {
-  check_dots_empty(...)
-  probs <- stats::pnorm(seq(-2.6, 2.6, length.out = 120))
-  quantiles <- component_quantiles(fit, probs)
-  curves <- do.call(rbind, lapply(rownames(quantiles), function(name) {
-    edges <- quantiles[name, ]
-    new_table(name = rep(name, 119), value = edges[-1] - diff(edges) / 2, density = diff(probs) / diff(edges))
-  }))
-  new_plot(curves, .data$value, .data$density) +
-    ggplot2::geom_line(linewidth = 0.8, colour = okabe_ito[["blue"]]) +
-    ggplot2::facet_wrap("name", scales = "free") +
-    ggplot2::labs(x = "Value of the parameter", y = "Posterior density")
 }

@@ -18,7 +18,7 @@ plug_in_fit.areawise_correlated_eblup <- function(fit) {
 #' @export
 plug_in_fit.areawise_correlated_hb <- function(fit) {
   mode <- which.max(fit$rule$weight)
-  sites <- lapply(fit$rule$sites, function(x) x[, mode, drop = FALSE])
+  sites <- at_nodes(fit$rule$sites, mode)
   conditioned_fit(fit, with_sites(field_model(fit$frame), sites), fit$rule$parameters[, mode])
 }
 

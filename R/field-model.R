@@ -62,6 +62,8 @@ with_sites <- function(model, sites) {
   model
 }
 
+at_nodes <- function(matrices, nodes) lapply(matrices, function(x) x[, nodes, drop = FALSE])
+
 field_nodes <- function(model, parameters, threads) {
   control <- work_control("Solving for the effects", threads)
   numerically(cpp_field_nodes(model, parameters, control))

@@ -23,8 +23,8 @@ variance_components <- function(fit, ..., level = 0.95) {
   figures <- unname(component_figures(fit, tails))
   limits <- component_limits(fit$frame)
   new_table(
-    effect = limits$effect, parameter = limits$parameter, estimate = figures[, 1], se = figures[, 2],
-    lower = figures[, 3], upper = figures[, 4]
+    effect = limits$effect, parameter = limits$parameter, estimate = figures[, 1],
+    se = figures[, 2], lower = figures[, 3], upper = figures[, 4]
   )
 }
 
@@ -36,7 +36,7 @@ component_limits <- function(frame) {
   sampled <- vapply(groups, function(effect) length(unique(effect$level[frame$used])), numeric(1))
   last <- if (!is.null(frame$effects)) area_effect(frame)
   own <- last$name %||% "area"
-  other <- if (is_bym2(frame)) list(name = "phi", range = 0:1) else if (own == "spatial") correlation_of(frame)
+  other <- if (own == "spatial") correlation_of(frame) %||% list(name = "phi", range = 0:1)
   count <- length(groups) + 1
   list(
     effect = c(vapply(groups, `[[`, character(1), "name"), rep(own, 1 + length(other$name))),
@@ -131,34 +131,4 @@ component_quantiles <- function(fit, probs) {
     lowest + width * stats::plogis(lattice_quantiles(stats::qlogis(shares), fit$rule, probs))
   })
   do.call(rbind, stats::setNames(quantiles, rownames(values)))
-}
-
-# The fields that print() shows of a fit's effects.
-describe_effects <- function(fit) {
-  frame <- fit$frame
-  table <- variance_components(fit)
-  values <- paste(table$parameter, format_number(table$estimate))
-  effects <- vapply(split(values, factor(table$effect, unique(table$effect))), toString, character(1))
-  last <- area_effect(frame)
-  spatial <- names(effects) == "spatial"
-  names(effects)[spatial] <- spatial_labels[last$model]
-  effects <- sprintf("%s (%s)", names(effects), effects)
-  c(
-    `Area effects` = paste(effects, collapse = paste0("\n", strrep(" ", 17), "+ ")),
-    Neighbours = if (any(spatial)) describe_graph(last)
-  )
-}
-
-describe_graph <- function(effect) {
-  islands <- sum(degrees(effect) == 0)
-  absent <- length(effect$ids) - length(effect$level)
-  toString(c(
-    count_of(length(effect$ids), "area"), if (islands > 0) count_of(islands, "island"),
-    if (absent > 0) paste(format_count(absent), "not in the data")
-  ))
-}
-
-#' @export
-summary_parts.areawise_correlated <- function(fit) {
-  c(NextMethod(), list(components = variance_components(fit)))
 }

@@ -2,7 +2,7 @@
 #'
 #' `log_lik()` is the log density of each direct estimate given the coefficients and the model
 #' variance. The area's own effect is integrated out, because with it the importance weights of
-#' `loo()` are unstable.
+#' `loo()` are unstable. With `effects`, the density is given the other areas' direct estimates too.
 #'
 #' Densities are on the scale of the direct estimates, so models with different transforms and links
 #' can be compared. For that, the probability of a binomial or Poisson count is divided by the step

@@ -1,9 +1,10 @@
 #' Draws for the posterior and bayesplot packages
 #'
-#' The variables are `model_variance`, `beta[<coefficient>]` and `theta[<area>]`. A fit with [effects][areawise-effects] adds its components, such as `spatial_lambda`, which take the values of its nodes. The other
-#' converters of the posterior package, such as `as_draws_df()`, work too. `as_draws_rvars()` gives
-#' the vectors `beta` and `theta`, named by coefficient and id. Call it on the fit itself: from a
-#' name such as `theta[06001]`, posterior would read the id as a position.
+#' The variables are `model_variance`, `beta[<coefficient>]` and `theta[<area>]`. A fit with
+#' [effects][areawise-effects] adds its components, such as `spatial_lambda`, which take the values
+#' of its nodes. The other converters of the posterior package, such as `as_draws_df()`, work too.
+#' `as_draws_rvars()` gives the vectors `beta` and `theta`, named by coefficient and id. Call it on
+#' the fit itself: from a name such as `theta[06001]`, posterior would read the id as a position.
 #'
 #' @param x A fit from [fay_herriot_hb()].
 #' @param ... Must be empty.

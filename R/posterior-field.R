@@ -40,7 +40,8 @@ posterior_ranks.areawise_field <- function(posterior, sets, level = NULL) {
 #' @export
 variance_of_means.areawise_field <- function(posterior, sets) {
   size <- rep(lengths(sets), lengths(sets))
-  sums <- list(rows = unlist(sets), weight = 1 / size, group = factor(rep(seq_along(sets), lengths(sets))))
+  group <- factor(rep(seq_along(sets), lengths(sets)))
+  sums <- list(rows = unlist(sets), weight = 1 / size, group = group)
   sum_variances(posterior_covariance(posterior, posterior_moments(posterior)$variance), sums)
 }
 
@@ -87,17 +88,19 @@ posterior_covariance.areawise_field <- function(posterior, variance) {
     slopes <- cbind(sqrt(within) / pmax(mixture$sd[, nodes], 1e-300))
   }
   model <- mixture$model
-  if (ncol(model$y) > 1) model[c("y", "weight")] <- lapply(model[c("y", "weight")], function(x) x[, nodes, drop = FALSE])
+  if (ncol(model$y) > 1) model[c("y", "weight")] <- at_nodes(model[c("y", "weight")], nodes)
   # Coefficients that are taken as known share no error.
-  if (!mixture$with_beta) model[c("x", "beta_precision")] <- list(model$x[, 0, drop = FALSE], diag(0, 0))
+  if (!mixture$with_beta) {
+    model[c("x", "beta_precision")] <- list(model$x[, 0, drop = FALSE], diag(0, 0))
+  }
   field <- list(
     model = model, parameters = mixture$parameters[, nodes, drop = FALSE],
     threads = posterior$threads, multipliers = mixture$stretch * slopes, shifts = shifts,
     variance = within + rowSums(shifts^2)
   )
   # A variance that does not exist has no parts, and none can exceed the MSE.
-  lost <- !is.finite(variance + field$variance)
-  field <- scale_field(field, ifelse(lost, 0, sqrt(pmin(variance / field$variance, 1, na.rm = TRUE))))
+  ratio <- sqrt(pmin(variance / field$variance, 1, na.rm = TRUE))
+  field <- scale_field(field, replace(ratio, !is.finite(variance + field$variance), 0))
   list(
     own = pmax(variance - field$variance, 0), loadings = matrix(0, posterior$size, 0),
     core = diag(0, 0), field = field

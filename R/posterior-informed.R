@@ -63,7 +63,8 @@ dense_update <- function(covariance, outside) {
   variance <- covariance$own + covariance$field$variance + rowSums((loadings %*% core) * loadings)
   list(
     covariance = covariance, variance = pmax(variance, 0), gap_variance = pmax(diag(gaps), 0),
-    settled = diag(gaps) <= 1e-8 * unexplained, move = function(gaps) with_areas %*% (inverse %*% gaps)
+    settled = diag(gaps) <= 1e-8 * unexplained,
+    move = function(gaps) with_areas %*% (inverse %*% gaps)
   )
 }
 

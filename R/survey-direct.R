@@ -26,7 +26,7 @@
 #'
 #' Replicate weights do not name their clusters, so these are found from the weights. Records are in
 #' one cluster if the same replicates leave them out, or if their weights move together, with a
-#' correlation above 0.7 (or 0.2, if that holds for the whole area). That survives calibration,
+#' correlation above 0.7 (or 0.4, if that holds for the whole area). That survives calibration,
 #' unless there are only a few clusters for each total that is controlled. `df` counts the clusters
 #' that move independently, up to the design's own. An area is a census if its weights are 1 in
 #' every replicate, or near 1 in strata that the design marks as taken whole.

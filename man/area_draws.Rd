@@ -25,8 +25,8 @@ A matrix with one row per draw and one column per area, named by id.
 Joint draws of the true values, from which any function of the areas can be summarised.
 }
 \details{
-The normal Bayes model gives independent draws. A model fitted by Markov chains gives its stored
-draws, evenly thinned. Draws from an EBLUP fit have the means and MSEs of its table on the
+A Bayes fit without chains gives independent draws. A model fitted by Markov chains gives its
+stored draws, evenly thinned. Draws from an EBLUP fit have the means and MSEs of its table on the
 model's scale.
 }
 \section{The posterior}{
@@ -38,7 +38,8 @@ determined, prefer \code{\link[=fay_herriot_hb]{fay_herriot_hb()}}. Variances an
 draws, which are made in blocks to bound the memory.
 
 \code{plug_in = TRUE} gives Cohen's formulas instead: independent normal areas, with the parameters
-taken as known, and a normal interval from his (4.4). Those intervals are far too narrow.
+taken as known, and a normal interval from his (4.4). Those intervals are far too narrow. Areas
+that share \code{effects} stay correlated, and so still need draws.
 
 After \code{\link[=benchmark_areas]{benchmark_areas()}} the posterior moves with the estimates. \code{\link[=ensemble]{ensemble()}} and the correction
 of \code{\link[=correct_range]{correct_range()}} choose other estimates, and leave it as it is.

@@ -40,11 +40,11 @@ Each area's expected rank among the true values, with an interval. Rank 1 is the
 imprecise area has an expected rank nearer the middle than the rank of its estimate.
 }
 \details{
-Intervals come from joint draws. An EBLUP fit or a \code{\link[=correct_range]{correct_range()}} of more than 500 areas uses
-a normal approximation instead, unless the coefficients make up more than 3\% of its MSE, or a
-benchmark has moved a bounded scale or brought outside evidence. Its limits are usually within 1\%
-of the number of areas, but can be several times that where the areas fall in separate clusters
-or many are exact.
+Intervals come from joint draws. An EBLUP fit or a \code{\link[=correct_range]{correct_range()}} of more than 500 independent
+areas uses a normal approximation instead, unless the coefficients make up more than 3\% of its
+MSE, or a benchmark has moved a bounded scale or brought outside evidence. Its limits are usually
+within 1\% of the number of areas, but can be several times that where the areas fall in separate
+clusters or many are exact.
 }
 \section{The posterior}{
 The errors of the coefficients and of the model variance are shared by all the areas, so they do
@@ -55,7 +55,8 @@ determined, prefer \code{\link[=fay_herriot_hb]{fay_herriot_hb()}}. Variances an
 draws, which are made in blocks to bound the memory.
 
 \code{plug_in = TRUE} gives Cohen's formulas instead: independent normal areas, with the parameters
-taken as known, and a normal interval from his (4.4). Those intervals are far too narrow.
+taken as known, and a normal interval from his (4.4). Those intervals are far too narrow. Areas
+that share \code{effects} stay correlated, and so still need draws.
 
 After \code{\link[=benchmark_areas]{benchmark_areas()}} the posterior moves with the estimates. \code{\link[=ensemble]{ensemble()}} and the correction
 of \code{\link[=correct_range]{correct_range()}} choose other estimates, and leave it as it is.

@@ -51,7 +51,8 @@ determined, prefer \code{\link[=fay_herriot_hb]{fay_herriot_hb()}}. Variances an
 draws, which are made in blocks to bound the memory.
 
 \code{plug_in = TRUE} gives Cohen's formulas instead: independent normal areas, with the parameters
-taken as known, and a normal interval from his (4.4). Those intervals are far too narrow.
+taken as known, and a normal interval from his (4.4). Those intervals are far too narrow. Areas
+that share \code{effects} stay correlated, and so still need draws.
 
 After \code{\link[=benchmark_areas]{benchmark_areas()}} the posterior moves with the estimates. \code{\link[=ensemble]{ensemble()}} and the correction
 of \code{\link[=correct_range]{correct_range()}} choose other estimates, and leave it as it is.

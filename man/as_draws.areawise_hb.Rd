@@ -22,10 +22,11 @@ as_draws_rvars.areawise_hb(x, ...)
 and variables, which needs no other package.
 }
 \description{
-The variables are \code{model_variance}, \verb{beta[<coefficient>]} and \verb{theta[<area>]}. A fit with \link[=areawise-effects]{effects} adds its components, such as \code{spatial_lambda}, which take the values of its nodes. The other
-converters of the posterior package, such as \code{as_draws_df()}, work too. \code{as_draws_rvars()} gives
-the vectors \code{beta} and \code{theta}, named by coefficient and id. Call it on the fit itself: from a
-name such as \code{theta[06001]}, posterior would read the id as a position.
+The variables are \code{model_variance}, \verb{beta[<coefficient>]} and \verb{theta[<area>]}. A fit with
+\link[=areawise-effects]{effects} adds its components, such as \code{spatial_lambda}, which take the values
+of its nodes. The other converters of the posterior package, such as \code{as_draws_df()}, work too.
+\code{as_draws_rvars()} gives the vectors \code{beta} and \code{theta}, named by coefficient and id. Call it on
+the fit itself: from a name such as \code{theta[06001]}, posterior would read the id as a position.
 }
 \examples{
 \dontshow{if (requireNamespace("posterior", quietly = TRUE)) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}

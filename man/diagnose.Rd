@@ -23,7 +23,8 @@ default, what half an area would exceed by chance (Chauvenet's criterion), and a
 \item{weights}{A numeric column that weighs the areas in the aggregates, such as the population.
 It must not depend on the estimates. By default the areas count alike.}
 
-\item{neighbours}{The areas' neighbours, in any form that \code{\link[=effect_spatial]{effect_spatial()}} takes, or that effect.}
+\item{neighbours}{The areas' neighbours, in any form that \code{\link[=effect_spatial]{effect_spatial()}} takes, or that
+effect.}
 
 \item{x}{A result of \code{diagnose()}.}
 }

@@ -48,7 +48,8 @@ An ensemble is another set of estimates from the same posterior. Its draws, medi
 ranks, spread and distribution are the model's, since stretching those too would overstate the
 spread. For an EBLUP fit or a \code{\link[=correct_range]{correct_range()}} the estimates come from Cohen's plug-in
 posterior, whose distribution function and expected ranks are computed to within 1e-8 (of the
-number of areas, for ranks), in time \verb{m log m}. For a Bayes fit they come from joint draws.
+number of areas, for ranks), in time \verb{m log m}. For a Bayes fit, or any fit with \code{effects}, they
+come from joint draws.
 }
 \examples{
 fit <- fay_herriot(api ~ meals, ca_schools, se = api_se, area = county)

@@ -90,7 +90,8 @@ returns the empirical best linear unbiased predictor (EBLUP) with its mean squar
 }
 \details{
 The model is \eqn{y_i = x_i'\beta + u_i + e_i}, with area effects \eqn{u_i \sim N(0, A)} and
-sampling errors \eqn{e_i \sim N(0, D_i)}. Time is linear in the number of areas. For correlated area effects, see \link[=areawise-effects]{effects}.
+sampling errors \eqn{e_i \sim N(0, D_i)}. Time is linear in the number of areas. For correlated
+area effects, see \link[=areawise-effects]{effects}.
 }
 \section{Estimators of the model variance}{
 \tabular{ll}{

@@ -101,9 +101,9 @@ model variance is averaged over, so it never collapses to zero.
 The \emph{normal model}, with or without a \code{transform}, is solved by quadrature. Its moments and
 quantiles are exact, and \code{\link[=area_draws]{area_draws()}} gives independent draws.
 
-With \link[=areawise-effects]{effects}, the normal, binomial and Poisson models are solved by quadrature too. Otherwise,
-any of the following needs Markov chains. They combine freely, except that a \code{link} excludes a
-\code{transform}, and \code{known = "n_eff"} excludes \code{errors_df} and \code{vardir_df}.
+With \link[=areawise-effects]{effects}, the normal, binomial and Poisson models are solved by
+quadrature too. Otherwise, any of the following needs Markov chains. They combine freely, except
+that a \code{link} excludes a \code{transform}, and \code{known = "n_eff"} excludes \code{errors_df} and \code{vardir_df}.
 \itemize{
 \item \code{effects_df}, \code{errors_df}: Bell's t models, scaled so that the model and sampling variances
 stay variances. The summary gives each area's posterior scale factor; outliers have large ones.

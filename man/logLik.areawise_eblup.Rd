@@ -38,8 +38,8 @@ next to it.
 \details{
 \code{anova()} and \code{extractAIC()}, and so \code{\link[=step]{step()}}, \code{\link[=drop1]{drop1()}} and \code{\link[=add1]{add1()}}, refit by maximum
 likelihood first. \code{anova()} tests terms added in turn for one fit, or nested fits to the same
-areas. These may differ in their \link[=areawise-effects]{effects}; the test is then conservative, since a variance cannot
-be below zero.
+areas. These may differ in their \link[=areawise-effects]{effects}; the test is then conservative,
+since a variance cannot be below zero.
 }
 \examples{
 small <- fay_herriot(api ~ meals, ca_schools, se = api_se)

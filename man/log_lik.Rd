@@ -27,7 +27,7 @@ is worked out from the chains.}
 \description{
 \code{log_lik()} is the log density of each direct estimate given the coefficients and the model
 variance. The area's own effect is integrated out, because with it the importance weights of
-\code{loo()} are unstable.
+\code{loo()} are unstable. With \code{effects}, the density is given the other areas' direct estimates too.
 }
 \details{
 Densities are on the scale of the direct estimates, so models with different transforms and links

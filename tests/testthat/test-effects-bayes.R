@@ -6,7 +6,8 @@ bayes_with <- function(effects, data = areas, ...) {
 
 # The midpoint rule, on the log of the total variance and on a share or a correlation.
 brute_force <- function(model, theta_at, range) {
-  grid <- expand.grid(total = exp(seq(-3, 4, 0.2)), other = range[1] + diff(range) * ppoints(50, 0.5))
+  others <- range[1] + diff(range) * ppoints(50, 0.5)
+  grid <- expand.grid(total = exp(seq(-3, 4, 0.2)), other = others)
   nodes <- Map(function(...) dense_blup(model(theta_at(...)), areas), grid$total, grid$other)
   weight <- grid$total * exp(sapply(nodes, function(node) node$likelihood[["reml"]]))
   weight <- weight / sum(weight)
@@ -110,7 +111,8 @@ counts_by_importance <- function(counts, model, family) {
 test_that("rare counts have the posterior that importance sampling gives", {
   withr::local_seed(1)
   counts <- transform(areas, n = sample(20:120, 40, TRUE))
-  counts$y <- 0 * counts$y + rbinom(40, counts$n, plogis(-3.3 + 0.4 * (counts$truth - 10))) / counts$n
+  events <- rbinom(40, counts$n, plogis(-3.3 + 0.4 * (counts$truth - 10)))
+  counts$y <- 0 * counts$y + events / counts$n
   model <- map_model(map, "leroux", FALSE)
   for (family in list(binomial(), poisson())) {
     truth <- counts_by_importance(counts, model$dense, family)
@@ -182,7 +184,7 @@ test_that("every fit has its variance components", {
   # The standard error is asymptotic, and does not count the coefficients.
   expect_close(components$upper, sum(residuals^2) / qchisq(0.025, df) - 0.5, 0.02)
   bayes <- bayes_with(NULL)
-  expect_equal(unlist(variance_components(bayes)[3:6]), unlist(summary(bayes)$variance[-4]), ignore_attr = TRUE)
+  expect_close(unlist(variance_components(bayes)[3:6]), unlist(summary(bayes)$variance[-4]))
   range <- correct_range(binomial_areas(p = 0.4, n = 200), y, n)
   expect_identical(variance_components(range)$estimate, model_variance(range))
 })

@@ -52,7 +52,8 @@ test_that("every model agrees with dense algebra, with islands and unsampled are
     expect_close(fit$parameters$theta_covariance, dense$covariance, 1e-4, max(dense$covariance))
     expect_close(table$shrinkage, 1 - diag(dense$rest), 1e-6, 1)
     expect_close(logLik(fit) + nobs(fit) * log(2 * pi) / 2, dense$likelihood[["ml"]], 1e-7)
-    expect_close(rstandard(fit)[dense$s], with(dense, p %*% map$areas$y[s] / sqrt(diag(p))), 1e-6, 1)
+    left_out <- dense$p %*% map$areas$y[dense$s] / sqrt(diag(dense$p))
+    expect_close(rstandard(fit)[dense$s], left_out, 1e-6, 1)
     g <- model$dense(theta)
     expect_close(model_variance(fit), (sum(diag(g)) - sum(g) / 60) / 59, 1e-6)
   }
@@ -126,7 +127,9 @@ test_that("boundaries are reached in a few steps, and reported", {
 })
 
 test_that("the bootstrap agrees with the formula, whatever the threads, level or rows", {
-  resampled <- function(...) fit_with(both$effects, ..., mse = "bootstrap", replicates = 400, seed = 1)
+  resampled <- function(...) {
+    fit_with(both$effects, ..., mse = "bootstrap", replicates = 400, seed = 1)
+  }
   boot <- resampled(threads = 1)
   table <- predict(boot)
   expect_identical(predict(resampled(threads = 2)), table)
@@ -147,7 +150,7 @@ test_that("an area in newdata is as it would have been unsampled in the data", {
     part <- expect_silent(fit_with(effects, areas[-c(2, 9, 20), ]))
     expect_equal(predict(part, areas), whole, tolerance = 1e-6)
   }
-  expect_equal(predict(fit, transform(areas, x = x + 1))$estimate, unname(fitted(fit) + coef(fit)[2]))
+  expect_close(predict(fit, transform(areas, x = x + 1))$estimate, fitted(fit) + coef(fit)[2])
   far <- data.frame(id = "far", x = 0, g = 99)
   naive <- fit_with(both$effects, mse = "naive")
   expect_match(capture_messages(island <- predict(naive, far)), "island", all = FALSE)
@@ -188,7 +191,8 @@ test_that("the real counties and their adjacency file fit as read", {
   plain <- quietly(fay_herriot(
     EP_UNINSUR ~ EP_POV + EP_MINRTY + log(E_TOTPOP), real$areas, moe = MP_UNINSUR, area = FIPS
   ))
-  expect_false(check(quietly(diagnose(plain, neighbours = real$pairs)), "Spatial correlation")$passed)
+  diagnosis <- quietly(diagnose(plain, neighbours = real$pairs))
+  expect_false(check(diagnosis, "Spatial correlation")$passed)
   for (model in names(spatial_labels)) {
     effects <- list(effect_group(ST_ABBR), effect_spatial(real$pairs, model))
     fit <- quietly(update(plain, effects = effects))

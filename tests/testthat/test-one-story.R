@@ -24,7 +24,8 @@ models <- list(
   spatial = fit(fay_herriot, "v", effects = effect_spatial(neighbours, "sar")),
   spatial_logit = fit(fay_herriot, "v", transform = "logit", effects = effect_spatial(neighbours)),
   spatial_counts = fit(
-    fay_herriot_hb, n_eff = "n", link = "logit", seed = 1, effects = effect_spatial(neighbours, "bym2")
+    fay_herriot_hb, n_eff = "n", link = "logit", seed = 1,
+    effects = effect_spatial(neighbours, "bym2")
   ),
   range = function() correct_range(areas, "y", "n", "id", method = "eb")
 )

@@ -69,7 +69,7 @@ against_factorisations <- function(label, pairs, m, rounds) {
     rounds = rounds
   )
   rbind(
-    figure(paste("Leroux,", label), times[1], "`Matrix::Cholesky()`", times[3] / 10, "s", most = 100),
+    figure(paste("Leroux,", label), times[1], "`Matrix::Cholesky()`", times[3] / 10, "s", 100),
     figure(paste("Leroux, Bayes,", label), times[2], "REML", times[1], "s", most = 5)
   )
 }

@@ -21,7 +21,8 @@ compare <- function(model, rate, size) {
   set.seed(1)
   areas <- data.frame(id = 1:m, x = stats::rnorm(m), n = round(size * 2^stats::runif(m, -1, 1)))
   effect <- spectrum$vectors %*% (sqrt(0.5 / (0.8 * spectrum$values + 0.2)) * stats::rnorm(m))
-  areas$count <- stats::rbinom(m, areas$n, stats::plogis(stats::qlogis(rate) + 0.3 * areas$x + effect))
+  truth <- stats::plogis(stats::qlogis(rate) + 0.3 * areas$x + effect)
+  areas$count <- stats::rbinom(m, areas$n, truth)
   areas$count[1:5] <- NA
   fit <- suppressWarnings(fay_herriot_hb(
     count / n ~ x, areas,
@@ -38,7 +39,8 @@ compare <- function(model, rate, size) {
     variance ~ dunif(0, 100); correlation ~ dunif(0, 1)
   }", spectra[[model]])
   data <- c(areas[c("x", "n", "count")], list(
-    m = m, vectors = spectrum$vectors, values = if (model == "leroux") spectrum$values else intrinsic
+    m = m, vectors = spectrum$vectors,
+    values = if (model == "leroux") spectrum$values else intrinsic
   ))
   start <- list(variance = 1, .RNG.name = "base::Mersenne-Twister", .RNG.seed = 1)
   sampler <- rjags::jags.model(textConnection(text), data, start, n.adapt = 2000, quiet = TRUE)
