@@ -22,7 +22,8 @@
 #'   (or of the CV or `1 / n_eff`, where that is what is known) to the regression. It fails when the
 #'   variances follow the estimates, and when small areas truly differ from large ones.
 #' * *Spatial correlation*, given `neighbours`, is Moran's I of the residuals of a fit without
-#'   `effects`. It fails if neighbours are alike, and then [effect_spatial()] should help.
+#'   a spatial effect, within any groups. It fails if neighbours are alike, and then
+#'   [effect_spatial()] should help.
 #'
 #' @param fit A regression model fitted by areawise. For an ensemble or a benchmarked fit, the model
 #'   beneath is checked.
@@ -52,11 +53,6 @@ diagnose <- function(fit, ..., cutoff = NULL, by = NULL, weights = NULL, neighbo
   fit <- root_fit(fit)
   check_fit(fit, "areawise_regression", "a fit from `fay_herriot()` or `fay_herriot_hb()`")
   cutoff <- check_positive(cutoff %||% max(2.5, -stats::qnorm(0.25 / nobs(fit))), "cutoff")
-  if (!is.null(neighbours) && !is.null(fit$frame$effects)) {
-    stop_with_effects(
-      "`neighbours`", "Check the fit without them, or compare two fits with `anova()` or `loo()`."
-    )
-  }
   weight <- aggregate_weights(enquo(weights), fit$frame)
   group <- area_groups(enquo(by), fit$frame, fit$frame$used)
   overall <- aggregate_table(fit, weight = weight)

@@ -3,6 +3,12 @@
 check_spatial_correlation <- function(plug_in, areas, neighbours) {
   check <- "Spatial correlation"
   frame <- plug_in$frame
+  if (!is.null(frame$effects) && area_effect(frame)$name == "spatial") {
+    stop_areawise(
+      "combination", "`neighbours` is for a fit that has no spatial effect yet.",
+      "To compare spatial models, use `AIC()` or `loo::loo()`."
+    )
+  }
   id <- NULL
   if (inherits(neighbours, "areawise_effect")) {
     id <- neighbours$id
@@ -18,7 +24,8 @@ check_spatial_correlation <- function(plug_in, areas, neighbours) {
   to <- to[linked]
   residual <- (areas$residual * sqrt(1 - areas$leverage))[used]
   residual[is.na(residual)] <- 0
-  basis <- qr.Q(qr(basis_rows(frame)[used, , drop = FALSE] / sqrt(total_variance(plug_in)[used])))
+  basis <- whitened_basis(plug_in)
+  residual <- residual - drop(basis %*% crossprod(basis, residual))
   df <- length(used) - ncol(basis)
   if (df < 8 || length(from) == 0) {
     return(check_row(check, NA, "Too few sampled neighbours to tell."))
@@ -35,4 +42,22 @@ check_spatial_correlation <- function(plug_in, areas, neighbours) {
     "Neighbours' residuals are no more alike than others', so a spatial effect would add little."
   }
   check_row(check, p >= 0.05, verdict, ratio * length(used) / length(from), p_value = p)
+}
+
+# What the residuals have lost: the covariates and any groups, taken as fixed.
+whitened_basis <- function(plug_in) {
+  frame <- plug_in$frame
+  used <- frame$used
+  groups <- lapply(utils::head(frame$effects, -1), function(effect) effect$level[used])
+  width <- design_rank(frame) + sum(lengths(lapply(groups, unique)))
+  check_memory(15 * length(used) * width, "The test within groups", "Test the fit without them.")
+  members <- lapply(groups, function(level) outer(level, unique(level), "=="))
+  x <- do.call(cbind, c(list(basis_rows(frame)[used, , drop = FALSE]), members))
+  variance <- if (is.null(frame$effects)) {
+    total_variance(plug_in)
+  } else {
+    plug_in$theta[length(frame$effects)] + 1 / plug_in$weight
+  }
+  design <- qr(x / sqrt(variance[used]))
+  qr.Q(design)[, seq_len(design$rank), drop = FALSE]
 }

@@ -12,6 +12,9 @@ with_effects <- function(frame, specs) {
     spatial_effects(specs[!is_group][[1]], frame)
   }
   groups <- lapply(specs[is_group], group_effect, frame, own[[1]]$model == "independent")
+  if (anyDuplicated(lapply(groups, function(effect) match(effect$level, effect$level))) > 0) {
+    stop_areawise("combination", "Two of the `effects` have the same groups.", "Leave one out.")
+  }
   frame$effects <- c(groups, own)
   names <- make.unique(c("area", "spatial", vapply(groups, `[[`, character(1), "name")))
   for (k in seq_along(groups)) frame$effects[[k]]$name <- names[k + 2]
@@ -33,6 +36,7 @@ group_effect <- function(spec, frame, beside_independent) {
   check_groups_known(column$values, frame$area)
   name <- if (is.symbol(column$source)) as.character(column$source) else "group"
   effect <- c(independent_effect(name, column$values), list(source = column$source))
+  warn_if_alike(effect$ids, name)
   level <- effect$level[frame$used]
   # Any values that differ between the groups will do.
   marks <- sin(level)
@@ -53,9 +57,20 @@ group_effect <- function(spec, frame, beside_independent) {
 }
 
 check_groups_known <- function(values, ids) {
-  if (anyNA(values)) {
-    lacking <- ids[is.na(values)]
+  lacking <- ids[is.na(values) | values %in% ""]
+  if (length(lacking) > 0) {
     stop_areas("column", "`group` is missing in %s.", lacking, "Give every area a group.")
+  }
+}
+
+warn_if_alike <- function(labels, name) {
+  keys <- loose_ids(labels)
+  alike <- labels[keys == keys[anyDuplicated(keys)]]
+  if (length(alike) > 0) {
+    warn_areawise(
+      "id_mismatch", sprintf("`%s` has the separate groups %s.", name, list_values(alike)),
+      "If they are one, spell them alike."
+    )
   }
 }
 

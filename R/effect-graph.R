@@ -29,16 +29,42 @@ graph_positions <- function(links, frame) {
     )
   }
   if (is.character(ids)) ids <- plain_names(ids)
-  # Row numbers, as spdep and as.matrix() write them, can resemble ids.
+  # spdep and as.matrix() name the rows by their numbers or by the data's row names, which can
+  # resemble ids.
   rows <- seq_len(links$size)
-  numbered <- identical(ids, as.character(rows)) || identical(ids, as.character(rows - 1))
-  if (is.null(ids) || numbered && !all(as_text(frame$area) %in% ids)) {
-    return(positions_by_row(links, frame))
+  numbered <- is.null(ids) || is.null(links$by_id) &&
+    (identical(ids, as.character(rows)) || identical(ids, as.character(rows - 1)))
+  by_name <- row_name_positions(links, frame)
+  complete <- frame$has_ids && all(as_text(frame$area) %in% as_text(ids))
+  if (complete || !numbered && is.null(by_name)) {
+    position <- positions_by_id(ids, frame)
+    if (is_doubtful(position, by_name)) warn_of_doubtful_ids()
+    return(position)
   }
-  position <- match_ids(frame$area, ids, c("the data", "`neighbours`"))
-  if (all(is.na(position)) && setequal(ids, rownames(frame$data))) {
-    position <- match(rownames(frame$data), ids)
+  if (numbered && (links$size == length(frame$area) || is.null(by_name))) {
+    return(positions_by_row(links, frame, by_name))
   }
+  inform_areawise(
+    "row_order", "`neighbours` is matched to the data's row names, since it lacks their ids.",
+    naming_advice
+  )
+  by_name
+}
+
+naming_advice <- paste(
+  "To match by id, give `area`, and give `neighbours` as an sf object or with its ids in",
+  "`dimnames()` or `attr(nb, \"region.id\")`."
+)
+
+# NULL unless the graph has all the data's row names, and not only because it has more rows.
+row_name_positions <- function(links, frame) {
+  position <- match(rownames(frame$data), links$ids)
+  telling <- .row_names_info(frame$data) > 0 || links$size == length(position)
+  if (!anyNA(position) && telling && !(isTRUE(links$by_id) && frame$has_ids)) position
+}
+
+positions_by_id <- function(ids, frame) {
+  position <- if (frame$has_ids) match_ids(frame$area, ids, c("the data", "`neighbours`"))
   if (all(is.na(position))) {
     stop_areawise(
       "unmatched_areas",
@@ -52,7 +78,23 @@ graph_positions <- function(links, frame) {
   position
 }
 
-positions_by_row <- function(links, frame) {
+# Rows that are in the graph's order either way are no cause for doubt.
+is_doubtful <- function(position, by_name) {
+  !is.null(by_name) && !identical(position, by_name) && is.unsorted(position)
+}
+
+warn_of_doubtful_ids <- function() {
+  warn_areawise(
+    "unmatched_areas",
+    "The names in `neighbours` are taken as ids, but could as well be the data's row numbers.",
+    c(
+      paste("If they are row numbers, as spdep's are by default, the fit is wrong.", naming_advice),
+      "If they are ids, sort the data by id to be rid of this warning."
+    )
+  )
+}
+
+positions_by_row <- function(links, frame, by_name) {
   if (links$size != length(frame$area)) {
     stop_areawise(
       "unmatched_areas",
@@ -60,12 +102,14 @@ positions_by_row <- function(links, frame) {
         "`neighbours` has %s without the data's ids, and the data have %s.",
         count_of(links$size, "area"), format_count(length(frame$area))
       ),
-      "Name its rows by id, or keep a row in the data for every area, sampled or not."
+      c(naming_advice, "Or keep a row in the data for every area, sampled or not.")
     )
   }
-  inform_areawise(
+  reordered <- is.unsorted(by_name)
+  report <- if (reordered) warn_areawise else inform_areawise
+  report(
     "row_order", "`neighbours` does not have the data's ids, so its rows are taken in their order.",
-    "To match by id, give `area`, and name the rows of `neighbours` alike."
+    c(if (reordered) "The data's row names show that they have been reordered.", naming_advice)
   )
   seq_len(links$size)
 }

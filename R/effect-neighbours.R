@@ -1,12 +1,13 @@
 # Neighbours in any form become `links`: `from` and `to`, which are positions among `size` areas, a
-# `weight`, and the areas' `ids` if they have any.
+# `weight`, and the areas' `ids` if they have any. Those that are surely ids, and not row names, are
+# marked `by_id`.
 
 neighbour_kind <- function(x) {
   if (inherits(x, c("sf", "sfc"))) {
     "shapes"
-  } else if (inherits(x, "nb")) {
+  } else if (inherits(x, c("nb", "sgbp"))) {
     "list"
-  } else if (inherits(x, "Matrix") || is_square(x)) {
+  } else if (inherits(x, "Matrix") || is_square(x) || is_square(without_id_column(x))) {
     "matrix"
   } else if ((is.data.frame(x) || is.matrix(x)) && ncol(x) >= 2) {
     "pairs"
@@ -21,11 +22,19 @@ is_square <- function(x) {
   length(dim(x)) == 2 && nrow(x) == ncol(x) && nrow(x) > 2 && numbers
 }
 
+# read.csv() leaves a matrix's row names in its first column.
+without_id_column <- function(x) {
+  if (!is.data.frame(x) || ncol(x) != nrow(x) + 1 || nrow(x) < 4) {
+    return(x)
+  }
+  structure(as.matrix(x[-1]), dimnames = list(as_text(x[[1]]), names(x)[-1]))
+}
+
 neighbour_links <- function(neighbours, frame, id = NULL) {
   links <- switch(neighbour_kind(neighbours),
     shapes = shape_links(neighbours, frame, id),
     list = list_links(neighbours),
-    matrix = matrix_links(neighbours),
+    matrix = matrix_links(without_id_column(neighbours)),
     pairs = pair_links(neighbours, frame)
   )
   weight <- rep_len(as.double(links$weight %||% 1), length(links$from))
@@ -40,7 +49,7 @@ neighbour_links <- function(neighbours, frame, id = NULL) {
   if (!any(kept)) {
     stop_areawise(
       "neighbours", "`neighbours` links no two areas.",
-      "Shapes must touch. For points or shapes with gaps, make a neighbour list with spdep."
+      "A pair needs two different ids. For points, or shapes with gaps, make a list with spdep."
     )
   }
   one_triangle <- all(links$from < links$to) || all(links$from > links$to)
@@ -55,33 +64,6 @@ both_ways <- function(links) {
   links
 }
 
-# The Census Bureau's files have names beside the codes, and pair every area with itself.
-pair_links <- function(pairs, frame) {
-  columns <- unclass(as_plain_data(as.data.frame(pairs), "neighbours"))
-  if (length(columns) > 2) {
-    known <- loose_ids(frame$area)
-    matches <- vapply(columns, function(x) sum(loose_ids(unique(x)) %in% known), numeric(1))
-    columns <- columns[sort(order(-matches)[1:2])]
-  }
-  if (!all(vapply(columns, is.numeric, logical(1)))) {
-    columns <- lapply(columns, function(x) replace(as_text(x), is.na(x) | x %in% "", NA))
-  }
-  # An area may have no partner, as an island has none.
-  if (anyNA(columns[[1]][!is.na(columns[[2]])])) {
-    stop_areawise(
-      "neighbours", sprintf("`%s` is missing in some rows of `neighbours`.", names(columns)[1]),
-      "Give both ids in every row: fill each id down over its neighbours' rows."
-    )
-  }
-  ids <- unique(c(columns[[1]], columns[[2]]))
-  ids <- ids[!is.na(ids)]
-  paired <- !is.na(columns[[2]])
-  list(
-    ids = ids, size = length(ids), from = match(columns[[1]][paired], ids),
-    to = match(columns[[2]][paired], ids), mutual = TRUE
-  )
-}
-
 shape_links <- function(shapes, frame, id) {
   check_installed("sf", "for neighbours from shapes")
   # Touching is the same on the plane, where it is quicker and less strict about the shapes.
@@ -91,8 +73,8 @@ shape_links <- function(shapes, frame, id) {
     from = rep(seq_along(touching), lengths(touching)), to = unlist(touching),
     size = length(geometry), mutual = TRUE
   )
-  if (!inherits(shapes, "sf") || !frame$has_ids) {
-    return(links)
+  if (!inherits(shapes, "sf") || !frame$has_ids && !is_given(id)) {
+    return(c(links, list(ids = rownames(shapes))))
   }
   table <- as_plain_data(shapes, "neighbours")
   ids <- resolve_column(area_column(frame, table, id), table, "id")$values
@@ -103,7 +85,7 @@ shape_links <- function(shapes, frame, id) {
     )
   }
   # An area may have several shapes.
-  links$ids <- unique(ids)
+  links[c("ids", "by_id")] <- list(unique(ids), TRUE)
   area <- match(ids, links$ids)
   links[c("from", "to", "size")] <- list(area[links$from], area[links$to], length(links$ids))
   links
@@ -136,6 +118,15 @@ matrix_links <- function(x) {
   order <- match(columns, ids)
   # read.csv() puts an X before a column name that starts with a digit.
   if (anyNA(order)) order <- match(columns, make.names(ids))
+  if (anyNA(order) && !identical(ids, as.character(seq_along(ids)))) {
+    lost <- columns[is.na(match_ids(columns, ids, c("the columns of `neighbours`", "its rows")))]
+    stop_areawise(
+      "neighbours", sprintf("`neighbours` has a column but no row for %s.", list_values(lost)),
+      "Name its rows and columns alike. If they are in one order, set `colnames()` to NULL."
+    )
+  }
+  # Rows that are only numbered are those of the named columns.
+  if (anyNA(order)) ids <- columns
   if (length(order) == 0 || anyNA(order)) order <- seq_len(ncol(x))
   list(ids = ids, size = nrow(x), from = cells$i, to = order[cells$j], weight = cells$x)
 }

@@ -3,45 +3,50 @@
 new_effects_frame <- function(fitted, newdata, area) {
   frame <- new_area_frame(fitted, newdata, area)
   frame$fitted <- fitted
-  new <- which(is.na(frame$position))
   frame$effects <- lapply(fitted$effects, function(effect) {
-    level <- effect$level[frame$position]
-    if (length(new) > 0) {
-      keys <- new_keys(effect, frame, new)
-      effect$ids <- c(effect$ids, unique(keys$text[is.na(keys$level)]))
-      unseen <- length(effect$ids) + 1 - match(keys$text, rev(effect$ids))
-      level[new] <- ifelse(is.na(keys$level), unseen, keys$level)
-    }
-    effect$level <- as.integer(level)
+    find <- if (is.null(effect$source)) new_area_levels else new_group_levels
+    found <- find(effect, frame)
+    unseen <- which(is.na(found$level))
+    keys <- comparable_text(found$keys[unseen])
+    effect$level <- replace(found$level, unseen, length(effect$ids) + match(keys, unique(keys)))
+    effect$ids <- c(effect$ids, unique(keys))
     effect
   })
   frame
 }
 
-# The `text` that names each new row's variable, and its `level` if the effect has it already.
-new_keys <- function(effect, frame, rows) {
-  ids <- frame$area[rows]
-  sides <- c("`newdata`", "the fit")
-  if (!is.null(effect$source)) {
-    values <- new_groups(effect, frame)[rows]
-    check_groups_known(values, ids)
-    return(list(text = comparable_text(values), level = match_ids(values, effect$ids, sides)))
-  }
+# These two give each row's `level`, if the effect has it already, and the `keys` that name them.
+new_area_levels <- function(effect, frame) {
+  level <- effect$level[frame$position]
+  new <- which(is.na(level))
   spare <- setdiff(seq_along(effect$ids), effect$level)
-  if (are_row_numbers(frame$area, frame$data)) spare <- integer()
-  level <- spare[match_ids(ids, effect$ids[spare], sides)]
-  if (!is.null(effect$links) && anyNA(level)) report_islands(ids[is.na(level)], NULL)
-  list(text = comparable_text(ids), level = level)
+  if (!are_row_numbers(frame$area, frame$data)) {
+    level[new] <- spare[match_ids(frame$area[new], effect$ids[spare], c("`newdata`", "the fit"))]
+  }
+  if (!is.null(effect$links) && anyNA(level)) report_islands(frame$area[is.na(level)], NULL)
+  list(level = level, keys = frame$area)
 }
 
-new_groups <- function(effect, frame) {
-  needed <- intersect(all.vars(effect$source), names(frame$fitted$data))
-  if (length(needed) == 0 || !all(needed %in% names(frame$data))) {
+new_group_levels <- function(effect, frame) {
+  fitted <- frame$fitted
+  needed <- intersect(all.vars(effect$source), names(fitted$data))
+  quosure <- rlang::new_quosure(effect$source, attr(frame$terms, ".Environment"))
+  if (length(needed) > 0 && all(needed %in% names(frame$data))) {
+    # `cut(x, 5)` means other groups in another table, unless it sees the fit's rows too.
+    both <- rbind(fitted$data[needed], frame$data[needed])
+    values <- tryCatch(rlang::eval_tidy(quosure, both), error = function(error) NULL)
+    own <- seq_along(fitted$area)
+    if (identical(comparable_text(values[own]), effect$ids[effect$level])) {
+      values <- values[length(own) + seq_along(frame$area)]
+      check_groups_known(values, frame$area)
+      return(list(level = match_ids(values, effect$ids, c("`newdata`", "the fit")), keys = values))
+    }
+  }
+  if (anyNA(frame$position)) {
     stop_areawise(
       "newdata", sprintf("`newdata` has new areas, but not their `%s`.", effect$name),
       "Give the groups as a column, in the fit's data and in `newdata`."
     )
   }
-  quosure <- rlang::new_quosure(effect$source, attr(frame$terms, ".Environment"))
-  resolve_column(quosure, frame$data, "group", frame$area)$values
+  list(level = effect$level[frame$position])
 }

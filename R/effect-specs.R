@@ -14,26 +14,31 @@
 #' |---|---|---|
 #' | `"leroux"` | `(lambda R + (1 - lambda) I) / variance` | `lambda`, 0 to 0.999999 |
 #' | `"sar"` | `(I - rho W)' (I - rho W) / variance` | `rho`, -0.999 to 0.999 |
-#' | `"bym2"` | A share `phi` of `variance` has the precision R; the rest is independent | `phi`, 0 to 1 |
+#' | `"bym2"` | R for a share `phi` of `variance`, and I for the rest | `phi`, 0 to 1 |
 #'
 #' In BYM2, the effects of each connected part of the graph sum to zero and have a typical variance
 #' of 1, as has an island. An island's variance is `variance / (1 - lambda)` in Leroux's model, so
-#' where `lambda` is near 1, an unsampled island gets a wide interval. Only SAR uses weights and
-#' one-way links; the others take two areas as neighbours if either names the other.
+#' near a `lambda` of 1 nothing bounds an unsampled island, and a warning says so. There, and near a
+#' `rho` of 1, the intercept cannot be told from the effects' mean, and has a huge standard error.
+#' Only SAR uses weights and one-way links; the others take two areas as neighbours if either names
+#' the other.
 #'
 #' # Neighbours
 #'
 #' | `neighbours` | Ids |
 #' |---|---|
-#' | A table with a row for each pair, in either order or both | The two columns that match the fit's ids best |
-#' | An sf object of polygons; those that touch are neighbours | The column that gave the fit's, or `id` |
+#' | A table of pairs, which link both ways | The two columns that match the fit's ids |
+#' | An sf object, whose shapes are linked if they touch | The column that gave the fit's, or `id` |
 #' | spdep's `nb` or `listw` | Its `region.id` |
 #' | A square matrix, dense or sparse; one triangle is enough | Its row or column names |
 #'
-#' Areas are matched by id, as in [areawise-input]. Without ids, the rows must be in the data's
-#' order, and a message says so. An area of the graph that the data lack stays in the model as
-#' unsampled: give it in `newdata` for its estimate. An area that the graph lacks is an island, and
-#' is named: in a warning if the graph has ids to spare too, since they may be the same areas.
+#' If a table has one further column of numbers, those are the weights.
+#'
+#' Areas are matched by id, as in [areawise-input]. Failing that, they go by the data's row names or
+#' by row order, and a message says so. A warning says if the names could be either. An area of the
+#' graph that the data lack stays in the model as unsampled: give it in `newdata` for its estimate.
+#' An area that the graph lacks is an island, and is named: in a warning if the graph has ids to
+#' spare too, since they may be the same areas.
 #'
 #' # What changes in a fit
 #'
@@ -47,8 +52,8 @@
 #'
 #' `shrinkage` is the weight of an area's own direct estimate in its estimate, at given
 #' coefficients; the rest goes to the regression and to other areas. [model_variance()] is the
-#' expected variance, across the areas, of the sum of their effects. Standardised residuals set each
-#' direct estimate against its prediction from all the others, and so does [log_lik()].
+#' expected variance, across the sampled areas, of the sum of their effects. Standardised residuals
+#' set each direct estimate against its prediction from all the others, and so does [log_lik()].
 #'
 #' @param group A column of the fit's data, with each area's group.
 #' @param neighbours The areas' neighbours, in one of the forms above.
@@ -108,6 +113,9 @@ print.areawise_effect <- function(x, ...) {
   })
   invisible(x)
 }
+
+#' @export
+c.areawise_effect <- function(...) list(...)
 
 spatial_labels <- c(leroux = "Leroux", bym2 = "BYM2", sar = "SAR")
 

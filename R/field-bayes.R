@@ -36,25 +36,50 @@ solve_on_lattice <- function(fit) {
   fit$rule <- c(nodes[c("parameters", "covariance")], list(
     weight = weight[kept] / sum(weight[kept]), variance = c(nodes$spread),
     beta = model$origin + nodes$beta, steps = solve(nodes$cell, nodes$points),
-    sites = if (is_count_model(frame$response)) nodes[c("y", "weight")], skewness = nodes$skewness
+    sites = if (is_count_model(frame$response)) nodes[c("y", "weight")]
   ))
   fit$parameters <- rule_parameters(fit$rule)
   check_proper_at_zero(frame, function(value) sum(fit$rule$weight[fit$rule$variance < value]))
-  warn_about_few_groups(frame)
+  fit <- warn_about_few_groups(fit)
+  warn_about_few_events(model$counts)
   totals <- colSums(nodes$parameters[seq_along(frame$effects), , drop = FALSE])
   warn_about_bounded_prior(fit, sum(fit$rule$weight[totals > widest_variance / 2]))
   add_lattice_areas(fit, with_sites(model, fit$rule$sites), nodes)
 }
 
-warn_about_few_groups <- function(frame) {
-  for (effect in frame$effects) {
-    if (!is.null(effect$source) && length(unique(effect$level[frame$used])) < 4) {
-      warn_areawise(
-        "weak_data",
-        sprintf("Fewer than four groups hardly bound the variance of `%s`.", effect$name),
-        "Put the groups in the formula instead."
-      )
-    }
+# How many moments the variance of each group effect has.
+group_moments <- function(fit) {
+  limits <- component_limits(fit$frame)
+  groups <- utils::head(limits$df, -1) + 1
+  # The prior of its share of the total is worth two groups.
+  needed <- vapply(1:2, areas_for_moment, numeric(1), prior = fit$settings$prior, rank = 1) - 2
+  stats::setNames(findInterval(groups, needed), limits$effect[seq_along(groups)])
+}
+
+warn_about_few_groups <- function(fit) {
+  few <- names(which(group_moments(fit) == 0))
+  if (length(few) > 0) {
+    warn_areawise(
+      "weak_data", sprintf("So few groups hardly bound the variance of %s.", list_names(few)),
+      "Put the groups in the formula instead."
+    )
+    if (!has_bounded_prior(fit$frame)) fit$parameters[c("model_variance", "variance_sd")] <- Inf
+  }
+  fit
+}
+
+# Below this, even the overall rate is too skewed for the normal sites.
+fewest_events <- 20
+
+warn_about_few_events <- function(counts) {
+  events <- sum(counts$size * counts$fraction)
+  if (counts$binomial) events <- min(events, sum(counts$size) - events)
+  if (any(counts$size > 0) && events < fewest_events) {
+    warn_areawise(
+      "weak_data",
+      sprintf("With %.3g events in all, the posterior of the effects is only rough.", events),
+      "Fit without `effects`, which is exact."
+    )
   }
 }
 
@@ -62,11 +87,10 @@ add_lattice_areas <- function(fit, model, nodes) {
   frame <- fit$frame
   weight <- fit$rule$weight
   areas <- node_areas(nodes, model, frame)
-  skewness <- fit$rule$skewness
-  if (nrow(skewness) > 0) skewness <- skewness[own_rows(frame), , drop = FALSE]
+  warn_if_unbounded(drop(areas$g1 %*% weight), frame)
   fit$marginals <- list(
-    mean = areas$mean, sd = sqrt(areas$g1 + areas$g2),
-    skewness = replace(skewness, is.na(skewness), 0), stretch = sqrt(areas$exactness)
+    mean = areas$mean, sd = sqrt(areas$g1 + areas$g2), stretch = sqrt(areas$exactness),
+    counts = if (is_count_model(frame$response)) area_counts(areas, model, frame) else no_counts
   )
   scale <- c(core_scale(frame$response), threads = fit$settings$threads)
   parts <- node_moments(c(fit$marginals, list(weight = weight)), scale)
@@ -83,6 +107,19 @@ add_lattice_areas <- function(fit, model, nodes) {
   moments <- for_all_areas(cbind(moments, areas$shrinkage %*% weight), frame)
   fit$areas <- list(estimate = moments[, 1], mse = moments[, 2], shrinkage = moments[, 3])
   settle_heavy_tails(fit, available_rows(frame)[heavy])
+}
+
+# Each area's count, and the `mean` and `variance` that the other areas give it at each node.
+area_counts <- function(areas, model, frame) {
+  own <- replace(own_rows(frame), areas$moved, NA)
+  at_own <- function(values) replace(take_rows(values, own), is.na(own), 0)
+  variance <- areas$g1 + areas$g2
+  others <- pmax(1 - at_own(model$weight) * variance, 1e-12)
+  site <- at_own(model$y + model$base)
+  c(
+    model$counts["binomial"], lapply(model$counts[c("size", "fraction")], at_own),
+    list(mean = site + (areas$mean - site) / others, variance = variance / others)
+  )
 }
 
 mixed_moments <- function(parts, weight) {
@@ -145,7 +182,7 @@ lattice_quantiles <- function(values, rule, probs) {
   blur <- min(0.4^2 * sum(slopes^2, na.rm = TRUE), variance / 2)
   centres <- rbind(mean + sqrt(1 - blur / variance) * (values - mean))
   mixture <- list(
-    mean = centres, sd = 0 * centres + sqrt(blur), skewness = matrix(0, 0, 0), weight = rule$weight
+    mean = centres, sd = 0 * centres + sqrt(blur), counts = no_counts, weight = rule$weight
   )
   c(numerically(cpp_marginal_quantiles(mixture, probs, work_control("Quantiles", 1))))
 }

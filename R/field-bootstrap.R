@@ -31,6 +31,8 @@ field_replicates <- function(fit) {
 bootstrap_figures <- function(run, level, threads) {
   shown <- run$model$shown
   scores <- run$scores[!is.na(run$refits[1, ]), shown, drop = FALSE]
+  # The k-th of n scores has k / (n + 1) below it on average.
+  level <- min(level * (nrow(scores) + 1) / (nrow(scores) - 1), 1)
   cbind(run$mean_variance[shown], run$mean_change[shown], central_limits(scores, level, threads))
 }
 
@@ -55,5 +57,6 @@ field_bootstrap <- function(fit, level, areas) {
 #' @export
 bootstrap_areas.areawise_correlated_eblup <- function(fit, level) {
   fit$settings$mse <- "naive"
-  field_bootstrap(fit, level, linear_areas(fit))
+  areas <- suppressWarnings(linear_areas(fit), classes = "areawise_warning_weak_data")
+  field_bootstrap(fit, level, areas)
 }

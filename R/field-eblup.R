@@ -61,6 +61,7 @@ linear_areas.areawise_correlated_eblup <- function(fit, found = NULL) {
   analytic <- fit$settings$mse == "analytic"
   found <- found %||% solve_field(frame, fit$settings, fit$parameters$theta, analytic)
   areas <- lapply(node_areas(found$node, found$model, frame), c)
+  warn_if_unbounded(areas$g1, frame)
   areas$mse <- areas$g1 + areas$g2
   if (analytic) {
     term <- function(name) found[[name]][found$model$shown] * areas$exactness

@@ -82,9 +82,10 @@ node_areas <- function(nodes, model, frame) {
   areas$shrinkage <- pmin(at_own(model$weight[, columns, drop = FALSE] * nodes$g1), 1)
   variance <- frame$variance[available_rows(frame)]
   areas$exactness <- pmin(variance / model$least_error, 1, na.rm = TRUE)
-  # In `newdata` the area may have moved, and then it is not exact.
-  moved <- rowSums(model$x[model$shown, , drop = FALSE] != model$x[own, , drop = FALSE]) > 0
-  areas$exactness[which(moved)] <- 1
+  # In `newdata` an area's covariates or group may have changed, and then it is not exact.
+  place <- cbind(model$x, model$base, matrix(model$levels, nrow(model$x)))
+  areas$moved <- which(rowSums(take_rows(place, model$shown) != take_rows(place, own)) > 0)
+  areas$exactness[areas$moved] <- 1
   floored <- which(areas$exactness < 1)
   areas$mean <- areas$mean + model$base[model$shown]
   direct <- add_offset(frame$y, frame)[available_rows(frame)][floored]
@@ -92,4 +93,22 @@ node_areas <- function(nodes, model, frame) {
   areas$shrinkage[floored, ] <- 1
   areas[c("g1", "g2")] <- lapply(areas[c("g1", "g2")], `*`, areas$exactness)
   areas
+}
+
+# Near a correlation of 1, Leroux's and SAR effects lose any level of their own. `variance` is that
+# of the shown areas' effects.
+warn_if_unbounded <- function(variance, frame) {
+  fitted <- frame$fitted %||% frame
+  seen <- stats::var(fitted$y[fitted$used]) + stats::median(fitted$variance[fitted$used])
+  loose <- which(variance > 16 * seen & is.na(frame$variance[available_rows(frame)]))
+  if (length(loose) > 0 && !is.null(correlation_of(frame))) {
+    warn_areas(
+      "weak_data",
+      paste(
+        "No sampled area is linked to %s, and at this correlation nothing else bounds their",
+        "effects. Their MSEs are huge, and spoil ensembles, spreads and sums."
+      ),
+      frame$area[available_rows(frame)[loose]], "Use `model = \"bym2\"`, or link them to others."
+    )
+  }
 }

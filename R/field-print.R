@@ -17,7 +17,8 @@ boundary_note <- function(fit) {
   weak <- which(table$parameter == "variance" & table$estimate < 2 * table$se)
   labels <- paste(table$effect, table$parameter)
   if (length(at_limit) > 0) {
-    paste("at a limit:", paste(labels[at_limit], collapse = ", "))
+    free_level <- any(table$parameter %in% c("lambda", "rho") & table$estimate %in% limits$highest)
+    paste0("at a limit: ", toString(labels[at_limit]), if (free_level) "; the intercept is loose")
   } else if (length(weak) > 0) {
     paste0("weakly determined: ", paste(labels[weak], collapse = ", "), "; see fay_herriot_hb()")
   }

@@ -114,7 +114,13 @@ component_figures.areawise_hb <- function(fit, tails) {
 component_figures.areawise_correlated_hb <- function(fit, tails) {
   values <- component_values(fit$frame, fit$rule$parameters)
   mean <- drop(values %*% fit$rule$weight)
-  cbind(mean, sqrt((values - mean)^2 %*% fit$rule$weight), component_quantiles(fit, tails))
+  figures <- cbind(mean, sqrt((values - mean)^2 %*% fit$rule$weight))
+  if (!has_bounded_prior(fit$frame)) {
+    moments <- pmin(c(group_moments(fit), 2), fit$settings$variance_moments)
+    figures[which(moments < 1), 1] <- Inf
+    figures[which(moments < 2), 2] <- Inf
+  }
+  cbind(figures, component_quantiles(fit, tails))
 }
 
 # Smoothed on the log or logit scale.

@@ -55,7 +55,8 @@ new_area_ids <- function(frame, newdata, area) {
   ids <- resolve_ids(area_column(frame, newdata, area), newdata)
   if (frame$has_ids && (ids$given || is.character(ids$values))) {
     position <- match_ids(ids$values, frame$area, c("`newdata`", "the fit"))
-    if (all(is.na(position))) inform_all_new(ids$values, frame$area)
+    mapped <- if (!is.null(frame$effects)) comparable_text(ids$values) %in% area_effect(frame)$ids
+    if (all(is.na(position)) && !any(mapped)) inform_all_new(ids$values, frame$area)
     return(list(values = ids$values, position = position))
   }
   inform_areawise(

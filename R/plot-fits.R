@@ -9,7 +9,7 @@
 #' | `"intervals"` | Each area's interval, in order; areas are named up to 60 |
 #' | `"cv"` | The CV of the model estimate against that of the direct one |
 #' | `"residuals"` | The residuals of [diagnose()] |
-#' | `"variance"` | A Bayes fit's posterior of the model variance, or of each parameter of `effects` |
+#' | `"variance"` | A Bayes fit's posterior of the model variance, or of its components |
 #' | `"trace"` | The chains of the model variance and of what mixed worst |
 #' | `"distribution"` | The plot of [area_distribution()] |
 #' | `"ranks"` | The plot of [area_ranks()] |

@@ -27,7 +27,7 @@ normal_field <- function(fit, variance, rule, with_beta) {
     stretch <- ifelse(total > 0, sqrt(variance / total), 0)
     c(rule, list(
       model = model, beta = nodes$beta, covariance = with_beta * nodes$covariance,
-      mean = stretch * shifts, sd = stretch * sqrt(within), skewness = matrix(0, 0, 0),
+      mean = stretch * shifts, sd = stretch * sqrt(within), counts = no_counts,
       stretch = stretch * sqrt(areas$exactness), with_beta = with_beta
     ))
   }

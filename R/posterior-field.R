@@ -1,6 +1,11 @@
 # Areas that share effects. `mixture()` gives the engine's `model` and, for each node, its `weight`,
-# `parameters`, `beta` and `covariance`, and the areas' `mean`, `sd` and `skewness` on the model's
-# scale. An area's error is `stretch` times the engine's. A normal posterior adds its own `mean`.
+# `parameters`, `beta` and `covariance`, and the areas' `mean` and `sd` on the model's scale, with
+# any `counts` that skew them. An area's error is `stretch` times the engine's. A normal posterior
+# adds its own `mean`.
+
+no_counts <- list(
+  binomial = FALSE, size = numeric(), fraction = numeric(), mean = diag(0, 0), variance = diag(0, 0)
+)
 
 field_mixture <- function(posterior) {
   mixture <- posterior$mixture()

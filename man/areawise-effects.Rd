@@ -41,30 +41,35 @@ With R the graph's Laplacian and W its weights, standardised to sum to 1 in each
    \code{model} \tab Precision of the effects \tab Parameter \cr
    \code{"leroux"} \tab \verb{(lambda R + (1 - lambda) I) / variance} \tab \code{lambda}, 0 to 0.999999 \cr
    \code{"sar"} \tab \verb{(I - rho W)' (I - rho W) / variance} \tab \code{rho}, -0.999 to 0.999 \cr
-   \code{"bym2"} \tab A share \code{phi} of \code{variance} has the precision R; the rest is independent \tab \code{phi}, 0 to 1 \cr
+   \code{"bym2"} \tab R for a share \code{phi} of \code{variance}, and I for the rest \tab \code{phi}, 0 to 1 \cr
 }
 
 
 In BYM2, the effects of each connected part of the graph sum to zero and have a typical variance
 of 1, as has an island. An island's variance is \code{variance / (1 - lambda)} in Leroux's model, so
-where \code{lambda} is near 1, an unsampled island gets a wide interval. Only SAR uses weights and
-one-way links; the others take two areas as neighbours if either names the other.
+near a \code{lambda} of 1 nothing bounds an unsampled island, and a warning says so. There, and near a
+\code{rho} of 1, the intercept cannot be told from the effects' mean, and has a huge standard error.
+Only SAR uses weights and one-way links; the others take two areas as neighbours if either names
+the other.
 }
 
 \section{Neighbours}{
 \tabular{ll}{
    \code{neighbours} \tab Ids \cr
-   A table with a row for each pair, in either order or both \tab The two columns that match the fit's ids best \cr
-   An sf object of polygons; those that touch are neighbours \tab The column that gave the fit's, or \code{id} \cr
+   A table of pairs, which link both ways \tab The two columns that match the fit's ids \cr
+   An sf object, whose shapes are linked if they touch \tab The column that gave the fit's, or \code{id} \cr
    spdep's \code{nb} or \code{listw} \tab Its \code{region.id} \cr
    A square matrix, dense or sparse; one triangle is enough \tab Its row or column names \cr
 }
 
 
-Areas are matched by id, as in \link{areawise-input}. Without ids, the rows must be in the data's
-order, and a message says so. An area of the graph that the data lack stays in the model as
-unsampled: give it in \code{newdata} for its estimate. An area that the graph lacks is an island, and
-is named: in a warning if the graph has ids to spare too, since they may be the same areas.
+If a table has one further column of numbers, those are the weights.
+
+Areas are matched by id, as in \link{areawise-input}. Failing that, they go by the data's row names or
+by row order, and a message says so. A warning says if the names could be either. An area of the
+graph that the data lack stays in the model as unsampled: give it in \code{newdata} for its estimate.
+An area that the graph lacks is an island, and is named: in a warning if the graph has ids to
+spare too, since they may be the same areas.
 }
 
 \section{What changes in a fit}{
@@ -78,8 +83,8 @@ correlation.
 
 \code{shrinkage} is the weight of an area's own direct estimate in its estimate, at given
 coefficients; the rest goes to the regression and to other areas. \code{\link[=model_variance]{model_variance()}} is the
-expected variance, across the areas, of the sum of their effects. Standardised residuals set each
-direct estimate against its prediction from all the others, and so does \code{\link[=log_lik]{log_lik()}}.
+expected variance, across the sampled areas, of the sum of their effects. Standardised residuals
+set each direct estimate against its prediction from all the others, and so does \code{\link[=log_lik]{log_lik()}}.
 }
 
 \examples{

@@ -60,7 +60,8 @@ Bonferroni's correction. Sampling errors are taken to be independent between are
 (or of the CV or \code{1 / n_eff}, where that is what is known) to the regression. It fails when the
 variances follow the estimates, and when small areas truly differ from large ones.
 \item \emph{Spatial correlation}, given \code{neighbours}, is Moran's I of the residuals of a fit without
-\code{effects}. It fails if neighbours are alike, and then \code{\link[=effect_spatial]{effect_spatial()}} should help.
+a spatial effect, within any groups. It fails if neighbours are alike, and then
+\code{\link[=effect_spatial]{effect_spatial()}} should help.
 }
 }
 \examples{

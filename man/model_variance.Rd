@@ -15,7 +15,7 @@ A number.
 \description{
 The variance of the area effects, on the scale of the model. For a Bayes fit it is the posterior
 mean, or \code{Inf} if there is none. With \link[=areawise-effects]{effects} it is the expected variance of
-their sum across the areas; \code{\link[=variance_components]{variance_components()}} has the parts.
+their sum across the sampled areas; \code{\link[=variance_components]{variance_components()}} has the parts.
 }
 \examples{
 fit <- fay_herriot(api ~ meals, ca_schools, se = api_se, area = county)

@@ -39,7 +39,7 @@ it. Both need the ggplot2 package.
    \code{"intervals"} \tab Each area's interval, in order; areas are named up to 60 \cr
    \code{"cv"} \tab The CV of the model estimate against that of the direct one \cr
    \code{"residuals"} \tab The residuals of \code{\link[=diagnose]{diagnose()}} \cr
-   \code{"variance"} \tab A Bayes fit's posterior of the model variance, or of each parameter of \code{effects} \cr
+   \code{"variance"} \tab A Bayes fit's posterior of the model variance, or of its components \cr
    \code{"trace"} \tab The chains of the model variance and of what mixed worst \cr
    \code{"distribution"} \tab The plot of \code{\link[=area_distribution]{area_distribution()}} \cr
    \code{"ranks"} \tab The plot of \code{\link[=area_ranks]{area_ranks()}} \cr

@@ -38,7 +38,8 @@ FieldModel as_model(const Rcpp::List& model) {
   const MatrixView x = matrix_view(model["x"]);
   const Eigen::Map<const Eigen::MatrixXi> by_row(levels.data(), x.rows(),
                                                  static_cast<Index>(effects.size()));
-  return {std::move(effects), by_row, x, matrix_view(model["beta_precision"])};
+  return {std::move(effects), by_row, x, matrix_view(model["beta_precision"]),
+          (matrix_view(model["weight"]).col(0).array() > 0).cast<double>()};
 }
 
 Sites as_sites(const Rcpp::List& model) {
@@ -66,8 +67,11 @@ NodeDraws as_draws(const Rcpp::List& draws) {
 }
 
 Marginals as_marginals(const Rcpp::List& marginals) {
-  return {matrix_view(marginals["mean"]), matrix_view(marginals["sd"]),
-          matrix_view(marginals["skewness"]), vector_view(marginals["weight"])};
+  const Rcpp::List counts = marginals["counts"];
+  return {matrix_view(marginals["mean"]),   matrix_view(marginals["sd"]),
+          vector_view(marginals["weight"]), number(counts, "binomial") > 0,
+          vector_view(counts["size"]),      vector_view(counts["fraction"]),
+          matrix_view(counts["mean"]),      matrix_view(counts["variance"])};
 }
 
 // Matrices with a column for each node.
@@ -83,7 +87,6 @@ Rcpp::List r_nodes(const std::vector<FieldNode>& nodes) {
   add("parameters", &FieldNode::parameters);
   add("beta", &FieldNode::beta);
   add("mean", &FieldNode::means);
-  add("skewness", &FieldNode::skewness);
   add("covariance", [](const FieldNode& node) {
     return VectorView(node.beta_covariance.data(), node.beta_covariance.size());
   });

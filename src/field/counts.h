@@ -4,7 +4,7 @@
 #define AREAWISE_FIELD_COUNTS_H
 
 #include "field/field.h"
-#include "support/scale.h"
+#include "field/tilted.h"
 
 namespace areawise {
 
@@ -13,16 +13,10 @@ struct Counts {
   bool binomial;
   Vector size, fraction;
   Vector offset;  // what the link adds to a row's value
-};
 
-struct Tilted {
-  double log_integral;  // without the constant of the count's distribution
-  Moments moments;
-  double skewness;
+  // A row's likelihood times a normal density for its value.
+  Tilted::Integral tilt(Index row, Moments normal) const;
 };
-
-// A row's likelihood times a normal density.
-Tilted tilt(const Counts& counts, Index row, Moments normal);
 
 // What the other rows say of one, from its posterior and its own site.
 inline Moments leave_out(Moments posterior, double y, double weight) {
@@ -30,13 +24,8 @@ inline Moments leave_out(Moments posterior, double y, double weight) {
   return {y + (posterior.mean - y) / others, posterior.variance / others};
 }
 
-struct Matched {
-  double deviance;
-  Vector skewness;
-};
-
-// Conditions the field on the counts, starting from `sites`.
-Matched match_counts(Field& field, const Counts& counts, Sites sites, double tolerance);
+// Conditions the field on the counts, starting from `sites`. Returns the restricted deviance.
+double match_counts(Field& field, const Counts& counts, Sites sites, double tolerance);
 
 }  // namespace areawise
 

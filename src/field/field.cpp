@@ -57,8 +57,8 @@ Matrix Field::prior_draws(const Matrix& noise) {
 }
 
 Vector Field::spreads() {
-  const auto rows = static_cast<double>(model_.rows());
-  const Matrix counts = model_.to_variables(Matrix::Ones(model_.rows(), 1));
+  const double rows = model_.sampled.sum();
+  const Matrix counts = model_.to_variables(model_.sampled);
   Vector spread(model_.effect_count());
   for (Index e = 0; e < spread.size(); ++e) {
     const Effect& effect = model_.effect(e);

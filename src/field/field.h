@@ -49,7 +49,7 @@ class Field {
   void set_parameters(const Vector& parameters);
   // Draws of the variables from their prior, given columns of standard normal variables.
   Matrix prior_draws(const Matrix& noise);
-  // Each effect's expected variance across the rows.
+  // Each effect's expected variance across the sampled rows.
   Vector spreads();
 
   // Everything below is as of the last call to this.

@@ -67,7 +67,7 @@ void draw_field(const NodeSet& nodes, const NodeDraws& draws, const Marginals& m
                           coefficient_moves(field, draws, panel);
     Index area = 0;
     for (const int row : nodes.shown) {
-      const Skewed part = marginals.part(area, node);
+      const Tilted part = marginals.part(area, node);
       const double sd = marginals.sd(area, node);
       const double to_score = sd > 0 ? stretch[area] / sd : 0;
       Index c = 0;
@@ -105,7 +105,7 @@ void conditional_log_densities(const NodeSet& nodes, const NodeDraws& draws, con
         const Moments others = leave_out({means(row, c++), variances[row]}, y, weight);
         const double spread = others.variance + 1 / weight;
         const double gap = y - others.mean;
-        values(d, area) = counted ? tilt(counts, row, others).log_integral
+        values(d, area) = counted ? counts.tilt(row, others).log_value
                                   : -(kLogTwoPi + std::log(spread) + gap * gap / spread) / 2;
       }
       ++area;

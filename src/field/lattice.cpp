@@ -104,17 +104,18 @@ Mode find_mode(Field& field, const Sites& sites, const Counts& counts, const Fie
                const Search& search) {
   const FieldModel& model = field.model();
   Mode mode{{}, sites};
-  const Objective objective{
-      [&](const Vector& parameters) {
-        const double cost = penalty(model, prior, parameters);
-        if (!std::isfinite(cost)) return std::numeric_limits<double>::infinity();
-        field.set_parameters(parameters);
-        return cost + match_counts(field, counts, mode.sites, kModeMatch).deviance;
-      },
-      [&] {
-        mode.sites = field.sites();
-        return add_penalty(field.slope(true), model, prior, field.parameters());
-      }};
+  const Objective objective{[&](const Vector& parameters) {
+                              const double cost = penalty(model, prior, parameters);
+                              if (!std::isfinite(cost))
+                                return std::numeric_limits<double>::infinity();
+                              field.set_parameters(parameters);
+                              return cost + match_counts(field, counts, mode.sites, kModeMatch);
+                            },
+                            [&] {
+                              mode.sites = field.sites();
+                              return add_penalty(field.slope(true), model, prior,
+                                                 field.parameters());
+                            }};
   mode.minimum = minimise(model, objective, starting_point(field, 0.5, search), search);
   return mode;
 }
@@ -122,8 +123,8 @@ Mode find_mode(Field& field, const Sites& sites, const Counts& counts, const Fie
 }  // namespace
 
 FieldNode describe_node(Field& field) {
-  return {field.parameters(), 0,  0, field.beta(), field.beta_covariance().value, field.means(),
-          field.variances(),  {}, {}};
+  return {field.parameters(), 0, 0, field.beta(), field.beta_covariance().value, field.means(),
+          field.variances(),  {}};
 }
 
 Vector lattice_parameters(const FieldModel& model, const Vector& point) {
@@ -175,13 +176,11 @@ Lattice fill_lattice(const FieldModel& model, const Sites& sites, const Counts& 
         return;
       }
       field.set_parameters(parameters);
-      Matched matched = match_counts(field, counts, mode.sites, kNodeMatch);
+      const double deviance = match_counts(field, counts, mode.sites, kNodeMatch);
       nodes[k] = describe_node(field);
-      nodes[k].log_density = -(cost + matched.deviance) / 2;
+      nodes[k].log_density = -(cost + deviance) / 2;
       nodes[k].spread = field.spreads().sum();
-      if (counts.size.size() == 0) return;
-      nodes[k].skewness = std::move(matched.skewness);
-      nodes[k].sites = field.sites();
+      if (counts.size.size() > 0) nodes[k].sites = field.sites();
     });
     std::vector<Place> next;
     for (const FieldNode& node : nodes) {

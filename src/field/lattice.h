@@ -15,12 +15,11 @@ namespace areawise {
 struct FieldNode {
   Vector parameters;
   double log_density;
-  double spread;  // the effects' variance across the rows
+  double spread;  // the effects' variance across the sampled rows
   Vector beta;
   Matrix beta_covariance;
   Vector means;
   RowVariances variances;
-  Vector skewness;
   Sites sites;  // only for counts
 };
 

@@ -1,6 +1,5 @@
 #include "field/marginals.h"
 
-#include <limits>
 #include <vector>
 
 #include "support/normal.h"
@@ -19,7 +18,7 @@ class AreaMixture {
   double cdf(double x) const {
     double sum = 0;
     Index k = 0;
-    for (const Skewed& part : parts_) sum += weight_[k++] * normal_cdf(part.score(x));
+    for (const Tilted& part : parts_) sum += weight_[k++] * normal_cdf(part.score(x));
     return std::min(sum, 1.0);
   }
 
@@ -28,7 +27,7 @@ class AreaMixture {
     const double z = normal_quantile(p);
     Vector own(weight_.size());
     Index k = 0;
-    for (const Skewed& part : parts_) own[k++] = part.at(z);
+    for (const Tilted& part : parts_) own[k++] = part.at(z);
     const auto excess = [&](double x) { return cdf(x) - p; };
     const double centre = weight_.dot(own);
     const double tolerance = 1e-8 * (own.maxCoeff() - own.minCoeff());
@@ -41,42 +40,17 @@ class AreaMixture {
 
  private:
   const VectorView& weight_;
-  std::vector<Skewed> parts_;
+  std::vector<Tilted> parts_;
 };
 
 }  // namespace
 
-Skewed::Skewed(double mean, double sd, double skewness) : mean_(mean), sd_(sd) {
-  if (std::abs(skewness) < 1e-6) return;
-  // The root of spread^3 + 3 spread = skewness.
-  spread_ = 2 * std::sinh(std::asinh(skewness / 2) / 3);
-  shape_ = std::copysign(std::sqrt(std::log1p(spread_ * spread_)), skewness);
-}
-
-double Skewed::at(double score) const {
-  return mean_ + sd_ * (shape_ == 0 ? score : std::expm1(shape_ * (score - shape_ / 2)) / spread_);
-}
-
-double Skewed::score(double value) const {
-  constexpr double kInfinity = std::numeric_limits<double>::infinity();
-  if (sd_ == 0) return value >= mean_ ? kInfinity : -kInfinity;
-  const double z = (value - mean_) / sd_;
-  if (shape_ == 0) return z;
-  return std::log1p(std::max(spread_ * z, -1.0)) / shape_ + shape_ / 2;
-}
-
-Moments Skewed::moments(const Scale& scale) const {
-  if (shape_ == 0) return scale.moments({mean_, sd_ * sd_});
-  // The trapezoid rule in the normal score.
-  constexpr double kStep = 0.8;
-  const double origin = scale.inverse(mean_);
-  Eigen::Array3d sums = Eigen::Array3d::Zero();
-  for (int k = -8; k <= 8; ++k) {
-    const double change = scale.inverse(at(k * kStep)) - origin;
-    sums += normal_density(k * kStep) * Eigen::Array3d(1, change, change * change);
+Tilted Marginals::part(Index area, Index node) const {
+  if (size.size() == 0 || size[area] == 0) {
+    return {{binomial, 0, 0}, {mean(area, node), sd(area, node) * sd(area, node)}};
   }
-  const double shift = sums[1] / sums[0];
-  return {origin + shift, std::max(sums[2] / sums[0] - shift * shift, 0.0)};
+  return {{binomial, size[area], fraction[area]},
+          {others_mean(area, node), others_variance(area, node)}};
 }
 
 Vector Marginals::cdf(Index area, const Vector& points) const {

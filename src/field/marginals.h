@@ -2,34 +2,21 @@
 #ifndef AREAWISE_FIELD_MARGINALS_H
 #define AREAWISE_FIELD_MARGINALS_H
 
+#include "field/tilted.h"
 #include "support/linalg.h"
-#include "support/scale.h"
 
 namespace areawise {
 
-// A shifted log-normal, or its mirror image, with given moments. Without skewness it is normal.
-class Skewed {
- public:
-  Skewed(double mean, double sd, double skewness);
-
-  // The value at a normal score, and the reverse.
-  double at(double score) const;
-  double score(double value) const;
-  Moments moments(const Scale& scale) const;
-
- private:
-  double mean_, sd_;
-  double shape_ = 0, spread_ = 0;  // of the logarithm and of the log-normal, with the skew's sign
-};
-
-// A row for each area and a column for each node. `skewness` may be empty.
+// A row for each area and a column for each node. `mean` and `sd` are the normal approximation. In
+// a count model, an area with a `size` has its own likelihood times what the other areas say of it.
 struct Marginals {
-  MatrixView mean, sd, skewness;
+  MatrixView mean, sd;
   VectorView weight;
+  bool binomial;
+  VectorView size, fraction;  // empty for a normal model
+  MatrixView others_mean, others_variance;
 
-  Skewed part(Index area, Index node) const {
-    return {mean(area, node), sd(area, node), skewness.size() > 0 ? skewness(area, node) : 0};
-  }
+  Tilted part(Index area, Index node) const;
   Vector cdf(Index area, const Vector& points) const;
   Vector quantiles(Index area, const Vector& probabilities) const;
 };

@@ -47,11 +47,12 @@ Vector Effect::precision(double correlation, int derivative) const {
 }
 
 FieldModel::FieldModel(std::vector<Effect> parts, Eigen::MatrixXi levels, Matrix design,
-                       Matrix coefficient_precision)
+                       Matrix coefficient_precision, Vector has_estimate)
     : effects(std::move(parts)),
       variables(std::move(levels)),
       x(std::move(design)),
       beta_precision(std::move(coefficient_precision)),
+      sampled(std::move(has_estimate)),
       owners(effects.size()) {
   std::iota(owners.begin(), owners.end(), 0);
   std::vector<Entry> entries;

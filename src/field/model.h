@@ -39,7 +39,7 @@ struct Sites {
 struct FieldModel {
   // `levels` has each row's variable in each effect. In the last effect, sampled rows differ.
   FieldModel(std::vector<Effect> parts, Eigen::MatrixXi levels, Matrix design,
-             Matrix coefficient_precision);
+             Matrix coefficient_precision, Vector has_estimate);
 
   Index rows() const { return x.rows(); }
   Index effect_count() const { return static_cast<Index>(effects.size()); }
@@ -56,6 +56,7 @@ struct FieldModel {
   Eigen::MatrixXi variables;
   Matrix x;
   Matrix beta_precision;  // about zero; zero for a flat prior
+  Vector sampled;         // 1 or 0
   std::vector<Index> owners;
   std::vector<int> zero_sums;
   Pattern joint;

@@ -14,10 +14,10 @@ constexpr Index kProbeBudget = 200000;
 // More probes are used until the terms' share of an MSE, over the root of their number, is this.
 constexpr double kProbeError = 0.003;
 constexpr Index kMostExtraWork = 16;
-// The expansion fails if a correlation's standard error is far more than its distance from 1 or -1,
-// or than its whole range.
+// The expansion fails if a correlation's standard error is far more than its distance from 1 or -1.
+// Above 1 it only says that the correlation is unknown, and it fades to what that can mean.
 constexpr double kErrorPerDistance = 10;
-constexpr double kLargestError = 2;
+constexpr double kUnknownError = 0.5;
 // The usual g3 takes the coefficients as known. It is far too large if a parameter acts mostly on
 // what they absorb, such as the mean of BYM2's effects. So it is held to a multiple of the same
 // term with the coefficients estimated, plus a share of g1 + g2.
@@ -191,8 +191,9 @@ class Sums {
     Matrix covariance = invert_identified(information_, free);
     for (Index j = model_.effect_count(); j < count_; ++j) {
       const double distance = 1 - std::abs(field_.parameters()[j]);
-      const double largest = std::pow(std::min(kErrorPerDistance * distance, kLargestError), 2);
       const double variance = covariance(j, j);
+      const double faded = std::max(kUnknownError, 1 / std::sqrt(variance));
+      const double largest = std::pow(std::min(kErrorPerDistance * distance, faded), 2);
       if (variance <= largest) continue;
       const Vector with_others = covariance.col(j) / variance;
       covariance -= (variance - largest) * with_others * with_others.transpose();

@@ -57,9 +57,8 @@ test_that("units, row order and threads change nothing", {
   other <- bayes_with(effects, transform(areas, y = 1e6 * y, v = 1e12 * v)[40:1, ])
   expect_close(rev(fitted(other)) / 1e6, fitted(fit), 1e-6)
   expect_close(area_draws(other, 5)[, 40:1] / 1e6, area_draws(fit, 5), 1e-5)
-  # The two lattices are not quite the same.
   part <- bayes_with(effects, areas[-c(2, 20), ])
-  expect_equal(predict(part, areas), predict(fit), tolerance = 1e-4)
+  expect_equal(predict(part, areas), predict(fit), tolerance = 1e-6)
   areas$v[3] <- 0
   exact <- predict(bayes_with(effects, areas, zero_variance = "exact"))[3, ]
   expect_identical(c(exact$estimate, exact$lower, exact$upper, exact$mse), c(rep(areas$y[3], 3), 0))
@@ -132,6 +131,29 @@ test_that("rare counts have the posterior that importance sampling gives", {
   }
 })
 
+test_that("an area's own count cuts off its tail, however wide the effects", {
+  withr::local_seed(1)
+  counts <- transform(areas, n = round(3000 * exp(rnorm(40))))
+  counts$y <- rpois(40, counts$n * 1e-4 * exp(rnorm(40, sd = 2.5))) / counts$n
+  zeros <- which(counts$y == 0)
+  for (link in c("logit", "log")) {
+    fit <- expect_silent(fay_herriot_hb(
+      y ~ 1, counts,
+      n_eff = n, area = id, link = link, known = "n_eff", seed = 1,
+      effects = effect_spatial(map$adjacency, "bym2")
+    ))
+    table <- predict(fit)[zeros, ]
+    # Without any prior, the expected count would be exponential.
+    expect_lt(max(table$se * counts$n[zeros]), 1)
+    draws <- area_draws(fit, 20000)[, zeros]
+    expect_lt(max(t(draws) * counts$n[zeros]), 20)
+    # The draws follow r*, which is at its roughest here, and the means are integrated.
+    expect_close(colMeans(draws), table$estimate, 0.07, table$se)
+  }
+  counts$y <- 10 * counts$y / sum(counts$n * counts$y)
+  expect_warned(update(fit, link = "logit", prior = prior_half_t(1)), "weak_data", "10 events")
+})
+
 test_that("a count model with idle effects is checked and scored as the plain one is", {
   counts <- transform(binomial_areas(300), g = 1:20)
   plain <- fay_herriot_hb(y ~ x, counts, n_eff = n, link = "logit", seed = 1)
@@ -150,7 +172,8 @@ test_that("models that need chains are refused by name, and few groups warned of
   expect_refused(bayes_with(effect, effects_df = 4), "combination", "`effects_df`")
   expect_refused(bayes_with(effect, vardir_df = 5), "combination", "`vardir_df`")
   expect_refused(bayes_with(effect, link = "log"), "combination", "`link`")
-  expect_warned(bayes_with(effect_group(g %% 3)), "weak_data", "four groups")
+  few <- expect_warned(bayes_with(effect_group(g %% 3)), "weak_data", "few groups")
+  expect_identical(is.finite(variance_components(few)$estimate), c(FALSE, TRUE))
 })
 
 test_that("an outside target updates correlated areas as dense algebra does", {

@@ -54,8 +54,8 @@ test_that("every model agrees with dense algebra, with islands and unsampled are
     expect_close(logLik(fit) + nobs(fit) * log(2 * pi) / 2, dense$likelihood[["ml"]], 1e-7)
     left_out <- dense$p %*% map$areas$y[dense$s] / sqrt(diag(dense$p))
     expect_close(rstandard(fit)[dense$s], left_out, 1e-6, 1)
-    g <- model$dense(theta)
-    expect_close(model_variance(fit), (sum(diag(g)) - sum(g) / 60) / 59, 1e-6)
+    g <- model$dense(theta)[dense$s, dense$s]
+    expect_close(model_variance(fit), (sum(diag(g)) - sum(g) / 53) / 52, 1e-6)
   }
 })
 
@@ -111,6 +111,9 @@ test_that("boundaries are reached in a few steps, and reported", {
   expect_identical(variance_components(trend)$estimate[2], 1 - 1e-6)
   expect_output(print(trend), "at a limit: spatial lambda")
   expect_lt(max(predict(trend)$mse / 0.01), 1)
+  lone <- transform(areas, y = replace(x + (1:60 / 20)^2, 60, NA))
+  cut <- effect_spatial(transform(chain, from = replace(from, 59, to[59])))
+  expect_warned(suppressMessages(fit_with(cut, lone)), "weak_data", "bym2")
   jagged <- transform(areas, y = x + (-1)^(1:60))
   plain <- fitted(fit_with(NULL, jagged))
   for (model in c("leroux", "bym2")) {
@@ -150,7 +153,13 @@ test_that("an area in newdata is as it would have been unsampled in the data", {
     part <- expect_silent(fit_with(effects, areas[-c(2, 9, 20), ]))
     expect_equal(predict(part, areas), whole, tolerance = 1e-6)
   }
-  expect_close(predict(fit, transform(areas, x = x + 1))$estimate, fitted(fit) + coef(fit)[2])
+  expect_close(predict(fit, transform(map$areas, x = x + 1))$estimate, fitted(fit) + coef(fit)[2])
+  moved <- predict(fit, transform(areas[c(1, 3), ], g = rev(g)))$estimate - fitted(fit)[c(1, 3)]
+  expect_close(moved[1], -moved[2])
+  expect_gt(abs(moved[1]), 0.01)
+  by_size <- fit_with(effect_group(cut(v, quantile(v), include.lowest = TRUE)))
+  expect_close(predict(by_size, areas[1:5, ])$estimate, fitted(by_size)[1:5])
+  expect_silent(predict(fit_with(both$effects, areas[-2, ]), areas[2, ]))
   far <- data.frame(id = "far", x = 0, g = 99)
   naive <- fit_with(both$effects, mse = "naive")
   expect_match(capture_messages(island <- predict(naive, far)), "island", all = FALSE)
@@ -180,6 +189,8 @@ test_that("what cannot be combined is refused by name", {
   }
   expect_refused(fit_with("g"), "argument")
   expect_refused(fit_with(both$effects[c(2, 2)]), "combination")
+  expect_refused(fit_with(c(effect_group(g), effect_group(-g))), "combination", "same groups")
+  expect_warned(fit_with(effect_group(replace(letters[g], 1, "B"))), "id_mismatch", "\"B\", \"b\"")
   expect_refused(fit_with(effect_group(id)), "combination", "two sampled areas")
   expect_refused(fit_with(effect_group(g > 0)), "combination", "one group")
   expect_refused(fit_with(effect_group(replace(g, 1, NA))), "column", "missing")

@@ -22,6 +22,8 @@ test_that("every form of neighbours, in any order, gives the same fit", {
     data.frame(mixed), Matrix::Matrix(mixed, sparse = TRUE), as_nb(mixed),
     structure(list(neighbours = as_nb(mixed), weights = weights), class = c("listw", "nb")),
     pairs, as.matrix(pairs), rbind(pairs, setNames(pairs[2:1], names(pairs))),
+    read.csv(text = capture.output(write.csv(mixed)), colClasses = c(X = "character")),
+    as.data.frame(as.table(mixed)), cbind(X = seq_len(nrow(pairs)), pairs),
     data.frame(name = "a", id = factor(pairs$from), other = "b", neighbour = pairs$to, length = 1)
   )
   for (model in names(spatial_labels)) {
@@ -49,6 +51,8 @@ test_that("SAR keeps weights and one-way links, and the other models say that th
   fit <- fay_herriot(y ~ x, areas, v, area = id, effects = effect_spatial(weighted, "sar"))
   dense <- dense_second_order(dense_models$sar(weighted), fit$parameters$theta, areas, "reml")
   expect_close(c(fitted(fit), predict(fit)$mse), c(dense$estimate, dense$mse), 1e-5)
+  mutual <- weighted + t(weighted)
+  expect_equal(table_with(as.data.frame(as.table(mutual)), "sar"), table_with(mutual, "sar"))
   ignored <- expect_warned(table_with(weighted), "ignored_argument", "weights")
   expect_equal(ignored, table_with(weighted + t(weighted) > 0))
 })
@@ -58,11 +62,18 @@ test_that("only a matrix without the ids goes by row order, and says so", {
   for (form in list(unname(adjacency), structure(as_nb(adjacency), region.id = paste(1:60)))) {
     expect_message(table <- table_with(form), "in their order")
     expect_equal(table, expected)
-    expect_refused(table_with(form, data = areas[-1, ]), "unmatched_areas", "60 areas")
+    fewer <- data.frame(areas[-1, ], row.names = NULL)
+    expect_refused(table_with(form, data = fewer), "unmatched_areas", "60 areas")
   }
   numbered <- structure(adjacency, dimnames = list(1:60, 1:60))
   reversed <- transform(areas, id = 1:60)[60:1, ]
   expect_equal(expect_silent(table_with(numbered, data = reversed))$mse, rev(expected$mse))
+  expect_warned(table_with(numbered, data = transform(areas, id = 60:1)), "unmatched_areas")
+  expect_warned(table_with(numbered, data = areas[60:1, ]), "row_order", "reordered")
+  # As spdep names a subset: by its row names, some of which are ids too.
+  part <- transform(areas, id = 60:1)[11:60, ]
+  expect_message(table <- table_with(numbered[11:60, 11:60], data = part), "row names")
+  expect_equal(table, table_with(adjacency[11:60, 11:60], data = areas[11:60, ]))
 })
 
 test_that("an area that the graph lacks is named", {
@@ -82,6 +93,9 @@ test_that("what is no graph is refused", {
   for (bad in c(-1, NA)) expect_refused(table_with(replace(adjacency, 2, bad)), "neighbours")
   gapped <- transform(as_pairs(adjacency), from = replace(from, 2, NA))
   expect_refused(table_with(gapped), "neighbours")
+  misnamed <- structure(adjacency[, 60:1], dimnames = list(areas$id, c("zz", areas$id[59:1])))
+  expect_refused(table_with(misnamed), "neighbours", "zz")
+  expect_refused(table_with(cbind(gapped, also = gapped$from)), "neighbours", "which two")
   expect_refused(table_with(adjacency[c(1:60, 1), c(1:60, 1)]), "duplicate_id")
 })
 
@@ -92,6 +106,8 @@ test_that("Moran's test has its level, and finds a spatial pattern", {
     check(diagnose(fit, neighbours = adjacency), "Spatial correlation")$p_value
   }
   expect_lt(p_value(areas$y), 0.01)
+  grouped <- fay_herriot(y ~ x, areas, v, area = id, effects = effect_group(g))
+  expect_false(check(diagnose(grouped, neighbours = adjacency), "Spatial correlation")$passed)
   null <- withr::with_seed(1, replicate(200, p_value(rnorm(60, areas$x, sqrt(1 + areas$v)))))
   expect_close(c(mean(qnorm(null)), sd(qnorm(null))), c(0, 1), 0.2, 1)
 })

@@ -59,8 +59,8 @@ against_factorisations <- function(label, pairs, m, rounds) {
   areas <- spatial_areas(pairs, m)
   precision <- leroux_precision(pairs, m) + Matrix::Diagonal(x = 1 / areas$v)
   factorise <- function() {
-    precision@factors <- list() # Matrix keeps the last factor there
-    Matrix::Cholesky(precision)
+    # Matrix keeps the last factor with the matrix.
+    Matrix::Cholesky(methods::`slot<-`(precision, "factors", value = list()))
   }
   times <- race(
     function() predict(spatial_fit(fay_herriot, areas, pairs)),

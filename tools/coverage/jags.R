@@ -17,10 +17,10 @@ spectra <- c(
   bym2 = "1 - correlation + correlation * values[k]"
 )
 
-compare <- function(model, rate, size) {
+compare <- function(model, rate, variance) {
   set.seed(1)
-  areas <- data.frame(id = 1:m, x = stats::rnorm(m), n = round(size * 2^stats::runif(m, -1, 1)))
-  effect <- spectrum$vectors %*% (sqrt(0.5 / (0.8 * spectrum$values + 0.2)) * stats::rnorm(m))
+  areas <- data.frame(id = 1:m, x = stats::rnorm(m), n = round(50 * 2^stats::runif(m, -1, 1)))
+  effect <- spectrum$vectors %*% (sqrt(variance / (0.8 * spectrum$values + 0.2)) * stats::rnorm(m))
   truth <- stats::plogis(stats::qlogis(rate) + 0.3 * areas$x + effect)
   areas$count <- stats::rbinom(m, areas$n, truth)
   areas$count[1:5] <- NA
@@ -35,7 +35,7 @@ compare <- function(model, rate, size) {
       logit(p[i]) <- level + slope * x[i] + effect[i]
       count[i] ~ dbin(p[i], n[i])
     }
-    level ~ dnorm(-3, 0.01); slope ~ dnorm(0, 0.01)
+    level ~ dnorm(-4, 0.01); slope ~ dnorm(0, 0.01)
     variance ~ dunif(0, 100); correlation ~ dunif(0, 1)
   }", spectra[[model]])
   data <- c(areas[c("x", "n", "count")], list(
@@ -49,7 +49,8 @@ compare <- function(model, rate, size) {
   sd <- apply(draws, 2, stats::sd)
   tails <- cbind(colMeans(t(t(draws) < table$lower)), colMeans(t(t(draws) > table$upper)))
   data.frame(
-    Model = model, `Rate, n` = paste0(rate, ", ", size), Zeros = sum(areas$count %in% 0),
+    Model = model, `Rate, variance` = paste0(rate, ", ", variance),
+    Events = sum(areas$count, na.rm = TRUE), Zeros = sum(areas$count %in% 0),
     Mean = sprintf("%.3f", max(abs(table$estimate - colMeans(draws)) / sd)),
     `JAGS's error` = sprintf("%.3f", 1 / sqrt(min(coda::effectiveSize(draws)))),
     SD = sprintf("%.1f%%", 100 * max(abs(table$se / sd - 1))),
@@ -57,5 +58,8 @@ compare <- function(model, rate, size) {
   )
 }
 
-rows <- parallel::mcMap(compare, rep(names(spectra), 2), rep(c(0.05, 0.02), each = 2), 50)
+rows <- parallel::mcMap(
+  compare, rep(names(spectra), 4), rep(c(0.05, 0.02, 0.01, 0.005), each = 2),
+  rep(c(0.5, 0.5, 8, 0.5), each = 2)
+)
 write_figures("docs/coverage.md", markdown(do.call(rbind, rows)), "jags")
