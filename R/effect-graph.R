@@ -64,7 +64,12 @@ row_name_positions <- function(links, frame) {
 }
 
 positions_by_id <- function(ids, frame) {
-  position <- if (frame$has_ids) match_ids(frame$area, ids, c("the data", "`neighbours`"))
+  if (!frame$has_ids) {
+    stop_areawise(
+      "unmatched_areas", "`neighbours` names its areas, but the fit has no ids.", naming_advice
+    )
+  }
+  position <- match_ids(frame$area, ids, c("the data", "`neighbours`"))
   if (all(is.na(position))) {
     stop_areawise(
       "unmatched_areas",

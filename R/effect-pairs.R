@@ -19,6 +19,20 @@ id_columns <- function(columns, frame) {
 
 is_row_count <- function(x) is.numeric(x) && isTRUE(all(x == seq_along(x)))
 
+# From the columns beside the ids, if they are one column of numbers.
+pair_weights <- function(rest) {
+  if (length(rest) != 1 || !is.numeric(rest[[1]]) && !is.logical(rest[[1]])) {
+    return(NULL)
+  }
+  if (!grepl("weight|^w$|^freq$", names(rest), ignore.case = TRUE) && !all(rest[[1]] %in% 0:1)) {
+    inform_areawise(
+      "pair_weights", sprintf("`%s` is read as the weights of `neighbours`.", names(rest)),
+      "If it is not, give only the two columns of ids."
+    )
+  }
+  rest[[1]]
+}
+
 pair_links <- function(pairs, frame) {
   # spdep's listw2sn() gives positions among its ids.
   if (inherits(pairs, "spatial.neighbour")) {
@@ -30,8 +44,7 @@ pair_links <- function(pairs, frame) {
   table <- unclass(as_plain_data(as.data.frame(pairs), "neighbours"))
   chosen <- id_columns(table, frame)
   columns <- table[chosen]
-  rest <- Filter(Negate(is_row_count), table[-chosen])
-  weight <- if (length(rest) == 1 && (is.numeric(rest[[1]]) || is.logical(rest[[1]]))) rest[[1]]
+  weight <- pair_weights(Filter(Negate(is_row_count), table[-chosen]))
   if (!all(vapply(columns, is.numeric, logical(1)))) {
     columns <- lapply(columns, function(x) replace(as_text(x), is.na(x) | x %in% "", NA))
   }

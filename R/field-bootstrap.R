@@ -36,7 +36,7 @@ bootstrap_figures <- function(run, level, threads) {
   cbind(run$mean_variance[shown], run$mean_change[shown], central_limits(scores, level, threads))
 }
 
-# As bootstrap_areas(). `areas` has the `shrinkage`, and g1 + g2 as `mse`.
+# As bootstrap_areas(). `areas` has `shrinkage`, `exactness`, and g1 + g2 as `mse`.
 field_bootstrap <- function(fit, level, areas) {
   frame <- fit$frame
   figures <- if (level == usual_level && is.null(frame$fitted)) {
@@ -45,11 +45,10 @@ field_bootstrap <- function(fit, level, areas) {
     bootstrap_figures(run_field_bootstrap(fit, fit$resamples$refits), level, fit$settings$threads)
   }
   figures <- for_all_areas(figures, frame)
-  # The floor under an exact area's variance is not to come back.
-  noisy <- pmin(areas$mse / figures[, 1], 1e-3) * 1e3
+  figures[, 1:2] <- areas$exactness * figures[, 1:2]
   scale <- sqrt(areas$mse + estimated_variance_mse(frame, areas$shrinkage))
   list(
-    mse = areas$mse + noisy * figures[, 2], correction = noisy * (figures[, 1] - areas$mse),
+    mse = areas$mse + figures[, 2], correction = figures[, 1] - areas$mse,
     margins = scale * figures[, 3:4, drop = FALSE]
   )
 }

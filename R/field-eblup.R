@@ -68,7 +68,7 @@ linear_areas.areawise_correlated_eblup <- function(fit, found = NULL) {
     mse <- areas$mse + 2 * term("g3")
     areas$mse <- mse - pmin(term("correction"), largest_correction * mse)
   }
-  areas <- lapply(areas[c("mean", "mse", "shrinkage", "g1")], for_all_areas, frame)
+  areas <- lapply(areas[c("mean", "mse", "shrinkage", "g1", "exactness")], for_all_areas, frame)
   areas$estimate <- areas$mean
   if (fit$settings$mse != "bootstrap") {
     return(areas)

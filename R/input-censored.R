@@ -1,10 +1,14 @@
 # A censored median is a bound, or a stand-in for one, and not a value.
 warn_if_censored <- function(frame) {
   data <- frame$data
-  response <- all.vars(frame$terms[[2]])
-  for (name in all.vars(frame$terms)) {
+  names <- all.vars(frame$terms)
+  # Most columns are cleared by their name and their largest value.
+  by_name <- grepl("_", names, fixed = TRUE) | paste0(names, "_censored") %in% names(data)
+  for (k in seq_along(names)) {
+    name <- names[k]
     values <- .subset2(data, name)
-    if (!is.numeric(values)) next
+    if (!is.numeric(values) || !by_name[k] && max(values, 0, na.rm = TRUE) < 1950) next
+    response <- all.vars(frame$terms[[2]])
     rows <- censored_rows(values, name, data, name %in% response)
     if (length(rows) == 0) next
     # An unsampled area's estimate is never read.

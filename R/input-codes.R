@@ -27,7 +27,7 @@ missing_labels <- function(values, labels = attr(values, "labels", exact = TRUE)
 
 may_hold_codes <- function(values) {
   is.numeric(values) && is.null(dim(values)) && (
-    min(values, 0, na.rm = TRUE) <= -99 || max(values, 0, na.rm = TRUE) %in% positive_codes ||
+    min(values, 0, na.rm = TRUE) <= -99 || any(max(values, 0, na.rm = TRUE) == positive_codes) ||
       !is.null(attr(values, "labels", exact = TRUE))
   )
 }

@@ -16,6 +16,9 @@ as_plain_data <- function(data, name = "data") {
 copy_column <- function(column) unserialize(serialize(column, NULL, xdr = FALSE))
 
 plain_column <- function(column) {
+  if (!is.object(column)) {
+    return(column)
+  }
   if (inherits(column, "integer64")) {
     check_installed("bit64", "for 64-bit integer columns")
     return(if (any(abs(column) > 2^53, na.rm = TRUE)) as.character(column) else as.double(column))

@@ -57,7 +57,8 @@ add_design <- function(frame, variables) {
   if (length(incomplete) > 0) frame$variance[incomplete] <- NA
   frame$used <- if (anyNA(frame$variance)) which(!is.na(frame$variance)) else seq_along(frame$y)
   check_enough_areas(frame, 1, "a model")
-  frame$levels <- fitted_levels(covariates, frame$used)
+  plain <- isTRUE(attr(variables, "plain"))
+  frame$levels <- if (plain) list() else fitted_levels(covariates, frame$used)
   variables <- apply_levels(variables, frame$levels, frame$area, incomplete)
   frame$x <- design_matrix(frame$terms, variables)
   frame$offset <- if (!is.null(attr(frame$terms, "offset"))) model_offset(variables)

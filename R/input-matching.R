@@ -27,7 +27,8 @@ in_area_order <- function(values, name, ids, data) {
 
 # The data, with any such vector that the formula uses and that is in another order.
 with_named_vectors <- function(data, formula, ids) {
-  outside <- setdiff(all.vars(formula), names(data))
+  outside <- all.vars(formula)
+  outside <- outside[!outside %in% names(data)]
   for (name in if (length(outside) > 0) intersect(outside, unindexed_names(formula))) {
     values <- get0(name, environment(formula) %||% globalenv())
     if (!is.atomic(values) || NCOL(values) != 1 || NROW(values) < length(ids)) next

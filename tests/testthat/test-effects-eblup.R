@@ -101,6 +101,10 @@ test_that("exact areas keep their values and inform their neighbours", {
     expect_close(table$mse, dense$mse, 1e-4, areas$v + 0.1)
     expect_equal(area_draws(fit, 2)[, 3], rep(areas$y[3], 2))
   }
+  resampled <- fit_with(
+    model$effects, areas, zero_variance = "exact", mse = "bootstrap", replicates = 50, seed = 1
+  )
+  expect_identical(unlist(predict(resampled)[3, c("mse", "lower")]), c(mse = 0, lower = areas$y[3]))
 })
 
 test_that("boundaries are reached in a few steps, and reported", {

@@ -53,6 +53,8 @@ test_that("SAR keeps weights and one-way links, and the other models say that th
   expect_close(c(fitted(fit), predict(fit)$mse), c(dense$estimate, dense$mse), 1e-5)
   mutual <- weighted + t(weighted)
   expect_equal(table_with(as.data.frame(as.table(mutual)), "sar"), table_with(mutual, "sar"))
+  dated <- cbind(as_pairs(mutual), year = 2020)
+  expect_match(capture_messages(table_with(dated)), "`year`.*weights", all = FALSE)
   ignored <- expect_warned(table_with(weighted), "ignored_argument", "weights")
   expect_equal(ignored, table_with(weighted + t(weighted) > 0))
 })
@@ -85,6 +87,7 @@ test_that("an area that the graph lacks is named", {
   expect_warned(table_with(adjacency, data = renamed), "unmatched_areas", both)
   expect_refused(table_with(data.frame(lapply(pairs, as.numeric))), "id_mismatch", "leading zeros")
   expect_refused(table_with(pairs, area = paste0("a", 1:60)), "unmatched_areas", "No area")
+  expect_refused(table_with(pairs, area = NULL), "unmatched_areas", "no ids")
 })
 
 test_that("what is no graph is refused", {
