@@ -3,6 +3,12 @@
 # depends on the order in which anything was given.
 area_graph <- function(neighbours, frame, id = NULL) {
   links <- neighbour_links(neighbours, frame, id)
+  repeated <- unique(links$ids[duplicated(links$ids)])
+  if (length(repeated) > 0) {
+    stop_areas(
+      "duplicate_id", "`neighbours` has more than one row for %s.", repeated, "Give each area once."
+    )
+  }
   position <- graph_positions(links, frame)
   ids <- comparable_text(links$ids %||% frame$area)
   absent <- which(is.na(position))
@@ -22,24 +28,12 @@ area_graph <- function(neighbours, frame, id = NULL) {
 # Where each of the frame's areas is among those of the links.
 graph_positions <- function(links, frame) {
   ids <- links$ids
-  if (anyDuplicated(ids) > 0) {
-    stop_areas(
-      "duplicate_id", "`neighbours` has more than one row for %s.", unique(ids[duplicated(ids)]),
-      "Give each area once."
-    )
-  }
   if (is.character(ids)) ids <- plain_names(ids)
-  # spdep and as.matrix() name the rows by their numbers or by the data's row names, which can
-  # resemble ids.
-  rows <- seq_len(links$size)
-  numbered <- is.null(ids) || is.null(links$by_id) &&
-    (identical(ids, as.character(rows)) || identical(ids, as.character(rows - 1)))
+  numbered <- is_numbered(links)
   by_name <- row_name_positions(links, frame)
   complete <- frame$has_ids && all(as_text(frame$area) %in% as_text(ids))
   if (complete || !numbered && is.null(by_name)) {
-    position <- positions_by_id(ids, frame)
-    if (is_doubtful(position, by_name)) warn_of_doubtful_ids()
-    return(position)
+    return(positions_by_id(ids, frame, by_name))
   }
   if (numbered && (links$size == length(frame$area) || is.null(by_name))) {
     return(positions_by_row(links, frame, by_name))
@@ -49,6 +43,14 @@ graph_positions <- function(links, frame) {
     naming_advice
   )
   by_name
+}
+
+# spdep and as.matrix() name the rows by their numbers or by the data's row names, and either can
+# resemble ids.
+is_numbered <- function(links) {
+  rows <- seq_len(links$size)
+  counts <- identical(links$ids, as.character(rows)) || identical(links$ids, as.character(rows - 1))
+  is.null(links$ids) || counts && is.null(links$by_id)
 }
 
 naming_advice <- paste(
@@ -63,7 +65,7 @@ row_name_positions <- function(links, frame) {
   if (!anyNA(position) && telling && !(isTRUE(links$by_id) && frame$has_ids)) position
 }
 
-positions_by_id <- function(ids, frame) {
+positions_by_id <- function(ids, frame, by_name) {
   if (!frame$has_ids) {
     stop_areawise(
       "unmatched_areas", "`neighbours` names its areas, but the fit has no ids.", naming_advice
@@ -80,6 +82,7 @@ positions_by_id <- function(ids, frame) {
       "Give the same ids in `area` as `neighbours` has."
     )
   }
+  if (is_doubtful(position, by_name)) warn_of_doubtful_ids()
   position
 }
 

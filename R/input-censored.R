@@ -8,22 +8,26 @@ warn_if_censored <- function(frame) {
     name <- names[k]
     values <- .subset2(data, name)
     if (!is.numeric(values) || !by_name[k] && max(values, 0, na.rm = TRUE) < 1950) next
-    response <- all.vars(frame$terms[[2]])
-    rows <- censored_rows(values, name, data, name %in% response)
-    if (length(rows) == 0) next
-    # An unsampled area's estimate is never read.
-    rows <- intersect(rows, if (name %in% response) frame$used else available_rows(frame))
-    if (length(rows) > 0) {
-      problem <- sprintf("`%s` is a censored median (%s)", name, list_values(unique(values[rows])))
-      warn_areas(
-        "censored", paste(literal(problem), "in %s, but is used as a value."), frame$area[rows],
-        if (name %in% response) {
-          "Set these estimates to NA, so that the areas count as unsampled."
-        } else {
-          "`read_acs()` gives the bound in its place. A year of 0 means 1939 or earlier."
-        }
-      )
-    }
+    warn_of_censored_column(name, frame)
+  }
+}
+
+warn_of_censored_column <- function(name, frame) {
+  values <- frame$data[[name]]
+  is_response <- name %in% all.vars(frame$terms[[2]])
+  rows <- censored_rows(values, name, frame$data, is_response)
+  # An unsampled area's estimate is never read.
+  rows <- rows[rows %in% if (is_response) frame$used else available_rows(frame)]
+  if (length(rows) > 0) {
+    problem <- sprintf("`%s` is a censored median (%s)", name, list_values(unique(values[rows])))
+    warn_areas(
+      "censored", paste(literal(problem), "in %s, but is used as a value."), frame$area[rows],
+      if (is_response) {
+        "Set these estimates to NA, so that the areas count as unsampled."
+      } else {
+        "`read_acs()` gives the bound in its place. A year of 0 means 1939 or earlier."
+      }
+    )
   }
 }
 

@@ -33,7 +33,8 @@ Effect as_effect(const Rcpp::List& effect) {
 
 FieldModel as_model(const Rcpp::List& model) {
   std::vector<Effect> effects;
-  for (const Rcpp::List effect : Rcpp::List(model["effects"])) effects.push_back(as_effect(effect));
+  const Rcpp::List parts = model["effects"];
+  for (SEXP effect : parts) effects.push_back(as_effect(effect));
   const std::vector<int> levels = from_zero(model["levels"]);
   const MatrixView x = matrix_view(model["x"]);
   const Eigen::Map<const Eigen::MatrixXi> by_row(levels.data(), x.rows(),

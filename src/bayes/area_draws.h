@@ -2,10 +2,10 @@
 #ifndef AREAWISE_BAYES_AREA_DRAWS_H
 #define AREAWISE_BAYES_AREA_DRAWS_H
 
-#include "support/prior.h"
 #include "regression/moment_table.h"
 #include "regression/targets.h"
 #include "support/parallel.h"
+#include "support/prior.h"
 #include "support/scale.h"
 
 namespace areawise {

@@ -6,8 +6,8 @@
 
 #include <cmath>
 
-#include "support/prior.h"
 #include "support/linalg.h"
+#include "support/prior.h"
 
 namespace areawise {
 

@@ -4,8 +4,8 @@
 
 #include <vector>
 
-#include "support/prior.h"
 #include "regression/likelihood.h"
+#include "support/prior.h"
 
 namespace areawise {
 

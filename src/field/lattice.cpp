@@ -4,6 +4,8 @@
 #include <stdexcept>
 #include <utility>
 
+#include "support/constants.h"
+
 namespace areawise {
 namespace {
 
@@ -30,7 +32,7 @@ Mesh choose_mesh(Index sampled, Index dimensions) {
 double penalty(const FieldModel& model, const FieldPrior& prior, const Vector& parameters) {
   const Array variances = parameters.head(model.effect_count());
   const double total = variances.sum();
-  if (total > prior.largest) return std::numeric_limits<double>::infinity();
+  if (total > prior.largest) return kInfinity;
   double log_density = prior.total.log_density(std::log(total)) + (variances / total).log().sum();
   for (Index j = model.effect_count(); j < parameters.size(); ++j) {
     const Effect& effect = model.effect(model.owner(j));
@@ -106,8 +108,7 @@ Mode find_mode(Field& field, const Sites& sites, const Counts& counts, const Fie
   Mode mode{{}, sites};
   const Objective objective{[&](const Vector& parameters) {
                               const double cost = penalty(model, prior, parameters);
-                              if (!std::isfinite(cost))
-                                return std::numeric_limits<double>::infinity();
+                              if (!std::isfinite(cost)) return kInfinity;
                               field.set_parameters(parameters);
                               return cost + match_counts(field, counts, mode.sites, kModeMatch);
                             },
@@ -157,7 +158,7 @@ Lattice fill_lattice(const FieldModel& model, const Sites& sites, const Counts& 
   std::vector<Place> wave{Place(static_cast<std::size_t>(dimensions))};
   std::set<Place> seen(wave.begin(), wave.end());
   add_neighbours(wave.front(), seen, wave);
-  double top = -std::numeric_limits<double>::infinity();
+  double top = -kInfinity;
   for (double done = 0.25; !wave.empty(); done += (1 - done) / 3) {
     if (static_cast<Index>(seen.size()) > most_nodes) {
       throw std::domain_error("the posterior of the variances is too wide to integrate");

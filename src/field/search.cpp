@@ -4,6 +4,8 @@
 #include <optional>
 #include <stdexcept>
 
+#include "support/constants.h"
+
 namespace areawise {
 namespace {
 
@@ -24,8 +26,7 @@ struct Box {
 
 Box parameter_box(const FieldModel& model, const Search& search) {
   const Index count = model.parameter_count();
-  Box box{Vector::Constant(count, search.least_variance),
-          Vector::Constant(count, std::numeric_limits<double>::infinity())};
+  Box box{Vector::Constant(count, search.least_variance), Vector::Constant(count, kInfinity)};
   for (Index j = model.effect_count(); j < count; ++j) {
     box.lower[j] = model.effect(model.owner(j)).lowest;
     box.upper[j] = model.effect(model.owner(j)).highest;
@@ -95,7 +96,7 @@ class Secants {
 // Moves `found` toward `target` if that is no worse, beyond rounding error.
 bool descend(const Objective& objective, Vector target, double rounding, Minimum& found) {
   for (int halving = 0; halving < kMostHalvings; ++halving) {
-    double value = std::numeric_limits<double>::infinity();
+    double value = kInfinity;
     try {
       value = objective.value(target);
     } catch (const std::domain_error&) {
@@ -145,7 +146,7 @@ Minimum minimise(const FieldModel& model, const Objective& objective, const Vect
   Slope slope = objective.slope();
   Eigen::VectorXi held = Eigen::VectorXi::Zero(start.size());
   Secants secants;
-  double last_gain = std::numeric_limits<double>::infinity();
+  double last_gain = kInfinity;
   for (; found.steps < kMostSteps; ++found.steps) {
     const Vector from = found.parameters;
     const Box trusted = trusted_box(model, box, from, held);
@@ -168,7 +169,8 @@ Minimum minimise(const FieldModel& model, const Objective& objective, const Vect
     secants.add(found.parameters - from, next.gradient - slope.gradient);
     if (gain > kLocalGain || at_wall.any()) secants.clear();
     slope = next;
-    last_gain = at_wall.any() ? std::numeric_limits<double>::infinity() : gain;
+    last_gain = gain;
+    if (at_wall.any()) last_gain = kInfinity;
   }
   throw std::domain_error("the search for the variances did not converge");
 }

@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <limits>
 
 #include "support/constants.h"
 
@@ -97,7 +96,6 @@ Tilted::Score Tilted::score_and_slope(double x) const {
 }
 
 double Tilted::score(double value) const {
-  constexpr double kInfinity = std::numeric_limits<double>::infinity();
   if (sd_ == 0 || std::isinf(value)) return value >= mode_ ? kInfinity : -kInfinity;
   return count_.size == 0 ? (value - mode_) / sd_ : score_and_slope(value).value;
 }
