@@ -88,6 +88,7 @@ expect_one_story <- function(root, chain) {
 
 for (name in names(models)) {
   test_that(paste("the", name, "model tells one story through every chain of adjustments"), {
+    skip_on_cran() # slow; tools/test.R runs it
     withr::local_seed(1)
     root <- quietly(models[[name]]())
     for (chain in chains) expect_one_story(root, chain)
