@@ -84,7 +84,9 @@ node_areas <- function(nodes, model, frame) {
   areas$exactness <- pmin(variance / model$least_error, 1, na.rm = TRUE)
   # In `newdata` an area's covariates or group may have changed, and then it is not exact.
   place <- cbind(model$x, model$base, matrix(model$levels, nrow(model$x)))
-  areas$moved <- which(rowSums(take_rows(place, model$shown) != take_rows(place, own)) > 0)
+  change <- abs(take_rows(place, model$shown) - take_rows(place, own))
+  # poly() and its like give the same rows again only to rounding.
+  areas$moved <- which(colSums(t(change) > 1e-10 * apply(abs(place), 2, max)) > 0)
   areas$exactness[areas$moved] <- 1
   floored <- which(areas$exactness < 1)
   areas$mean <- areas$mean + model$base[model$shown]

@@ -158,6 +158,8 @@ test_that("a count model with idle effects is checked and scored as the plain on
   counts <- transform(binomial_areas(300), g = 1:20)
   plain <- fay_herriot_hb(y ~ x, counts, n_eff = n, link = "logit", seed = 1)
   grouped <- expect_silent(update(plain, effects = effect_group(g)))
+  curved <- update(grouped, . ~ poly(x, 3), area = id)
+  expect_equal(predict(curved, counts), predict(curved))
   expect_gt(cor(rstandard(grouped), rstandard(plain)), 0.98)
   expect_close(mean(log_lik(grouped)), mean(log_lik(plain)), 0.02, 1)
   expect_close(mean(as.matrix(simulate(grouped, 100, seed = 1))), mean(counts$y), 0.1)
