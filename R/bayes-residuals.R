@@ -6,17 +6,8 @@ plug_in_fit.areawise_hb <- function(fit) {
 }
 
 #' @export
-standard_residuals.areawise_exact <- function(fit) plug_in_residuals(fit, plug_in_fit(fit))
-
-plug_in_residuals <- function(fit, plug_in) {
-  plug_in$parameters$beta <- fit$parameters$beta
-  standard_residuals(plug_in)
-}
-
-#' @export
-standard_residuals.areawise_mcmc <- function(fit) {
-  plug_in <- plug_in_fit(fit)
-  residuals <- plug_in_residuals(fit, plug_in)
+standard_residuals.areawise_mcmc <- function(fit, plug_in = plug_in_fit(fit)) {
+  residuals <- standard_residuals.areawise_regression(fit, plug_in)
   spread <- sqrt(pmax(1 - area_leverage(plug_in)[fit$frame$used], 1e-9))
   span_residuals(direct_probabilities(fit, model_variance(plug_in)), residuals$value, fit, spread)
 }

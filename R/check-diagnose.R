@@ -57,8 +57,8 @@ diagnose <- function(fit, ..., cutoff = NULL, by = NULL, weights = NULL, neighbo
   group <- area_groups(enquo(by), fit$frame, fit$frame$used)
   overall <- aggregate_table(fit, weight = weight)
   groups <- if (!is.null(group)) aggregate_table(fit, group, weight)
-  standardised <- standard_residuals(fit)
   plug_in <- plug_in_fit(fit)
+  standardised <- standard_residuals(fit, plug_in)
   areas <- influence_table(fit, standardised$value, plug_in)
   residuals <- areas$residual[!is.na(areas$residual)]
   by_size <- function(rows, size) areas$area[rows[order(-size[rows])]]
@@ -84,7 +84,8 @@ diagnose <- function(fit, ..., cutoff = NULL, by = NULL, weights = NULL, neighbo
   )
 }
 
-influence_table <- function(fit, residual = rstandard(fit), plug_in = plug_in_fit(fit)) {
+influence_table <- function(fit, residual = standard_residuals(fit, plug_in)$value,
+                            plug_in = plug_in_fit(fit)) {
   residual <- unname(residual)
   leverage <- pmin(area_leverage(plug_in), 1)
   new_table(

@@ -48,7 +48,7 @@ check_spatial_correlation <- function(plug_in, areas, neighbours) {
 whitened_basis <- function(plug_in) {
   frame <- plug_in$frame
   used <- frame$used
-  groups <- lapply(utils::head(frame$effects, -1), function(effect) effect$level[used])
+  groups <- lapply(Filter(is_group_effect, frame$effects), function(effect) effect$level[used])
   width <- design_rank(frame) + sum(lengths(lapply(groups, unique)))
   check_memory(15 * length(used) * width, "The test within groups", "Test the fit without them.")
   members <- lapply(groups, function(level) outer(level, unique(level), "=="))

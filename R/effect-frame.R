@@ -104,3 +104,5 @@ parameter_count <- function(frame) {
 correlation_of <- function(frame) effect_models[[area_effect(frame)$model]]$correlation
 
 area_effect <- function(frame) frame$effects[[length(frame$effects)]]
+
+is_group_effect <- function(effect) !is.null(effect$source)

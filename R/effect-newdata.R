@@ -4,7 +4,7 @@ new_effects_frame <- function(fitted, newdata, area) {
   frame <- new_area_frame(fitted, newdata, area)
   frame$fitted <- fitted
   frame$effects <- lapply(fitted$effects, function(effect) {
-    find <- if (is.null(effect$source)) new_area_levels else new_group_levels
+    find <- if (is_group_effect(effect)) new_group_levels else new_area_levels
     found <- find(effect, frame)
     unseen <- which(is.na(found$level))
     keys <- comparable_text(found$keys[unseen])

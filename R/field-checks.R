@@ -29,9 +29,9 @@ area_leverage.areawise_conditioned <- function(fit) {
 }
 
 #' @export
-standard_residuals.areawise_correlated <- function(fit) {
+standard_residuals.areawise_correlated <- function(fit, plug_in = plug_in_fit(fit)) {
   frame <- fit$frame
-  at <- plug_in_fit(fit)
+  at <- plug_in
   left <- (1 - at$weight * at$g1) * (1 - area_leverage(at))
   left[which(left <= 0)] <- NA
   gap <- c(at$model$y) - at$mean

@@ -100,6 +100,6 @@ effect_draws <- function(fit, model, parameters, node) {
 
 # Whether nothing is left that tells one area from another in its group.
 has_no_area_variance <- function(fit) {
-  own <- vapply(fit$frame$effects, function(effect) is.null(effect$source), logical(1))
+  own <- !vapply(fit$frame$effects, is_group_effect, logical(1))
   all(fit$parameters$vanished[own])
 }

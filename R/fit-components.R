@@ -32,7 +32,7 @@ variance_components <- function(fit, ..., level = 0.95) {
 # a balanced design.
 component_limits <- function(frame) {
   left <- length(frame$used) - if (is.null(frame$basis)) 1 else design_rank(frame)
-  groups <- Filter(function(effect) !is.null(effect$source), frame$effects)
+  groups <- Filter(is_group_effect, frame$effects)
   sampled <- vapply(groups, function(effect) length(unique(effect$level[frame$used])), numeric(1))
   last <- if (!is.null(frame$effects)) area_effect(frame)
   own <- last$name %||% "area"

@@ -32,15 +32,15 @@ area_leverage.areawise_regression <- function(fit) {
 }
 
 # A list of the residuals' `value` and of the `mildest` reading of each, which differs for counts.
-standard_residuals <- function(fit) UseMethod("standard_residuals")
+standard_residuals <- function(fit, plug_in) UseMethod("standard_residuals")
 
 #' @export
-standard_residuals.areawise_regression <- function(fit) {
+standard_residuals.areawise_regression <- function(fit, plug_in = plug_in_fit(fit)) {
   frame <- fit$frame
-  left <- 1 - area_leverage(fit)
+  left <- 1 - area_leverage(plug_in)
   # An area with a coefficient to itself is fitted exactly, and has no residual to scale.
   left[which(left <= 1e-9)] <- NA
-  residuals <- (frame$y - regression_part(fit)$mean) / sqrt(left * total_variance(fit))
+  residuals <- (frame$y - regression_part(fit)$mean) / sqrt(left * total_variance(plug_in))
   residuals <- by_area(replace(residuals, is.na(residuals), NA), frame)
   list(value = residuals, mildest = residuals)
 }

@@ -6,7 +6,7 @@ direct_table <- function(areas, records) {
   ok <- flag == "ok"
   variance <- ifelse(ok, areas$variance, ifelse(flag == "census", 0, NA))
   # A count of the records has a variance, though they are all alike.
-  varies <- ok & areas$spread > 1e-20 * areas$estimate^2
+  varies <- ok & above_rounding(areas$spread, areas$estimate^2)
   n_eff <- ifelse(varies, (areas$unit_spread %||% areas$spread) / variance, NA)
   kish <- weight^2 / record_sums(records$weight^2, records)
   n_eff[!varies] <- kish[!varies] / further_design_effect(kish / n_eff, is.null(areas$unit_spread))
@@ -17,8 +17,11 @@ direct_table <- function(areas, records) {
   )
 }
 
+above_rounding <- function(variance, squares) variance > 1e-20 * squares
+
 variance_flags <- function(areas) {
-  usable <- is.finite(areas$variance) & areas$variance > 1e-20 * (areas$spread + areas$estimate^2)
+  usable <- is.finite(areas$variance) &
+    above_rounding(areas$variance, areas$spread + areas$estimate^2)
   flag <- ifelse(usable %in% TRUE, "ok", "degenerate")
   flag[areas$one_cluster] <- "one_cluster"
   flag[areas$census & !is.na(areas$estimate)] <- "census"

@@ -32,7 +32,7 @@ linearised_variances <- function(design, records, statistic) {
   one_area <- function(area) survey_variance(design, records, statistic$influence, members[[area]])
   variance <- joint_variances(design, records, statistic)
   # That reads the design's insides, which a new version of survey could change.
-  probe <- which.max(lengths(members) * (variance > 1e-20 * statistic$estimate^2))
+  probe <- which.max(lengths(members) * above_rounding(variance, statistic$estimate^2))
   if (length(probe) > 0 && !isTRUE(all.equal(one_area(probe), variance[probe], tolerance = 1e-7))) {
     variance[] <- NA
   }

@@ -39,7 +39,7 @@ direct_types <- list(
   total = function(design, records) {
     areas <- design_errors(design, records, total_statistic(records, records$y))
     # Calibration moves the weights of a census, and so its total.
-    areas$census <- areas$census & !(areas$variance > 1e-20 * areas$estimate^2)
+    areas$census <- areas$census & !above_rounding(areas$variance, areas$estimate^2)
     areas
   },
   ratio = function(design, records) {

@@ -2,6 +2,8 @@
 
 #include <stdexcept>
 
+#include "support/constants.h"
+
 namespace areawise {
 namespace {
 
@@ -21,7 +23,7 @@ Tilted::Integral Counts::tilt(Index row, Moments normal) const {
 double match_counts(Field& field, const Counts& counts, Sites sites, double tolerance) {
   const Index rows = sites.y.size();
   double damping = 1;
-  double last_gap = std::numeric_limits<double>::infinity();
+  double last_gap = kInfinity;
   for (int sweep = 0; sweep < kMostSweeps; ++sweep) {
     field.condition(sites);
     double deviance = field.deviance(true);

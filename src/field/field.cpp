@@ -91,11 +91,10 @@ void Field::condition(Sites sites) {
   beta_covariance_ =
       invert(model_.beta_precision + loadings_.transpose() * weighted +
              x_variables_.transpose() * model_.joint.multiply(precision_, x_variables_));
-  replace_estimates(std::move(sites_.y));
+  solve_means();
 }
 
-void Field::replace_estimates(Vector y) {
-  sites_.y = std::move(y);
+void Field::solve_means() {
   u_ = joint_.solve(model_.to_variables(sites_.weight.cwiseProduct(sites_.y)));
   const Vector smooth = model_.to_rows(u_);
   const Matrix weighted = sites_.weight.cwiseProduct(sites_.y - smooth);

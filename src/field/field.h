@@ -54,8 +54,6 @@ class Field {
 
   // Everything below is as of the last call to this.
   void condition(Sites sites);
-  // The same for other estimates with the same weights, without a factorisation.
-  void replace_estimates(Vector y);
 
   const Vector& beta() const { return beta_; }
   const Inverse& beta_covariance() const { return beta_covariance_; }
@@ -91,6 +89,7 @@ class Field {
   Prior& prior(Index e);
   const Vector& prior_covariance(Index e);
   const Vector& joint_covariance();
+  void solve_means();
   Vector trace_slopes();
 
   const FieldModel& model_;

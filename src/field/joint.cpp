@@ -5,8 +5,6 @@
 namespace areawise {
 namespace {
 
-constexpr Index kPanel = 8;
-
 // Visits up to a panel of draws at a time, with the field at their node.
 void for_each_panel(const NodeSet& nodes, const std::vector<int>& node, const Control& control,
                     const std::function<void(Field&, Index, const std::vector<Index>&)>& visit) {

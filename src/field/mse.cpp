@@ -8,7 +8,6 @@
 namespace areawise {
 namespace {
 
-constexpr Index kPanel = 8;
 // Probes times rows. The terms shrink as 1 / rows, faster than their error grows.
 constexpr Index kProbeBudget = 200000;
 // More probes are used until the terms' share of an MSE, over the root of their number, is this.

@@ -203,13 +203,15 @@ Matrix Factor::sweep(const Eigen::Ref<const Matrix>& x, bool both_ways) const {
   Matrix result(x.rows(), x.cols());
   for (Index first = 0; first < x.cols();) {
     const Index left = x.cols() - first;
-    const Index width = left > 4 ? 8 : left > 1 ? 4 : 1;
+    const Index width = left > 4 ? kPanel : left > 1 ? 4 : 1;
     const Index count = std::min(width, left);
     Matrix panel = Matrix::Zero(width, x.rows());
     for (Index i = 0; i < x.rows(); ++i) {
       for (Index c = 0; c < count; ++c) panel(c, pattern_.position(i)) = x(i, first + c);
     }
-    const auto solver = width == 8 ? sweep_panel<8> : width == 4 ? sweep_panel<4> : sweep_panel<1>;
+    const auto solver = width == kPanel ? sweep_panel<kPanel>
+                        : width == 4    ? sweep_panel<4>
+                                        : sweep_panel<1>;
     solver(cholesky_->lower(), cholesky_->pivots, both_ways, panel.data());
     for (Index i = 0; i < x.rows(); ++i) {
       for (Index c = 0; c < count; ++c) result(i, first + c) = panel(c, pattern_.position(i));

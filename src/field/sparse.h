@@ -9,6 +9,9 @@
 
 namespace areawise {
 
+// Solves are quickest for this many columns at a time.
+constexpr Index kPanel = 8;
+
 struct Entry {
   int row;
   int column;

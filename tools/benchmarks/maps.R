@@ -11,6 +11,12 @@ triangulation <- function(m) {
   data.frame(from = at(1), to = at(2))
 }
 
+adjacency_matrix <- function(pairs, m) {
+  adjacency <- matrix(0, m, m)
+  adjacency[rbind(as.matrix(pairs), as.matrix(pairs[2:1]))] <- 1
+  adjacency
+}
+
 # The counties of the 48 states whose outlines in the maps package touch, by FIPS code.
 county_neighbours <- function() {
   shapes <- sf::st_as_sf(maps::map("county", fill = TRUE, plot = FALSE))

@@ -14,8 +14,7 @@ covered <- function(fit, truth) {
 }
 
 root_of <- function(pairs, m, model, correlation) {
-  adjacency <- matrix(0, m, m)
-  adjacency[rbind(as.matrix(pairs), as.matrix(pairs[2:1]))] <- 1
+  adjacency <- adjacency_matrix(pairs, m)
   laplacian <- diag(rowSums(adjacency)) - adjacency
   covariance <- switch(model,
     leroux = solve(correlation * laplacian + (1 - correlation) * diag(m)),

@@ -5,8 +5,7 @@ source("tools/benchmarks/maps.R")
 
 m <- 40
 pairs <- triangulation(m)
-adjacency <- matrix(0, m, m)
-adjacency[rbind(as.matrix(pairs), as.matrix(pairs[2:1]))] <- 1
+adjacency <- adjacency_matrix(pairs, m)
 spectrum <- eigen(diag(rowSums(adjacency)) - adjacency, symmetric = TRUE)
 inverse <- c(1 / spectrum$values[-m], 0)
 intrinsic <- inverse / exp(mean(log(spectrum$vectors^2 %*% inverse)))
