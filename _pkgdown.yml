@@ -6,7 +6,7 @@ reference:
   - title: Inputs
     contents: [direct_estimates, read_acs, smooth_variances, areawise-input, ca_schools]
   - title: Models
-    contents: [fay_herriot, fay_herriot_hb, areawise-effects, priors, correct_range]
+    contents: [fay_herriot, fay_herriot_hb, areawise-effects, areawise-time, priors, correct_range]
   - title: Results
     contents:
       - predict.areawise_fit
@@ -16,6 +16,7 @@ reference:
       - variance_components
       - benchmark_areas
       - combine_areas
+      - area_changes
       - area_draws
   - title: The areas as a set
     contents: [ensemble, area_distribution, area_ranks, area_spread]

@@ -105,8 +105,12 @@ cpp_field_bootstrap <- function(model, parameters, restricted, refits, control) 
     .Call(`_areawise_cpp_field_bootstrap`, model, parameters, restricted, refits, control)
 }
 
-cpp_field_lattice <- function(model, prior, largest, most_nodes, control) {
-    .Call(`_areawise_cpp_field_lattice`, model, prior, largest, most_nodes, control)
+cpp_field_posterior <- function(model, prior, largest, most_nodes, sampled_nodes, control) {
+    .Call(`_areawise_cpp_field_posterior`, model, prior, largest, most_nodes, sampled_nodes, control)
+}
+
+cpp_field_residuals <- function(model, parameters, control) {
+    .Call(`_areawise_cpp_field_residuals`, model, parameters, control)
 }
 
 cpp_field_nodes <- function(model, parameters, control) {

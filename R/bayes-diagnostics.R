@@ -24,7 +24,8 @@ named_parameter_draws <- function(fit, draws) {
   colnames(values) <- c(
     "model_variance", colnames(draws$components), sprintf("beta[%s]", rownames(map))
   )
-  values
+  # Each outcome has its variance among the components.
+  if (has_outcomes(fit$frame)) values[, -1, drop = FALSE] else values
 }
 
 area_variable_names <- function(frame) {

@@ -84,7 +84,8 @@ fay_herriot_hb <- function(formula, data, vardir = NULL, se = NULL, moe = NULL, 
                            effects_df = Inf, errors_df = Inf, vardir_df = NULL,
                            prior = prior_flat_variance(), chains = 4, iter = 1000, warmup = NULL,
                            moe_level = 0.9, zero_variance = c("error", "exact", "unsampled"),
-                           seed = NULL, threads = NULL, per = 1, effects = NULL) {
+                           seed = NULL, threads = NULL, per = 1, effects = NULL, time = NULL,
+                           outcome = NULL, error_correlation = NULL) {
   check_dots_empty(...)
   if (!inherits(prior, "areawise_prior")) {
     stop_argument("prior", "a prior such as `prior_flat_sd()`", prior)
@@ -99,7 +100,8 @@ fay_herriot_hb <- function(formula, data, vardir = NULL, se = NULL, moe = NULL, 
   )
   columns <- list(
     vardir = enquo(vardir), se = enquo(se), moe = enquo(moe), cv = enquo(cv), n_eff = enquo(n_eff),
-    area = enquo(area), vardir_df = enquo(vardir_df)
+    area = enquo(area), vardir_df = enquo(vardir_df), time = enquo(time),
+    outcome = enquo(outcome), error_correlation = enquo(error_correlation)
   )
   effects <- check_effects(effects)
   link <- check_choice(link, "link")
@@ -112,27 +114,28 @@ fay_herriot_hb <- function(formula, data, vardir = NULL, se = NULL, moe = NULL, 
     }
   )
   if (missing(per) && is_poisson(frame$response)) warn_if_unit_unstated(frame$direct)
-  check_enough_areas(
-    frame, areas_for_moment(prior, design_rank(frame), 0),
-    sprintf("a proper posterior with this formula and a prior %s", prior$label)
-  )
-  settings$variance_moments <- if (has_bounded_prior(frame)) 2 else finite_moments(frame, prior)
-  if (!is.null(effects)) check_field_likelihood(frame, settings)
-  solver <- bayes_solver(frame, settings, effects)
+  settings$variance_moments <- min(per_outcome(frame, function(part) {
+    check_enough_areas(
+      part, areas_for_moment(prior, design_rank(part), 0),
+      sprintf("a proper posterior with this formula and a prior %s", prior$label)
+    )
+    if (has_bounded_prior(part)) 2 else finite_moments(part, prior)
+  }))
+  frame <- with_effects(frame, effects)
+  solver <- bayes_solver(frame, settings)
   if (!is.null(warmup) && !"areawise_mcmc" %in% solver$class) {
     warn_ignored("warmup", "on this model, which has no chains")
   }
   fit <- new_fit(
-    c(solver$class, "areawise_hb", "areawise_regression"), match.call(),
-    with_effects(frame, effects),
+    c(solver$class, "areawise_hb", "areawise_regression"), match.call(), frame,
     settings = settings
   )
   warn_if_aggregate_off(warn_if_no_variance_mean(solver$solve(fit)))
 }
 
-bayes_solver <- function(frame, settings, effects) {
-  if (!is.null(effects)) {
-    list(class = c("areawise_correlated_hb", "areawise_correlated"), solve = solve_on_lattice)
+bayes_solver <- function(frame, settings) {
+  if (!is.null(frame$effects)) {
+    list(class = c("areawise_correlated_hb", "areawise_correlated"), solve = solve_on_nodes)
   } else if (is_normal_model(frame, settings)) {
     list(class = "areawise_exact", solve = solve_by_quadrature)
   } else {

@@ -14,9 +14,8 @@ vcov.areawise_hb <- function(object, ...) {
 #' @export
 describe_fit.areawise_hb <- function(fit) {
   settings <- fit$settings
-  limits <- format_number(variance_quantiles(fit, c(0.025, 0.975)))
   c("Hierarchical Bayes area model", fields(
-    Formula = deparse1(formula(fit)), Areas = describe_areas(fit$frame),
+    Formula = deparse1(formula(fit)), describe_rows(fit$frame),
     Scale = describe_scale(fit$frame$response),
     if (is.null(fit$frame$effects)) {
       c(`Area effects` = describe_noise(settings$effects_df))
@@ -25,13 +24,17 @@ describe_fit.areawise_hb <- function(fit) {
     },
     Errors = paste0(
       count_law(fit$frame$response)$label %||% describe_noise(settings$errors_df),
-      if (has_estimated_variances(fit$frame)) ", with estimated variances"
+      if (has_estimated_variances(fit$frame)) ", with estimated variances",
+      if (!is.null(fit$frame$errors)) ", correlated within areas"
     ),
     Prior = settings$prior$label,
-    `Model variance` = sprintf(
-      "%s (95%% interval %s to %s)", format_number(model_variance(fit)), limits[1], limits[2]
-    )
+    `Model variance` = if (!has_outcomes(fit$frame)) describe_variance(fit)
   ))
+}
+
+describe_variance <- function(fit) {
+  limits <- format_number(variance_quantiles(fit, c(0.025, 0.975)))
+  sprintf("%s (95%% interval %s to %s)", format_number(model_variance(fit)), limits[1], limits[2])
 }
 
 #' @export
@@ -56,15 +59,16 @@ has_estimated_variances <- function(frame) any(is.finite(frame$variance_df[frame
 
 #' @export
 summary_parts.areawise_hb <- function(fit) {
-  limits <- variance_quantiles(fit, c(0.025, 0.5, 0.975))
-  list(
-    coefficients = cbind(Mean = coef(fit), SD = sqrt(diag(vcov(fit))), confint(fit)),
-    variance = new_table(
+  parts <- list(coefficients = cbind(Mean = coef(fit), SD = sqrt(diag(vcov(fit))), confint(fit)))
+  if (!has_outcomes(fit$frame)) {
+    limits <- variance_quantiles(fit, c(0.025, 0.5, 0.975))
+    parts$variance <- new_table(
       Mean = model_variance(fit),
       SD = if (fit$settings$variance_moments < 2) Inf else fit$parameters$variance_sd,
       `2.5 %` = limits[1], Median = limits[2], `97.5 %` = limits[3]
     )
-  )
+  }
+  parts
 }
 
 #' @export

@@ -9,7 +9,8 @@ sampler_model <- function(frame, settings) {
   y <- if (response$unmatched) frame$direct[used] / scale_unit(response) else working_y
   df <- replace(frame$variance_df[used] %||% rep(Inf, length(used)), frame$variance[used] == 0, Inf)
   x <- basis_rows(frame)[used, , drop = FALSE]
-  c(settings[c("effects_df", "errors_df", "prior")], coefficient_prior(frame, x), list(
+  prior <- if (is.null(frame$effects)) coefficient_prior(frame, x)
+  c(settings[c("effects_df", "errors_df", "prior")], prior, list(
     x = x, offset = offset, sampling = sampling_name(response),
     output = list(
       scale = if (response$unmatched) "none" else response$scale, per = scale_unit(response)

@@ -15,7 +15,7 @@ simulate_direct.areawise_hb <- function(fit, nsim) {
     return(unit * count_law(response)$draw(theta / unit, 1 / model$variance))
   }
   errors <- sqrt(model$variance * variance_factors(model$variance_df, nsim)) *
-    unit_t_draws(size, model$errors_df)
+    correlate_errors(unit_t_draws(size, model$errors_df), frame)
   if (!response$unmatched) {
     return(to_user_scale(eta + errors, response))
   }

@@ -20,10 +20,10 @@ warn_if_no_variance_mean <- function(fit) {
       ),
       sprintf(
         "That takes %d sampled areas, or a lighter-tailed prior such as `prior_half_t(scale, 4)`.",
-        areas_for_moment(fit$settings$prior, design_rank(fit$frame), 1)
+        areas_for_moment(fit$settings$prior, max(per_outcome(fit$frame, design_rank)), 1)
       )
     )
-    fit$parameters$model_variance <- Inf
+    fit$parameters$model_variance[] <- Inf
   }
   fit
 }

@@ -13,6 +13,10 @@
 #' Estimates pushed outside the parameter's range are kept, so that the target holds, and named in a
 #' warning.
 #'
+#' In [long data][areawise-time], each period or outcome is benchmarked on its own. `target` is then
+#' named by period or outcome; with `by`, it is a data frame of the group, the period or outcome and
+#' the target, or a matrix with such names. A period or outcome without any target takes no part.
+#'
 #' # Uncertainty
 #'
 #' By default the target is a constraint and not evidence. After any chain of adjustments, the MSE
@@ -69,15 +73,15 @@ benchmark_areas <- function(fit, weights = NULL, target = NULL, by = NULL, ...,
   frame <- fit$frame
   if (!is.null(target_se) && is.null(target)) stop_without_outside_target()
   before <- list(estimate = point_estimates(fit), mse = area_estimates(fit, NULL)$mse)
-  group <- benchmark_groups(enquo(by), frame)
-  weight <- benchmark_weights(enquo(weights), frame, type, is.null(target))
+  group <- benchmark_groups(enquo(by), frame, target)
+  weight <- benchmark_weights(enquo(weights), frame, type, group, is.null(target))
   check_groups_weighted(group, which(weight > 0), is.null(target))
   sums <- area_sums(weight, group, type)
   goal <- if (is.null(target)) weighted_sums(frame$direct, sums) else match_targets(target, group)
-  benchmarks <- new_table(
-    group = levels(sums$group), areas = tabulate(sums$group), target = goal,
-    before = weighted_sums(before$estimate, sums)
-  )
+  keys <- if (is.null(frame$long)) list(group = levels(sums$group)) else cell_keys(group, levels(sums$group))
+  benchmarks <- do.call(new_table, c(keys, list(
+    areas = tabulate(sums$group), target = goal, before = weighted_sums(before$estimate, sums)
+  )))
   update <- if (!is.null(target_se)) {
     condition_on_targets(fit, sums, goal, match_target_errors(target_se, group))
   }
@@ -146,7 +150,7 @@ warn_if_far <- function(benchmarks, noise) {
       "far_target",
       sprintf(
         "The target of %s is far from the estimates: %s against %s.",
-        list_values(benchmarks$group[far]), format_number(benchmarks$target[far[1]]),
+        list_values(row_labels(benchmarks, "group")[far]), format_number(benchmarks$target[far[1]]),
         format_number(benchmarks$before[far[1]])
       ),
       "Check its units, and `type`."
@@ -179,12 +183,14 @@ for_new_areas.areawise_benchmarked <- function(fit, newdata, area) {
 #' @export
 describe_fit.areawise_benchmarked <- function(fit) {
   benchmarks <- fit$benchmarks
-  largest <- which.max(abs(benchmarks$target - benchmarks$before))
+  # Outcomes have units of their own.
+  unit <- if (has_outcomes(fit$frame)) pmax(abs(benchmarks$target), 1e-300) else 1
+  largest <- which.max(abs(benchmarks$target - benchmarks$before) / unit)
   change <- sprintf(
     "%s to %s", format_number(benchmarks$before[largest]), format_number(benchmarks$after[largest])
   )
   if (nrow(benchmarks) > 1) {
-    change <- sprintf("%s in %s, the largest change", change, benchmarks$group[largest])
+    change <- sprintf("%s in %s, the largest change", change, row_labels(benchmarks, "group")[largest])
   }
   c(
     sprintf(

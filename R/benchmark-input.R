@@ -1,12 +1,28 @@
-benchmark_groups <- function(quosure, frame) {
-  area_groups(quosure, frame, class = "benchmark") %||%
-    structure(factor(rep("all", length(frame$area))), overall = TRUE)
+# NA for the rows of a period or outcome that has no target.
+benchmark_groups <- function(quosure, frame, target) {
+  group <- within_layers(area_groups(quosure, frame, class = "benchmark"), frame)
+  if (is.null(frame$long)) {
+    return(group %||% structure(factor(rep("all", length(frame$area))), overall = TRUE))
+  }
+  if (is.null(target)) {
+    return(in_layers(group, frame, frame$sampled))
+  }
+  covered <- !is.na(match_ids(levels(group), names(named_targets(target, group)), c("the fit", "`target`"), "unmatched_groups"))
+  cells <- in_layers(group, frame, covered[group])
+  if (anyNA(cells)) {
+    inform_areawise("not_benchmarked", sprintf(
+      "`target` has nothing for %s: not benchmarked.",
+      list_values(sort(unique(frame$long$values[is.na(cells)])))
+    ))
+  }
+  cells
 }
 
 # Zero for the areas that take no part.
-benchmark_weights <- function(quosure, frame, type, own_target) {
+benchmark_weights <- function(quosure, frame, type, group, own_target) {
   weight <- sum_weights(quosure, frame, type)
   if (own_target) weight <- surveyed_weights(weight, frame)
+  weight[is.na(group)] <- 0
   check_weights_known(weight, "weights", frame, class = "benchmark")
   lacking <- intersect(which(weight > 0), frame$unavailable)
   if (length(lacking) > 0) {
@@ -52,14 +68,8 @@ match_targets <- function(target, group, name = "target") {
   if (isTRUE(attr(group, "overall"))) {
     return(check_number(target, name, "one number, unless `by` is given"))
   }
-  if (is.data.frame(target) && ncol(target) == 2) {
-    target <- stats::setNames(target[[2]], as_text(target[[1]]))
-  }
+  target <- named_targets(target, group, name)
   names <- names(target)
-  if (is.null(names) || anyDuplicated(names) > 0) {
-    stop_argument(name, "named by group, each once", target)
-  }
-  names <- plain_names(names)
   target <- check_numbers(target, name, "finite numbers")
   position <- match_ids(levels(group), names, c("`by`", list_names(name)), "unmatched_groups")
   lacking <- levels(group)[is.na(position)]
@@ -71,9 +81,39 @@ match_targets <- function(target, group, name = "target") {
       if (length(extra) > 0) {
         sprintf("No area is in the group %s of `%s`.", list_values(extra), name)
       }
-    )), "Targets are matched to `by` by name.")
+    )), target_advice(group))
   }
   target[position]
+}
+
+named_targets <- function(target, group, name = "target") {
+  keys <- attr(group, "keys")
+  if (length(keys) == 2 && length(dim(target)) == 2 && !is.data.frame(target)) {
+    target <- as.data.frame(as.table(target))
+  }
+  if (is.data.frame(target) && ncol(target) == length(keys) + 1) {
+    labels <- lapply(target[seq_along(keys)], function(key) plain_names(as_text(key)))
+    # The group and the layer may come in either order.
+    layered <- vapply(labels, function(key) mean(key %in% as_text(keys[[length(keys)]])), numeric(1))
+    labels <- do.call(paste, c(unname(labels[order(layered)]), sep = ":"))
+    target <- stats::setNames(target[[length(keys) + 1]], labels)
+  }
+  if (is.null(names(target)) || anyDuplicated(names(target)) > 0) {
+    stop_argument(name, sprintf("named by %s, each once", target_keys(group)), target)
+  }
+  stats::setNames(target, plain_names(names(target)))
+}
+
+target_keys <- function(group) {
+  paste(c(group = "group", layer_nouns)[names(attr(group, "keys"))], collapse = " and ")
+}
+
+target_advice <- function(group) {
+  if (length(attr(group, "keys")) == 2) {
+    sprintf("Give a data frame of three columns: %s, and then the target.", target_keys(group))
+  } else {
+    sprintf("Targets are matched by name to each %s.", target_keys(group))
+  }
 }
 
 stop_without_outside_target <- function() {

@@ -5,8 +5,11 @@ gap_limit <- 3
 harmless_gap <- 0.1
 
 # One row for each group of the areas in the fit. Weights must not depend on the estimates.
+# Periods and outcomes are never pooled.
 aggregate_table <- function(fit, group = NULL, weight = NULL) {
   frame <- fit$frame
+  false_alarms <- if (is.null(group)) stats::pnorm(-gap_limit) else 0.025
+  group <- within_layers(group, frame)
   weight <- weight %||% rep(1, length(frame$area))
   rows <- frame$used[weight[frame$used] > 0]
   groups <- if (is.null(group)) list(all = rows) else split(rows, group[rows], drop = TRUE)
@@ -20,7 +23,7 @@ aggregate_table <- function(fit, group = NULL, weight = NULL) {
   }, numeric(4))
   gap <- figures[2, ] - figures[1, ]
   z <- ifelse(figures[3, ] > 0, gap / figures[3, ], 0)
-  limit <- max(gap_limit, stats::qnorm(0.025 / length(groups), lower.tail = FALSE))
+  limit <- max(gap_limit, stats::qnorm(false_alarms / length(groups), lower.tail = FALSE))
   new_table(
     group = names(groups), areas = unname(lengths(groups)), direct = figures[1, ],
     estimate = figures[2, ], se = figures[3, ], z = z,
@@ -42,35 +45,42 @@ warn_if_aggregate_off <- function(fit) {
   frame <- fit$frame
   in_fit <- function(x) if (length(frame$used) < length(x)) x[frame$used] else x
   gap <- sum(in_fit(fit$areas$estimate)) - sum(in_fit(frame$direct))
-  if (isTRUE(gap^2 > gap_limit^2 * c(crossprod(in_fit(frame$direct_se))))) {
-    overall <- aggregate_table(fit)
-    if (!overall$passed) warn_areawise("aggregate", describe_gap(overall), bias_remedy(fit))
+  if (!is.null(frame$long) || isTRUE(gap^2 > gap_limit^2 * c(crossprod(in_fit(frame$direct_se))))) {
+    worst <- worst_aggregate(aggregate_table(fit))
+    if (!worst$passed) warn_areawise("aggregate", describe_gap(worst, frame), bias_remedy(fit))
   }
   fit
 }
 
-describe_gap <- function(row) {
+worst_aggregate <- function(table) table[order(table$passed, -abs(table$z))[1], ]
+
+estimates_of <- function(row, frame) {
+  paste0("The estimates", if (!is.null(frame$long)) paste(" of", row$group))
+}
+
+describe_gap <- function(row, frame) {
   share <- abs(row$estimate / row$direct - 1)
   sprintf(
-    "The estimates average %s and the direct ones %s: %stoo %s, by %s standard errors.",
+    "%s average %s and the direct ones %s: %stoo %s, by %s standard errors.", estimates_of(row, frame),
     format_number(row$estimate), format_number(row$direct),
     if (share < 1) paste0(format_number(100 * share, 2), "% ") else "",
     if (row$z < 0) "low" else "high", format_number(abs(row$z), 2)
   )
 }
 
-check_aggregate <- function(overall, fit) {
+check_aggregate <- function(table, fit) {
+  overall <- worst_aggregate(table)
   verdict <- if (overall$passed) {
     sprintf(
-      "The estimates average %s and the direct ones %s: no bias that matters shows.",
+      "%s average %s and the direct ones %s: no bias that matters shows.", estimates_of(overall, fit$frame),
       format_number(overall$estimate), format_number(overall$direct)
     )
   } else {
-    paste(c(describe_gap(overall), bias_remedy(fit)), collapse = " ")
+    paste(c(describe_gap(overall, fit$frame), bias_remedy(fit)), collapse = " ")
   }
   check_row(
     "Aggregate", overall$passed, verdict, overall$z,
-    p_value = 2 * stats::pnorm(-abs(overall$z))
+    p_value = min(2 * nrow(table) * stats::pnorm(-abs(overall$z)), 1)
   )
 }
 

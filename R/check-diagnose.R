@@ -17,12 +17,14 @@
 #'   the fit. It fails if the gap is more than three standard errors of the direct mean, and more
 #'   than a tenth of the median area's standard error. Every fit makes this check by itself, and
 #'   warns. With `by` it is made in each group too; beyond 18 groups the limit of three rises, by
-#'   Bonferroni's correction. Sampling errors are taken to be independent between areas.
+#'   Bonferroni's correction. Sampling errors are taken to be independent between areas. Each period
+#'   or outcome of [long data][areawise-time] is checked on its own, with a limit raised to match.
 #' * *Variances against estimates* is the score test for adding the rank of the sampling variance
 #'   (or of the CV or `1 / n_eff`, where that is what is known) to the regression. It fails when the
 #'   variances follow the estimates, and when small areas truly differ from large ones.
+#' * *Common shocks*, with `time`, tests whether any one period needs a level of its own.
 #' * *Spatial correlation*, given `neighbours`, is Moran's I of the residuals of a fit without
-#'   a spatial effect, within any groups. It fails if neighbours are alike, and then
+#'   a spatial effect, within any groups, and averaged over any periods. It fails if neighbours are alike, and then
 #'   [effect_spatial()] should help.
 #'
 #' @param fit A regression model fitted by areawise. For an ensemble or a benchmarked fit, the model
@@ -39,7 +41,7 @@
 #' @return A list of class `areawise_diagnosis`: the data frames `checks` (`check`, `statistic`,
 #'   `lower`, `upper`, `p_value`, `passed`, `verdict`), `areas` (`area`, `synthetic`, `residual`,
 #'   `leverage`, `cooks_distance`) and `aggregates` (`group`, `areas`, `direct`, `estimate`, `se`,
-#'   `z`, `passed`; the first row is for all areas), and the ids of the `outliers` and the
+#'   `z`, `passed`; the first row, or one for each period or outcome, is for all areas), and the ids of the `outliers` and the
 #'   `influential` areas.
 #' @inherit fay_herriot references
 #' @examples
@@ -61,7 +63,7 @@ diagnose <- function(fit, ..., cutoff = NULL, by = NULL, weights = NULL, neighbo
   standardised <- standard_residuals(fit, plug_in)
   areas <- influence_table(fit, standardised$value, plug_in)
   residuals <- areas$residual[!is.na(areas$residual)]
-  by_size <- function(rows, size) areas$area[rows[order(-size[rows])]]
+  by_size <- function(rows, size) fit$frame$area[rows[order(-size[rows])]]
   outliers <- by_size(which(abs(standardised$mildest) > cutoff), abs(areas$residual))
   influential <- by_size(
     which(areas$cooks_distance > 0.5 | areas$leverage > 1 - 1e-9), areas$cooks_distance
@@ -73,6 +75,7 @@ diagnose <- function(fit, ..., cutoff = NULL, by = NULL, weights = NULL, neighbo
     check_influence(influential), check_model_variance(fit), check_aggregate(overall, fit),
     if (!is.null(groups)) check_group_aggregates(groups),
     check_variance_dependence(plug_in, areas),
+    if (has_time(fit$frame)) check_common_shocks(plug_in, areas),
     if (!is.null(neighbours)) check_spatial_correlation(plug_in, areas, neighbours)
   )
   structure(
@@ -88,11 +91,11 @@ influence_table <- function(fit, residual = standard_residuals(fit, plug_in)$val
                             plug_in = plug_in_fit(fit)) {
   residual <- unname(residual)
   leverage <- pmin(area_leverage(plug_in), 1)
-  new_table(
-    area = fit$frame$area, synthetic = add_offset(regression_part(fit)$mean, fit$frame),
+  do.call(new_table, c(row_keys(fit$frame), list(
+    synthetic = add_offset(regression_part(fit)$mean, fit$frame),
     residual = residual, leverage = leverage,
     cooks_distance = residual^2 * leverage / (1 - leverage) / max(design_rank(fit$frame), 1)
-  )
+  )))
 }
 
 check_row <- function(check, passed, verdict, statistic = NA_real_, limits = c(NA_real_, NA_real_),
@@ -148,12 +151,13 @@ check_influence <- function(influential) {
 
 check_model_variance <- function(fit) {
   variance <- model_variance(fit)
-  verdict <- if (variance > 0) {
+  passed <- all(variance > 0)
+  verdict <- if (passed) {
     "The direct estimates carry weight."
   } else {
     "The direct estimates get no weight: use `fay_herriot_hb()`."
   }
-  check_row("Model variance", variance > 0, verdict, variance)
+  check_row("Model variance", passed, verdict, if (length(variance) == 1) variance else NA_real_)
 }
 
 #' @rdname diagnose

@@ -8,6 +8,7 @@ bias_remedy <- function(fit) {
     ))
   }
   c(
+    if (has_time(frame) && !has_period_levels(frame)) period_remedy(frame),
     if (!is.null(fit$settings$fixed_variance)) "Let `model_variance` be estimated.",
     if (identical(fit$settings$backtransform, "naive")) "Use `backtransform = \"mean\"`.",
     likelihood_remedy(frame),
@@ -15,6 +16,27 @@ bias_remedy <- function(fit) {
       "If small areas differ from large ones, add the log of the population or of the sample size",
       "to the formula."
     )
+  )
+}
+
+# Whether the formula or a group effect gives each period a level of its own.
+has_period_levels <- function(frame) {
+  period <- frame$long$index[frame$used]
+  by_period <- function(effect) {
+    level <- effect$level[frame$used]
+    identical(period, period[match(level, level)])
+  }
+  is_in_formula(period, frame) || any(vapply(Filter(is_group_effect, frame$effects), by_period, logical(1)))
+}
+
+period_remedy <- function(frame) {
+  time <- deparse1(frame$long$source %||% quote(time), backtick = TRUE)
+  sprintf(
+    paste(
+      "For what moves all the areas, add `factor(%s)` to the formula or, to predict other periods",
+      "too, `effect_group(%s)` to `effects`."
+    ),
+    time, time
   )
 }
 
@@ -70,5 +92,5 @@ amount_remedy <- function(frame, smoothed) {
 }
 
 log_link_advice <- function(frame) {
-  paste0("`fay_herriot_hb(link = \"log\")`", if (!is.null(frame$effects)) ", without `effects`")
+  paste0("`fay_herriot_hb(link = \"log\")`", if (!is.null(frame$effects)) paste(", without", correlated_by(frame)))
 }

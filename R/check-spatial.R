@@ -3,6 +3,9 @@
 check_spatial_correlation <- function(plug_in, areas, neighbours) {
   check <- "Spatial correlation"
   frame <- plug_in$frame
+  if (has_outcomes(frame)) {
+    stop_with_effects("`neighbours`", frame, "Test a fit of each outcome on its own.")
+  }
   if (!is.null(frame$effects) && area_effect(frame)$name == "spatial") {
     stop_areawise(
       "combination", "`neighbours` is for a fit that has no spatial effect yet.",
@@ -15,18 +18,18 @@ check_spatial_correlation <- function(plug_in, areas, neighbours) {
     neighbours <- neighbours$neighbours
   }
   graph <- area_graph(neighbours, frame, id)
-  used <- frame$used
+  tested <- if (has_time(frame)) area_means(plug_in) else whitened_rows(plug_in, areas)
+  level <- graph$level[tested$rows]
   links <- both_ways(c(graph$links, size = length(graph$ids)))
-  from <- match(links$from, graph$level[used])
-  to <- match(links$to, graph$level[used])
+  from <- match(links$from, level)
+  to <- match(links$to, level)
   linked <- !is.na(from + to)
   from <- from[linked]
   to <- to[linked]
-  residual <- (areas$residual * sqrt(1 - areas$leverage))[used]
-  residual[is.na(residual)] <- 0
-  basis <- whitened_basis(plug_in)
-  residual <- residual - drop(basis %*% crossprod(basis, residual))
-  df <- length(used) - ncol(basis)
+  design <- qr(tested$x)
+  basis <- qr.Q(design)[, seq_len(design$rank), drop = FALSE]
+  residual <- qr.resid(design, tested$residual)
+  df <- length(level) - ncol(basis)
   if (df < 8 || length(from) == 0) {
     return(check_row(check, NA, "Too few sampled neighbours to tell."))
   }
@@ -41,23 +44,44 @@ check_spatial_correlation <- function(plug_in, areas, neighbours) {
   } else {
     "Neighbours' residuals are no more alike than others', so a spatial effect would add little."
   }
-  check_row(check, p >= 0.05, verdict, ratio * length(used) / length(from), p_value = p)
+  check_row(check, p >= 0.05, verdict, ratio * length(level) / length(from), p_value = p)
 }
 
-# What the residuals have lost: the covariates and any groups, taken as fixed.
-whitened_basis <- function(plug_in) {
+# These two give the `residual` and the design `x` of each area, over its standard deviation, and one
+# of its `rows`.
+whitened_rows <- function(plug_in, areas) {
   frame <- plug_in$frame
   used <- frame$used
-  groups <- lapply(Filter(is_group_effect, frame$effects), function(effect) effect$level[used])
-  width <- design_rank(frame) + sum(lengths(lapply(groups, unique)))
-  check_memory(15 * length(used) * width, "The test within groups", "Test the fit without them.")
-  members <- lapply(groups, function(level) outer(level, unique(level), "=="))
-  x <- do.call(cbind, c(list(basis_rows(frame)[used, , drop = FALSE]), members))
   variance <- if (is.null(frame$effects)) {
     total_variance(plug_in)
   } else {
     plug_in$theta[length(frame$effects)] + 1 / plug_in$weight
   }
-  design <- qr(x / sqrt(variance[used]))
-  qr.Q(design)[, seq_len(design$rank), drop = FALSE]
+  residual <- (areas$residual * sqrt(1 - areas$leverage))[used]
+  residual[is.na(residual)] <- 0
+  list(rows = used, residual = residual, x = design_with_groups(frame) / sqrt(variance[used]))
+}
+
+# A spatial effect is the same in every period, so it shows in an area's mean over time.
+area_means <- function(plug_in) {
+  frame <- plug_in$frame
+  used <- frame$used
+  area <- area_effect(frame)$level[used]
+  share <- 1 / tabulate(area)[area]
+  mean_of <- function(values) rowsum(share * values, area, reorder = FALSE)
+  x <- mean_of(design_with_groups(frame))
+  y <- c(mean_of(frame$y[used]))
+  noise <- c(mean_of(share / plug_in$weight[used]))
+  sd <- sqrt(max(stats::var(qr.resid(qr(x), y)) - mean(noise), 0) + noise)
+  list(rows = used[!duplicated(area)], residual = y / sd, x = x / sd)
+}
+
+# What the residuals have lost: the covariates and any groups, taken as fixed.
+design_with_groups <- function(frame) {
+  used <- frame$used
+  groups <- lapply(Filter(is_group_effect, frame$effects), function(effect) effect$level[used])
+  width <- design_rank(frame) + sum(lengths(lapply(groups, unique)))
+  check_memory(15 * length(used) * width, "The test within groups", "Test the fit without them.")
+  members <- lapply(groups, function(level) outer(level, unique(level), "=="))
+  do.call(cbind, c(list(basis_rows(frame)[used, , drop = FALSE]), members))
 }

@@ -4,12 +4,15 @@ check_variance_dependence <- function(plug_in, areas) {
   check <- "Variances against estimates"
   frame <- plug_in$frame
   # Rounding must not pass for an order.
-  order <- rank(signif(sampler_variances(frame), 10))
+  outcome <- row_outcomes(frame)[frame$used]
+  order <- stats::ave(signif(sampler_variances(frame), 10), outcome, FUN = function(variance) {
+    rank(variance) - (length(variance) + 1) / 2
+  })
   design <- qr(cbind(1, basis_rows(frame)[frame$used, , drop = FALSE]))
-  if (length(order) < 8 || sum(qr.resid(design, order)^2) < 1e-12 * sum(order^2)) {
+  if (length(order) < 8 || sum(qr.resid(design, order)^2) <= 1e-12 * sum(order^2)) {
     return(check_row(check, NA, "Too few distinct variances to tell."))
   }
-  z <- added_term_score(plug_in, order - mean(order), areas)
+  z <- added_term_score(plug_in, order, areas)
   p <- 2 * stats::pnorm(-abs(z))
   verdict <- if (p >= 0.05) {
     "Precise and imprecise areas lie alike about the regression."

@@ -16,12 +16,15 @@
 #' @param ... Must be empty.
 #' @param type A string: the weighted `"mean"` or the weighted `"total"`.
 #' @param level A number: the coverage of the intervals.
+#' @param pool A flag, for [long data][areawise-time]: sum across the periods or outcomes too, as
+#'   for an average of several years? By default each has its own sums, unless it has no weight.
 #' @return A data frame with one row per group, in sorted order:
 #'
 #' | Column | Meaning |
 #' |---|---|
 #' | `area` | The group |
-#' | `direct`, `direct_se` | The same sum of the direct estimates, taken as independent |
+#' | `time` or `outcome` | For long data that are not pooled |
+#' | `direct`, `direct_se` | The same sum of the direct estimates, with independent areas |
 #' | `estimate`, `mse`, `se`, `cv`, `lower`, `upper` | As in [predict.areawise_fit()] |
 #' | `areas` | The number of areas with any weight |
 #' | `sampled_share` | The share of the weight that lies in sampled areas |
@@ -34,7 +37,7 @@
 #' combine_areas(fit, by = ifelse(meals > 45, "poorer", "richer"), weights = schools)
 #' @export
 combine_areas <- function(fit, by = NULL, weights = NULL, ..., type = c("mean", "total"),
-                          level = 0.95) {
+                          level = 0.95, pool = FALSE) {
   check_dots_empty(...)
   frame <- check_fit(fit)$frame
   type <- check_choice(type, "type")
@@ -42,20 +45,35 @@ combine_areas <- function(fit, by = NULL, weights = NULL, ..., type = c("mean", 
   warn_if_degenerate(fit)
   weight <- sum_weights(enquo(weights), frame, type)
   check_weights_known(weight, "weights", frame)
-  group <- area_groups(enquo(by), frame, which(weight > 0)) %||%
-    structure(factor(rep("all", length(weight))), values = "all")
+  group <- combined_groups(area_groups(enquo(by), frame, which(weight > 0)), frame, pool)
+  # A period or outcome without any weight has been left out on purpose.
+  if (!is.null(frame$long) && !pool) group <- in_layers(group, frame, weight > 0)
   sums <- area_sums(weight * is_combinable(weight, group, frame), group, type)
   position <- match(levels(group), levels(sums$group))
   estimates <- lapply(sum_estimates(fit, sums, level), `[`, position)
   direct <- direct_sums(frame, weight, group, type)
   se <- sqrt(estimates$mse)
-  new_table(
-    area = attr(group, "values"), direct = direct$estimate, direct_se = direct$se,
+  keys <- attr(group, "keys")
+  names(keys)[1] <- "area"
+  do.call(new_table, c(keys, list(
+    direct = direct$estimate, direct_se = direct$se,
     estimate = estimates$estimate, mse = estimates$mse, se = se,
     cv = ifelse(estimates$estimate == 0, NA_real_, se / abs(estimates$estimate)),
     lower = estimates$lower, upper = estimates$upper,
-    areas = tabulate(group[weight > 0], nlevels(group)), sampled_share = direct$share
-  )
+    areas = count_areas(frame, group, weight > 0), sampled_share = direct$share
+  )))
+}
+
+combined_groups <- function(group, frame, pool) {
+  if (check_flag(pool, "pool") && is.null(frame$long)) warn_ignored("pool", "without `time` or `outcome`")
+  group <- group %||% structure(factor(rep("all", length(frame$area))), values = "all")
+  within_layers(group, if (!pool) frame)
+}
+
+count_areas <- function(frame, group, counted) {
+  group <- group[counted]
+  if (!is.null(frame$long)) group <- group[!duplicated(joint_ids(as.integer(group), area_ids(frame)[counted]))]
+  tabulate(group, nlevels(group))
 }
 
 # For each area, whether its group can have an estimate.
@@ -124,7 +142,7 @@ direct_sums <- function(frame, weight, group, type) {
   divisor[sampled == 0] <- NA
   list(
     estimate = by_group(known(frame$direct)) / divisor,
-    se = sqrt(by_group(known(frame$direct_se)^2)) / divisor,
+    se = sqrt(direct_variances(frame, weight, group)) / divisor,
     share = ifelse(sampled > 0, sampled / by_group(weight), 0)
   )
 }

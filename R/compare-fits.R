@@ -7,7 +7,7 @@
 #'
 #' @param ... Two or more models fitted by areawise. Their names label the columns.
 #' @param object A comparison.
-#' @return A data frame with `area`, `estimate_<name>` and `mse_<name>` for every fit, and
+#' @return A data frame with `area` and any `time` or `outcome`, `estimate_<name>` and `mse_<name>` for every fit, and
 #'   `rd_<name>` and `rv_<name>` for all but the first. An area that a fit lacks gets `NA`, with a
 #'   warning. `summary()` gives the minimum, maximum and mean of RD, in per cent, and of RV.
 #' @examples
@@ -22,20 +22,21 @@ compare_fits <- function(...) {
   if (length(fits) < 2) stop_areawise("argument", "`compare_fits()` needs at least two fits.")
   for (fit in fits) check_fit(fit)
   labels <- fit_labels(as.list(substitute(list(...)))[-1])
-  tables <- aligned_tables(fits)
+  aligned <- aligned_tables(fits)
+  tables <- aligned$tables
   first <- tables[[1]]
   others <- tables[-1]
   relative <- function(x, base) ifelse(x == 0 & base == 0, NA_real_, x / base)
   columns <- c(
-    list(first$area), lapply(tables, `[[`, "estimate"), lapply(tables, `[[`, "mse"),
+    lapply(tables, `[[`, "estimate"), lapply(tables, `[[`, "mse"),
     lapply(others, function(x) relative(abs(first$estimate - x$estimate), abs(first$estimate))),
     lapply(others, function(x) relative(first$mse, x$mse))
   )
   names(columns) <- c(
-    "area", paste0("estimate_", labels), paste0("mse_", labels),
+    paste0("estimate_", labels), paste0("mse_", labels),
     paste0("rd_", labels[-1]), paste0("rv_", labels[-1])
   )
-  classed_table(do.call(new_table, columns), "areawise_comparison")
+  classed_table(do.call(new_table, c(aligned$keys, columns)), "areawise_comparison")
 }
 
 fit_labels <- function(expressions) {
@@ -49,6 +50,12 @@ fit_labels <- function(expressions) {
 # Fits without ids can be compared only if they are fits of the same rows.
 comparable_ids <- function(frames) {
   field <- function(name) lapply(frames, `[[`, name)
+  if (length(unique(lapply(field("long"), `[[`, "kind"))) > 1) {
+    stop_areawise(
+      "not_comparable", "The fits do not all have `time`, or all have `outcome`.",
+      "Merge their tables from `predict()` instead, in the period or outcome that they share."
+    )
+  }
   has_ids <- unlist(field("has_ids"))
   if (all(has_ids)) {
     return(field("area"))
@@ -62,7 +69,7 @@ comparable_ids <- function(frames) {
   rep(field("area")[which.max(has_ids)], length(frames))
 }
 
-# The area tables, each with a row for every area of any fit.
+# The area `tables`, each with a row for every area of any fit, and those rows' `keys`.
 aligned_tables <- function(fits) {
   ids <- comparable_ids(lapply(fits, `[[`, "frame"))
   sides <- c("one fit", "another")
@@ -73,9 +80,22 @@ aligned_tables <- function(fits) {
   positions <- lapply(ids, match_ids, ids = areas, sides = sides)
   partial <- Reduce(`|`, lapply(positions, is.na))
   if (any(partial)) warn_areas("unmatched_areas", "Not every fit has %s.", areas[partial])
-  unname(Map(function(fit, rows) {
-    c(list(area = areas), lapply(predict(fit)[c("estimate", "mse")], `[`, rows))
-  }, fits, positions))
+  tables <- Map(function(fit, rows) lapply(predict(fit), `[`, rows), fits, positions)
+  keys <- list(area = areas)
+  for (name in if (!is.null(fits[[1]]$frame$long)) names(row_keys(fits[[1]]$frame))) {
+    keys[[name]] <- Reduce(filled_in, lapply(tables, `[[`, name))
+  }
+  list(tables = unname(tables), keys = keys)
+}
+
+filled_in <- function(known, more) {
+  if (!anyNA(known)) {
+    return(known)
+  }
+  if (is.factor(known) || !identical(class(known), class(more))) {
+    return(ifelse(is.na(known), as_text(more), as_text(known)))
+  }
+  replace(known, is.na(known), more[is.na(known)])
 }
 
 #' @rdname compare_fits

@@ -33,7 +33,7 @@ add_eblup_areas <- function(fit, areas = linear_areas(fit)) {
 
 # Rivest and Vandal's term.
 estimated_variance_mse <- function(frame, shrinkage) {
-  term <- 4 * shrinkage^2 * (1 - shrinkage) * frame$variance / (frame$variance_df %||% Inf)
+  term <- 4 * shrinkage^2 * pmax(1 - shrinkage, 0) * frame$variance / (frame$variance_df %||% Inf)
   replace(term, is.na(term), 0)
 }
 

@@ -6,7 +6,7 @@
 #'
 #' The model is \eqn{y_i = x_i'\beta + u_i + e_i}, with area effects \eqn{u_i \sim N(0, A)} and
 #' sampling errors \eqn{e_i \sim N(0, D_i)}. Time is linear in the number of areas. For correlated
-#' area effects, see [effects][areawise-effects].
+#' area effects, see [effects][areawise-effects] and [long data][areawise-time].
 #'
 #' # Estimators of the model variance
 #'
@@ -56,8 +56,8 @@
 #' and warns of a gap: see [diagnose()].
 #'
 #' @param formula A formula, `direct estimate ~ covariates`, as in [lm()].
-#' @param data A data frame with one row per area. Rows without a direct estimate are unsampled
-#'   areas, and get the regression estimate.
+#' @param data A data frame with one row per area, or per area and `time` or `outcome`. Rows without
+#'   a direct estimate are unsampled, and get the model's prediction.
 #' @param vardir,se,moe,cv Numeric columns: the precision of the direct estimates, as a variance,
 #'   standard error, margin of error or coefficient of variation (a fraction). Give one. A column is
 #'   a bare name, an expression, a string or a vector: see [areawise-input].
@@ -67,9 +67,13 @@
 #' @param per A number: the unit of a rate, such as 100 for percentages or 1e5 for rates per
 #'   100,000. Estimates, their precision and all results are in that unit. A transform or link acts
 #'   on the rate over `per`, so its coefficients and model variance do not depend on the unit.
-#' @param area A column of unique ids.
-#' @param effects [effect_group()], [effect_spatial()] or a list of them, for areas that borrow from
-#'   their group or their neighbours. By default the areas' effects are independent.
+#' @param area A column of the areas' ids.
+#' @param effects [effect_group()], [effect_spatial()], [effect_time()] or a list of them, for areas
+#'   that borrow from their group, their neighbours or their past. By default the areas' effects are
+#'   independent, and with `time` AR(1) within each.
+#' @param time,outcome A column of periods or of outcomes, for [long data][areawise-time].
+#' @param error_correlation Numbers, a matrix, a column or a list by area: the correlation of an
+#'   area's sampling errors, [over time or across outcomes][areawise-time]. By default there is none.
 #' @param ... Must be empty.
 #' @param method A string: the estimator of the model variance.
 #' @param mse A string: the estimator of the mean squared error.
@@ -111,7 +115,8 @@ fay_herriot <- function(formula, data, vardir = NULL, se = NULL, moe = NULL, cv 
                         backtransform = c("mean", "naive"),
                         vardir_df = NULL, model_variance = NULL, moe_level = 0.9,
                         zero_variance = c("error", "exact", "unsampled"),
-                        seed = NULL, threads = NULL, per = 1, effects = NULL) {
+                        seed = NULL, threads = NULL, per = 1, effects = NULL, time = NULL,
+                        outcome = NULL, error_correlation = NULL) {
   check_dots_empty(...)
   call <- match.call()
   settings <- eblup_settings(
@@ -120,7 +125,6 @@ fay_herriot <- function(formula, data, vardir = NULL, se = NULL, moe = NULL, cv 
   )
   transform <- check_choice(transform, "transform")
   effects <- check_effects(effects)
-  if (!is.null(effects)) check_field_settings(settings)
   given <- c(
     method = !missing(method), replicates = !missing(replicates),
     backtransform = !missing(backtransform), seed = !is.null(seed)
@@ -128,7 +132,8 @@ fay_herriot <- function(formula, data, vardir = NULL, se = NULL, moe = NULL, cv 
   warn_unused_options(given, settings, transform)
   columns <- list(
     vardir = enquo(vardir), se = enquo(se), moe = enquo(moe), cv = enquo(cv), n_eff = enquo(n_eff),
-    area = enquo(area), vardir_df = enquo(vardir_df)
+    area = enquo(area), vardir_df = enquo(vardir_df), time = enquo(time),
+    outcome = enquo(outcome), error_correlation = enquo(error_correlation)
   )
   zero_variance <- check_choice(zero_variance, "zero_variance")
   frame <- area_frame(
@@ -139,7 +144,7 @@ fay_herriot <- function(formula, data, vardir = NULL, se = NULL, moe = NULL, cv 
     c("areawise_eblup", "areawise_regression"), call, with_effects(frame, effects),
     settings = settings
   )
-  warn_if_aggregate_off(if (is.null(effects)) fit_independent(fit) else fit_correlated(fit))
+  warn_if_aggregate_off(if (is.null(fit$frame$effects)) fit_independent(fit) else fit_correlated(fit))
 }
 
 fit_independent <- function(fit) {
@@ -199,7 +204,7 @@ eblup_parameters <- function(frame, settings) {
 }
 
 rests_on_floor <- function(fit) {
-  fit$parameters$model_variance < floor_reach(fit$frame)
+  any(fit$parameters$model_variance < per_outcome(fit$frame, floor_reach))
 }
 
 warn_if_zero_model_variance <- function(fit) {

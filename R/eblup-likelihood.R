@@ -97,7 +97,7 @@ maximised_likelihood <- function(fit) {
   fit$parameters <- if (is.null(fit$frame$effects)) {
     eblup_parameters(fit$frame, fit$settings)
   } else {
-    field_parameters(solve_field(fit$frame, fit$settings, with_terms = FALSE))
+    field_parameters(solve_field(fit$frame, fit$settings, with_terms = FALSE), fit$frame)
   }
   logLik(fit)
 }
@@ -107,7 +107,7 @@ fits_by_term <- function(fit) {
   term <- attr(fit$frame$x, "assign")
   fits <- lapply(c(0, seq_along(labels)), function(last) {
     fit$frame$x <- fit$frame$x[, term <= last, drop = FALSE]
-    fit$frame$basis <- cpp_orthogonalise(fitted_sample(fit$frame), any(term == 0))
+    fit$frame$basis <- orthogonal_basis(fit$frame, any(term == 0))
     fit
   })
   stats::setNames(fits, c("NULL", labels))
@@ -135,9 +135,10 @@ check_nested <- function(small, large) {
   rows <- large$used[rows]
   observed <- function(frame, rows) cbind(add_offset(frame$y, frame), frame$variance)[rows, ]
   same <- all.equal(observed(small, small$used), observed(large, rows), tolerance = 1e-10)
-  if (length(small$used) != length(large$used) || !isTRUE(same)) {
+  same <- isTRUE(same) && isTRUE(all.equal(error_summary(small, small$used), error_summary(large, rows)))
+  if (length(small$used) != length(large$used) || !same) {
     stop_areawise(
-      "not_comparable", "The fits do not use the same areas, estimates and variances.",
+      "not_comparable", "The fits do not use the same areas, estimates and sampling errors.",
       "Fit both to the rows in which no covariate is missing."
     )
   }
@@ -148,13 +149,22 @@ check_nested <- function(small, large) {
   }
 }
 
+# Rows of the errors' correlations that sum alike are taken to be the same.
+error_summary <- function(frame, rows) {
+  inverse <- frame$errors$inverse
+  if (!is.null(inverse)) rowsum(inverse$value, inverse$row)[match(rows, sort(unique(inverse$row)))]
+}
+
 # Every model includes independent area effects. `rows` are those of `large` for the fitted `small`.
 has_effects_of <- function(large, small, rows) {
   layout <- function(effect, rows) {
     level <- effect$level[rows]
-    list(effect$model, effect$links, if (is.null(effect$links)) match(level, level) else level)
+    if (is.null(effect$links)) level <- match(level, level)
+    list(effect$model, effect$links, level, is.null(effect$span))
   }
   offered <- lapply(large$effects, layout, rows)
+  # AR(1) includes independent periods.
+  offered <- c(offered, lapply(offered, function(one) replace(one, 1, sub("ar1", "independent", one[[1]]))))
   wanted <- Filter(function(effect) effect$name != "area", small$effects)
   all(vapply(lapply(wanted, layout, small$used), function(one) {
     any(vapply(offered, identical, logical(1), one))

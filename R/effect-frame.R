@@ -1,28 +1,38 @@
-# A frame with `effects` has one for each term of the sum, groups first and an effect of the areas
-# last. Each has a `name`, a `model` among `effect_models`, the `ids` of its variables, and the
-# `level` that each row takes; a spatial one has `links`.
+# A frame with `effects` has one for each term of the sum: groups, then the areas' own, then any
+# over time. Each has a `name`, a `model` among `effect_models`, the `ids` of its groups or areas,
+# and the `level` that each row takes. A spatial one has `links`. One that has a `span` has a
+# variable for each area in each of those layers.
 with_effects <- function(frame, specs) {
-  if (is.null(specs)) {
+  kinds <- vapply(specs, `[[`, character(1), "kind")
+  check_effects_suit_layers(kinds, frame)
+  if (is.null(specs) && is.null(frame$long)) {
     return(frame)
   }
-  is_group <- vapply(specs, `[[`, character(1), "kind") == "group"
-  own <- if (all(is_group)) {
-    list(independent_effect("area", frame$area))
+  own <- if (has_outcomes(frame)) {
+    list(outcome_effect(frame))
+  } else if ("spatial" %in% kinds) {
+    spatial_effects(specs[[match("spatial", kinds)]], frame)
   } else {
-    spatial_effects(specs[!is_group][[1]], frame)
+    list(independent_effect("area", area_ids(frame)))
   }
-  groups <- lapply(specs[is_group], group_effect, frame, own[[1]]$model == "independent")
+  if (has_time(frame)) own <- c(own, list(time_effect(specs[kinds == "time"], frame)))
+  groups <- lapply(specs[kinds == "group"], group_effect, frame, own)
   if (anyDuplicated(lapply(groups, function(effect) match(effect$level, effect$level))) > 0) {
     stop_areawise("combination", "Two of the `effects` have the same groups.", "Leave one out.")
   }
   frame$effects <- c(groups, own)
-  names <- make.unique(c("area", "spatial", vapply(groups, `[[`, character(1), "name")))
-  for (k in seq_along(groups)) frame$effects[[k]]$name <- names[k + 2]
+  taken <- c("area", "spatial", if (has_time(frame)) "time")
+  names <- make.unique(c(taken, vapply(groups, `[[`, character(1), "name")))
+  for (k in seq_along(groups)) frame$effects[[k]]$name <- names[length(taken) + k]
   check_enough_areas(
-    frame, design_rank(frame) + parameter_count(frame) + 1, "this formula and these `effects`"
+    frame, design_rank(frame) + parameter_count(frame) + 1,
+    paste("this formula with", correlated_by(frame))
   )
   frame
 }
+
+# The argument that brought the effects.
+correlated_by <- function(frame) list_names(frame$long$kind %||% "effects")
 
 independent_effect <- function(name, values) {
   text <- comparable_text(values)
@@ -30,7 +40,7 @@ independent_effect <- function(name, values) {
   list(name = name, model = "independent", ids = ids, level = match(text, ids))
 }
 
-group_effect <- function(spec, frame, beside_independent) {
+group_effect <- function(spec, frame, own) {
   column <- resolve_column(spec$column, frame$data, "group", frame$area)
   if (is.null(column)) stop_argument("group", "a column of groups", NULL)
   check_groups_known(column$values, frame$area)
@@ -38,15 +48,12 @@ group_effect <- function(spec, frame, beside_independent) {
   effect <- c(independent_effect(name, column$values), list(source = column$source))
   warn_if_alike(effect$ids, name)
   level <- effect$level[frame$used]
-  # Any values that differ between the groups will do.
-  marks <- sin(level)
-  explained <- length(unique(level)) <= design_rank(frame) &&
-    sum(qr.resid(qr(basis_rows(frame)[frame$used, , drop = FALSE]), marks)^2) < 1e-12 * sum(marks^2)
+  explained <- is_in_formula(level, frame)
   problem <- if (all(level == level[1])) {
     "The sampled areas are all in one group of `%s`."
   } else if (explained) {
     "The formula already gives each group of `%s` a level of its own."
-  } else if (beside_independent && anyDuplicated(level) == 0) {
+  } else if (any(vapply(own, has_same_levels, logical(1), level, frame))) {
     "No group of `%s` has two sampled areas, so its effect cannot be told from theirs."
   }
   if (!is.null(problem)) {
@@ -56,6 +63,20 @@ group_effect <- function(spec, frame, beside_independent) {
   effect
 }
 
+# Whether the formula gives each `level` of the fitted rows a mean of its own.
+is_in_formula <- function(level, frame) {
+  # Any values that differ between the levels will do.
+  marks <- sin(level)
+  length(unique(level)) <= design_rank(frame) &&
+    sum(qr.resid(qr(basis_rows(frame)[frame$used, , drop = FALSE]), marks)^2) < 1e-12 * sum(marks^2)
+}
+
+# Whether an independent effect parts the fitted rows as `level` does. Over time, AR(1) can be one.
+has_same_levels <- function(effect, level, frame) {
+  own <- effect_variables(effect, effect$level, frame$long$index)[frame$used]
+  effect$model %in% c("independent", "ar1") && identical(match(own, own), match(level, level))
+}
+
 check_groups_known <- function(values, ids) {
   lacking <- ids[is.na(values) | values %in% ""]
   if (length(lacking) > 0) {
@@ -63,12 +84,12 @@ check_groups_known <- function(values, ids) {
   }
 }
 
-warn_if_alike <- function(labels, name) {
+warn_if_alike <- function(labels, name, noun = "groups") {
   keys <- loose_ids(labels)
   alike <- labels[keys == keys[anyDuplicated(keys)]]
   if (length(alike) > 0) {
     warn_areawise(
-      "id_mismatch", sprintf("`%s` has the separate groups %s.", name, list_values(alike)),
+      "id_mismatch", sprintf("`%s` has the separate %s %s.", name, noun, list_values(alike)),
       "If they are one, spell them alike."
     )
   }
@@ -93,16 +114,32 @@ spatial_effects <- function(spec, frame) {
   if (spec$model != "bym2") {
     return(list(effect))
   }
-  list(independent_effect("area", frame$area), with_intrinsic_scales(effect))
+  list(independent_effect("area", area_ids(frame)), with_intrinsic_scales(effect))
 }
 
 parameter_count <- function(frame) {
-  if (is.null(frame$effects)) 1 else length(frame$effects) + !is.null(correlation_of(frame)$name)
+  outcomes <- max(length(outcome_names(frame)), 1)
+  max(length(frame$effects), 1) * choose(outcomes + 1, 2) + length(correlations_of(frame))
 }
 
-# The `name` and `range` of the correlation, which only the last effect can have.
-correlation_of <- function(frame) effect_models[[area_effect(frame)$model]]$correlation
+# The `name` and `range` of an effect's correlation, or NULL.
+correlation_of <- function(effect) {
+  correlation <- effect_models[[effect$model]]$correlation
+  if (isTRUE(effect$positive)) correlation$range[1] <- 0
+  correlation
+}
 
-area_effect <- function(frame) frame$effects[[length(frame$effects)]]
+correlations_of <- function(frame) Filter(Negate(is.null), lapply(frame$effects, correlation_of))
+
+area_effect <- function(frame) frame$effects[[length(frame$effects) - has_time(frame)]]
 
 is_group_effect <- function(effect) !is.null(effect$source)
+
+layer_count <- function(effect) diff(effect$span %||% c(1, 1)) + 1
+
+effect_size <- function(effect) length(effect$ids) * layer_count(effect)
+
+# The variables of rows with these levels, in the layers with this `index`.
+effect_variables <- function(effect, level, index) {
+  if (is.null(effect$span)) level else (level - 1) * layer_count(effect) + index - effect$span[1] + 1
+}

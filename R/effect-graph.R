@@ -2,6 +2,7 @@
 # among them, and the `level` of each row of the frame. The ids are sorted, so that no result
 # depends on the order in which anything was given.
 area_graph <- function(neighbours, frame, id = NULL) {
+  frame <- one_row_per_area(frame)
   links <- neighbour_links(neighbours, frame, id)
   repeated <- unique(links$ids[duplicated(links$ids)])
   if (length(repeated) > 0) {
@@ -20,7 +21,7 @@ area_graph <- function(neighbours, frame, id = NULL) {
   to <- rank[links$to]
   sorted <- order(from, to)
   list(
-    ids = sort(ids, method = "radix"), level = rank[position],
+    ids = sort(ids, method = "radix"), level = rank[position][frame$row_areas],
     links = list(from = from[sorted], to = to[sorted], weight = links$weight[sorted])
   )
 }

@@ -10,21 +10,26 @@ new_effects_frame <- function(fitted, newdata, area) {
     keys <- comparable_text(found$keys[unseen])
     effect$level <- replace(found$level, unseen, length(effect$ids) + match(keys, unique(keys)))
     effect$ids <- c(effect$ids, unique(keys))
-    effect
+    if (is.null(effect$span)) {
+      return(effect)
+    }
+    effect$span <- range(effect$span, frame$long$index)
+    check_layer_memory(effect)
   })
   frame
 }
 
 # These two give each row's `level`, if the effect has it already, and the `keys` that name them.
 new_area_levels <- function(effect, frame) {
-  level <- effect$level[frame$position]
+  ids <- area_ids(frame)
+  level <- effect$level[frame$area_position %||% frame$position]
   new <- which(is.na(level))
   spare <- setdiff(seq_along(effect$ids), effect$level)
   if (!are_row_numbers(frame$area, frame$data)) {
-    level[new] <- spare[match_ids(frame$area[new], effect$ids[spare], c("`newdata`", "the fit"))]
+    level[new] <- spare[match_ids(ids[new], effect$ids[spare], c("`newdata`", "the fit"))]
   }
-  if (!is.null(effect$links) && anyNA(level)) report_islands(frame$area[is.na(level)], NULL)
-  list(level = level, keys = frame$area)
+  if (!is.null(effect$links) && anyNA(level)) report_islands(unique(ids[is.na(level)]), NULL)
+  list(level = level, keys = ids)
 }
 
 new_group_levels <- function(effect, frame) {
@@ -44,7 +49,7 @@ new_group_levels <- function(effect, frame) {
   }
   if (anyNA(frame$position)) {
     stop_areawise(
-      "newdata", sprintf("`newdata` has new areas, but not their `%s`.", effect$name),
+      "newdata", sprintf("`newdata` has new rows, but not their `%s`.", effect$name),
       "Give the groups as a column, in the fit's data and in `newdata`."
     )
   }

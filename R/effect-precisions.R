@@ -15,23 +15,28 @@ effect_models <- list(
     correlation = list(name = "rho", range = c(-0.999, 0.999)),
     precision = function(effect) sar_entries(effect)
   ),
-  bym2 = list(precision = function(effect) intrinsic_entries(effect))
+  bym2 = list(precision = function(effect) intrinsic_entries(effect)),
+  ar1 = list(
+    correlation = list(name = "rho", range = c(-0.999, 0.999)),
+    precision = function(effect) ar1_entries(effect)
+  ),
+  random_walk = list(precision = function(effect) walk_entries(effect)),
+  outcomes = list(precision = function(effect) outcome_entries(effect))
 )
 
 effect_precision <- function(effect) {
-  model <- effect_models[[effect$model]]
-  c(model$precision(effect), list(
-    zero_sums = padded(effect$parts, effect, 0L), range = model$correlation$range %||% c(0, 0)
+  c(effect_models[[effect$model]]$precision(effect), list(
+    zero_sums = padded(effect$parts, effect, 0L), range = correlation_of(effect)$range %||% c(0, 0)
   ))
 }
 
-ones <- function(effect) rep(1, length(effect$ids))
+ones <- function(effect) rep(1, effect_size(effect))
 
 degrees <- function(effect) tabulate(c(effect$links$from, effect$links$to), length(effect$ids))
 
 # `newdata` can add islands.
 padded <- function(values, effect, island) {
-  c(values, rep(island, length(effect$ids) - length(values)))
+  c(values, rep(island, effect_size(effect) - length(values)))
 }
 
 diagonal_entries <- function(terms) {

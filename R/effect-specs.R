@@ -4,7 +4,7 @@
 #' `effect_group()` adds one effect for each group, such as a state, to the areas' own.
 #' `effect_spatial()` takes the place of the areas' own effects, and makes neighbours alike.
 #' [variance_components()] gives their parameters, and [diagnose()] says if neighbours are worth
-#' trying.
+#' trying. For [effect_time()], see [long data][areawise-time].
 #'
 #' # Spatial models
 #'
@@ -47,8 +47,9 @@
 #' second-order: see `vignette("methods")` for its terms and their accuracy.
 #'
 #' [fay_herriot_hb()] takes the normal, binomial and Poisson models, and needs no chains. Its
-#' `prior` is for the sum of the variances. Their shares of that sum are uniform, and so is the
-#' correlation.
+#' `prior` is for the sum of the variances. Their shares of that sum are uniform, and so is each
+#' correlation. Up to four parameters are integrated on a lattice, and more by importance sampling,
+#' with fixed draws; a warning says if those are too few.
 #'
 #' `shrinkage` is the weight of an area's own direct estimate in its estimate, at given
 #' coefficients; the rest goes to the regression and to other areas. [model_variance()] is the
@@ -103,14 +104,21 @@ effect_spatial <- function(neighbours, model = c("leroux", "bym2", "sar"), ..., 
   )
 }
 
+#' @rdname areawise-time
+#' @export
+effect_time <- function(model = c("ar1", "random_walk", "independent")) {
+  model <- check_choice(model, "model")
+  structure(list(kind = "time", model = model), class = "areawise_effect")
+}
+
 #' @rdname areawise-effects
 #' @export
 print.areawise_effect <- function(x, ...) {
-  writeLines(if (x$kind == "group") {
-    paste("An effect for each", rlang::as_label(x$column))
-  } else {
-    sprintf("A spatial effect (%s)", spatial_labels[[x$model]])
-  })
+  writeLines(switch(x$kind,
+    group = paste("An effect for each", rlang::as_label(x$column)),
+    spatial = sprintf("A spatial effect (%s)", spatial_labels[[x$model]]),
+    time = sprintf("An effect over time (%s)", time_labels[[x$model]])
+  ))
   invisible(x)
 }
 
@@ -118,6 +126,7 @@ print.areawise_effect <- function(x, ...) {
 c.areawise_effect <- function(...) list(...)
 
 spatial_labels <- c(leroux = "Leroux", bym2 = "BYM2", sar = "SAR")
+time_labels <- c(ar1 = "AR(1)", random_walk = "random walk", independent = "independent")
 
 # A list of effects, or NULL.
 check_effects <- function(effects) {
@@ -127,17 +136,21 @@ check_effects <- function(effects) {
     return(NULL)
   }
   if (!is.list(effects) || !all(vapply(effects, inherits, logical(1), "areawise_effect"))) {
-    stop_argument("effects", "`effect_group()`, `effect_spatial()` or a list of them", effects)
+    expected <- "`effect_group()`, `effect_spatial()`, `effect_time()` or a list of them"
+    stop_argument("effects", expected, effects)
   }
-  if (sum(vapply(effects, `[[`, character(1), "kind") == "spatial") > 1) {
+  kinds <- vapply(effects, `[[`, character(1), "kind")
+  repeated <- setdiff(kinds[duplicated(kinds)], "group")
+  if (length(repeated) > 0) {
     stop_areawise(
-      "combination", "`effects` has more than one spatial effect.",
+      "combination", sprintf("`effects` has more than one %s effect.", repeated[1]),
       "Fit each in turn, and compare the fits with `AIC()` or `loo::loo()`."
     )
   }
   unname(effects)
 }
 
-stop_with_effects <- function(option, remedy) {
-  stop_areawise("combination", sprintf("%s cannot be combined with `effects`.", option), remedy)
+stop_with_effects <- function(option, frame, remedy) {
+  problem <- sprintf("%s cannot be combined with %s.", option, correlated_by(frame))
+  stop_areawise("combination", problem, remedy)
 }

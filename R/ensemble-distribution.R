@@ -27,7 +27,8 @@
 #'   per point of `at` (3.4), or a vectorised function to integrate against (3.3). By default, 1 for
 #'   each point if `at` is given and the constant function 1 if not.
 #' @param level A number: the coverage of the intervals.
-#' @param by A column of groups, such as states, to summarise one by one.
+#' @param by A column of groups, such as states, to summarise one by one. The periods or outcomes of
+#'   [long data][areawise-time] are always taken one by one, and add their column to the result.
 #' @param population A numeric column that weighs the areas, for the share of people.
 #' @param above A flag: give the share above each point?
 #' @param plug_in A flag: take the parameters of an EBLUP fit or a [correct_range()] as known?
@@ -59,34 +60,44 @@ area_distribution <- function(fit, at = NULL, ..., weight = NULL, level = 0.95, 
   people <- population_weights(enquo(population), frame, grouping)
   size <- people %||% rep(1, length(frame$area))
   weight <- weight %||% if (is.null(at)) function(t) 1 else 1
-  if (is.null(at)) {
-    ends <- pooled_quantiles(posterior, c(0.1, posterior$size - 0.1) / posterior$size)
-    at <- seq(ends[1], ends[2], length.out = 101)
-  }
-  at <- check_numbers(at, "at", "finite numbers")
-  shares_at <- function(at, level = NULL) {
-    posterior_shares(posterior, grouping$sets, size[available_rows(frame)], at, level)
-  }
-  shares <- shares_at(at, level)
+  if (!is.null(at)) at <- check_numbers(at, "at", "finite numbers")
+  # Each outcome has an axis of its own.
+  outcome <- as_text(grouping$keys$outcome %||% rep(1, length(grouping$sets)))
+  shares <- unsplit(f = outcome, lapply(split(grouping$sets, outcome), function(sets) {
+    shares_on_axis(posterior, sets, size[available_rows(frame)], at, weight, level)
+  }))
   direct <- replace(frame$direct, !frame$sampled, NA)
   estimate <- point_estimates(fit)
   tables <- Map(function(shares, rows) {
     observed <- lapply(list(direct = direct, model = estimate), function(values) {
-      observed_shares(values[rows], size[rows], at)
+      observed_shares(values[rows], size[rows], shares$at)
     })
-    share_table(at, shares, observed, above)
+    share_table(shares, observed, above)
   }, shares, input_rows(grouping, frame))
-  loss <- if (is.function(weight)) {
-    integrated_loss(posterior, shares_at, weight, length(shares))
-  } else {
-    vapply(shares, function(x) sum(loss_weights(weight, length(at)) * x$variance), numeric(1))
-  }
-  if (!is.null(grouping$group)) names(loss) <- as_text(grouping$group)
+  loss <- vapply(shares, `[[`, numeric(1), "loss")
+  names(loss) <- grouping$group
   posterior$warn_unused()
   classed_table(
     bind_sets(tables, grouping), "areawise_distribution",
     expected_loss = loss, above = if (above) TRUE, of_people = if (!is.null(people)) TRUE
   )
+}
+
+# Each set's posterior_shares(), with the points that they are `at`, and the expected `loss`.
+shares_on_axis <- function(posterior, sets, size, at, weight, level) {
+  if (is.null(at)) {
+    count <- sum(lengths(sets))
+    ends <- pooled_quantiles(posterior, c(0.1, count - 0.1) / count, unlist(sets))
+    at <- seq(ends[1], ends[2], length.out = 101)
+  }
+  shares_at <- function(at, level = NULL) posterior_shares(posterior, sets, size, at, level)
+  shares <- shares_at(at, level)
+  loss <- if (is.function(weight)) {
+    integrated_loss(posterior, shares_at, weight, sets)
+  } else {
+    lapply(shares, function(x) sum(loss_weights(weight, length(at)) * x$variance))
+  }
+  Map(function(shares, loss) c(shares, list(at = at, loss = loss)), shares, loss)
 }
 
 population_weights <- function(quosure, frame, grouping) {
@@ -110,7 +121,7 @@ observed_shares <- function(values, size, at) {
   below[findInterval(at, values[order]) + 1] / if (total > 0) total else NA
 }
 
-share_table <- function(at, shares, observed, above) {
+share_table <- function(shares, observed, above) {
   shares <- tidy_interval(c(shares, list(estimate = shares$mean)), c(0, 1))
   columns <- c(shares[c("estimate", "lower", "upper")], observed)
   if (above) {
@@ -118,7 +129,7 @@ share_table <- function(at, shares, observed, above) {
     columns[c("lower", "upper")] <- columns[c("upper", "lower")]
   }
   errors <- list(variance = shares$variance, se = sqrt(shares$variance))
-  c(list(at = at), columns[1], errors, columns[-1])
+  c(shares["at"], columns[1], errors, columns[-1])
 }
 
 share_label <- function(table) {
@@ -155,9 +166,9 @@ exceedance <- function(fit, threshold, plug_in = FALSE) {
   threshold <- check_numbers(threshold, "threshold", "finite numbers")
   area <- fit$frame$area
   check_memory(4 * length(area) * length(threshold), "The table", "Give fewer thresholds.")
-  table <- new_table(
-    area = rep(area, length(threshold)), threshold = rep(threshold, each = length(area)),
+  table <- do.call(new_table, c(lapply(row_keys(fit$frame), rep, length(threshold)), list(
+    threshold = rep(threshold, each = length(area)),
     probability = c(for_all_areas(1 - posterior_cdf(posterior, t(threshold)), fit$frame))
-  )
+  )))
   classed_table(table, "areawise_exceedance")
 }

@@ -11,7 +11,8 @@
 #' * `"quantile"` (Cohen) takes them at `j / (m + 1)`, in the order of the posterior means.
 #'
 #' Tied areas share the mean of their quantiles. Unsampled areas take part; areas without an
-#' estimate stay `NA`. The MSE adds the squared shift, and the interval widens to match.
+#' estimate stay `NA`. The MSE adds the squared shift, and the interval widens to match. In
+#' [long data][areawise-time], each period or outcome is a set of its own.
 #'
 #' An ensemble is another set of estimates from the same posterior. Its draws, median, exceedance,
 #' ranks, spread and distribution are the model's, since stretching those too would overstate the
@@ -47,7 +48,8 @@ ensemble <- function(fit, method = c("constrained", "triple_goal", "quantile"), 
       "Call `benchmark_areas()` last."
     )
   }
-  estimate <- for_all_areas(ensemble_methods[[method]]$estimate(posterior), fit$frame)
+  sets <- posterior_sets(NULL, fit$frame)$sets
+  estimate <- for_all_areas(ensemble_methods[[method]]$estimate(posterior, sets), fit$frame)
   posterior$warn_unused()
   new_adjusted_fit(
     "areawise_ensemble", match.call(), fit, list(estimate = cut_to_range(estimate, fit$frame)),
@@ -90,45 +92,59 @@ constrained_estimates <- function(posterior, sets = list(seq_len(posterior$size)
   estimate
 }
 
-assign_quantiles <- function(posterior, probs, key) {
-  quantiles <- pooled_quantiles(posterior, probs)
-  order <- order(key)
-  if (anyDuplicated(key) > 0) {
-    group <- cumsum(!duplicated(key[order]))
-    quantiles <- (rowsum(quantiles, group) / tabulate(group))[group]
-  }
-  replace(quantiles, order, quantiles)
+# Each set's quantiles, at `probs(size)`, in the order of its `keys`.
+assign_quantiles <- function(posterior, sets, probs, keys) {
+  estimates <- Map(function(set, key) {
+    quantiles <- pooled_quantiles(posterior, probs(length(set)), set)
+    order <- order(key)
+    if (anyDuplicated(key) > 0) {
+      group <- cumsum(!duplicated(key[order]))
+      quantiles <- (rowsum(quantiles, group) / tabulate(group))[group]
+    }
+    replace(quantiles, order, quantiles)
+  }, sets, keys)
+  unlist(estimates)[order(unlist(sets))]
 }
 
 ensemble_methods <- list(
   constrained = list(label = "Constrained Bayes", estimate = constrained_estimates),
-  triple_goal = list(label = "Triple-goal", estimate = function(posterior) {
-    m <- posterior$size
-    ranks <- posterior_ranks(posterior, list(seq_len(m)))[[1]]$expected
-    assign_quantiles(posterior, (seq_len(m) - 0.5) / m, ranks)
+  triple_goal = list(label = "Triple-goal", estimate = function(posterior, sets) {
+    ranks <- lapply(posterior_ranks(posterior, sets), `[[`, "expected")
+    assign_quantiles(posterior, sets, function(m) (seq_len(m) - 0.5) / m, ranks)
   }),
-  quantile = list(label = "Cohen's quantile", estimate = function(posterior) {
-    m <- posterior$size
-    assign_quantiles(posterior, seq_len(m) / (m + 1), posterior_moments(posterior)$mean)
+  quantile = list(label = "Cohen's quantile", estimate = function(posterior, sets) {
+    means <- lapply(sets, take_rows, x = posterior_moments(posterior)$mean)
+    assign_quantiles(posterior, sets, function(m) seq_len(m) / (m + 1), means)
   })
 )
 
 #' @export
 describe_fit.areawise_ensemble <- function(fit) {
   range <- format_number(ensemble_spread(fit)$range)
+  kind <- fit$frame$long$kind
   c(
     paste(ensemble_methods[[fit$method]]$label, "estimates"),
-    fields(Range = sprintf("%s (direct %s, model %s)", range[3], range[1], range[2])),
+    fields(Range = if (is.null(kind)) {
+      sprintf("%s (direct %s, model %s)", range[3], range[1], range[2])
+    } else {
+      sprintf("within each %s; see summary()", layer_nouns[[kind]])
+    }),
     "", describe_fit(fit$parent)
   )
 }
 
 ensemble_spread <- function(fit) {
-  spread_table(list(
-    direct = fit$frame$direct[fit$frame$sampled],
-    model = replace(posterior_estimates(fit, NULL)$estimate, fit$frame$unavailable, NA),
+  frame <- fit$frame
+  estimates <- list(
+    direct = replace(frame$direct, !frame$sampled, NA),
+    model = replace(posterior_estimates(fit, NULL)$estimate, frame$unavailable, NA),
     ensemble = fit$areas$estimate
-  ))
+  )
+  grouping <- posterior_sets(NULL, frame)
+  tables <- lapply(input_rows(grouping, frame), function(rows) {
+    spread_table(lapply(estimates, `[`, rows))
+  })
+  bind_sets(tables, grouping)
 }
 
 #' @export

@@ -9,11 +9,11 @@ loss_weights <- function(weight, points) {
 # The weight is cheap, and may be narrow or jump, so it gets a much finer grid.
 integrated_loss <- function(posterior, shares_at, weight, sets) {
   tails <- 10^seq(-7, -2.5, by = 0.5)
-  knots <- pooled_quantiles(posterior, c(tails, 1:127 / 128, rev(1 - tails)))
+  knots <- pooled_quantiles(posterior, c(tails, 1:127 / 128, rev(1 - tails)), unlist(sets))
   knots <- sort(unique(c(knots, seq(min(knots), max(knots), length.out = 64))))
   width <- diff(knots)
   if (length(width) == 0) {
-    return(numeric(sets))
+    return(numeric(length(sets)))
   }
   cells <- seq_along(width)
   s <- (1:256 - 0.5) / 256

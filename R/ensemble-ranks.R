@@ -11,7 +11,8 @@
 #'
 #' @inheritParams area_distribution
 #' @inheritSection area_distribution The posterior
-#' @param by A column of groups, such as states, within which to rank.
+#' @param by A column of groups, such as states, within which to rank. The rows of
+#'   [long data][areawise-time] are always ranked within their period or outcome.
 #' @return A data frame in input order, with `area`, `estimate`, `expected_rank`, `rank` (the order
 #'   of the expected ranks; tied areas share the lowest), the rank's `lower` and `upper` limits and,
 #'   with `by`, `group`.
@@ -37,8 +38,8 @@ area_ranks <- function(fit, ..., level = 0.95, draws = NULL, seed = NULL, by = N
   posterior$warn_unused()
   position <- for_all_areas(order(unlist(grouping$sets)), frame)
   columns <- c(
-    list(area = frame$area),
-    if (!is.null(grouping$by)) list(group = attr(grouping$by, "values")[grouping$by]),
+    row_keys(frame),
+    if (!is.null(grouping$keys$group)) list(group = attr(grouping$by, "keys")$group[grouping$by]),
     list(estimate = point_estimates(fit)), lapply(stack_sets(tables), `[`, position)
   )
   classed_table(do.call(new_table, columns), "areawise_ranks")

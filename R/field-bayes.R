@@ -1,67 +1,120 @@
-# The Bayes fit of a frame with effects: a mixture over a lattice of the engine's parameters.
-# `rule` has a column for each node, and `marginals` the areas at each.
+# The Bayes fit of a frame with effects: a mixture over nodes of the engine's parameters, which lie
+# on a lattice or are drawn. `rule` has a column for each node, and `marginals` the areas at each.
 
 check_field_likelihood <- function(frame, settings) {
   tails <- c("effects_df", "errors_df")[is.finite(c(settings$effects_df, settings$errors_df))]
-  if (length(tails) > 0) stop_with_effects(list_names(tails), "Leave out one or the other.")
+  if (length(tails) > 0) stop_with_effects(list_names(tails), frame, "Leave out one or the other.")
   if (has_estimated_variances(frame)) {
     stop_with_effects(
-      "`vardir_df`, which shrunken variances bring along,",
+      "`vardir_df`, which shrunken variances bring along,", frame,
       "Take the variances as known, as in `vardir = fitted(variances)`, or use `fay_herriot()`."
     )
   }
   if (frame$response$unmatched && !is_count_model(frame$response)) {
     stop_with_effects(
-      "A `link` with a normal likelihood",
+      "A `link` with a normal likelihood", frame,
       "For rates, give `n_eff` with `known = \"n_eff\"`. For amounts, use `transform` instead."
     )
   }
 }
 
-solve_on_lattice <- function(fit) {
+solve_on_nodes <- function(fit) {
   frame <- fit$frame
-  settings <- fit$settings
+  check_field_likelihood(frame, fit$settings)
   model <- field_model(frame)
+  found <- posterior_nodes(fit, model)
+  weight <- exp(c(found$nodes$log_density) - max(found$nodes$log_density))
+  # The lightest nodes, up to a share that no figure shows, are dropped.
+  kept <- sort(order(weight)[cumsum(sort(weight)) > 1e-5 * sum(weight)])
+  nodes <- at_nodes(found$nodes, kept)
+  fit$rule <- c(nodes[c("parameters", "covariance")], list(
+    weight = weight[kept] / sum(weight[kept]), variance = c(nodes$spread),
+    beta = model$origin + nodes$beta, central = match(found$central, kept),
+    steps = if (ncol(found$steps) > 0) found$steps[, kept, drop = FALSE],
+    sites = if (is_count_model(frame$response)) nodes[c("y", "weight")]
+  ))
+  fit <- warn_about_few_groups(with_rule_parameters(fit))
+  warn_about_few_events(model$counts, frame)
+  add_lattice_areas(fit, with_sites(model, fit$rule$sites), nodes)
+}
+
+# A lattice grows too fast beyond this many parameters.
+most_lattice_dimensions <- 4
+
+posterior_nodes <- function(fit, model) {
+  frame <- fit$frame
   largest <- if (has_bounded_prior(frame)) widest_variance else Inf
   # The core and R each hold every node's areas, in several forms.
   node_size <- 20 * nrow(model$x) + 2 * ncol(model$x)^2
   check_memory(60 * node_size, "The posterior", "Use `fay_herriot()`.")
-  most_nodes <- min(memory_limit() / 8 / node_size, 1e5)
-  control <- work_control("Integrating over the variances", settings$threads)
-  nodes <- numerically(cpp_field_lattice(model, settings$prior, largest, most_nodes, control))
-  weight <- exp(c(nodes$log_density) - max(nodes$log_density))
-  # The lightest nodes, up to a share that no figure shows, are dropped.
-  kept <- sort(order(weight)[cumsum(sort(weight)) > 1e-5 * sum(weight)])
-  nodes <- c(at_nodes(nodes[names(nodes) != "cell"], kept), nodes["cell"])
-  fit$rule <- c(nodes[c("parameters", "covariance")], list(
-    weight = weight[kept] / sum(weight[kept]), variance = c(nodes$spread),
-    beta = model$origin + nodes$beta, steps = solve(nodes$cell, nodes$points),
-    sites = if (is_count_model(frame$response)) nodes[c("y", "weight")]
-  ))
-  fit$parameters <- rule_parameters(fit$rule)
-  check_proper_at_zero(frame, function(value) sum(fit$rule$weight[fit$rule$variance < value]))
-  fit <- warn_about_few_groups(fit)
-  warn_about_few_events(model$counts)
-  totals <- colSums(nodes$parameters[seq_along(frame$effects), , drop = FALSE])
-  warn_about_bounded_prior(fit, sum(fit$rule$weight[totals > widest_variance / 2]))
-  add_lattice_areas(fit, with_sites(model, fit$rule$sites), nodes)
+  affordable <- min(memory_limit() / 8 / node_size, 1e5)
+  # With many rows, the parameters matter less to each.
+  wanted <- floor(min(max(1e6 / length(frame$used), 100), 1500, affordable))
+  on_lattice <- if (parameter_count(frame) <= most_lattice_dimensions) affordable else 0
+  control <- work_control("Integrating over the variances", fit$settings$threads)
+  found <- numerically(
+    cpp_field_posterior(model, fit$settings$prior, largest, on_lattice, wanted, control)
+  )
+  if (ncol(found$steps) == 0) check_sample_size(found$sample_size, frame)
+  found
 }
 
-# How many moments the variance of each group effect has.
+# Effective draws: below the first the posterior is unknown, and below the second it is rough.
+fewest_nodes <- c(20, 60)
+
+check_sample_size <- function(size, frame) {
+  if (!isTRUE(size >= fewest_nodes[2])) {
+    report <- if (isTRUE(size >= fewest_nodes[1])) warn_areawise else stop_areawise
+    report(
+      "weak_data",
+      sprintf(
+        "The posterior of %s is too irregular to integrate well: its draws are worth only %.0f.",
+        count_of(parameter_count(frame), "parameter"), size
+      ),
+      "Fit fewer outcomes or effects together, or use `fay_herriot()`."
+    )
+  }
+}
+
+# The one of highest density, which among random nodes need not be the heaviest.
+central_node <- function(rule) rule$central %||% which.max(rule$weight)
+
+with_rule_parameters <- function(fit) {
+  rule <- fit$rule
+  frame <- fit$frame
+  fit$parameters <- rule_parameters(rule)
+  spreads <- rbind(rule$variance)
+  totals <- rbind(colSums(rule$parameters[seq_along(frame$effects), , drop = FALSE]))
+  if (has_outcomes(frame)) {
+    spreads <- totals <- rule$parameters[seq_along(outcome_names(frame)), , drop = FALSE]
+    variances <- stats::setNames(drop(spreads %*% rule$weight), outcome_names(frame))
+    fit$parameters[c("model_variance", "variance_sd")] <- list(variances, NULL)
+  }
+  parts <- outcome_frames(frame)
+  for (k in seq_along(parts)) {
+    check_proper_at_zero(parts[[k]], function(value) sum(rule$weight[spreads[k, ] < value]))
+  }
+  warn_about_bounded_prior(fit, max((totals > widest_variance / 2) %*% rule$weight))
+  fit
+}
+
+# How many moments the variance has, for each effect that several rows share.
 group_moments <- function(fit) {
   limits <- component_limits(fit$frame)
-  groups <- utils::head(limits$df, -1) + 1
+  shared <- which(limits$shared)
   # The prior of its share of the total is worth two groups.
   needed <- vapply(1:2, areas_for_moment, numeric(1), prior = fit$settings$prior, rank = 1) - 2
-  stats::setNames(findInterval(groups, needed), limits$effect[seq_along(groups)])
+  stats::setNames(findInterval(limits$df[shared] + 1, needed), limits$effect[shared])
 }
 
 warn_about_few_groups <- function(fit) {
   few <- names(which(group_moments(fit) == 0))
   if (length(few) > 0) {
+    areas <- area_effect(fit$frame)$name %in% few
     warn_areawise(
-      "weak_data", sprintf("So few groups hardly bound the variance of %s.", list_names(few)),
-      "Put the groups in the formula instead."
+      "weak_data",
+      sprintf("So few %s hardly bound the variance of %s.", if (areas) "areas" else "groups", list_names(few)),
+      if (areas) "Give a prior such as `prior_half_t(scale, 4)`." else "Put the groups in the formula instead."
     )
     if (!has_bounded_prior(fit$frame)) fit$parameters[c("model_variance", "variance_sd")] <- Inf
   }
@@ -71,14 +124,17 @@ warn_about_few_groups <- function(fit) {
 # Below this, even the overall rate is too skewed for the normal sites.
 fewest_events <- 20
 
-warn_about_few_events <- function(counts) {
-  events <- sum(counts$size * counts$fraction)
-  if (counts$binomial) events <- min(events, sum(counts$size) - events)
-  if (any(counts$size > 0) && events < fewest_events) {
+warn_about_few_events <- function(counts, frame) {
+  if (!any(counts$size > 0)) {
+    return(invisible())
+  }
+  totals <- rowsum(counts$size * cbind(counts$fraction, 1 - counts$fraction), row_outcomes(frame))
+  events <- min(totals[, seq_len(1 + counts$binomial)])
+  if (events < fewest_events) {
     warn_areawise(
       "weak_data",
       sprintf("With %.3g events in all, the posterior of the effects is only rough.", events),
-      "Fit without `effects`, which is exact."
+      sprintf("Fit without %s, which is exact.", correlated_by(frame))
     )
   }
 }
@@ -147,6 +203,7 @@ area_posterior.areawise_correlated_hb <- function(fit) {
   build <- function() {
     model <- lattice_model(fit)
     c(marginals, rule[c("parameters", "covariance")], list(
+      central = central_node(rule),
       model = model, beta = rule$beta - model$origin, with_beta = TRUE
     ))
   }
@@ -173,13 +230,17 @@ variance_quantiles.areawise_correlated_hb <- function(fit, probs) {
 }
 
 # Each node stands for its cell, so it is spread over part of a step, and drawn in to keep the
-# variance.
+# variance. Random nodes take Silverman's bandwidth.
 lattice_quantiles <- function(values, rule, probs) {
   root <- sqrt(rule$weight)
   mean <- sum(rule$weight * values)
   variance <- sum(rule$weight * (values - mean)^2)
-  slopes <- qr.coef(qr(root * cbind(1, t(rule$steps))), root * values)[-1]
-  blur <- min(0.4^2 * sum(slopes^2, na.rm = TRUE), variance / 2)
+  blur <- if (is.null(rule$steps)) {
+    sum(rule$weight^2)^0.4 * variance
+  } else {
+    slopes <- qr.coef(qr(root * cbind(1, t(rule$steps))), root * values)[-1]
+    min(0.4^2 * sum(slopes^2, na.rm = TRUE), variance / 2)
+  }
   centres <- rbind(mean + sqrt(1 - blur / variance) * (values - mean))
   mixture <- list(
     mean = centres, sd = 0 * centres + sqrt(blur), counts = no_counts, weight = rule$weight

@@ -2,12 +2,11 @@
 # plus the mean square of what refitting does to the estimate.
 
 # `refits` are each replicate's parameters. They hold only while no variable has been added.
-run_field_bootstrap <- function(fit, refits = NULL) {
+run_field_bootstrap <- function(fit, refits = NULL, model = field_model(fit$frame)) {
   frame <- fit$frame
   settings <- fit$settings
-  model <- field_model(frame)
   check_memory(2 * settings$replicates * nrow(model$x), "The bootstrap", "Lower `replicates`.")
-  sizes <- function(frame) lengths(lapply(frame$effects, `[[`, "ids"))
+  sizes <- function(frame) lapply(frame$effects, effect_size)
   if (is.null(refits) || !identical(sizes(frame), sizes(frame$fitted %||% frame))) {
     refits <- matrix(0, 0, settings$replicates)
   }

@@ -1,11 +1,15 @@
 # The residuals of a model with effects. Each sets a direct estimate against its prediction from all
 # the others, which for independent areas is the usual standardised residual.
 
-# The model at one value of its parameters, with the sites and the posterior of each fitted row.
+# The model at one value of its parameters, with the sites and the posterior of each fitted row, and
+# what sets it against the others.
 conditioned_fit <- function(fit, model, theta) {
-  rows <- lapply(field_nodes(model, cbind(theta), 1)[c("mean", "g1", "g2")], c)
+  rows <- numerically(cpp_field_residuals(model, cbind(theta), work_control("Residuals", 1)))
   structure(
-    c(rows, list(frame = fit$frame, model = model, theta = theta, weight = c(model$weight))),
+    c(
+      lapply(rows$node[c("mean", "g1", "g2")], c), rows[c("pull", "precision", "from_beta")],
+      list(frame = fit$frame, model = model, theta = theta, weight = c(model$weight))
+    ),
     class = "areawise_conditioned"
   )
 }
@@ -17,14 +21,14 @@ plug_in_fit.areawise_correlated_eblup <- function(fit) {
 
 #' @export
 plug_in_fit.areawise_correlated_hb <- function(fit) {
-  mode <- which.max(fit$rule$weight)
+  mode <- central_node(fit$rule)
   sites <- at_nodes(fit$rule$sites, mode)
   conditioned_fit(fit, with_sites(field_model(fit$frame), sites), fit$rule$parameters[, mode])
 }
 
 #' @export
 area_leverage.areawise_conditioned <- function(fit) {
-  leverage <- fit$weight * fit$g2 / (1 - fit$weight * fit$g1)
+  leverage <- fit$from_beta / fit$precision
   replace(replace(leverage, leverage > 1 - 1e-7, 1), fit$weight == 0, NA)
 }
 
@@ -32,15 +36,15 @@ area_leverage.areawise_conditioned <- function(fit) {
 standard_residuals.areawise_correlated <- function(fit, plug_in = plug_in_fit(fit)) {
   frame <- fit$frame
   at <- plug_in
-  left <- (1 - at$weight * at$g1) * (1 - area_leverage(at))
-  left[which(left <= 0)] <- NA
-  gap <- c(at$model$y) - at$mean
-  residuals <- by_area(gap * sqrt(at$weight / left), frame)
+  precision <- at$precision * (1 - area_leverage(at))
+  precision[which(precision <= 0)] <- NA
+  residuals <- by_area(at$pull / sqrt(precision), frame)
   if (!is_count_model(frame$response)) {
     return(list(value = residuals, mildest = residuals))
   }
   used <- frame$used
-  left[is.na(left)] <- 1
+  left <- replace(precision / at$weight, is.na(precision), 1)
+  gap <- c(at$model$y) - at$mean
   model <- sampler_model(frame, fit$settings)
   model$mean <- (at$model$base + c(at$model$y) - gap / left)[used]
   effect <- list(scale = sqrt((at$g1 + at$g2) / left)[used], df = Inf)
@@ -50,7 +54,10 @@ standard_residuals.areawise_correlated <- function(fit, plug_in = plug_in_fit(fi
 #' @export
 added_term_score.areawise_conditioned <- function(plug_in, column, areas) {
   model <- plug_in$model
-  model$x <- cbind(model$x, replace(numeric(nrow(model$x)), plug_in$frame$used, column))
+  used <- plug_in$frame$used
+  # Each outcome takes it in its own unit.
+  unit <- sqrt(model$least_error / model$least_error[1])[row_outcomes(plug_in$frame)[used]]
+  model$x <- cbind(model$x, replace(numeric(nrow(model$x)), used, unit * column))
   last <- ncol(model$x)
   precision <- diag(0, last)
   precision[-last, -last] <- model$beta_precision

@@ -9,8 +9,10 @@
 #' @param ... Must be empty.
 #' @param level A number: the coverage of the intervals.
 #' @return A data frame with a row for each parameter, on the model's scale: `effect` (`"area"`,
-#'   `"spatial"` or the group's column), `parameter` (`"variance"`, `"lambda"`, `"rho"` or `"phi"`:
-#'   see [effects][areawise-effects]), `estimate`, `se`, `lower` and `upper`.
+#'   `"spatial"`, `"time"` or the group's column), `parameter` (`"variance"`, `"lambda"`, `"rho"` or
+#'   `"phi"`: see [effects][areawise-effects] and [long data][areawise-time]), `estimate`, `se`,
+#'   `lower` and `upper`. With `outcome`, each outcome has its `"variance"`, and each pair, such as
+#'   `"income:rent"`, its `"correlation"`.
 #' @examples
 #' fit <- fay_herriot(api ~ meals, ca_schools, se = api_se, area = county)
 #' variance_components(fit)
@@ -28,33 +30,65 @@ variance_components <- function(fit, ..., level = 0.95) {
   )
 }
 
-# Each parameter's names and range, and for a variance the degrees of freedom that it would have in
-# a balanced design.
+# Each parameter's names and range, and its `place` among the engine's. A variance has the degrees of
+# freedom that it would have in a balanced design, and may be of an effect `shared` by several rows.
 component_limits <- function(frame) {
+  if (has_outcomes(frame)) {
+    return(outcome_limits(frame))
+  }
   left <- length(frame$used) - if (is.null(frame$basis)) 1 else design_rank(frame)
-  groups <- Filter(is_group_effect, frame$effects)
-  sampled <- vapply(groups, function(effect) length(unique(effect$level[frame$used])), numeric(1))
-  last <- if (!is.null(frame$effects)) area_effect(frame)
-  own <- last$name %||% "area"
-  other <- if (own == "spatial") correlation_of(frame) %||% list(name = "phi", range = 0:1)
-  count <- length(groups) + 1
+  effects <- frame$effects %||% list(list(name = "area", model = "independent"))
+  correlated <- !vapply(lapply(effects, correlation_of), is.null, logical(1))
+  rows <- Map(function(effect, place, correlation_place) {
+    shared <- is_group_effect(effect) || has_time(frame) && is.null(effect$span)
+    df <- if (shared) length(unique(effect$level[frame$used])) - 1 else left
+    other <- correlation_of(effect)
+    if (effect$model == "bym2") {
+      other <- list(name = "phi", range = 0:1)
+      correlation_place <- place
+      place <- place - 1
+    }
+    kept <- seq_len(1 + length(other$name))
+    list(
+      effect = rep(effect$name, length(kept)), parameter = c("variance", other$name),
+      place = c(place, correlation_place)[kept], df = c(df, NA)[kept],
+      shared = c(shared, FALSE)[kept], lowest = c(0, other$range[1]), highest = c(Inf, other$range[2])
+    )
+  }, effects, seq_along(effects), length(effects) + cumsum(correlated))
+  stack_sets(rows[setdiff(seq_along(rows), bym2_place(frame) - 1)])
+}
+
+outcome_limits <- function(frame) {
+  names <- outcome_names(frame)
+  pairs <- outcome_pairs(length(names))
+  each <- function(variance, correlation) {
+    c(rep_len(variance, length(names)), rep_len(correlation, nrow(pairs)))
+  }
   list(
-    effect = c(vapply(groups, `[[`, character(1), "name"), rep(own, 1 + length(other$name))),
-    parameter = c(rep("variance", count), other$name), df = c(sampled - 1, left),
-    lowest = c(rep(0, count), other$range[1]), highest = c(rep(Inf, count), other$range[2])
+    effect = each(names, paste(names[pairs[, 2]], names[pairs[, 1]], sep = ":")),
+    parameter = each("variance", "correlation"), place = seq_len(parameter_count(frame)),
+    df = each(per_outcome(frame, function(part) length(part$used) - design_rank(part)), NA),
+    shared = each(FALSE, FALSE), lowest = each(0, -1), highest = each(Inf, 1)
   )
 }
 
-is_bym2 <- function(frame) !is.null(frame$effects) && area_effect(frame)$model == "bym2"
+# The engine has BYM2's two parts as two variances, the spatial one here. Empty for other models.
+bym2_place <- function(frame) which(vapply(frame$effects, `[[`, character(1), "model") == "bym2")
 
-# From the engine's parameters, in columns. It has BYM2's two parts as two variances.
+# From the engine's parameters, in columns.
 component_values <- function(frame, theta) {
-  if (is_bym2(frame)) {
-    last <- nrow(theta)
-    theta[last - 1, ] <- theta[last - 1, ] + theta[last, ]
-    theta[last, ] <- theta[last, ] / theta[last - 1, ]
+  for (place in bym2_place(frame)) {
+    theta[place - 1, ] <- theta[place - 1, ] + theta[place, ]
+    theta[place, ] <- theta[place, ] / theta[place - 1, ]
+  }
+  if (has_outcomes(frame)) {
+    variances <- seq_along(outcome_names(frame))
+    pairs <- outcome_pairs(length(variances))
+    sd <- sqrt(pmax(take_rows(theta, variances), 0))
+    theta[-variances, ] <- theta[-variances, ] / (sd[pairs[, 1], ] * sd[pairs[, 2], ])
   }
   limits <- component_limits(frame)
+  theta <- take_rows(theta, limits$place)
   rownames(theta) <- paste(limits$effect, limits$parameter, sep = "_")
   theta
 }
@@ -73,27 +107,32 @@ component_figures.areawise_eblup <- function(fit, tails) {
 #' @export
 component_figures.areawise_correlated_eblup <- function(fit, tails) {
   parameters <- fit$parameters
-  theta <- replace(parameters$theta, which(parameters$vanished), 0)
-  estimate <- c(component_values(fit$frame, cbind(theta)))
-  last <- length(theta)
-  slopes <- diag(last)
-  if (is_bym2(fit$frame)) {
-    phi <- estimate[last]
-    slopes[last - 1:0, last - 1:0] <- rbind(1, c(-phi, 1 - phi) / estimate[last - 1])
-  }
-  se <- sqrt(pmax(rowSums((slopes %*% parameters$theta_covariance) * slopes), 0))
-  if (area_effect(fit$frame)$name == "spatial" && estimate[last - 1] == 0) {
-    estimate[last] <- se[last] <- NA
-  }
-  sampling_figures(estimate, se, fit$frame, tails)
+  frame <- fit$frame
+  theta <- parameters$theta
+  if (has_outcomes(frame)) theta <- pack_covariance(outcome_covariance(parameters))
+  theta[which(parameters$vanished)] <- 0
+  estimate <- c(component_values(frame, cbind(theta)))
+  # The delta method, with slopes in units of each parameter's standard error.
+  sd <- sqrt(diag(parameters$theta_covariance))
+  steps <- diag(1e-6 * sd, length(sd))
+  slopes <- (component_values(frame, theta + steps) - component_values(frame, theta - steps)) / 2e-6
+  correlation <- parameters$theta_covariance / pmax(outer(sd, sd), 1e-300)
+  se <- sqrt(pmax(rowSums((slopes %*% correlation) * slopes), 0))
+  limits <- component_limits(frame)
+  idle <- !is.finite(estimate) | !has_outcomes(frame) & limits$parameter != "variance" &
+    c(FALSE, utils::head(estimate, -1) %in% 0)
+  estimate[idle] <- se[idle] <- NA
+  perfect <- which(limits$parameter == "correlation" & abs(estimate) > 1 - 1e-7)
+  estimate[perfect] <- sign(estimate[perfect])
+  sampling_figures(estimate, se, frame, tails)
 }
 
 # A variance plus the noise that hides it is about a multiple of a chi-squared variable.
 sampling_figures <- function(estimate, se, frame, tails) {
   limits <- component_limits(frame)
   ends <- estimate + outer(se, stats::qnorm(tails))
-  variances <- seq_along(limits$df)
-  df <- limits$df
+  variances <- which(limits$parameter == "variance")
+  df <- limits$df[variances]
   total <- se[variances] * sqrt(df / 2)
   # Where only sampled neighbours inform it, the estimate itself is the total.
   df <- ifelse(total < estimate[variances] & total > 0, 2 * (estimate / se)[variances]^2, df)
@@ -116,7 +155,9 @@ component_figures.areawise_correlated_hb <- function(fit, tails) {
   mean <- drop(values %*% fit$rule$weight)
   figures <- cbind(mean, sqrt((values - mean)^2 %*% fit$rule$weight))
   if (!has_bounded_prior(fit$frame)) {
-    moments <- pmin(c(group_moments(fit), 2), fit$settings$variance_moments)
+    limits <- component_limits(fit$frame)
+    moments <- ifelse(limits$parameter == "variance", fit$settings$variance_moments, 2)
+    moments[limits$shared] <- pmin(moments[limits$shared], group_moments(fit))
     figures[which(moments < 1), 1] <- Inf
     figures[which(moments < 2), 2] <- Inf
   }

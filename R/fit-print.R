@@ -25,6 +25,7 @@ summary.areawise_fit <- function(object, ..., reliability = TRUE) {
     c(
       list(description = describe_fit(object), model_variance = model_variance(object)),
       summary_parts(object), precision_gain(table),
+      if (!is.null(object$frame$long)) list(unit = "row"),
       if (!isFALSE(reliability)) list(reliability = reliability_counts(table, reliability))
     ),
     class = "areawise_summary"
@@ -76,13 +77,14 @@ describe_gain <- function(summary) {
     return(character())
   }
   ratio <- summary$precision["MSE / direct variance", "Median"]
+  unit <- summary$unit %||% "area"
   c(
     "",
     sprintf(
       "The MSE is below the direct variance in %s of %s.",
-      format_count(summary$improved[["areas"]]), count_of(summary$improved[["of"]], "area")
+      format_count(summary$improved[["areas"]]), count_of(summary$improved[["of"]], unit)
     ),
-    sprintf("In the median area, that is worth %s times the sample.", format_number(1 / ratio, 3))
+    sprintf("In the median %s, that is worth %s times the sample.", unit, format_number(1 / ratio, 3))
   )
 }
 
@@ -100,6 +102,18 @@ print.areawise_fit <- function(x, digits = 4, ...) {
   }
   cat("\nUse predict() for the area table and summary() for details.\n")
   invisible(x)
+}
+
+describe_rows <- function(frame) {
+  if (is.null(frame$long)) {
+    return(c(Areas = describe_areas(frame)))
+  }
+  c(
+    Areas = format_count(length(unique(area_ids(frame)))),
+    Periods = if (has_time(frame)) describe_periods(frame),
+    Outcomes = if (has_outcomes(frame)) list_values(outcome_names(frame), quote = ""),
+    Rows = describe_areas(frame)
+  )
 }
 
 describe_areas <- function(frame) {

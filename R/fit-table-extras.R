@@ -24,7 +24,7 @@ posterior_columns <- function(fit, ranks, threshold, level, seed) {
   columns
 }
 
-# Kept columns follow `area`. The table's own keep their names.
+# Kept columns follow `area` and any period or outcome. The table's own keep their names.
 with_kept_columns <- function(table, kept, data) {
   if (length(kept) == 0) {
     return(table)
@@ -34,7 +34,8 @@ with_kept_columns <- function(table, kept, data) {
   clashes <- kept %in% names(table)
   labels <- make.unique(c(names(table), kept[!clashes], sprintf("%s_data", kept[clashes])))
   names(columns)[clashes] <- utils::tail(labels, sum(clashes))
-  do.call(new_table, c(as.list(table)[1], columns, as.list(table)[-1]))
+  keys <- seq_len(match("direct", names(table)) - 1)
+  do.call(new_table, c(as.list(table)[keys], columns, as.list(table)[-keys]))
 }
 
 kept_names <- function(quosure, data) {

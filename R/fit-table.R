@@ -6,7 +6,7 @@
 #' @param object,x A model fitted by areawise.
 #' @param newdata A data frame of covariates, or `NULL` for the fitted areas. An id that was fitted
 #'   keeps its area effect; any other area gets the synthetic (regression) estimate. Direct
-#'   estimates in `newdata` are not read.
+#'   estimates in `newdata` are not read. With `time`, it may have other periods.
 #' @param level A number: the coverage of the intervals.
 #' @param area The column of ids in `newdata`, if it is not the one that the fit used.
 #' @param reliability `TRUE` to add the column `reliability`, or two numbers to set its limits too:
@@ -15,7 +15,8 @@
 #' @param keep Columns of the data, or of `newdata`, to carry into the table: names, bare or as
 #'   strings, as in `c(state, label = name)` or `state:name`, or `TRUE` for all. One that is named
 #'   like a column of the table gets the suffix `_data`.
-#' @param ranks A flag: add the results of [area_ranks()], among the rows of this table?
+#' @param ranks A flag: add the results of [area_ranks()], among the rows of this table, in each period
+#'   or outcome?
 #' @param threshold A numeric vector, to add the results of [exceedance()].
 #' @param seed A whole number, for the intervals of `ranks`.
 #' @param row.names,optional,stringsAsFactors As in [as.data.frame()] for a data frame.
@@ -25,6 +26,7 @@
 #' | Column | Meaning |
 #' |---|---|
 #' | `area` | The id; without one, the row name or number |
+#' | `time` or `outcome` | In [long data][areawise-time], the row's period or outcome |
 #' | `direct`, `direct_se` | The direct estimate and the standard error that the fit used |
 #' | `estimate`, `mse`, `se` | The model estimate, its mean squared error and the root of that |
 #' | `cv` | `se / abs(estimate)`; `NA` if the estimate is zero |
@@ -72,12 +74,12 @@ area_table <- function(frame, estimates) {
   se <- sqrt(estimates$mse)
   cv <- se / abs(estimates$estimate)
   if (!is.finite(sum(cv))) cv[!is.finite(cv)] <- NA
-  table <- new_table(
-    area = frame$area, direct = frame$direct, direct_se = frame$direct_se,
+  table <- do.call(new_table, c(row_keys(frame), list(
+    direct = frame$direct, direct_se = frame$direct_se,
     estimate = estimates$estimate, mse = estimates$mse, se = se, cv = cv,
     lower = estimates$lower, upper = estimates$upper, shrinkage = estimates$shrinkage,
     sampled = frame$sampled
-  )
+  )))
   for (name in c("median", "n_eff", "df")) {
     if (!is.null(estimates[[name]])) table[[name]] <- estimates[[name]]
   }

@@ -1,19 +1,33 @@
 design_basis <- function(frame) {
-  sample <- fitted_sample(frame)
-  basis <- numerically(cpp_orthogonalise(sample, attr(frame$terms, "intercept") == 1))
+  basis <- orthogonal_basis(frame, attr(frame$terms, "intercept") == 1)
   rank <- ncol(basis$rotation)
   if (rank >= length(frame$used)) {
     check_enough_areas(frame, ncol(frame$x) + 1, count_of(ncol(frame$x), "coefficient"))
   }
-  if (length(basis$aliased) > 0) {
-    basis$spread <- apply(sample$x, 2, function(column) diff(range(column)))
+  dropped <- basis$aliased
+  if (length(dropped) > 0) {
+    x <- fitted_sample(frame)$x
+    basis$spread <- apply(x, 2, function(column) diff(range(column)))
+    # A covariate of zero is how one outcome goes without it.
+    if (has_outcomes(frame)) dropped <- dropped[colSums(x[, dropped, drop = FALSE] != 0) > 0]
+  }
+  if (length(dropped) > 0) {
     warn_areawise(
-      "collinear",
-      sprintf("Dropped as collinear: %s.", list_names(colnames(frame$x)[basis$aliased])),
-      "Their coefficients are NA. Remove them from the formula."
+      "collinear", sprintf("Dropped as collinear: %s.", list_names(colnames(frame$x)[dropped])),
+      c(
+        "Their coefficients are NA. Remove them from the formula.",
+        if (has_outcomes(frame)) "Each outcome has coefficients of its own already."
+      )
     )
   }
   basis
+}
+
+orthogonal_basis <- function(frame, intercept) {
+  if (has_outcomes(frame)) {
+    return(outcome_basis(frame, intercept))
+  }
+  numerically(cpp_orthogonalise(fitted_sample(frame), intercept))
 }
 
 design_rank <- function(frame) ncol(frame$basis$rotation)
@@ -25,10 +39,15 @@ in_basis <- function(x, basis) (x - rep(basis$centre, each = nrow(x))) %*% basis
 
 # The matrix that takes coefficients in the basis to those of the formula.
 coefficient_map <- function(frame) {
-  map <- frame$basis$rotation
-  if (nrow(map) > 0) map[1, ] <- map[1, ] - drop(frame$basis$centre %*% map)
+  map <- without_centring(frame$basis$rotation, frame$basis)
   map[frame$basis$aliased, ] <- NA
   rownames(map) <- colnames(frame$x)
+  map
+}
+
+# A matrix that acts on the centred design, made to act on the design itself.
+without_centring <- function(map, basis) {
+  if (nrow(map) > 0) map[1, ] <- map[1, ] - drop(basis$centre %*% map)
   map
 }
 

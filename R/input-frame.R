@@ -4,11 +4,11 @@
 #   y, variance                        on the model's scale, less the offset; NA outside the fit
 # and `used`, the rows in the fit, and `unavailable`, the rows that cannot be estimated.
 # A binomial or Poisson model adds `size`, the effective sample sizes. `response_for` takes a result
-# of resolve_precision() and returns a response_model().
+# of resolve_precision() and returns a response_model(). For long data, see input-long.R.
 area_frame <- function(formula, data, columns, moe_level, zero_variance, response_for) {
   formula <- check_formula(formula)
   data <- as_plain_data(data)
-  frame <- identified_frame(data, columns$area)
+  frame <- identified_frame(data, columns$area, columns[c("time", "outcome")])
   area <- frame$area
   frame$data <- with_named_vectors(data, formula, area)
   variables <- checked_variables(formula, frame$data, area)
@@ -21,22 +21,26 @@ area_frame <- function(formula, data, columns, moe_level, zero_variance, respons
   if (is.finite(range[2])) direct <- without_rounding(direct, response$per)
   precision <- with_smoothed_errors(precision, direct, response, zero_variance)
   precision <- with_rate_errors(precision, direct, response, names(variables)[1], area)
-  precision <- without_rounded_zeros(precision, direct, response)
+  respond <- function(direct, precision, area) {
+    precision <- without_rounded_zeros(precision, direct, response)
+    scaled <- scaled_response(direct, precision, response, area, zero_variance)
+    check_rate_units(direct, scaled$direct_se, response$per, precision$form, area)
+    scaled
+  }
   frame <- c(
     frame,
     list(
       direct = direct, response = response, range = range,
       precision_source = precision_source(precision)
     ),
-    scaled_response(direct, precision, response, area, zero_variance)
+    response_by_outcome(frame, direct, precision, formula[[2]], respond)
   )
-  check_rate_units(direct, frame$direct_se, response$per, precision$form, area)
   if (!is.null(precision$df)) {
     frame$variance_df <- check_variance_df(precision$df, "vardir_df", frame$variance > 0, area)
   }
   frame <- add_design(frame, variables)
   warn_if_censored(frame)
-  frame
+  with_error_correlation(frame, columns$error_correlation)
 }
 
 direct_estimate_column <- function(variables, ids) {
@@ -60,7 +64,7 @@ add_design <- function(frame, variables) {
   plain <- isTRUE(attr(variables, "plain"))
   frame$levels <- if (plain) list() else fitted_levels(covariates, frame$used)
   variables <- apply_levels(variables, frame$levels, frame$area, incomplete)
-  frame$x <- design_matrix(frame$terms, variables)
+  frame$x <- outcome_design(design_matrix(frame$terms, variables), frame)
   frame$offset <- if (!is.null(attr(frame$terms, "offset"))) model_offset(variables)
   if (!is.null(frame$offset)) frame$y <- frame$y - frame$offset
   frame$basis <- design_basis(frame)
@@ -76,8 +80,9 @@ check_enough_areas <- function(frame, needed, purpose, remedy = NULL) {
     stop_areawise(
       "too_few_areas",
       sprintf(
-        "At least %s needed for %s; the data have %s.",
+        "At least %s needed for %s; %s %s.",
         count_of(needed, "sampled area is", "sampled areas are"), purpose,
+        if (is.null(frame$outcome)) "the data have" else paste(list_values(frame$outcome), "has"),
         format_count(length(frame$used))
       ),
       remedy %||%

@@ -15,24 +15,50 @@ area_groups <- function(quosure, frame, needed = seq_along(frame$area), class = 
   structure(factor(as_text(values), as_text(distinct)), values = distinct)
 }
 
-group_values <- function(group, levels) attr(group, "values")[match(levels, levels(group))]
+# The cells that a `group`, or NULL, makes with the layers of long data: a factor, or NULL if there
+# are neither. Its attribute `keys` has each level's `group` and its `time` or `outcome`.
+within_layers <- function(group, frame) {
+  layer <- row_layers(frame)
+  parts <- Filter(Negate(is.null), list(group, layer))
+  names(parts) <- c(if (!is.null(group)) "group", frame$long$kind)
+  if (length(parts) < 2) {
+    return(if (length(parts) == 1) structure(parts[[1]], keys = lapply(parts, attr, "values")))
+  }
+  code <- as.integer(layer) + as.double(nlevels(layer)) * as.integer(group)
+  first <- match(sort(unique(code)), code)
+  keys <- lapply(parts, function(part) attr(part, "values")[part[first]])
+  labels <- paste(group[first], layer[first], sep = ":")
+  structure(match(code, code[first]), levels = labels, class = "factor", keys = keys)
+}
 
-# The `sets` of a posterior's rows that `by` makes, and each set's `group`, which is NULL without
-# it.
+cell_keys <- function(cell, labels) lapply(attr(cell, "keys"), `[`, match(labels, levels(cell)))
+
+# The cells of the layers in which some row is `wanted`. Other rows have none.
+in_layers <- function(cell, frame, wanted) {
+  kept <- frame$long$index %in% frame$long$index[wanted]
+  if (all(kept) || !any(kept)) {
+    return(cell)
+  }
+  labels <- levels(droplevels(cell[kept]))
+  structure(factor(cell, labels), keys = cell_keys(cell, labels))
+}
+
+# The `sets` of a posterior's rows that `by` and the layers make. Unless there is only the one set of
+# all, each has a label in `group`, and `keys`.
 posterior_sets <- function(quosure, frame) {
   rows <- available_rows(frame)
-  group <- area_groups(quosure, frame, rows)
-  if (is.null(group)) {
+  cell <- within_layers(area_groups(quosure, frame, rows), frame)
+  if (is.null(cell)) {
     return(list(sets = list(seq_along(rows))))
   }
-  sets <- split(seq_along(rows), group[rows], drop = TRUE)
-  list(sets = unname(sets), group = group_values(group, names(sets)), by = group)
+  sets <- split(seq_along(rows), cell[rows], drop = TRUE)
+  list(sets = unname(sets), group = names(sets), keys = cell_keys(cell, names(sets)), by = cell)
 }
 
 # Each set's input rows, those without an estimate included.
 input_rows <- function(grouping, frame) {
   rows <- seq_along(frame$area)
-  if (is.null(grouping$by)) list(rows) else split(rows, grouping$by)[as_text(grouping$group)]
+  if (is.null(grouping$by)) list(rows) else split(rows, grouping$by)[grouping$group]
 }
 
 # One list of columns from one for each set.
@@ -42,10 +68,10 @@ stack_sets <- function(tables) {
   })
 }
 
-# The same for tables of one length, as a data frame headed by `group` if there is any.
+# The same for tables of one length, as a data frame headed by any keys.
 bind_sets <- function(tables, grouping) {
-  group <- rep(grouping$group, each = length(tables[[1]][[1]]))
-  do.call(new_table, c(if (!is.null(group)) list(group = group), stack_sets(tables)))
+  keys <- lapply(grouping$keys, rep, each = length(tables[[1]][[1]]))
+  do.call(new_table, c(keys, stack_sets(tables)))
 }
 
 area_weights <- function(quosure, frame, name) {

@@ -6,6 +6,7 @@ in_area_order <- function(values, name, ids, data) {
     return(values)
   }
   labels <- plain_names(labels)
+  ids <- named_ids(ids, labels)
   if (are_row_labels(labels, name, ids, data) || name_other_things(labels, ids, data)) {
     return(values)
   }
@@ -19,10 +20,16 @@ in_area_order <- function(values, name, ids, data) {
   if (any(unmatched)) {
     stop_areas(
       "unmatched_areas", sprintf("`%s` is named by area, but has no single value for %%s.", name),
-      ids[unmatched], "If its names are not area ids, remove them with `unname()`."
+      unique(ids[unmatched]), "If its names are not area ids, remove them with `unname()`."
     )
   }
   values[position]
+}
+
+# In long data, one value for each area serves all its rows.
+named_ids <- function(ids, labels) {
+  areas <- attr(ids, "ids")
+  if (is.null(areas) || anyDuplicated(labels) > 0 || any(labels %in% ids)) ids else areas
 }
 
 # The data, with any such vector that the formula uses and that is in another order.
@@ -31,7 +38,7 @@ with_named_vectors <- function(data, formula, ids) {
   outside <- outside[!outside %in% names(data)]
   for (name in if (length(outside) > 0) intersect(outside, unindexed_names(formula))) {
     values <- get0(name, environment(formula) %||% globalenv())
-    if (!is.atomic(values) || NCOL(values) != 1 || NROW(values) < length(ids)) next
+    if (!is.atomic(values) || NCOL(values) != 1 || NROW(values) < length(unique(attr(ids, "ids") %||% ids))) next
     ordered <- in_area_order(values, name, ids, data)
     if (!identical(names(ordered), names(drop(values)))) data[[name]] <- unname(ordered)
   }

@@ -2,12 +2,16 @@
 # `position` says where they stand in the fit.
 matched_frame <- function(frame, newdata, area) {
   newdata <- as_plain_data(newdata, "newdata")
-  ids <- new_area_ids(frame, newdata, area)
   frame$fitted_range <- apparent_range(frame)
-  frame[c("data", "area", "position")] <- list(newdata, ids$values, ids$position)
+  if (is.null(frame$long)) {
+    ids <- new_area_ids(frame, newdata, area)
+    frame[c("data", "area", "position")] <- list(newdata, ids$values, ids$position)
+  } else {
+    frame <- new_long_frame(frame, newdata, area)
+  }
   fields <- intersect(per_area_fields, names(frame))
-  frame[fields] <- lapply(frame[fields], `[`, ids$position)
-  frame$sampled[is.na(ids$position)] <- FALSE
+  frame[fields] <- lapply(frame[fields], `[`, frame$position)
+  frame$sampled[is.na(frame$position)] <- FALSE
   frame
 }
 
@@ -15,7 +19,8 @@ matched_frame <- function(frame, newdata, area) {
 new_area_frame <- function(frame, newdata, area) {
   new <- matched_frame(frame, newdata, area)
   variables <- new_variables(frame, new$data, new$area, excused_rows(new))
-  new$new_x <- design_matrix(attr(variables, "terms"), variables, attr(frame$x, "contrasts"))
+  x <- design_matrix(attr(variables, "terms"), variables, attr(frame$x, "contrasts"))
+  new$new_x <- outcome_design(x, new)
   new$offset <- if (!is.null(frame$offset)) model_offset(variables)
   new$used <- which(!is.na(new$variance))
   new$x <- new$new_x
@@ -34,7 +39,7 @@ area_column <- function(frame, data, area) {
     return(area)
   }
   scope <- attr(frame$terms, ".Environment") %||% globalenv()
-  same_column <- names(Filter(function(column) identical(column, frame$area), frame$data))
+  same_column <- names(Filter(function(column) identical(column, area_ids(frame)), frame$data))
   for (source in c(frame$area_source, lapply(same_column, as.symbol))) {
     quosure <- rlang::new_quosure(source, scope)
     if (all(all.vars(source) %in% names(data)) && gives_ids_by_row(quosure, frame)) {
@@ -48,15 +53,14 @@ area_column <- function(frame, data, area) {
 gives_ids_by_row <- function(quosure, frame) {
   last <- length(frame$area)
   id <- rlang::eval_tidy(quosure, frame$data[last, , drop = FALSE])
-  identical(as_text(id), as_text(frame$area[last]))
+  identical(as_text(id), as_text(area_ids(frame)[last]))
 }
 
 new_area_ids <- function(frame, newdata, area) {
   ids <- resolve_ids(area_column(frame, newdata, area), newdata)
   if (frame$has_ids && (ids$given || is.character(ids$values))) {
     position <- match_ids(ids$values, frame$area, c("`newdata`", "the fit"))
-    mapped <- if (!is.null(frame$effects)) comparable_text(ids$values) %in% area_effect(frame)$ids
-    if (all(is.na(position)) && !any(mapped)) inform_all_new(ids$values, frame$area)
+    if (all(is.na(position))) inform_if_all_new(ids$values, frame)
     return(list(values = ids$values, position = position))
   }
   inform_areawise(
@@ -66,12 +70,15 @@ new_area_ids <- function(frame, newdata, area) {
   list(values = ids$values, position = rep(NA_integer_, nrow(newdata)))
 }
 
-inform_all_new <- function(ids, known) {
+inform_if_all_new <- function(ids, frame) {
+  if (!is.null(frame$effects) && any(comparable_text(ids) %in% area_effect(frame)$ids)) {
+    return(invisible())
+  }
   inform_areawise(
     "new_areas", "No id in `newdata` is among the fit's, so every row is a new, unsampled area.",
     sprintf(
       "It has ids like %s, and the fit like %s. If they are the same areas, check `area`.",
-      list_values(ids[1]), list_values(known[1])
+      list_values(ids[1]), list_values(area_ids(frame)[1])
     )
   )
 }

@@ -51,12 +51,13 @@ glance.areawise_fit <- function(x, ...) {
   warn_ignored_dots(...)
   fit <- root_fit(check_format(x))
   figures <- list(
-    model.variance = fit$parameters$model_variance, icc = fit$parameters$icc,
+    model.variance = if (!has_outcomes(fit$frame)) fit$parameters$model_variance,
+    icc = fit$parameters$icc,
     median.cv = stats::median(predict(x)$cv, na.rm = TRUE)
   )
   figures <- c(
     figures, broom_columns(fit, "model"),
-    n.areas = length(fit$frame$area), nobs = length(fit$frame$used)
+    n.areas = length(unique(area_ids(fit$frame))), nobs = length(fit$frame$used)
   )
   as_tidy(do.call(new_table, Filter(length, figures)))
 }

@@ -5,6 +5,7 @@
 #'
 #' | `type` | Shows |
 #' |---|---|
+#' | `"trends"` | With `time`, some areas' estimates and intervals over the periods |
 #' | `"estimates"` | Model against direct estimates |
 #' | `"intervals"` | Each area's interval, in order; areas are named up to 60 |
 #' | `"cv"` | The CV of the model estimate against that of the direct one |
@@ -16,10 +17,13 @@
 #' | `"map"` | A column of the area table on `map`; needs the sf package |
 #'
 #' @param x,object A model fitted by areawise.
-#' @param type A string. By default `"map"` if `map` is given, `"distribution"` for an ensemble, and
-#'   otherwise `"estimates"`.
+#' @param type A string. By default `"map"` if `map` is given, `"distribution"` for an ensemble,
+#'   `"trends"` with `time`, and otherwise `"estimates"`.
 #' @param ... Options of the type: `level` for intervals, the distribution and ranks, and any other
-#'   argument of the function behind it; `variables`, a character vector, for traces.
+#'   argument of the function behind it; `variables`, a character vector, for traces; `areas`, a
+#'   vector of ids, for trends, which by default show 12 areas from the lowest to the highest; and
+#'   `time` or `outcome`, a vector of those to show, for estimates, intervals, CVs and maps. A map
+#'   shows one outcome, by default the first.
 #' @param map An sf object with one row per area. Unmatched ids on either side are named in a
 #'   warning.
 #' @param area The column of ids in `map`, if it is not named as in the fit.
@@ -51,9 +55,9 @@ plot.areawise_fit <- function(x, type = NULL, ..., map = NULL, area = NULL, fill
 #' @exportS3Method ggplot2::autoplot
 autoplot.areawise_fit <- function(object, ...) plot(object, ...)
 
-plot_estimates <- function(fit, ...) {
+plot_estimates <- function(fit, ..., time = NULL, outcome = NULL) {
   check_dots_empty(...)
-  table <- predict(fit)
+  table <- in_chosen_layers(predict(fit), fit$frame, time, outcome)
   table <- table[which(table$sampled), ]
   new_plot(table, x = .data$direct, y = .data$estimate) +
     reference_line() +
@@ -62,12 +66,13 @@ plot_estimates <- function(fit, ...) {
       "Weight on direct", end = 0.9, limits = range(0, 1, table$shrinkage, na.rm = TRUE),
       breaks = 0:2 / 2
     ) +
+    outcome_facets(table) +
     ggplot2::labs(x = "Direct estimate", y = "Model estimate")
 }
 
-plot_intervals <- function(fit, ..., level = 0.95) {
+plot_intervals <- function(fit, ..., level = 0.95, time = NULL, outcome = NULL) {
   check_dots_empty(...)
-  table <- predict(fit, level = level)
+  table <- in_chosen_layers(predict(fit, level = level), fit$frame, time, outcome)
   table$value <- table$estimate
   few <- nrow(table) <= 300
   plot <- ordered_area_plot(
@@ -80,9 +85,9 @@ plot_intervals <- function(fit, ..., level = 0.95) {
   if (few) plot + crosses else plot
 }
 
-plot_cv <- function(fit, ...) {
+plot_cv <- function(fit, ..., time = NULL, outcome = NULL) {
   check_dots_empty(...)
-  table <- predict(fit)
+  table <- in_chosen_layers(predict(fit), fit$frame, time, outcome)
   table$direct_cv <- table$direct_se / abs(table$direct)
   table <- table[which(is_positive(table$direct_cv) & is_positive(table$cv)), ]
   new_plot(table, x = 100 * .data$direct_cv, y = 100 * .data$cv) +
@@ -90,12 +95,14 @@ plot_cv <- function(fit, ...) {
     point_layer(nrow(table), colour = okabe_ito[["blue"]]) +
     ggplot2::scale_x_log10("CV of the direct estimate, %") +
     ggplot2::scale_y_log10("CV of the model estimate, %") +
+    outcome_facets(table) +
     ggplot2::labs(caption = "Areas below the line have gained precision")
 }
 
 #' @export
 fit_plots.areawise_fit <- function(fit) {
-  list(
+  c(
+    trends = if (has_time(fit$frame)) plot_trends,
     estimates = plot_estimates, intervals = plot_intervals, cv = plot_cv,
     residuals = function(fit, ...) plot(diagnose(fit, ...)),
     distribution = function(fit, ...) plot(area_distribution(fit, ...)),

@@ -1,11 +1,17 @@
-plot_map <- function(fit, map, area, fill, ...) {
+plot_map <- function(fit, map, area, fill, ..., time = NULL, outcome = NULL) {
   check_dots_empty(...)
   check_installed("sf", "for maps")
   if (!inherits(map, "sf")) stop_argument("map", "an sf object with one row per area", map)
+  frame <- fit$frame
+  # One scale of colours cannot serve two units.
+  if (has_outcomes(frame) && length(outcome) > 1) stop_argument("outcome", "one outcome", outcome)
   table <- predict(fit, reliability = TRUE)
-  fill <- check_choice(fill, "fill", setdiff(names(table), "area"))
-  rows <- map_rows(fit$frame, as_plain_data(map, "map"), area)
-  shapes <- sf::st_sf(table[rows, ], geometry = sf::st_geometry(map))
+  table <- in_chosen_layers(table, frame, time, outcome %||% outcome_names(frame)[1])
+  fill <- check_choice(fill, "fill", setdiff(names(table), names(row_keys(frame))))
+  areas <- one_row_per_area(frame)
+  ids <- areas$area[map_rows(areas, as_plain_data(map, "map"), area)]
+  table <- rows_by_shape(table, ids)
+  shapes <- sf::st_sf(table, geometry = sf::st_geometry(map)[rep_len(seq_along(ids), nrow(table))])
   scale <- if (is.numeric(table[[fill]])) {
     ggplot2::scale_fill_viridis_c
   } else {
@@ -14,7 +20,19 @@ plot_map <- function(fit, map, area, fill, ...) {
   ggplot2::ggplot(shapes, ggplot2::aes(fill = .data[[fill]])) +
     ggplot2::geom_sf(colour = if (nrow(map) > 500) NA else "white", linewidth = 0.1) +
     scale(fill, na.value = "grey80") +
+    group_facets(table, "fixed") +
     ggplot2::theme_void()
+}
+
+# A row for each of the shapes' `ids`, in each period or outcome.
+rows_by_shape <- function(table, ids) {
+  kind <- group_column(table)
+  layers <- if (length(kind) > 0) split(table, table[[kind]], drop = TRUE) else list(table)
+  do.call(rbind, lapply(layers, function(layer) {
+    rows <- layer[match(ids, layer$area), ]
+    for (name in kind) rows[[name]] <- layer[[name]][1]
+    rows
+  }))
 }
 
 # The row of the fit for each shape.

@@ -1,7 +1,7 @@
 #' Plot a result
 #'
 #' `plot()` and `ggplot2::autoplot()` return a ggplot for the results of [diagnose()],
-#' [area_distribution()], [area_ranks()], [exceedance()], [area_spread()], [compare_fits()],
+#' [area_distribution()], [area_ranks()], [exceedance()], [area_spread()], [area_changes()], [compare_fits()],
 #' [simulate_range_bias()] and [variance_sensitivity()]. Both need the ggplot2 package.
 #'
 #' @param x The result.
@@ -31,8 +31,13 @@ plot_diagnosis <- function(diagnosis) {
   areas$score <- stats::qnorm(stats::ppoints(nrow(areas)))[rank(
     areas$residual, ties.method = "first"
   )]
-  areas$label <- ifelse(areas$area %in% utils::head(diagnosis$outliers, 5), as_text(areas$area), NA)
+  labels <- row_labels(areas)
+  areas$label <- ifelse(labels %in% as_text(utils::head(diagnosis$outliers, 5)), labels, NA)
+  if (!is.null(areas$outcome)) {
+    areas$synthetic <- stats::ave(areas$synthetic, areas$outcome, FUN = function(x) rank(x) / length(x))
+  }
   panels <- c(`Against normal quantiles` = "score", `Against the regression` = "synthetic")
+  if (!is.null(areas$outcome)) names(panels)[2] <- "Against the regression's rank in each outcome"
   points <- stack_columns(areas, panels, c("residual", "label"))
   lines <- new_table(series = factor(names(panels), names(panels)), slope = 1:0)
   new_plot(points, .data$value, .data$residual) +
@@ -68,12 +73,6 @@ plot_distribution <- function(table) {
     ggplot2::labs(x = "Value", y = share_label(table), linetype = NULL)
 }
 
-group_column <- function(table) intersect("group", names(table))
-
-group_facets <- function(table, ...) {
-  if (length(group_column(table)) > 0) ggplot2::facet_wrap("group", ...)
-}
-
 plot_spread <- function(table) {
   table <- table[table$statistic != "variance", ]
   table$statistic <- sub("imum$", "", table$statistic)
@@ -104,17 +103,18 @@ plot_exceedance <- function(table) {
     ggplot2::geom_line(
       colour = okabe_ito[["blue"]], alpha = min(0.8, 8 / sqrt(nrow(table))), na.rm = TRUE
     ) +
+    group_facets(table) +
     ggplot2::labs(x = "Threshold", y = "Each area's probability of exceeding it")
 }
 
 plot_comparison <- function(table) {
   columns <- grep("^estimate_", names(table), value = TRUE)
   names(columns) <- sub("^estimate_", "", columns)
-  points <- stack_columns(table, columns[-1], columns[[1]])
+  points <- stack_columns(table, columns[-1], c(columns[[1]], group_column(table)))
   new_plot(points, .data[[columns[[1]]]], .data$value) +
     reference_line() +
     point_layer(nrow(table), colour = okabe_ito[["blue"]]) +
-    ggplot2::facet_wrap("series") +
+    (if (is.null(table$outcome)) ggplot2::facet_wrap("series") else ggplot2::facet_wrap(c("outcome", "series"), scales = "free")) +
     ggplot2::labs(
       x = sprintf("Estimate of %s", names(columns)[1]), y = "Estimate of the panel's fit"
     )
@@ -127,7 +127,13 @@ result_plots <- list(
   areawise_sensitivity = plot_sensitivity,
   areawise_ranks = function(table) {
     table$value <- table$expected_rank
-    ordered_area_plot(table, "Expected rank and interval (1 is the smallest)") +
-      group_facets(table, scales = "free")
+    ordered_area_plot(table, "Expected rank and interval (1 is the smallest)")
+  },
+  areawise_changes = function(table) {
+    periods <- attr(table, "periods")
+    table$value <- table$estimate
+    label <- if (is.null(periods)) "Change" else sprintf("Change from %s to %s", periods[1], periods[2])
+    ordered_area_plot(table, paste0(label, ", with its interval")) +
+      ggplot2::geom_vline(xintercept = 0, colour = "grey45", linetype = 2)
   }
 )

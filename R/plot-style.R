@@ -36,6 +36,18 @@ stack_columns <- function(table, columns, keep) {
   do.call(new_table, stacked)
 }
 
+# The columns whose values must not share a panel.
+group_column <- function(table) intersect(c("group", names(layer_nouns)), names(table))
+
+# Outcomes have units of their own.
+group_facets <- function(table, scales = if (is.null(table$outcome)) "fixed" else "free_x") {
+  if (length(group_column(table)) > 0) ggplot2::facet_wrap(group_column(table), scales = scales)
+}
+
+outcome_facets <- function(table) {
+  if (!is.null(table$outcome)) ggplot2::facet_wrap("outcome", scales = "free")
+}
+
 # Areas in the order of `value`, named on the axis while the names fit.
 ordered_area_plot <- function(table, label, caption = NULL) {
   table <- table[!is.na(table$value), ]
@@ -49,9 +61,11 @@ ordered_area_plot <- function(table, label, caption = NULL) {
       colour = okabe_ito[["sky"]], linewidth = if (named) 0.6 else 0.15
     )
   }
-  plot <- plot + point_layer(nrow(table), colour = okabe_ito[["blue"]])
+  plot <- plot + point_layer(nrow(table), colour = okabe_ito[["blue"]]) +
+    group_facets(table, if (is.null(table$time)) "free" else "free_y")
   if (!named) {
-    return(plot)
+    # The positions run on from panel to panel.
+    return(plot + if (length(group_column(table)) > 0) ggplot2::scale_y_continuous(breaks = NULL))
   }
   plot +
     ggplot2::scale_y_continuous(

@@ -38,23 +38,53 @@ normal_field <- function(fit, variance, rule, with_beta) {
   )
 }
 
-# Three Gauss-Hermite points along each axis of the estimates' covariance, kept within their limits.
+# Nodes with the covariance of the estimates, kept within their limits.
 theta_nodes <- function(fit, model) {
   theta <- fit$parameters$theta
   covariance <- fit$parameters$bounded_covariance
   free <- which(diag(covariance) > 0)
   axes <- eigen(stats::cov2cor(covariance[free, free, drop = FALSE]), symmetric = TRUE)
   root <- axes$vectors * sqrt(outer(diag(covariance)[free], pmax(axes$values, 0)))
-  steps <- t(expand.grid(rep(list(-1:1), length(free))))
-  nodes <- matrix(theta, length(theta), ncol(steps))
-  nodes[free, ] <- nodes[free, ] + sqrt(3) * root %*% steps
-  variances <- seq_along(model$effects)
-  nodes[variances, ] <- pmax(nodes[variances, ], model$least_variance)
-  range <- correlation_of(fit$frame)$range
-  if (!is.null(range)) {
-    # At its limit, an effect's variance can be unbounded.
-    inner <- theta[-variances] + c(if (range[1] == 0) 1 else 0.9, 0.9) * (range - theta[-variances])
-    nodes[-variances, ] <- pmin(pmax(nodes[-variances, ], inner[1]), inner[2])
+  rule <- normal_rule(length(free))
+  nodes <- matrix(theta, length(theta), length(rule$weight))
+  nodes[free, ] <- nodes[free, ] + root %*% rule$scores
+  within <- if (has_outcomes(fit$frame)) within_cone else within_ranges
+  list(parameters = within(nodes, model$least_variance, fit), weight = rule$weight)
+}
+
+# For a standard normal: three Gauss-Hermite points on each of a few axes or, on many, the centre and
+# Stroud's points of degree three, none of which is far out on any one axis.
+normal_rule <- function(dimensions) {
+  if (dimensions <= 3) {
+    steps <- t(expand.grid(rep(list(-1:1), dimensions)))
+    return(list(scores = sqrt(3) * steps, weight = 4^colSums(steps == 0) / 6^dimensions))
   }
-  list(parameters = nodes, weight = 4^colSums(steps == 0) / 6^length(free))
+  axis <- seq_len(dimensions)
+  angles <- outer(axis - 1 + axis %% 2, seq_len(2 * dimensions)) / dimensions
+  waves <- cospi(angles - (1 - axis %% 2) / 2)
+  weight <- c(2, rep(1, 2 * dimensions)) / (2 * dimensions + 2)
+  list(scores = cbind(0, waves / sqrt(drop(waves^2 %*% weight[-1]))), weight = weight)
+}
+
+within_ranges <- function(nodes, least, fit) {
+  variances <- seq_along(least)
+  nodes[variances, ] <- pmax(nodes[variances, ], least)
+  place <- length(least)
+  for (correlation in correlations_of(fit$frame)) {
+    place <- place + 1
+    range <- correlation$range
+    estimate <- fit$parameters$theta[place]
+    # At its limit, an effect's variance can be unbounded.
+    inner <- estimate + c(if (range[1] == 0) 1 else 0.9, 0.9) * (range - estimate)
+    nodes[place, ] <- pmin(pmax(nodes[place, ], inner[1]), inner[2])
+  }
+  nodes
+}
+
+within_cone <- function(nodes, least, fit) {
+  unit <- sqrt(outer(least, least))
+  apply(nodes, 2, function(theta) {
+    axes <- eigen(unpack_covariance(theta, length(least)) / unit, symmetric = TRUE)
+    pack_covariance(unit * axes$vectors %*% (pmax(axes$values, 1) * t(axes$vectors)))
+  })
 }

@@ -74,7 +74,7 @@ node_moments <- function(mixture, scale) {
 }
 
 # Up to this many areas times nodes, every node's own covariance counts. With more areas the nodes
-# lie close together, and the correlations of the heaviest serve for all.
+# lie close together, and the correlations of the central one serve for all.
 most_node_areas <- 5e5
 
 # The `field` of posterior-covariance.R.
@@ -89,7 +89,7 @@ posterior_covariance.areawise_field <- function(posterior, variance) {
   within <- rowSums((slopes * mixture$sd)^2)
   nodes <- seq_along(mixture$weight)
   if (length(slopes) > most_node_areas) {
-    nodes <- which.max(mixture$weight)
+    nodes <- central_node(mixture)
     slopes <- cbind(sqrt(within) / pmax(mixture$sd[, nodes], 1e-300))
   }
   model <- mixture$model

@@ -49,7 +49,7 @@ checked_posterior <- function(fit, plug_in = FALSE) {
 }
 
 warn_if_degenerate <- function(fit, plug_in = FALSE) {
-  if (model_variance(fit) == 0) {
+  if (any(model_variance(fit) == 0)) {
     warn_areawise(
       "degenerate_posterior",
       sprintf(

@@ -93,13 +93,13 @@ variance_of_means.areawise_posterior <- function(posterior, sets) {
   over_draws(posterior, sets, 1, means, function(means) stats::var(c(means)))
 }
 
-# The inverse of Cohen's G, at increasing probabilities.
-pooled_quantiles <- function(posterior, probs) UseMethod("pooled_quantiles")
+# The inverse of Cohen's G for one set, at increasing probabilities.
+pooled_quantiles <- function(posterior, probs, set) UseMethod("pooled_quantiles")
 
 # One block is millions of values, or all there are.
 #' @export
-pooled_quantiles.areawise_posterior <- function(posterior, probs) {
-  sorted <- sort.int(posterior$block(1), method = "radix")
+pooled_quantiles.areawise_posterior <- function(posterior, probs, set) {
+  sorted <- sort.int(set_columns(posterior$block(1), set), method = "radix")
   sorted[pmax(ceiling(probs * length(sorted)), 1)]
 }
 

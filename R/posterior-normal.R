@@ -27,8 +27,8 @@ posterior_cdf.areawise_normal <- function(posterior, at) {
 }
 
 #' @export
-pooled_quantiles.areawise_normal <- function(posterior, probs) {
-  to_user_scale(model_scale_quantiles(posterior, probs), posterior)
+pooled_quantiles.areawise_normal <- function(posterior, probs, set) {
+  to_user_scale(model_scale_quantiles(normal_subset(posterior, set), probs), posterior)
 }
 
 model_scale_quantiles <- function(posterior, probs) {

@@ -11,7 +11,8 @@ classed_table <- function(table, class, ...) {
 
 # One row for each set of estimates.
 spread_table <- function(sets) {
-  measure <- function(f) unname(vapply(sets, function(x) f(x[!is.na(x)]), numeric(1)))
+  of_known <- function(x, f) if (all(is.na(x))) NA_real_ else f(x[!is.na(x)])
+  measure <- function(f) unname(vapply(sets, of_known, numeric(1), f))
   new_table(
     estimates = names(sets), minimum = measure(min), maximum = measure(max),
     range = measure(max) - measure(min), variance = measure(stats::var)

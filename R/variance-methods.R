@@ -113,7 +113,7 @@ column_values.areawise_gvf <- function(values, name, ids, data) {
 
 # The smoother's row for each of a fit's areas.
 smoothed_rows <- function(frame, ids, data) {
-  remedy <- "Give the same `area` to `smooth_variances()` and to the fit."
+  remedy <- "Give the same `area`, and any `time`, to `smooth_variances()` and to the fit."
   if (!frame$has_ids || are_row_numbers(ids, data)) {
     if (any(names(data) %in% names(frame$data)) && have_same_rows(data, frame$data)) {
       return(seq_along(ids))

@@ -42,7 +42,7 @@
 #' @inheritParams fay_herriot
 #' @param formula A formula, `variance ~ covariates`, such as `se^2 ~ log(n)`. Writing
 #'   `log(variance)` on the left means the same.
-#' @param data A data frame with one row per area.
+#' @param data A data frame with one row per area, or per area and period.
 #' @param method A string. With `proportion` the default is `"design_effect"` if `n` is given, and
 #'   `"effective_size"` if not.
 #' @param df A numeric column: the degrees of freedom of each variance. Not for `"design_effect"`.
@@ -55,6 +55,8 @@
 #'   the margin's confidence level. For `"effective_size"`, the square of a column with "moe" or
 #'   "margin" in its name is read as a 90% margin, and that of another column as a variance, each
 #'   with a message unless the name says "se" or "sd". The other methods warn of a squared margin.
+#' @param time A column of periods, if the data have a row for each area in each. One curve serves
+#'   them all. Smooth several outcomes one by one.
 #' @param object A result of `smooth_variances()`.
 #' @return An object of class `areawise_gvf`. `fitted()` gives the variances. In its area table
 #'   `direct` is the raw variance, `estimate` the smoothed one, `shrinkage` the weight on the raw
@@ -74,10 +76,10 @@
 smooth_variances <- function(formula, data, ..., area = NULL,
                              method = c("log_linear", "design_effect", "effective_size"), df = NULL,
                              proportion = NULL, n = NULL, replace = c("all", "gaps", "shrink"),
-                             per = 1, moe_level = NULL) {
+                             per = 1, moe_level = NULL, time = NULL) {
   check_dots_empty(...)
   formula <- check_variance_formula(formula)
-  frame <- identified_frame(as_plain_data(data), enquo(area))
+  frame <- identified_frame(as_plain_data(data), enquo(area), list(time = enquo(time)))
   frame[c("response", "range")] <- list(response_model(per = check_per(per)), c(0, Inf))
   sizes <- resolve_column(enquo(n), frame$data, "n", frame$area, recycle = TRUE)
   columns <- list(df = enquo(df), proportion = enquo(proportion))

@@ -42,7 +42,8 @@ each point if \code{at} is given and the constant function 1 if not.}
 
 \item{seed}{A whole number. With \code{NULL}, a Bayes fit uses its own seed and others R's stream.}
 
-\item{by}{A column of groups, such as states, to summarise one by one.}
+\item{by}{A column of groups, such as states, to summarise one by one. The periods or outcomes of
+\link[=areawise-time]{long data} are always taken one by one, and add their column to the result.}
 
 \item{population}{A numeric column that weighs the areas, for the share of people.}
 

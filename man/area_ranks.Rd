@@ -26,7 +26,8 @@ area_ranks(
 
 \item{seed}{A whole number. With \code{NULL}, a Bayes fit uses its own seed and others R's stream.}
 
-\item{by}{A column of groups, such as states, within which to rank.}
+\item{by}{A column of groups, such as states, within which to rank. The rows of
+\link[=areawise-time]{long data} are always ranked within their period or outcome.}
 
 \item{plug_in}{A flag: take the parameters of an EBLUP fit or a \code{\link[=correct_range]{correct_range()}} as known?}
 }

@@ -29,7 +29,8 @@ area_spread(
 
 \item{seed}{A whole number. With \code{NULL}, a Bayes fit uses its own seed and others R's stream.}
 
-\item{by}{A column of groups, such as states, to summarise one by one.}
+\item{by}{A column of groups, such as states, to summarise one by one. The periods or outcomes of
+\link[=areawise-time]{long data} are always taken one by one, and add their column to the result.}
 
 \item{plug_in}{A flag: take the parameters of an EBLUP fit or a \code{\link[=correct_range]{correct_range()}} as known?}
 }

@@ -34,7 +34,7 @@ Give one of these, or a list of them, as \code{effects} in \code{\link[=fay_herr
 \code{effect_group()} adds one effect for each group, such as a state, to the areas' own.
 \code{effect_spatial()} takes the place of the areas' own effects, and makes neighbours alike.
 \code{\link[=variance_components]{variance_components()}} gives their parameters, and \code{\link[=diagnose]{diagnose()}} says if neighbours are worth
-trying.
+trying. For \code{\link[=effect_time]{effect_time()}}, see \link[=areawise-time]{long data}.
 }
 \section{Spatial models}{
 With R the graph's Laplacian and W its weights, standardised to sum to 1 in each row:\tabular{lll}{
@@ -78,8 +78,9 @@ and a correlation at its limit are ordinary results, which \code{print()} notes.
 second-order: see \code{vignette("methods")} for its terms and their accuracy.
 
 \code{\link[=fay_herriot_hb]{fay_herriot_hb()}} takes the normal, binomial and Poisson models, and needs no chains. Its
-\code{prior} is for the sum of the variances. Their shares of that sum are uniform, and so is the
-correlation.
+\code{prior} is for the sum of the variances. Their shares of that sum are uniform, and so is each
+correlation. Up to four parameters are integrated on a lattice, and more by importance sampling,
+with fixed draws; a warning says if those are too few.
 
 \code{shrinkage} is the weight of an area's own direct estimate in its estimate, at given
 coefficients; the rest goes to the regression and to other areas. \code{\link[=model_variance]{model_variance()}} is the

@@ -6,7 +6,7 @@
 \alias{areawise-package}
 \title{areawise: Area-Level Small Area Estimation}
 \description{
-Estimates a mean or a rate for every state, county or tract from survey samples too small to stand alone. Fits Fay-Herriot models by empirical and hierarchical Bayes, with transforms, heavy tails, estimated sampling variances, unmatched links, binomial rates, and group and spatial effects; benchmarks the estimates; and estimates the range, distribution and ranks of the areas.
+Estimates a mean or a rate for every state, county or tract from survey samples too small to stand alone. Fits Fay-Herriot models by empirical and hierarchical Bayes, with transforms, heavy tails, estimated sampling variances, unmatched links, binomial rates, group, spatial and time effects, and several outcomes; benchmarks the estimates; and estimates the range, distribution and ranks of the areas.
 }
 \author{
 \strong{Maintainer}: The areawise authors \email{maintainers@areawise.example}

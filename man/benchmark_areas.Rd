@@ -53,6 +53,10 @@ left as they are too. With a \code{target}, every area takes part.
 
 Estimates pushed outside the parameter's range are kept, so that the target holds, and named in a
 warning.
+
+In \link[=areawise-time]{long data}, each period or outcome is benchmarked on its own. \code{target} is then
+named by period or outcome; with \code{by}, it is a data frame of the group, the period or outcome and
+the target, or a matrix with such names. A period or outcome without any target takes no part.
 }
 \section{Uncertainty}{
 By default the target is a constraint and not evidence. After any chain of adjustments, the MSE

@@ -10,7 +10,8 @@ combine_areas(
   weights = NULL,
   ...,
   type = c("mean", "total"),
-  level = 0.95
+  level = 0.95,
+  pool = FALSE
 )
 }
 \arguments{
@@ -26,12 +27,16 @@ total keeps its unit: to count people from percentages, give \code{population / 
 \item{type}{A string: the weighted \code{"mean"} or the weighted \code{"total"}.}
 
 \item{level}{A number: the coverage of the intervals.}
+
+\item{pool}{A flag, for \link[=areawise-time]{long data}: sum across the periods or outcomes too, as
+for an average of several years? By default each has its own sums, unless it has no weight.}
 }
 \value{
 A data frame with one row per group, in sorted order:\tabular{ll}{
    Column \tab Meaning \cr
    \code{area} \tab The group \cr
-   \code{direct}, \code{direct_se} \tab The same sum of the direct estimates, taken as independent \cr
+   \code{time} or \code{outcome} \tab For long data that are not pooled \cr
+   \code{direct}, \code{direct_se} \tab The same sum of the direct estimates, with independent areas \cr
    \code{estimate}, \code{mse}, \code{se}, \code{cv}, \code{lower}, \code{upper} \tab As in \code{\link[=predict.areawise_fit]{predict.areawise_fit()}} \cr
    \code{areas} \tab The number of areas with any weight \cr
    \code{sampled_share} \tab The share of the weight that lies in sampled areas \cr

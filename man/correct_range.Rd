@@ -22,7 +22,7 @@ correct_range(
 
 \item{n}{A numeric column of sample sizes. For a complex design, give effective sizes.}
 
-\item{area}{A column of unique ids.}
+\item{area}{A column of the areas' ids.}
 
 \item{...}{Must be empty.}
 

@@ -32,7 +32,7 @@ effect.}
 A list of class \code{areawise_diagnosis}: the data frames \code{checks} (\code{check}, \code{statistic},
 \code{lower}, \code{upper}, \code{p_value}, \code{passed}, \code{verdict}), \code{areas} (\code{area}, \code{synthetic}, \code{residual},
 \code{leverage}, \code{cooks_distance}) and \code{aggregates} (\code{group}, \code{areas}, \code{direct}, \code{estimate}, \code{se},
-\code{z}, \code{passed}; the first row is for all areas), and the ids of the \code{outliers} and the
+\code{z}, \code{passed}; the first row, or one for each period or outcome, is for all areas), and the ids of the \code{outliers} and the
 \code{influential} areas.
 }
 \description{
@@ -55,12 +55,14 @@ allows, or if the largest is significant after Bonferroni's correction.
 the fit. It fails if the gap is more than three standard errors of the direct mean, and more
 than a tenth of the median area's standard error. Every fit makes this check by itself, and
 warns. With \code{by} it is made in each group too; beyond 18 groups the limit of three rises, by
-Bonferroni's correction. Sampling errors are taken to be independent between areas.
+Bonferroni's correction. Sampling errors are taken to be independent between areas. Each period
+or outcome of \link[=areawise-time]{long data} is checked on its own, with a limit raised to match.
 \item \emph{Variances against estimates} is the score test for adding the rank of the sampling variance
 (or of the CV or \code{1 / n_eff}, where that is what is known) to the regression. It fails when the
 variances follow the estimates, and when small areas truly differ from large ones.
+\item \emph{Common shocks}, with \code{time}, tests whether any one period needs a level of its own.
 \item \emph{Spatial correlation}, given \code{neighbours}, is Moran's I of the residuals of a fit without
-a spatial effect, within any groups. It fails if neighbours are alike, and then
+a spatial effect, within any groups, and averaged over any periods. It fails if neighbours are alike, and then
 \code{\link[=effect_spatial]{effect_spatial()}} should help.
 }
 }

@@ -42,7 +42,8 @@ dispersion is the one expected of the true values, allowing for posterior covari
 }
 
 Tied areas share the mean of their quantiles. Unsampled areas take part; areas without an
-estimate stay \code{NA}. The MSE adds the squared shift, and the interval widens to match.
+estimate stay \code{NA}. The MSE adds the squared shift, and the interval widens to match. In
+\link[=areawise-time]{long data}, each period or outcome is a set of its own.
 
 An ensemble is another set of estimates from the same posterior. Its draws, median, exceedance,
 ranks, spread and distribution are the model's, since stretching those too would overstate the

@@ -26,14 +26,17 @@ fay_herriot(
   seed = NULL,
   threads = NULL,
   per = 1,
-  effects = NULL
+  effects = NULL,
+  time = NULL,
+  outcome = NULL,
+  error_correlation = NULL
 )
 }
 \arguments{
 \item{formula}{A formula, \verb{direct estimate ~ covariates}, as in \code{\link[=lm]{lm()}}.}
 
-\item{data}{A data frame with one row per area. Rows without a direct estimate are unsampled
-areas, and get the regression estimate.}
+\item{data}{A data frame with one row per area, or per area and \code{time} or \code{outcome}. Rows without
+a direct estimate are unsampled, and get the model's prediction.}
 
 \item{vardir, se, moe, cv}{Numeric columns: the precision of the direct estimates, as a variance,
 standard error, margin of error or coefficient of variation (a fraction). Give one. A column is
@@ -43,7 +46,7 @@ a bare name, an expression, a string or a vector: see \link{areawise-input}.}
 \code{p (1 - p) / n_eff}, or a result of \code{\link[=smooth_variances]{smooth_variances()}} for proportions. Beside another form,
 it replaces zero and missing variances; the arcsine and binomial models use it instead.}
 
-\item{area}{A column of unique ids.}
+\item{area}{A column of the areas' ids.}
 
 \item{...}{Must be empty.}
 
@@ -76,8 +79,14 @@ estimates. Shrunken variances from \code{\link[=smooth_variances]{smooth_varianc
 100,000. Estimates, their precision and all results are in that unit. A transform or link acts
 on the rate over \code{per}, so its coefficients and model variance do not depend on the unit.}
 
-\item{effects}{\code{\link[=effect_group]{effect_group()}}, \code{\link[=effect_spatial]{effect_spatial()}} or a list of them, for areas that borrow from
-their group or their neighbours. By default the areas' effects are independent.}
+\item{effects}{\code{\link[=effect_group]{effect_group()}}, \code{\link[=effect_spatial]{effect_spatial()}}, \code{\link[=effect_time]{effect_time()}} or a list of them, for areas
+that borrow from their group, their neighbours or their past. By default the areas' effects are
+independent, and with \code{time} AR(1) within each.}
+
+\item{time, outcome}{A column of periods or of outcomes, for \link[=areawise-time]{long data}.}
+
+\item{error_correlation}{Numbers, a matrix, a column or a list by area: the correlation of an
+area's sampling errors, \link[=areawise-time]{over time or across outcomes}. By default there is none.}
 }
 \value{
 An object of class \code{areawise_eblup}: see \code{\link[=predict.areawise_fit]{predict.areawise_fit()}},
@@ -91,7 +100,7 @@ returns the empirical best linear unbiased predictor (EBLUP) with its mean squar
 \details{
 The model is \eqn{y_i = x_i'\beta + u_i + e_i}, with area effects \eqn{u_i \sim N(0, A)} and
 sampling errors \eqn{e_i \sim N(0, D_i)}. Time is linear in the number of areas. For correlated
-area effects, see \link[=areawise-effects]{effects}.
+area effects, see \link[=areawise-effects]{effects} and \link[=areawise-time]{long data}.
 }
 \section{Estimators of the model variance}{
 \tabular{ll}{

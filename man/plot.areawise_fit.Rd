@@ -12,11 +12,14 @@ autoplot.areawise_fit(object, ...)
 \arguments{
 \item{x, object}{A model fitted by areawise.}
 
-\item{type}{A string. By default \code{"map"} if \code{map} is given, \code{"distribution"} for an ensemble, and
-otherwise \code{"estimates"}.}
+\item{type}{A string. By default \code{"map"} if \code{map} is given, \code{"distribution"} for an ensemble,
+\code{"trends"} with \code{time}, and otherwise \code{"estimates"}.}
 
 \item{...}{Options of the type: \code{level} for intervals, the distribution and ranks, and any other
-argument of the function behind it; \code{variables}, a character vector, for traces.}
+argument of the function behind it; \code{variables}, a character vector, for traces; \code{areas}, a
+vector of ids, for trends, which by default show 12 areas from the lowest to the highest; and
+\code{time} or \code{outcome}, a vector of those to show, for estimates, intervals, CVs and maps. A map
+shows one outcome, by default the first.}
 
 \item{map}{An sf object with one row per area. Unmatched ids on either side are named in a
 warning.}
@@ -35,6 +38,7 @@ it. Both need the ggplot2 package.
 \details{
 \tabular{ll}{
    \code{type} \tab Shows \cr
+   \code{"trends"} \tab With \code{time}, some areas' estimates and intervals over the periods \cr
    \code{"estimates"} \tab Model against direct estimates \cr
    \code{"intervals"} \tab Each area's interval, in order; areas are named up to 60 \cr
    \code{"cv"} \tab The CV of the model estimate against that of the direct one \cr

@@ -37,7 +37,7 @@
 
 \item{newdata}{A data frame of covariates, or \code{NULL} for the fitted areas. An id that was fitted
 keeps its area effect; any other area gets the synthetic (regression) estimate. Direct
-estimates in \code{newdata} are not read.}
+estimates in \code{newdata} are not read. With \code{time}, it may have other periods.}
 
 \item{level}{A number: the coverage of the intervals.}
 
@@ -53,7 +53,8 @@ the option \code{areawise.cv_limits}, or \code{c(0.15, 0.3)}.}
 strings, as in \code{c(state, label = name)} or \code{state:name}, or \code{TRUE} for all. One that is named
 like a column of the table gets the suffix \verb{_data}.}
 
-\item{ranks}{A flag: add the results of \code{\link[=area_ranks]{area_ranks()}}, among the rows of this table?}
+\item{ranks}{A flag: add the results of \code{\link[=area_ranks]{area_ranks()}}, among the rows of this table, in each period
+or outcome?}
 
 \item{threshold}{A numeric vector, to add the results of \code{\link[=exceedance]{exceedance()}}.}
 
@@ -65,6 +66,7 @@ like a column of the table gets the suffix \verb{_data}.}
 A data frame, on the scale of the direct estimates:\tabular{ll}{
    Column \tab Meaning \cr
    \code{area} \tab The id; without one, the row name or number \cr
+   \code{time} or \code{outcome} \tab In \link[=areawise-time]{long data}, the row's period or outcome \cr
    \code{direct}, \code{direct_se} \tab The direct estimate and the standard error that the fit used \cr
    \code{estimate}, \code{mse}, \code{se} \tab The model estimate, its mean squared error and the root of that \cr
    \code{cv} \tab \code{se / abs(estimate)}; \code{NA} if the estimate is zero \cr

@@ -24,7 +24,8 @@ smooth_variances(
   n = NULL,
   replace = c("all", "gaps", "shrink"),
   per = 1,
-  moe_level = NULL
+  moe_level = NULL,
+  time = NULL
 )
 }
 \arguments{
@@ -35,9 +36,9 @@ smooth_variances(
 \item{formula}{A formula, \code{variance ~ covariates}, such as \code{se^2 ~ log(n)}. Writing
 \code{log(variance)} on the left means the same.}
 
-\item{data}{A data frame with one row per area.}
+\item{data}{A data frame with one row per area, or per area and period.}
 
-\item{area}{A column of unique ids.}
+\item{area}{A column of the areas' ids.}
 
 \item{method}{A string. With \code{proportion} the default is \code{"design_effect"} if \code{n} is given, and
 \code{"effective_size"} if not.}
@@ -56,6 +57,9 @@ its square.}
 the margin's confidence level. For \code{"effective_size"}, the square of a column with "moe" or
 "margin" in its name is read as a 90\% margin, and that of another column as a variance, each
 with a message unless the name says "se" or "sd". The other methods warn of a squared margin.}
+
+\item{time}{A column of periods, if the data have a row for each area in each. One curve serves
+them all. Smooth several outcomes one by one.}
 }
 \value{
 An object of class \code{areawise_gvf}. \code{fitted()} gives the variances. In its area table

@@ -345,17 +345,30 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
-// cpp_field_lattice
-Rcpp::List cpp_field_lattice(const Rcpp::List& model, const Rcpp::List& prior, double largest, int most_nodes, const Rcpp::List& control);
-RcppExport SEXP _areawise_cpp_field_lattice(SEXP modelSEXP, SEXP priorSEXP, SEXP largestSEXP, SEXP most_nodesSEXP, SEXP controlSEXP) {
+// cpp_field_posterior
+Rcpp::List cpp_field_posterior(const Rcpp::List& model, const Rcpp::List& prior, double largest, int most_nodes, int sampled_nodes, const Rcpp::List& control);
+RcppExport SEXP _areawise_cpp_field_posterior(SEXP modelSEXP, SEXP priorSEXP, SEXP largestSEXP, SEXP most_nodesSEXP, SEXP sampled_nodesSEXP, SEXP controlSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
     Rcpp::traits::input_parameter< const Rcpp::List& >::type model(modelSEXP);
     Rcpp::traits::input_parameter< const Rcpp::List& >::type prior(priorSEXP);
     Rcpp::traits::input_parameter< double >::type largest(largestSEXP);
     Rcpp::traits::input_parameter< int >::type most_nodes(most_nodesSEXP);
+    Rcpp::traits::input_parameter< int >::type sampled_nodes(sampled_nodesSEXP);
     Rcpp::traits::input_parameter< const Rcpp::List& >::type control(controlSEXP);
-    rcpp_result_gen = Rcpp::wrap(cpp_field_lattice(model, prior, largest, most_nodes, control));
+    rcpp_result_gen = Rcpp::wrap(cpp_field_posterior(model, prior, largest, most_nodes, sampled_nodes, control));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_field_residuals
+Rcpp::List cpp_field_residuals(const Rcpp::List& model, SEXP parameters, const Rcpp::List& control);
+RcppExport SEXP _areawise_cpp_field_residuals(SEXP modelSEXP, SEXP parametersSEXP, SEXP controlSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type model(modelSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type parameters(parametersSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type control(controlSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_field_residuals(model, parameters, control));
     return rcpp_result_gen;
 END_RCPP
 }
@@ -618,7 +631,8 @@ static const R_CallMethodDef CallEntries[] = {
     {"_areawise_cpp_effect_variances", (DL_FUNC) &_areawise_cpp_effect_variances, 1},
     {"_areawise_cpp_field_eblup", (DL_FUNC) &_areawise_cpp_field_eblup, 5},
     {"_areawise_cpp_field_bootstrap", (DL_FUNC) &_areawise_cpp_field_bootstrap, 5},
-    {"_areawise_cpp_field_lattice", (DL_FUNC) &_areawise_cpp_field_lattice, 5},
+    {"_areawise_cpp_field_posterior", (DL_FUNC) &_areawise_cpp_field_posterior, 6},
+    {"_areawise_cpp_field_residuals", (DL_FUNC) &_areawise_cpp_field_residuals, 3},
     {"_areawise_cpp_field_nodes", (DL_FUNC) &_areawise_cpp_field_nodes, 3},
     {"_areawise_cpp_field_draws", (DL_FUNC) &_areawise_cpp_field_draws, 4},
     {"_areawise_cpp_field_effects", (DL_FUNC) &_areawise_cpp_field_effects, 4},

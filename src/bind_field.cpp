@@ -1,5 +1,6 @@
 #include "bind_convert.h"
 #include "field/bootstrap.h"
+#include "field/importance.h"
 #include "field/joint.h"
 #include "field/lattice.h"
 #include "field/mse.h"
@@ -31,16 +32,39 @@ Effect as_effect(const Rcpp::List& effect) {
           range[1]};
 }
 
+SparseRows as_rows(const Rcpp::List& entries, Index rows, Index columns) {
+  return {rows, columns, as_entries(entries), vector_view(entries["value"])};
+}
+
+// The rows that `entries` leave out have a one on the diagonal.
+SparseRows as_error_rows(const Rcpp::List& entries, Index rows) {
+  const SparseRows given = as_rows(entries, rows, rows);
+  SparseRows all(rows);
+  for (Index i = 0; i < rows; ++i) {
+    for (const SparseRows::Cell& cell : given.row(i)) all.add_cell(cell);
+    if (given.start(i) == given.start(i + 1)) all.add_cell({static_cast<int>(i), 1});
+    all.end_row();
+  }
+  return all;
+}
+
 FieldModel as_model(const Rcpp::List& model) {
   std::vector<Effect> effects;
   const Rcpp::List parts = model["effects"];
-  for (SEXP effect : parts) effects.push_back(as_effect(effect));
-  const std::vector<int> levels = from_zero(model["levels"]);
+  Index variables = 0;
+  for (SEXP effect : parts) {
+    effects.push_back(as_effect(effect));
+    variables += effects.back().size();
+  }
   const MatrixView x = matrix_view(model["x"]);
-  const Eigen::Map<const Eigen::MatrixXi> by_row(levels.data(), x.rows(),
-                                                 static_cast<Index>(effects.size()));
-  return {std::move(effects), by_row, x, matrix_view(model["beta_precision"]),
-          (matrix_view(model["weight"]).col(0).array() > 0).cast<double>()};
+  FieldRows rows{as_rows(model["z"], x.rows(), variables),
+                 x,
+                 (matrix_view(model["weight"]).col(0).array() > 0).cast<double>(),
+                 from_zero(model["own_variable"]),
+                 as_error_rows(model["error_root"], x.rows()),
+                 as_error_rows(model["error_inverse"], x.rows())};
+  return {std::move(effects), whole(model, "outcomes"), std::move(rows),
+          matrix_view(model["beta_precision"])};
 }
 
 Sites as_sites(const Rcpp::List& model) {
@@ -48,7 +72,7 @@ Sites as_sites(const Rcpp::List& model) {
 }
 
 Search as_search(const Rcpp::List& model) {
-  return {number(model, "typical_variance"), number(model, "least_variance"),
+  return {vector_view(model["typical_variance"]), vector_view(model["least_variance"]),
           number(model, "tolerance")};
 }
 
@@ -93,6 +117,7 @@ Rcpp::List r_nodes(const std::vector<FieldNode>& nodes) {
   });
   add("g1", [](const FieldNode& node) { return node.variances.given_beta; });
   add("g2", [](const FieldNode& node) { return node.variances.from_beta; });
+  add("shrinkage", &FieldNode::shrinkage);
   add("y", [](const FieldNode& node) { return node.sites.y; });
   add("weight", [](const FieldNode& node) { return node.sites.weight; });
   add("log_density", [](const FieldNode& node) { return Vector::Constant(1, node.log_density); });
@@ -153,7 +178,7 @@ Rcpp::List cpp_field_eblup(const Rcpp::List& model, SEXP parameters, bool restri
     node = describe_node(field);
     node.log_density = -field.deviance(false) / 2;
     const Vector spreads = field.spreads();
-    const auto present = field.parameters().head(spreads.size()).array() > search.least_variance;
+    const auto present = field.parameters().head(spreads.size()).array() > search.least.array();
     node.spread = present.select(spreads, 0).sum();
     if (with_terms) terms = second_order(field, restricted, search);
   });
@@ -182,16 +207,43 @@ Rcpp::List cpp_field_bootstrap(const Rcpp::List& model, SEXP parameters, bool re
                             Named("mean_change") = r_vector(sums.mean_change));
 }
 
+// A lattice of up to `most_nodes` or, failing that, `sampled_nodes` random ones.
 // [[Rcpp::export(rng = false)]]
-Rcpp::List cpp_field_lattice(const Rcpp::List& model, const Rcpp::List& prior, double largest,
-                             int most_nodes, const Rcpp::List& control) {
-  const Lattice lattice =
-      fill_lattice(as_model(model), as_sites(model), as_counts(model), {as_prior(prior), largest},
-                   as_search(model), most_nodes, as_control(control));
-  Rcpp::List result = r_nodes(lattice.nodes);
-  result["cell"] = r_matrix(lattice.cell);
-  result["points"] = r_matrix(lattice.points);
-  return result;
+Rcpp::List cpp_field_posterior(const Rcpp::List& model, const Rcpp::List& prior, double largest,
+                               int most_nodes, int sampled_nodes, const Rcpp::List& control) {
+  const FieldModel core = as_model(model);
+  const Counts counts = as_counts(model);
+  const Control whole_work = as_control(control);
+  ParameterPosterior posterior(core, as_sites(model), counts, {as_prior(prior), largest},
+                               as_search(model), whole_work.stage(0, 0.25));
+  std::optional<NodeRule> rule = fill_lattice(posterior, most_nodes, whole_work.stage(0.25, 1));
+  if (!rule) rule = sample_nodes(posterior, sampled_nodes, whole_work.stage(0.25, 1));
+  return Rcpp::List::create(Named("nodes") = r_nodes(rule->nodes),
+                            Named("steps") = r_matrix(rule->steps),
+                            Named("central") = static_cast<int>(rule->central + 1),
+                            Named("sample_size") = rule->sample_size);
+}
+
+// For each row: its element of V^-1 times the residuals, its diagonal element of V^-1, and what the
+// coefficients take off that.
+// [[Rcpp::export(rng = false)]]
+Rcpp::List cpp_field_residuals(const Rcpp::List& model, SEXP parameters,
+                               const Rcpp::List& control) {
+  const FieldModel core = as_model(model);
+  const NodeSet set = as_nodes(core, model, parameters);
+  Vector pull, precision, from_beta;
+  std::vector<FieldNode> nodes;
+  FieldCrew(core).run(1, as_control(control), [&](Field& field, Task&) {
+    set.load(field, 0);
+    nodes.push_back(describe_node(field));
+    pull = field.weigh(field.sites().y - field.means());
+    precision = field.row_weights().precision;
+    from_beta =
+        field.weigh(field.loadings() * field.beta_covariance().root).rowwise().squaredNorm();
+  });
+  return Rcpp::List::create(Named("node") = r_nodes(nodes), Named("pull") = r_vector(pull),
+                            Named("precision") = r_vector(precision),
+                            Named("from_beta") = r_vector(from_beta));
 }
 
 // [[Rcpp::export(rng = false)]]

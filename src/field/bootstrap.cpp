@@ -12,12 +12,11 @@ constexpr double kRefitTolerance = 1e-3;
 
 // An area's error follows its variable, so the order of the rows does not matter.
 Vector simulate_errors(const FieldModel& model, const Vector& weight, const Random& random) {
-  Vector errors = Vector::Zero(model.rows());
-  for (Index i = 0; i < errors.size(); ++i) {
-    if (weight[i] == 0) continue;
-    errors[i] = random.branch(model.area_variable(i)).normal() / std::sqrt(weight[i]);
+  Matrix noise = Matrix::Zero(model.rows(), 1);
+  for (Index i = 0; i < noise.rows(); ++i) {
+    if (weight[i] > 0) noise(i) = random.branch(model.area_variable(i)).normal();
   }
-  return errors;
+  return sampling_errors(model, weight, noise);
 }
 
 }  // namespace

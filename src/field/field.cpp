@@ -17,6 +17,15 @@ double Field::correlation(const Effect& effect) const {
 void Field::set_parameters(const Vector& parameters) {
   parameters_ = parameters;
   precision_.setZero(model_.joint.slots());
+  const Index outcomes = model_.outcomes;
+  if (outcomes > 1) {
+    outcome_precision_ = invert(unpack_covariance(parameters, outcomes));
+    for (const int slot : model_.effect(0).joint_slots) {
+      const Entry& entry = model_.joint.entry(slot);
+      precision_[slot] = outcome_precision_.value(entry.row % outcomes, entry.column % outcomes);
+    }
+    return;
+  }
   for (Index e = 0; e < model_.effect_count(); ++e) {
     const Effect& effect = model_.effect(e);
     const Vector values = effect.precision(correlation(effect)) / parameters[e];
@@ -46,6 +55,10 @@ const Vector& Field::prior_covariance(Index e) {
 }
 
 Matrix Field::prior_draws(const Matrix& noise) {
+  if (model_.outcomes > 1) {
+    const Matrix covariance = unpack_covariance(parameters_, model_.outcomes);
+    return mix_outcomes(covariance * outcome_precision_.root, noise);
+  }
   Matrix draws(noise.rows(), noise.cols());
   for (Index e = 0; e < model_.effect_count(); ++e) {
     const Effect& effect = model_.effect(e);
@@ -57,6 +70,7 @@ Matrix Field::prior_draws(const Matrix& noise) {
 }
 
 Vector Field::spreads() {
+  if (model_.outcomes > 1) return parameters_.head(model_.outcomes);
   const double rows = model_.sampled.sum();
   const Matrix counts = model_.to_variables(model_.sampled);
   Vector spread(model_.effect_count());
@@ -73,21 +87,40 @@ Vector Field::spreads() {
   return spread;
 }
 
+void Field::set_weights(const Vector& weight) {
+  root_weight_ = weight.cwiseSqrt();
+  pair_weights_.resize(model_.error_inverse.cells());
+  Index pair = 0;
+  for (Index i = 0; i < model_.rows(); ++i) {
+    for (const SparseRows::Cell& cell : model_.error_inverse.row(i)) {
+      const double scale =
+          cell.column == i ? weight[i] : root_weight_[i] * root_weight_[cell.column];
+      pair_weights_[pair++] = scale * cell.value;
+    }
+  }
+  information_ = model_.products.transposed_times(pair_weights_);
+  weight_log_determinant_ =
+      (weight.array() > 0).select(weight.array(), 1).log().sum() - model_.error_log_determinant;
+}
+
+Matrix Field::weigh(const Eigen::Ref<const Matrix>& r) const {
+  if (!model_.has_correlated_errors()) return sites_.weight.asDiagonal() * r;
+  const Matrix scaled = root_weight_.asDiagonal() * r;
+  return root_weight_.asDiagonal() * model_.error_inverse.times(scaled);
+}
+
 void Field::condition(Sites sites) {
   pause_();
+  if (sites_.weight.size() == 0 || sites.weight != sites_.weight) set_weights(sites.weight);
   sites_ = std::move(sites);
-  Vector values = precision_;
-  for (Index pair = 0; pair < model_.row_slots.cols(); ++pair) {
-    for (Index i = 0; i < model_.rows(); ++i) values[model_.row_slots(i, pair)] += sites_.weight[i];
-  }
-  joint_.factorise(values);
+  joint_.factorise(precision_ + information_);
   joint_covariance_.resize(0);
   variances_.given_beta.resize(0);
-  const auto weight = sites_.weight.asDiagonal();
-  x_variables_ = joint_.solve(model_.to_variables(weight * model_.x));
+  row_weights_.precision.resize(0);
+  x_variables_ = joint_.solve(model_.to_variables(weigh(model_.x)));
   loadings_ = model_.x - model_.to_rows(x_variables_);
   // A sum of squares, where the usual difference would cancel at exact areas.
-  const Matrix weighted = weight * loadings_;
+  const Matrix weighted = weigh(loadings_);
   beta_covariance_ =
       invert(model_.beta_precision + loadings_.transpose() * weighted +
              x_variables_.transpose() * model_.joint.multiply(precision_, x_variables_));
@@ -95,9 +128,9 @@ void Field::condition(Sites sites) {
 }
 
 void Field::solve_means() {
-  u_ = joint_.solve(model_.to_variables(sites_.weight.cwiseProduct(sites_.y)));
+  u_ = joint_.solve(model_.to_variables(weigh(sites_.y)));
   const Vector smooth = model_.to_rows(u_);
-  const Matrix weighted = sites_.weight.cwiseProduct(sites_.y - smooth);
+  const Matrix weighted = weigh(sites_.y - smooth);
   const Matrix pulls = loadings_.transpose() * weighted +
                        x_variables_.transpose() * model_.joint.multiply(precision_, u_);
   beta_ = beta_covariance_.value * pulls;
@@ -111,37 +144,69 @@ const Vector& Field::joint_covariance() {
   return joint_covariance_;
 }
 
+// Given the coefficients, for each cell of W.
+Vector Field::pair_covariances() {
+  return model_.products.times(model_.joint.with_mirrors(joint_covariance()));
+}
+
 const RowVariances& Field::variances() {
   if (variances_.given_beta.size() > 0) return variances_;
-  const Vector& covariance = joint_covariance();
-  Vector sums = Vector::Zero(model_.rows());
-  Index pair = 0;
-  for (Index a = 0; a < model_.effect_count(); ++a) {
-    for (Index b = 0; b <= a; ++b, ++pair) {
-      for (Index i = 0; i < sums.size(); ++i) {
-        sums[i] += (a == b ? 1 : 2) * covariance[model_.row_slots(i, pair)];
-      }
-    }
+  const Vector covariances = pair_covariances();
+  variances_ = {Vector(model_.rows()), (loadings_ * beta_covariance_.root).rowwise().squaredNorm()};
+  for (Index i = 0; i < model_.rows(); ++i) {
+    variances_.given_beta[i] = std::max(covariances[model_.own_cells[i]], 0.0);
   }
-  variances_ = {sums.cwiseMax(0), (loadings_ * beta_covariance_.root).rowwise().squaredNorm()};
   return variances_;
 }
 
+// The diagonals of W - W Z S Z' W and of Z S Z' W, an area's block at a time.
+const RowWeights& Field::row_weights() {
+  if (row_weights_.precision.size() > 0) return row_weights_;
+  const Vector covariances = pair_covariances();
+  const SparseRows& pairs = model_.error_inverse;
+  row_weights_ = {Vector(model_.rows()), Vector(model_.rows())};
+  for (Index i = 0; i < model_.rows(); ++i) {
+    const auto weights = pair_weights_.segment(pairs.start(i), pairs.start(i + 1) - pairs.start(i));
+    const double own = pair_weights_[model_.own_cells[i]];
+    double precision = own;
+    Index k = 0;
+    for (const SparseRows::Cell& cell : pairs.row(i)) {
+      const double share =
+          covariances.segment(pairs.start(cell.column), weights.size()).dot(weights);
+      if (cell.column == i) row_weights_.shrinkage[i] = share;
+      precision -= weights[k++] * share;
+    }
+    row_weights_.precision[i] = std::max(precision, 1e-12 * own);
+  }
+  return row_weights_;
+}
+
 double Field::deviance(bool restricted) {
-  const Array weight = sites_.weight;
-  double total = joint_.log_determinant() - (weight > 0).select(weight, 1).log().sum() +
-                 (weight * (sites_.y - means_).array().square()).sum() +
+  const Vector gaps = sites_.y - means_;
+  double total = joint_.log_determinant() - weight_log_determinant_ + gaps.dot(weigh(gaps).col(0)) +
                  u_.col(0).dot(model_.joint.multiply(precision_, u_).col(0));
   for (Index e = 0; e < model_.effect_count(); ++e) {
     const Factor& factor = prior(e).factor;
-    total +=
-        static_cast<double>(factor.rank()) * std::log(parameters_[e]) - factor.log_determinant();
+    const double log_variance =
+        model_.outcomes > 1 ? outcome_precision_.log_det / static_cast<double>(model_.outcomes)
+                            : std::log(parameters_[e]);
+    total += static_cast<double>(factor.rank()) * log_variance - factor.log_determinant();
   }
   if (!restricted) return total;
   return total + beta_covariance_.log_det + beta_.dot(model_.beta_precision * beta_);
 }
 
+// G Q_j u for a parameter of several outcomes' covariance. Near a singular one, the digits survive
+// only if its inverse is applied to one vector after another.
+Matrix Field::outcome_solve(Index parameter, const Matrix& u) const {
+  const Matrix slope =
+      unpack_covariance(-Vector::Unit(parameters_.size(), parameter), model_.outcomes);
+  return mix_outcomes(slope, mix_outcomes(outcome_precision_.value, u));
+}
+
 Matrix Field::precision_slope(Index parameter, const Matrix& u, int order) const {
+  if (model_.outcomes > 1)
+    return mix_outcomes(outcome_precision_.value, outcome_solve(parameter, u));
   const Index e = model_.owner(parameter);
   const Effect& effect = model_.effect(e);
   const double variance = parameters_[e];
@@ -155,6 +220,7 @@ Matrix Field::precision_slope(Index parameter, const Matrix& u, int order) const
 }
 
 Matrix Field::prior_solve(Index parameter, const Matrix& u, const Matrix& pushed) {
+  if (model_.outcomes > 1) return outcome_solve(parameter, u);
   const Index e = model_.owner(parameter);
   const Effect& effect = model_.effect(e);
   Matrix solved = Matrix::Zero(u.rows(), u.cols());
@@ -170,34 +236,25 @@ Matrix Field::prior_solve(Index parameter, const Matrix& u, const Matrix& pushed
 Response Field::respond(const Matrix& pushed, const Matrix& in_prior) const {
   pause_();
   const Matrix on_x = x_variables_.transpose() * pushed;
-  return {model_.to_rows(in_prior), model_.to_rows(joint_.solve(pushed)),
-          beta_covariance_.root.transpose() * on_x};
+  return {in_prior.cols() > 0 ? weigh(model_.to_rows(in_prior)) : Matrix(),
+          model_.to_rows(joint_.solve(pushed)), beta_covariance_.root.transpose() * on_x};
 }
 
 double Field::cross(const Response& a, const Response& b, bool restricted) const {
-  double sum = restricted ? -a.regression.cwiseProduct(b.regression).sum() : 0;
-  for (Index c = 0; c < a.prior.cols(); ++c) {
-    sum += a.prior.col(c).cwiseProduct(sites_.weight).dot(b.posterior.col(c));
-  }
-  return sum;
+  const double sum = a.prior.cwiseProduct(b.posterior).sum();
+  return restricted ? sum - a.regression.cwiseProduct(b.regression).sum() : sum;
 }
 
 // The slopes of log|V|, which are tr((S - G) Q_j). For a variance that is tr(S Z'WZ) within the
 // effect, over the variance: a form that keeps its digits near zero.
 Vector Field::trace_slopes() {
+  if (model_.outcomes > 1) return outcome_trace_slopes();
   const Vector& covariance = joint_covariance();
-  Vector slopes = Vector::Zero(model_.parameter_count());
-  Index pair = 0;
+  const Vector informed = model_.joint.product_diagonal(covariance, information_);
+  Vector slopes(model_.parameter_count());
   for (Index a = 0; a < model_.effect_count(); ++a) {
-    for (Index b = 0; b <= a; ++b, ++pair) {
-      double sum = 0;
-      for (Index i = 0; i < model_.rows(); ++i) {
-        sum += sites_.weight[i] * covariance[model_.row_slots(i, pair)];
-      }
-      slopes[a] += sum / parameters_[a];
-      if (b != a) slopes[b] += sum / parameters_[b];
-    }
     const Effect& effect = model_.effect(a);
+    slopes[a] = informed.segment(effect.first, effect.size()).sum() / parameters_[a];
     if (!effect.is_correlated()) continue;
     Vector difference = -prior_covariance(a);
     Index k = 0;
@@ -206,6 +263,16 @@ Vector Field::trace_slopes() {
         effect.pattern.trace(difference, effect.precision(correlation(effect), 1));
   }
   return slopes;
+}
+
+// The same, from the sum of the areas' blocks of S Z'WZ.
+Vector Field::outcome_trace_slopes() {
+  const Index outcomes = model_.outcomes;
+  Matrix identities = Matrix::Zero(model_.joint.size(), outcomes);
+  for (Index i = 0; i < identities.rows(); ++i) identities(i, i % outcomes) = 1;
+  const Matrix blocks = joint_.solve(model_.joint.multiply(information_, identities));
+  const Matrix sum = identities.transpose() * blocks;
+  return packed_trace_slopes(outcome_precision_.value * sum);
 }
 
 Slope Field::slope(bool restricted) {
@@ -225,6 +292,11 @@ Slope Field::slope(bool restricted) {
     }
   }
   return slope;
+}
+
+Matrix sampling_errors(const FieldModel& model, const Vector& weight, const Matrix& noise) {
+  const Vector sd = (weight.array() > 0).select(weight.array().rsqrt(), 0);
+  return sd.asDiagonal() * model.error_root.times(noise);
 }
 
 void FieldCrew::run(Index count, const Control& control,

@@ -1,5 +1,6 @@
-// The model at given parameters. With prior precision Q, covariance G = Q^-1 and the sites' weights
-// W, the variables have the posterior covariance S = (Q + Z'WZ)^-1 given the coefficients.
+// The model at given parameters. With prior precision Q, covariance G = Q^-1 and the errors'
+// precision W, the variables have the posterior covariance S = (Q + Z'WZ)^-1 given the
+// coefficients.
 #ifndef AREAWISE_FIELD_FIELD_H
 #define AREAWISE_FIELD_FIELD_H
 
@@ -10,6 +11,7 @@
 #include <vector>
 
 #include "field/model.h"
+#include "field/outcomes.h"
 #include "support/parallel.h"
 #include "support/random.h"
 
@@ -23,15 +25,15 @@ struct RowVariances {
   Vector total() const { return given_beta + from_beta; }
 };
 
-// Minus twice a log density, with its gradient and a positive stand-in for its Hessian.
-struct Slope {
-  Vector gradient;
-  Matrix curvature;
+// What sets each row against all the others, for the variance V of the data.
+struct RowWeights {
+  Vector precision;  // the diagonal of V^-1
+  Vector shrinkage;  // the weight of a row's own estimate in its mean, given the coefficients
 };
 
 // How predictions u of the variables answer to one parameter, through a = Q_j u.
 struct Response {
-  Matrix prior;       // Z G a
+  Matrix prior;       // W Z G a
   Matrix posterior;   // Z S a
   Matrix regression;  // U'a, where U U' is what the coefficients add to S
 };
@@ -49,7 +51,7 @@ class Field {
   void set_parameters(const Vector& parameters);
   // Draws of the variables from their prior, given columns of standard normal variables.
   Matrix prior_draws(const Matrix& noise);
-  // Each effect's expected variance across the sampled rows.
+  // Each effect's expected variance across the sampled rows, or each outcome's variance.
   Vector spreads();
 
   // Everything below is as of the last call to this.
@@ -62,6 +64,9 @@ class Field {
   const Matrix& loadings() const { return loadings_; }
   const Factor& posterior() const { return joint_; }
   const RowVariances& variances();
+  const RowWeights& row_weights();
+  // W r.
+  Matrix weigh(const Eigen::Ref<const Matrix>& r) const;
 
   // Without the multiple of log(2 pi). The restricted one integrates over the coefficients.
   double deviance(bool restricted);
@@ -89,19 +94,27 @@ class Field {
   Prior& prior(Index e);
   const Vector& prior_covariance(Index e);
   const Vector& joint_covariance();
+  Vector pair_covariances();
+  Matrix outcome_solve(Index parameter, const Matrix& u) const;
+  void set_weights(const Vector& weight);
   void solve_means();
   Vector trace_slopes();
+  Vector outcome_trace_slopes();
 
   const FieldModel& model_;
   std::function<void()> pause_ = [] {};
   std::vector<Prior> priors_;
   Factor joint_;
   Vector parameters_, precision_, joint_covariance_;
+  Inverse outcome_precision_{};
   Sites sites_;
+  Vector root_weight_, pair_weights_, information_;  // the last two are W and Z'WZ
+  double weight_log_determinant_ = 0;
   Matrix x_variables_, loadings_, u_;
   Inverse beta_covariance_{};
   Vector beta_, means_;
   RowVariances variances_;
+  RowWeights row_weights_;
 };
 
 // Runs tasks on threads, each with a field that an earlier task may have used.
@@ -115,6 +128,9 @@ class FieldCrew {
   std::mutex mutex_;
   std::vector<std::unique_ptr<Field>> idle_;
 };
+
+// From columns of standard normal variables, with one for each row.
+Matrix sampling_errors(const FieldModel& model, const Vector& weight, const Matrix& noise);
 
 inline void fill_normal(Random random, Eigen::Ref<Vector> values) {
   for (Index i = 0; i < values.size(); ++i) values[i] = random.normal();

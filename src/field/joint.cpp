@@ -92,19 +92,23 @@ void conditional_log_densities(const NodeSet& nodes, const NodeDraws& draws, con
                                const Control& control, MatrixOutput values) {
   const auto evaluate = [&](Field& field, Index, const std::vector<Index>& panel) {
     const Matrix means = coefficient_moves(field, draws, panel).colwise() + field.means();
+    const Matrix pulls = field.weigh(means.colwise() - field.sites().y);
     const Vector& variances = field.variances().given_beta;
+    const Vector& precisions = field.row_weights().precision;
     Index area = 0;
     for (const int row : nodes.shown) {
-      const double y = field.sites().y[row];
-      const double weight = field.sites().weight[row];
       const bool counted = counts.size.size() > 0 && counts.size[row] > 0;
+      const double constant = std::log(precisions[row]) - kLogTwoPi;
       Index c = 0;
       for (const Index d : panel) {
-        const Moments others = leave_out({means(row, c++), variances[row]}, y, weight);
-        const double spread = others.variance + 1 / weight;
-        const double gap = y - others.mean;
-        values(d, area) = counted ? counts.tilt(row, others).log_value
-                                  : -(kLogTwoPi + std::log(spread) + gap * gap / spread) / 2;
+        if (counted) {
+          const Moments others = leave_out({means(row, c), variances[row]}, field.sites().y[row],
+                                           field.sites().weight[row]);
+          values(d, area) = counts.tilt(row, others).log_value;
+        } else {
+          values(d, area) = (constant - pulls(row, c) * pulls(row, c) / precisions[row]) / 2;
+        }
+        ++c;
       }
       ++area;
     }

@@ -6,14 +6,20 @@
 namespace areawise {
 namespace {
 
-template <typename Visit>
-void for_each_row_entry(const Eigen::MatrixXi& variables, Visit visit) {
-  Index pair = 0;
-  for (Index a = 0; a < variables.cols(); ++a) {
-    for (Index b = 0; b <= a; ++b, ++pair) {
-      for (Index i = 0; i < variables.rows(); ++i) {
-        visit(i, pair, Entry{variables(i, a), variables(i, b)});
+// Visits the entries of the symmetric part of z_i z_j', and then calls `end`, for each pair of
+// rows.
+template <typename Visit, typename End>
+void for_each_product(const FieldRows& data, Visit visit, End end) {
+  for (Index i = 0; i < data.z.rows(); ++i) {
+    for (const SparseRows::Cell& partner : data.error_inverse.row(i)) {
+      for (const SparseRows::Cell& a : data.z.row(i)) {
+        for (const SparseRows::Cell& b : data.z.row(partner.column)) {
+          if (partner.column == i && a.column < b.column) continue;
+          const double share = partner.column == i || a.column == b.column ? 1 : 0.5;
+          visit(Entry{a.column, b.column}, share * a.value * b.value);
+        }
       }
+      end();
     }
   }
 }
@@ -46,20 +52,18 @@ Vector Effect::precision(double correlation, int derivative) const {
   return values;
 }
 
-FieldModel::FieldModel(std::vector<Effect> parts, Eigen::MatrixXi levels, Matrix design,
-                       Matrix coefficient_precision, Vector has_estimate)
-    : effects(std::move(parts)),
-      variables(std::move(levels)),
-      x(std::move(design)),
+FieldModel::FieldModel(std::vector<Effect> parts, Index outcome_count, FieldRows data,
+                       Matrix coefficient_precision)
+    : FieldRows(std::move(data)),
+      effects(std::move(parts)),
+      outcomes(outcome_count),
       beta_precision(std::move(coefficient_precision)),
-      sampled(std::move(has_estimate)),
-      owners(effects.size()) {
-  std::iota(owners.begin(), owners.end(), 0);
+      own_cells(rows()) {
+  for (Index j = 0; j < linear_count(); ++j) owners.push_back(j % effect_count());
   std::vector<Entry> entries;
   Index e = 0;
   for (Effect& part : effects) {
     part.first = static_cast<int>(zero_sums.size());
-    variables.col(e).array() += part.first;
     const int sets = zero_sums.empty() ? 0 : *std::max_element(zero_sums.begin(), zero_sums.end());
     for (const int set : part.zero_sums) zero_sums.push_back(set > 0 ? sets + set : 0);
     for (Index k = 0; k < part.pattern.slots(); ++k) entries.push_back(joint_entry(part, k));
@@ -69,36 +73,34 @@ FieldModel::FieldModel(std::vector<Effect> parts, Eigen::MatrixXi levels, Matrix
     }
     ++e;
   }
-  for_each_row_entry(variables, [&](Index, Index, Entry entry) { entries.push_back(entry); });
-  joint = e == 1 ? effect(0).pattern : Pattern(static_cast<int>(zero_sums.size()), entries);
+  const std::size_t in_priors = entries.size();
+  const auto add_entry = [&](Entry entry, double) {
+    if (entry.row != entry.column) entries.push_back(entry);
+  };
+  for_each_product(*this, add_entry, [] {});
+  joint = e == 1 && entries.size() == in_priors
+              ? effect(0).pattern
+              : Pattern(static_cast<int>(zero_sums.size()), entries);
   for (Effect& part : effects) {
     for (Index k = 0; k < part.pattern.slots(); ++k) {
       part.joint_slots.push_back(joint.slot(joint_entry(part, k)));
     }
   }
-  row_slots.resize(rows(), e * (e + 1) / 2);
-  for_each_row_entry(
-      variables, [&](Index i, Index pair, Entry entry) { row_slots(i, pair) = joint.slot(entry); });
-}
-
-Matrix FieldModel::to_rows(const Matrix& u) const {
-  Matrix sums = Matrix::Zero(rows(), u.cols());
-  for (Index c = 0; c < u.cols(); ++c) {
-    for (Index e = 0; e < effect_count(); ++e) {
-      for (Index i = 0; i < rows(); ++i) sums(i, c) += u(variables(i, e), c);
+  products = SparseRows(joint.slots());
+  const auto add_cell = [&](Entry entry, double value) {
+    products.add_cell({joint.slot(entry), value});
+  };
+  for_each_product(*this, add_cell, [&] { products.end_row(); });
+  int cell = 0;
+  for (Index i = 0; i < rows(); ++i) {
+    for (const SparseRows::Cell& partner : error_inverse.row(i)) {
+      if (partner.column == i) own_cells[i] = cell;
+      ++cell;
+    }
+    for (const SparseRows::Cell& part : error_root.row(i)) {
+      if (part.column == i && part.value != 1) error_log_determinant += 2 * std::log(part.value);
     }
   }
-  return sums;
-}
-
-Matrix FieldModel::to_variables(const Matrix& r) const {
-  Matrix sums = Matrix::Zero(joint.size(), r.cols());
-  for (Index c = 0; c < r.cols(); ++c) {
-    for (Index e = 0; e < effect_count(); ++e) {
-      for (Index i = 0; i < rows(); ++i) sums(variables(i, e), c) += r(i, c);
-    }
-  }
-  return sums;
 }
 
 std::vector<int> components(int size, const std::vector<Entry>& entries) {

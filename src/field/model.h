@@ -1,11 +1,12 @@
-// A regression plus a sum of effects, each with a sparse precision. Every row of the data loads on
-// one variable of each effect. The parameters are the effects' variances, then their correlations.
+// A regression plus a sum of effects, each with a sparse precision, seen through sampling errors.
+// The parameters are the effects' variances, then their correlations. With several outcomes there
+// is one effect, and they are its covariance matrix: see outcomes.h.
 #ifndef AREAWISE_FIELD_MODEL_H
 #define AREAWISE_FIELD_MODEL_H
 
 #include <vector>
 
-#include "field/sparse.h"
+#include "field/rows.h"
 
 namespace areawise {
 
@@ -36,31 +37,47 @@ struct Sites {
   Vector weight;
 };
 
-struct FieldModel {
-  // `levels` has each row's variable in each effect. In the last effect, sampled rows differ.
-  FieldModel(std::vector<Effect> parts, Eigen::MatrixXi levels, Matrix design,
-             Matrix coefficient_precision, Vector has_estimate);
+// How the rows of the data see the effects' variables, which are numbered one effect after another.
+struct FieldRows {
+  SparseRows z;
+  Matrix x;
+  Vector sampled;  // 1 or 0
+  // A sampled row takes at most one variable of each effect, as it is, and has one to itself.
+  std::vector<int> own_variable;
+  // The correlation of the sampling errors is root root', and root is triangular. The rows of one
+  // area have the same cells in the inverse, in the same order.
+  SparseRows error_root, error_inverse;
+};
+
+struct FieldModel : FieldRows {
+  FieldModel(std::vector<Effect> parts, Index outcome_count, FieldRows data,
+             Matrix coefficient_precision);
 
   Index rows() const { return x.rows(); }
   Index effect_count() const { return static_cast<Index>(effects.size()); }
+  Index variance_count() const { return effect_count() * outcomes; }
+  // The parameters in which the covariance is linear: all but the effects' correlations.
+  Index linear_count() const { return effect_count() * outcomes * (outcomes + 1) / 2; }
   Index parameter_count() const { return static_cast<Index>(owners.size()); }
   const Effect& effect(Index e) const { return effects[static_cast<std::size_t>(e)]; }
   Index owner(Index parameter) const { return owners[static_cast<std::size_t>(parameter)]; }
-  int area_variable(Index row) const { return variables(row, effect_count() - 1); }
+  int area_variable(Index row) const { return own_variable[static_cast<std::size_t>(row)]; }
+  bool has_correlated_errors() const { return error_inverse.cells() > rows(); }
 
-  // Z u and Z' r, for the matrix Z that takes the variables to the rows.
-  Matrix to_rows(const Matrix& u) const;
-  Matrix to_variables(const Matrix& r) const;
+  // Z u and Z' r.
+  Matrix to_rows(const Eigen::Ref<const Matrix>& u) const { return z.times(u); }
+  Matrix to_variables(const Eigen::Ref<const Matrix>& r) const { return z.transposed_times(r); }
 
   std::vector<Effect> effects;
-  Eigen::MatrixXi variables;
-  Matrix x;
+  Index outcomes;
   Matrix beta_precision;  // about zero; zero for a flat prior
-  Vector sampled;         // 1 or 0
   std::vector<Index> owners;
   std::vector<int> zero_sums;
   Pattern joint;
-  Eigen::MatrixXi row_slots;  // for each pair of effects a >= b in turn
+  // For each cell (i, j) of `error_inverse`, the symmetric part of z_i z_j' on the joint pattern.
+  SparseRows products;
+  Eigen::VectorXi own_cells;  // where i = j
+  double error_log_determinant = 0;
 };
 
 // Each variable's connected component, from 1, or 0 if it is alone.

@@ -10,6 +10,8 @@ namespace {
 
 // Probes times rows. The terms shrink as 1 / rows, faster than their error grows.
 constexpr Index kProbeBudget = 200000;
+// Up to this many variables times rows, every innovation has a probe to itself.
+constexpr Index kExactBudget = 300000;
 // More probes are used until the terms' share of an MSE, over the root of their number, is this.
 constexpr double kProbeError = 0.003;
 constexpr Index kMostExtraWork = 16;
@@ -19,7 +21,8 @@ constexpr double kErrorPerDistance = 10;
 constexpr double kUnknownError = 0.5;
 // The usual g3 takes the coefficients as known. It is far too large if a parameter acts mostly on
 // what they absorb, such as the mean of BYM2's effects. So it is held to a multiple of the same
-// term with the coefficients estimated, plus a share of g1 + g2.
+// term with the coefficients estimated, plus a share of g1 + g2. The covariance of several outcomes
+// acts on nothing of that kind.
 constexpr double kMostG3Ratio = 1.5;
 constexpr double kMostG3Share = 0.02;
 
@@ -29,19 +32,13 @@ struct Innovations {
   explicit Innovations(const Field& field) {
     const FieldModel& model = field.model();
     variables.resize(static_cast<std::size_t>(model.joint.size()));
-    for (const Effect& effect : model.effects) {
-      for (int i = 0; i < effect.size(); ++i) {
-        const int place = effect.first + effect.pattern.position(i);
-        variables[static_cast<std::size_t>(place)] = effect.first + i;
-      }
+    for (Index i = 0; i < model.joint.size(); ++i) {
+      variables[static_cast<std::size_t>(model.joint.position(i))] = i;
     }
     for (Index i = 0; i < model.rows(); ++i) {
       if (field.sites().weight[i] > 0) rows.push_back(i);
     }
-    const Effect& area = model.effects.back();
-    const auto place = [&](Index i) {
-      return area.pattern.position(model.area_variable(i) - area.first);
-    };
+    const auto place = [&](Index i) { return model.joint.position(model.area_variable(i)); };
     std::sort(rows.begin(), rows.end(), [&](Index a, Index b) { return place(a) < place(b); });
   }
 };
@@ -74,7 +71,7 @@ std::vector<Response> respond_to_all(Field& field, const Matrix& u) {
     const Matrix pushed = field.precision_slope(j, u);
     const Matrix in_prior = field.prior_solve(j, u, pushed);
     responses.push_back(field.respond(pushed, in_prior));
-    if (j < model.effect_count()) continue;
+    if (j < model.linear_count()) continue;
     Matrix bent = -2 * field.precision_slope(j, in_prior);
     if (is_quadratic(model, j)) bent += field.precision_slope(j, u, 2);
     seconds.push_back(field.respond(bent, Matrix(u.rows(), 0)));
@@ -89,25 +86,24 @@ class Sums {
       : field_(field),
         model_(field.model()),
         restricted_(restricted),
+        limits_g3_(model_.outcomes == 1),
         count_(model_.parameter_count()),
         of_beta_(respond_to_all(field, field.beta_variables())),
         beta_rows_(field.loadings() * field.beta_covariance().root),
         information_(Matrix::Zero(count_, count_)),
         bends_(information_),
         blup_products_(Matrix::Zero(model_.rows(), count_ * count_)),
-        eblup_products_(blup_products_),
+        eblup_products_(limits_g3_ ? blup_products_ : Matrix()),
         g1_slopes_(Matrix::Zero(model_.rows(), count_)),
         g1_bends_(g1_slopes_) {}
 
-  // `truth` has the variables, and `noise` the rows' errors over their standard deviations.
-  void add_probes(const Matrix& truth, const Matrix& noise) {
-    const Vector& weight = field_.sites().weight;
-    const Matrix weighted =
-        weight.asDiagonal() * model_.to_rows(truth) + weight.cwiseSqrt().asDiagonal() * noise;
+  // `truth` has the variables, and `errors` the rows' sampling errors.
+  void add_probes(const Matrix& truth, const Matrix& errors) {
+    const Matrix weighted = field_.weigh(model_.to_rows(truth) + errors);
     const Matrix predicted = field_.posterior().solve(model_.to_variables(weighted));
     std::vector<Response> responses = respond_to_all(field_, predicted);
     add_products(responses, blup_products_);
-    if (!restricted_ || count_ > model_.effect_count()) add_g1(truth - predicted, responses);
+    if (!restricted_ || count_ > model_.linear_count()) add_g1(truth - predicted, responses);
     if (!restricted_) add_traces(responses);
     // From here on the coefficients are estimated too.
     const Matrix beta = beta_rows_.transpose() * weighted;
@@ -117,6 +113,7 @@ class Sums {
       responses[j].regression.noalias() -= of_beta_[j].regression * beta;
     }
     if (restricted_) add_traces(responses);
+    if (!limits_g3_) return;
     for (Response& response : responses) {
       response.posterior.noalias() -= beta_rows_ * response.regression;
     }
@@ -126,10 +123,12 @@ class Sums {
   SecondOrder finish(const Flags& free) const {
     const Matrix c = bounded_covariance(free);
     const VectorView pairs(c.data(), c.size());
-    const Vector most_g3 =
-        kMostG3Ratio * (eblup_products_ * pairs) + kMostG3Share * field_.variances().total();
-    SecondOrder terms{(blup_products_ * pairs).cwiseMin(most_g3), g1_bends_ * c.diagonal(),
+    SecondOrder terms{blup_products_ * pairs, g1_bends_ * c.diagonal(),
                       invert_identified(information_, free), c};
+    if (limits_g3_) {
+      terms.g3 = terms.g3.cwiseMin(kMostG3Ratio * (eblup_products_ * pairs) +
+                                   kMostG3Share * field_.variances().total());
+    }
     Vector pull = bends_ * c.diagonal() / 4;
     for (Index j = 0; j < count_ && !restricted_; ++j) {
       const Matrix by_beta = field_.beta_variables();
@@ -161,8 +160,8 @@ class Sums {
         information_(j, k) += field_.cross(at(responses, j), at(responses, k), restricted_) / 2;
         information_(k, j) = information_(j, k);
       }
-      for (Index k = model_.effect_count(); k < count_; ++k) {
-        const Response& second = at(responses, count_ + k - model_.effect_count());
+      for (Index k = model_.linear_count(); k < count_; ++k) {
+        const Response& second = at(responses, count_ + k - model_.linear_count());
         bends_(j, k) += field_.cross(at(responses, j), second, restricted_);
       }
     }
@@ -178,7 +177,7 @@ class Sums {
     for (Index j = 0; j < count_; ++j) {
       Matrix moved = answer(j, 1);
       add_row_products(moved, row_errors, -1, g1_slopes_.col(j));
-      if (j < model_.effect_count()) continue;
+      if (j < model_.linear_count()) continue;
       moved += at(responses, j).posterior;
       add_row_products(moved, moved, 1, g1_bends_.col(j));
       if (is_quadratic(model_, j))
@@ -188,7 +187,7 @@ class Sums {
 
   Matrix bounded_covariance(const Flags& free) const {
     Matrix covariance = invert_identified(information_, free);
-    for (Index j = model_.effect_count(); j < count_; ++j) {
+    for (Index j = model_.linear_count(); j < count_; ++j) {
       const double distance = 1 - std::abs(field_.parameters()[j]);
       const double variance = covariance(j, j);
       const double faded = std::max(kUnknownError, 1 / std::sqrt(variance));
@@ -202,7 +201,7 @@ class Sums {
 
   Field& field_;
   const FieldModel& model_;
-  bool restricted_;
+  bool restricted_, limits_g3_;
   Index count_;
   std::vector<Response> of_beta_;
   Matrix beta_rows_, information_, bends_, blup_products_, eblup_products_, g1_slopes_, g1_bends_;
@@ -222,7 +221,8 @@ SecondOrder probe(Field& field, bool restricted, const Flags& free, const Innova
   const Index for_rows = std::min(count, static_cast<Index>(innovations.rows.size()));
   for (Index first = 0; first < for_rows; first += kPanel) {
     const Matrix noise = probe_panel(innovations.rows, rows, first, for_rows);
-    sums.add_probes(Matrix::Zero(variables, noise.cols()), noise);
+    sums.add_probes(Matrix::Zero(variables, noise.cols()),
+                    sampling_errors(field.model(), field.sites().weight, noise));
   }
   return sums.finish(free);
 }
@@ -233,12 +233,15 @@ SecondOrder second_order(Field& field, bool restricted, const Search& search) {
   const Flags free = meaningful_parameters(field.model(), field.parameters(), search);
   const Innovations innovations(field);
   const auto sampled = static_cast<Index>(innovations.rows.size());
-  const Index count = kPanel * (kProbeBudget / (2 * kPanel * sampled) + 1);
+  const Index variables = field.model().joint.size();
+  const Index count = variables * sampled <= kExactBudget
+                          ? variables
+                          : kPanel * (kProbeBudget / (2 * kPanel * sampled) + 1);
   SecondOrder terms = probe(field, restricted, free, innovations, count);
   const Array size = 2 * terms.g3.array() + terms.correction.array().abs();
   const double share = (size / (size + field.variances().total().array() + 1e-300)).maxCoeff();
   const double needed = std::pow(share / kProbeError, 2);
-  if (count >= field.model().joint.size() || !(needed > static_cast<double>(count))) return terms;
+  if (count >= variables || !(needed > static_cast<double>(count))) return terms;
   const Index more = std::clamp(static_cast<Index>(needed), 2 * count, kMostExtraWork * count);
   return probe(field, restricted, free, innovations, more);
 }

@@ -26,8 +26,9 @@ struct Box {
 
 Box parameter_box(const FieldModel& model, const Search& search) {
   const Index count = model.parameter_count();
-  Box box{Vector::Constant(count, search.least_variance), Vector::Constant(count, kInfinity)};
-  for (Index j = model.effect_count(); j < count; ++j) {
+  Box box{Vector::Constant(count, -kInfinity), Vector::Constant(count, kInfinity)};
+  box.lower.head(model.variance_count()) = search.least;
+  for (Index j = model.linear_count(); j < count; ++j) {
     box.lower[j] = model.effect(model.owner(j)).lowest;
     box.upper[j] = model.effect(model.owner(j)).highest;
   }
@@ -37,7 +38,7 @@ Box parameter_box(const FieldModel& model, const Search& search) {
 Box trusted_box(const FieldModel& model, Box box, const Vector& at, const Eigen::VectorXi& held) {
   for (Index j = 0; j < at.size(); ++j) {
     if (held[j] >= kPatience) continue;
-    const double least = j < model.effect_count() ? 0 : -1;
+    const double least = j < model.linear_count() ? 0 : -1;
     box.lower[j] = std::max(box.lower[j], at[j] + kReach * (least - at[j]));
     if (least < 0) box.upper[j] = std::min(box.upper[j], at[j] + kReach * (1 - at[j]));
   }
@@ -113,6 +114,13 @@ bool descend(const Objective& objective, Vector target, double rounding, Minimum
   return false;
 }
 
+bool takes_correlation(const FieldModel& model, double correlation) {
+  if (model.outcomes > 1) return correlation * static_cast<double>(model.outcomes - 1) > -1;
+  return std::any_of(model.effects.begin(), model.effects.end(), [&](const Effect& effect) {
+    return effect.is_correlated() && effect.lowest <= correlation;
+  });
+}
+
 }  // namespace
 
 Matrix invert_identified(const Matrix& information, const Flags& free) {
@@ -132,8 +140,8 @@ Matrix invert_identified(const Matrix& information, const Flags& free) {
 Flags meaningful_parameters(const FieldModel& model, const Vector& parameters,
                             const Search& search) {
   Flags meaningful = Flags::Constant(parameters.size(), true);
-  for (Index j = model.effect_count(); j < parameters.size(); ++j) {
-    meaningful[j] = parameters[model.owner(j)] > search.least_variance;
+  for (Index j = model.linear_count(); j < parameters.size(); ++j) {
+    meaningful[j] = parameters[model.owner(j)] > search.least[model.owner(j)];
   }
   return meaningful;
 }
@@ -150,8 +158,11 @@ Minimum minimise(const FieldModel& model, const Objective& objective, const Vect
   for (; found.steps < kMostSteps; ++found.steps) {
     const Vector from = found.parameters;
     const Box trusted = trusted_box(model, box, from, held);
-    const Vector target = newton_point(secants.improve(slope), from, trusted,
-                                       meaningful_parameters(model, from, search));
+    const Slope local = secants.improve(slope);
+    const Vector target =
+        model.outcomes > 1
+            ? minimum_in_cone(local, from, search.least, search.typical)
+            : newton_point(local, from, trusted, meaningful_parameters(model, from, search));
     const double gain = slope.gradient.dot(from - target);
     const Flags at_wall =
         (target.array() == trusted.lower.array() || target.array() == trusted.upper.array()) &&
@@ -177,14 +188,19 @@ Minimum minimise(const FieldModel& model, const Objective& objective, const Vect
 
 Vector starting_point(Field& field, double correlation, const Search& search) {
   const FieldModel& model = field.model();
+  if (model.outcomes > 1) {
+    const Vector sd = search.typical.cwiseSqrt();
+    Vector start = pack_covariance(sd * (correlation * sd).transpose());
+    start.head(model.outcomes) = search.typical;
+    return start;
+  }
   const Index effects = model.effect_count();
   const Box box = parameter_box(model, search);
   Vector start = Vector::Constant(model.parameter_count(), correlation);
   start = start.cwiseMax(box.lower).cwiseMin(box.upper);
   start.head(effects).setOnes();
   field.set_parameters(start);
-  start.head(effects) =
-      search.typical_variance / static_cast<double>(effects) / field.spreads().array();
+  start.head(effects) = search.typical.cwiseQuotient(field.spreads());
   return start.cwiseMax(box.lower);
 }
 
@@ -208,9 +224,8 @@ Minimum estimate_parameters(Field& field, const Sites& sites, bool restricted, c
   };
   search_from(start);
   if (!best || thorough || !meaningful_parameters(model, best->parameters, search).all()) {
-    const bool correlated = model.parameter_count() > model.effect_count();
     for (const double correlation : {0.97, 0.0, -0.8}) {
-      if (correlated && model.effect(model.owners.back()).lowest <= correlation) {
+      if (takes_correlation(model, correlation)) {
         search_from(starting_point(field, correlation, search));
       }
     }

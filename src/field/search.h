@@ -21,9 +21,9 @@ struct Objective {
 };
 
 struct Search {
-  double typical_variance;  // of the effects together, roughly
-  double least_variance;    // stands for zero
-  double tolerance;         // on the deviance left to gain
+  Vector typical;    // each variance, roughly, if the effects had equal shares
+  Vector least;      // stands for a variance of zero
+  double tolerance;  // on the deviance left to gain
 };
 
 struct Minimum {
@@ -37,7 +37,7 @@ struct Minimum {
 Minimum minimise(const FieldModel& model, const Objective& objective, const Vector& start,
                  const Search& search);
 
-// Parameters that give the effects equal shares of the typical variance.
+// Parameters that give the effects their typical variances.
 Vector starting_point(Field& field, double correlation, const Search& search);
 
 // The REML or ML estimate, at which the field is left. A likelihood can have several maxima, so

@@ -149,12 +149,17 @@ Matrix Pattern::multiply(const Vector& values, const Eigen::Ref<const Matrix>& x
 }
 
 double Pattern::trace(const Vector& left, const Vector& right) const {
-  double diagonal = 0;
-  for (int j = 1; j <= size(); ++j) {
-    const int last = view(starts_)[j] - 1;
-    diagonal += left[last] * right[last];
-  }
-  return 2 * left.dot(right) - diagonal;
+  return left.dot(with_mirrors(right));
+}
+
+Vector Pattern::product_diagonal(const Vector& left, const Vector& right) const {
+  return multiply(left.cwiseProduct(right), Vector::Ones(size()));
+}
+
+Vector Pattern::with_mirrors(const Vector& values) const {
+  Vector counted = 2 * values;
+  for (int j = 1; j <= size(); ++j) counted[view(starts_)[j] - 1] /= 2;
+  return counted;
 }
 
 struct Factor::Cholesky {

@@ -50,9 +50,9 @@ with_dense_groups <- function(model, group) {
 }
 
 # The best linear predictor, its error covariance, and the likelihoods, for a covariance g.
-dense_blup <- function(g, areas, x = cbind(1, areas$x)) {
+dense_blup <- function(g, areas, x = cbind(1, areas$x), d = diag(areas$v)) {
   s <- which(!is.na(areas$y))
-  vi <- chol2inv(chol(g[s, s] + diag(areas$v[s])))
+  vi <- chol2inv(chol(g[s, s] + d[s, s]))
   vx <- vi %*% x[s, , drop = FALSE]
   covariance <- solve(crossprod(x[s, , drop = FALSE], vx))
   beta <- drop(covariance %*% crossprod(vx, areas$y[s]))
@@ -75,16 +75,18 @@ dense_slopes <- function(f, theta) {
   })
 }
 
-# With the `step` of Fisher scoring that is left to the maximum.
-dense_second_order <- function(model, theta, areas, method) {
-  at <- dense_blup(model(theta), areas)
+# With the `step` of Fisher scoring that is left to the maximum. The `mse` is of the sums in the rows
+# of `targets`.
+dense_second_order <- function(model, theta, areas, method, ..., targets = diag(nrow(areas))) {
+  at <- dense_blup(model(theta), areas, ...)
+  rest <- targets %*% at$rest
   s <- at$s
   projector <- if (method == "reml") at$p else at$vi
   first <- dense_slopes(model, theta)
   traces <- function(a) vapply(first, function(b) sum(a * b[s, s]), numeric(1))
   covariance <- solve(sapply(first, function(a) traces(projector %*% a[s, s] %*% projector) / 2))
   score <- traces(tcrossprod(at$p %*% areas$y[s]) - projector) / 2
-  sandwich <- function(a) rowSums((at$rest %*% a) * at$rest)
+  sandwich <- function(a) rowSums((rest %*% a) * rest)
   g3 <- bend <- 0
   for (j in seq_along(theta)) {
     second <- dense_slopes(function(theta) dense_slopes(model, theta)[[j]], theta)
@@ -96,7 +98,8 @@ dense_second_order <- function(model, theta, areas, method) {
   bias <- traces(projector %*% bend[s, s] %*% projector) / 4 + traces(projector - at$p) / 2
   slopes <- sapply(first, sandwich)
   c(at, list(
-    mse = diag(at$errors) + 2 * g3 - sandwich(bend) / 2 + drop(slopes %*% covariance %*% bias),
+    mse = rowSums((targets %*% at$errors) * targets) + 2 * g3 - sandwich(bend) / 2 +
+      drop(slopes %*% covariance %*% bias),
     covariance = covariance, step = drop(covariance %*% score)
   ))
 }

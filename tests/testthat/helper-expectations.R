@@ -35,7 +35,7 @@ check <- function(diagnosis, name) diagnosis$checks[diagnosis$checks$check == na
 # The first call that a condition's hints quote.
 advised_code <- function(condition) {
   hints <- sub("^[^\n]*", "", conditionMessage(condition))
-  str2lang(regmatches(hints, regexec("`([a-z.]+[(].*?[)])`", hints, perl = TRUE))[[1]][2])
+  str2lang(regmatches(hints, regexec("`([A-Za-z.]+[(].*?[)])`", hints, perl = TRUE))[[1]][2])
 }
 
 follow_advice <- function(condition, data = NULL) {

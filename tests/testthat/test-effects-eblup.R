@@ -60,12 +60,12 @@ test_that("every model agrees with dense algebra, with islands and unsampled are
 })
 
 test_that("a model too large for exact sums keeps its MSEs within a fraction of a per cent", {
-  map <- simulated_map(450)
+  map <- simulated_map(560)
   model <- map_model(map, "sar", TRUE)
   fit <- fit_with(model$effects, map$areas)
   dense <- dense_second_order(model$dense, fit$parameters$theta, map$areas, "reml")
   expect_close(predict(fit)$mse, dense$mse, 0.003)
-  rows <- withr::with_seed(1, sample(450))
+  rows <- withr::with_seed(1, sample(560))
   effects <- list(effect_group(g), effect_spatial(map$adjacency[rev(rows), rows], "sar"))
   expect_close(predict(fit_with(effects, map$areas[rows, ]))$mse, predict(fit)$mse[rows], 1e-6)
 })

@@ -1,0 +1,101 @@
+#' Each area's change between two periods
+#'
+#' The estimate in `to` less that in `from`, with an MSE that allows for the correlation of the two.
+#' They share the area's effects and the coefficients, so adding their MSEs would overstate it.
+#'
+#' For [fay_herriot()], the change has an MSE of the fit's own kind: second-order, naive or from the
+#' bootstrap. For [fay_herriot_hb()] it is the posterior variance. With a transform or link, the
+#' change is on the scale of the direct estimates. After [benchmark_areas()] or [ensemble()], the
+#' changes are those of the adjusted estimates, and the MSE adds the square of their net shift.
+#' Intervals are normal.
+#'
+#' A model smooths: it draws each change toward that of the regression. The intervals cover the true
+#' changes at their level across the areas, but not in every one that breaks from the trend.
+#'
+#' @param fit A model fitted with `time`, adjusted or not.
+#' @param from,to One period each, as in the fit's `time`.
+#' @param ... Must be empty.
+#' @param level A number: the coverage of the intervals.
+#' @return A data frame with one row per area, in the order of the data, that has a
+#'   [plot()][areawise-plots]:
+#'
+#' | Column | Meaning |
+#' |---|---|
+#' | `area` | The id |
+#' | `direct`, `direct_se` | The change in the direct estimates, allowing for `error_correlation` |
+#' | `estimate`, `mse`, `se`, `lower`, `upper` | As in [predict.areawise_fit()] |
+#'
+#' An area that lacks a row in either period is `NA`, with a warning.
+#' @inherit areawise-time examples
+#' @export
+area_changes <- function(fit, from, to, ..., level = 0.95) {
+  check_dots_empty(...)
+  frame <- check_fit(fit)$frame
+  if (!has_time(frame)) {
+    stop_areawise(
+      "combination", "`area_changes()` needs a fit with `time`.",
+      "Give the fit a row for each area in each period, and the column of periods as `time`."
+    )
+  }
+  level <- check_level(level)
+  ids <- unique(area_ids(frame))
+  rows <- change_rows(frame, ids, if (!missing(from)) from, if (!missing(to)) to)
+  estimate <- point_estimates(fit)
+  estimate <- estimate[rows$to] - estimate[rows$from]
+  known <- which(!is.na(estimate))
+  check_changes_known(known, ids)
+  warn_if_degenerate(fit)
+  mse <- change_mse(fit, rows$from[known], rows$to[known], estimate[known])[match(seq_along(ids), known)]
+  limits <- normal_interval(estimate, mse, level)
+  widest <- diff(frame$range)
+  table <- do.call(new_table, c(list(area = ids), direct_changes(frame, rows), list(
+    estimate = estimate, mse = mse, se = sqrt(mse),
+    lower = pmax(limits$lower, pmin(-widest, estimate)), upper = pmin(limits$upper, pmax(widest, estimate))
+  )))
+  classed_table(table, "areawise_changes", periods = c(as_text(from), as_text(to)))
+}
+
+# Each area's row in either period, or NA.
+change_rows <- function(frame, ids, from, to) {
+  layers <- as.integer(row_layers(frame))
+  chosen <- Map(function(period, name) {
+    if (length(period) != 1) stop_argument(name, "one period", period)
+    chosen_layers(period, frame, name)
+  }, list(from = from, to = to), c("from", "to"))
+  if (chosen$from == chosen$to) stop_areawise("argument", "`from` and `to` are the same period.")
+  lapply(chosen, function(layer) {
+    rows <- which(layers == layer)
+    rows[match(ids, area_ids(frame)[rows])]
+  })
+}
+
+check_changes_known <- function(known, ids) {
+  if (length(known) < length(ids)) {
+    report <- if (length(known) == 0) stop_areas else warn_areas
+    report(
+      "incomplete_periods", "No change for %s: a period has no row, or no estimate.",
+      ids[setdiff(seq_along(ids), known)],
+      "Give every area a row with its covariates in both periods. It needs no direct estimate."
+    )
+  }
+}
+
+direct_changes <- function(frame, rows) {
+  direct <- replace(frame$direct, !frame$sampled, NA)
+  direct <- direct[rows$to] - direct[rows$from]
+  row <- seq_along(frame$area)
+  sign <- (row %in% rows$to) - (row %in% rows$from)
+  area <- pmin(match(row, rows$to), match(row, rows$from), na.rm = TRUE)
+  variance <- direct_variances(frame, sign, factor(area, seq_along(direct)))
+  list(direct = direct, direct_se = replace(sqrt(variance), is.na(direct), NA))
+}
+
+change_mse <- function(fit, from, to, estimate) {
+  evidence <- evidence_moments(fit)
+  sd <- sqrt(evidence$variance)
+  correlation <- pair_correlations(fit, from, to)
+  correlation[!is.finite(correlation)] <- 0
+  variance <- (sd[to] - sd[from])^2 + 2 * (1 - correlation) * sd[to] * sd[from]
+  variance[is.infinite(sd[to] + sd[from])] <- Inf
+  pmax(variance, 0) + (estimate - evidence$mean[to] + evidence$mean[from])^2
+}

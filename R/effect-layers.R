@@ -1,0 +1,136 @@
+# The effects of long data, which have a variable for each area in each period or for each outcome.
+
+check_effects_suit_layers <- function(kinds, frame) {
+  if ("time" %in% kinds && !has_time(frame)) {
+    stop_areawise(
+      "combination", "`effect_time()` needs `time`.",
+      "Give a row for each area in each period, and the column of periods as `time`."
+    )
+  }
+  if (has_outcomes(frame) && length(kinds) > 0) {
+    stop_areawise(
+      "combination", "`effects` cannot be combined with `outcome`.",
+      "Put groups in the formula. For a spatial effect, fit each outcome on its own."
+    )
+  }
+}
+
+# A random walk is zero at its `anchor`, the first period with a sample.
+time_effect <- function(specs, frame) {
+  model <- if (length(specs) > 0) specs[[1]]$model else "ar1"
+  effect <- independent_effect("time", area_ids(frame))
+  step <- frame$long$index
+  effect[c("model", "span")] <- list(model, range(step))
+  lags <- sampled_lags(effect$level[frame$used], step[frame$used])
+  check_enough_periods(lags, model, effect$level[frame$used])
+  if (model == "random_walk") effect$anchor <- min(step[frame$used])
+  # Even lags alone say nothing of the correlation's sign.
+  if (model == "ar1" && all(lags %% 2 == 0)) effect$positive <- TRUE
+  check_layer_memory(effect)
+}
+
+# The lags between an area's sampled periods and its first, or the one before.
+sampled_lags <- function(level, step) {
+  sorted <- order(level, step)
+  level <- level[sorted]
+  step <- step[sorted]
+  setdiff(c(diff(step)[diff(level) == 0], step - step[match(level, level)]), 0)
+}
+
+check_enough_periods <- function(lags, model, level) {
+  if (length(unique(level)) < 2) {
+    stop_areawise("too_few_areas", "At least 2 sampled areas are needed with `time`; the data have 1.")
+  }
+  if (length(lags) == 0) {
+    stop_areawise(
+      "too_few_periods", "No area has direct estimates in two periods.",
+      "Check `area` and `time`, or fit each period without `time`."
+    )
+  }
+  if (model == "ar1" && length(lags) < 2) {
+    stop_areawise(
+      "too_few_periods", "AR(1) needs areas with direct estimates in at least 3 periods.",
+      "With 2, give `effects = effect_time(\"independent\")`."
+    )
+  }
+}
+
+# The engine's patterns, factors and solves hold about this many numbers for each variable.
+numbers_per_variable <- 150
+
+check_layer_memory <- function(effect) {
+  check_memory(
+    numbers_per_variable * effect_size(effect),
+    sprintf("A grid of %s by %s", count_of(length(effect$ids), "area"), count_of(layer_count(effect), "step")),
+    "Is a period mistyped? Otherwise round `time` to coarser periods."
+  )
+  effect
+}
+
+outcome_effect <- function(frame) {
+  names <- outcome_names(frame)
+  effect <- independent_effect("area", area_ids(frame))
+  effect[c("model", "span")] <- list("outcomes", c(1, length(names)))
+  # The MSE keeps a sum for each row and each pair of parameters.
+  check_memory(
+    (choose(length(names) + 1, 2)^2 + numbers_per_variable) * effect_size(effect),
+    sprintf("A model of %s", count_of(length(names), "outcome")),
+    "Fit fewer outcomes together. If they are periods, give them as `time`."
+  )
+  sampled <- matrix(0, length(effect$ids), length(names))
+  sampled[cbind(effect$level, frame$long$index)[frame$used, ]] <- 1
+  apart <- which(crossprod(sampled) < 2, arr.ind = TRUE)
+  if (length(apart) > 0) {
+    stop_areawise(
+      "too_few_areas",
+      sprintf(
+        "At least 2 areas need direct estimates of both %s and %s, to tell how they are related.",
+        list_values(names[apart[1, 2]]), list_values(names[apart[1, 1]])
+      ),
+      "Check that `area` has the same ids for every outcome, or fit these two apart."
+    )
+  }
+  effect
+}
+
+# For each variable: its `layer`, and whether it is its area's `first` or `last`.
+layer_places <- function(effect) {
+  layer <- rep(effect$span[1]:effect$span[2], length(effect$ids))
+  list(layer = layer, first = layer == effect$span[1], last = layer == effect$span[2])
+}
+
+to_next <- function(variables) list(from = variables, to = variables + 1L)
+
+# Stationary, with innovations of variance one.
+ar1_entries <- function(effect) {
+  place <- layer_places(effect)
+  bind_entries(
+    diagonal_entries(cbind(1, 0, (!place$last) - place$first)),
+    link_entries(to_next(which(!place$last)), 0, -1, 0)
+  )
+}
+
+# No row takes the variable at the anchor, which is left on its own.
+walk_entries <- function(effect) {
+  place <- layer_places(effect)
+  steps <- ifelse(place$layer == effect$anchor, 1, 2 - place$first - place$last)
+  linked <- which(!place$last & !place$layer %in% (effect$anchor - 0:1))
+  bind_entries(diagonal_entries(cbind(steps)), link_entries(to_next(linked), -1))
+}
+
+# The engine fills each area's block with the inverse of the outcomes' covariance.
+outcome_entries <- function(effect) {
+  later <- layer_count(effect) - layer_places(effect)$layer
+  pairs <- list(from = rep(seq_along(later), later), to = sequence(later, seq_along(later) + 1))
+  bind_entries(diagonal_entries(cbind(ones(effect))), link_entries(pairs, 0))
+}
+
+# The rows and columns of the covariances, in the engine's order, in which they follow the variances.
+outcome_pairs <- function(count) which(lower.tri(diag(count)), arr.ind = TRUE)
+
+pack_covariance <- function(covariance) c(diag(covariance), covariance[lower.tri(covariance)])
+
+unpack_covariance <- function(theta, count) {
+  lower <- replace(diag(0, count), outcome_pairs(count), theta[-seq_len(count)])
+  lower + t(lower) + diag(theta[seq_len(count)])
+}

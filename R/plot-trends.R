@@ -1,0 +1,61 @@
+most_trends <- 12
+
+plot_trends <- function(fit, ..., areas = NULL, level = 0.95) {
+  check_dots_empty(...)
+  table <- predict(fit, level = level)
+  ids <- unique(table$area)
+  shown <- if (is.null(areas)) spanning_areas(table, ids) else chosen_areas(areas, ids)
+  table$panel <- factor(as_text(table$area), as_text(ids[shown]))
+  table <- table[!is.na(table$panel), ]
+  caption <- c(
+    sprintf("Bands: %g%% intervals. Crosses: direct estimates.", 100 * level),
+    if (is.null(areas) && length(shown) < length(ids)) {
+      sprintf("%d of %s areas; choose with `areas`.", length(shown), format_count(length(ids)))
+    }
+  )
+  new_plot(table, .data$time, .data$estimate, group = .data$panel) +
+    ggplot2::geom_ribbon(
+      ggplot2::aes(ymin = .data$lower, ymax = .data$upper),
+      fill = okabe_ito[["sky"]], alpha = 0.35, na.rm = TRUE
+    ) +
+    ggplot2::geom_line(colour = okabe_ito[["blue"]], linewidth = 0.7, na.rm = TRUE) +
+    ggplot2::geom_point(
+      ggplot2::aes(y = .data$direct),
+      shape = 4, colour = okabe_ito[["vermilion"]], na.rm = TRUE
+    ) +
+    (if (is.numeric(table$time)) ggplot2::scale_x_continuous(breaks = period_breaks(table$time))) +
+    ggplot2::facet_wrap("panel") +
+    ggplot2::labs(x = NULL, y = "Estimate", caption = paste(caption, collapse = " "))
+}
+
+# Evenly through the order of the areas' mean estimates.
+spanning_areas <- function(table, ids) {
+  means <- tapply(table$estimate, match(table$area, ids), mean, na.rm = TRUE)
+  order(means)[round(seq(1, length(ids), length.out = min(length(ids), most_trends)))]
+}
+
+chosen_areas <- function(areas, ids) {
+  if (!is.atomic(areas) || length(areas) == 0) stop_argument("areas", "ids of the fit's areas", areas)
+  position <- match_ids(areas, ids, c("`areas`", "the fit"), "unmatched_areas")
+  if (anyNA(position)) stop_areas("unmatched_areas", "The fit lacks %s.", areas[is.na(position)])
+  unique(position)
+}
+
+# No half years.
+period_breaks <- function(periods) {
+  breaks <- pretty(periods, 3)
+  if (all(is_whole(periods))) breaks[is_whole(breaks)] else breaks
+}
+
+# The rows of an area table in the periods or outcomes that the user names, if any.
+in_chosen_layers <- function(table, frame, time, outcome) {
+  chosen <- Filter(Negate(is.null), list(time = time, outcome = outcome))
+  for (name in setdiff(names(chosen), frame$long$kind)) {
+    warn_ignored(name, "on a fit without it")
+  }
+  kind <- intersect(names(chosen), frame$long$kind)
+  if (length(kind) == 0) {
+    return(table)
+  }
+  table[as.integer(row_layers(frame)) %in% chosen_layers(chosen[[kind]], frame, kind), ]
+}

@@ -1,0 +1,68 @@
+// The posterior of the parameters: its mode, and the model at any points about it.
+#ifndef AREAWISE_FIELD_POSTERIOR_H
+#define AREAWISE_FIELD_POSTERIOR_H
+
+#include <vector>
+
+#include "field/coordinates.h"
+#include "field/counts.h"
+#include "field/search.h"
+
+namespace areawise {
+
+// The model at one value of the parameters.
+struct FieldNode {
+  Vector parameters;
+  double log_density;
+  double spread;  // the effects' variance across the sampled rows
+  Vector beta;
+  Matrix beta_covariance;
+  Vector means;
+  RowVariances variances;
+  Vector shrinkage;  // only for correlated errors
+  Sites sites;       // only for counts
+};
+
+FieldNode describe_node(Field& field);
+
+// Nodes to sum over, with the exponents of their log densities as weights.
+struct NodeRule {
+  std::vector<FieldNode> nodes;
+  Matrix steps;  // where a lattice has each node
+  Index central = 0;
+  double sample_size = 0;  // effective, of random nodes
+};
+
+class ParameterPosterior {
+ public:
+  // Finds the mode. The model and the counts must outlive it.
+  ParameterPosterior(const FieldModel& model, Sites sites, const Counts& counts,
+                     const FieldPrior& prior, Search search, const Control& control);
+
+  Index dimensions() const { return centre_.size(); }
+  Index sampled_rows() const { return (sites_.weight.array() > 0).count(); }
+  const Vector& centre() const { return centre_; }
+  // Of the covariance of the normal that fits at the mode. It is triangular, so that its first
+  // column changes only the first coordinate, which follows any ridge.
+  const Matrix& root() const { return root_; }
+
+  // A node for each column. One that the prior excludes has a log density of minus infinity, and
+  // only that is given unless `described`.
+  std::vector<FieldNode> evaluate(const Matrix& points, bool described, const Control& control);
+
+ private:
+  void find_mode(Field& field);
+
+  const FieldModel& model_;
+  Sites sites_;
+  const Counts& counts_;
+  std::unique_ptr<Coordinates> coordinates_;
+  Search search_;
+  FieldCrew crew_;
+  Vector centre_;
+  Matrix root_;
+};
+
+}  // namespace areawise
+
+#endif
