@@ -17,6 +17,8 @@ constexpr double kReach = 0.8;
 constexpr int kPatience = 2;
 // Below this gain the deviance is quadratic, and past gradients improve the curvature.
 constexpr double kLocalGain = 2;
+// Below this, steps are short enough for that even if they meet a wall.
+constexpr double kSmallGain = 0.1;
 // A search that rounding error stops within this of the minimum has found it.
 constexpr double kNegligibleGain = 1e-5;
 
@@ -94,17 +96,27 @@ class Secants {
   std::deque<std::pair<Vector, Vector>> pairs_;
 };
 
-// Moves `found` toward `target` if that is no worse, beyond rounding error.
-bool descend(const Objective& objective, Vector target, double rounding, Minimum& found) {
+double value_or_infinity(const Objective& objective, const Vector& parameters) {
+  try {
+    return objective.value(parameters);
+  } catch (const std::domain_error&) {
+    return kInfinity;  // a shorter step may still be regular
+  }
+}
+
+// Moves `found` toward `target` if that is no worse, beyond rounding error. A step along a curved
+// ridge falls off it, so before it is halved the `following` parameters may find their way back.
+bool descend(const Objective& objective, Vector target, const Box& box, const Flags& following,
+             double rounding, Minimum& found) {
   for (int halving = 0; halving < kMostHalvings; ++halving) {
-    double value = kInfinity;
-    try {
-      value = objective.value(target);
-    } catch (const std::domain_error&) {
-      // A shorter step may still be regular.
+    Vector trial = target;
+    double value = value_or_infinity(objective, trial);
+    if (value > found.value + rounding && std::isfinite(value) && following.any()) {
+      trial = newton_point(objective.slope(), trial, box, following);
+      value = value_or_infinity(objective, trial);
     }
     if (value <= found.value + rounding) {
-      found.parameters = target;
+      found.parameters = trial;
       found.value = value;
       return true;
     }
@@ -155,6 +167,7 @@ Minimum minimise(const FieldModel& model, const Objective& objective, const Vect
   Eigen::VectorXi held = Eigen::VectorXi::Zero(start.size());
   Secants secants;
   double last_gain = kInfinity;
+  bool was_at_wall = false;
   for (; found.steps < kMostSteps; ++found.steps) {
     const Vector from = found.parameters;
     const Box trusted = trusted_box(model, box, from, held);
@@ -169,20 +182,20 @@ Minimum minimise(const FieldModel& model, const Objective& objective, const Vect
         target.array() != from.array();
     held = at_wall.select(held.array() + 1, 0);
     found.curvature = slope.curvature;
-    const bool stalled = gain < kNegligibleGain && gain >= last_gain;
+    const bool stalled = gain < kNegligibleGain && gain >= last_gain && !was_at_wall;
     if (!at_wall.any() && (gain < search.tolerance || stalled)) return found;
-    if (!descend(objective, target, rounding, found)) {
-      if (gain < std::max(100 * kNegligibleGain, 10 * search.tolerance)) return found;
-      break;
-    }
-    if (found.parameters != target) held.setZero();
+    Flags following = Flags::Constant(from.size(), false);
+    following.head(model.linear_count()) = gain < kLocalGain && model.linear_count() < from.size();
+    last_gain = gain;
+    if (!descend(objective, target, box, following, rounding, found)) break;
+    if (found.parameters != target && gain > kSmallGain) held.setZero();
     const Slope next = objective.slope();
     secants.add(found.parameters - from, next.gradient - slope.gradient);
-    if (gain > kLocalGain || at_wall.any()) secants.clear();
+    if (gain > (at_wall.any() ? kSmallGain : kLocalGain)) secants.clear();
     slope = next;
-    last_gain = gain;
-    if (at_wall.any()) last_gain = kInfinity;
+    was_at_wall = at_wall.any();
   }
+  if (last_gain < std::max(100 * kNegligibleGain, 10 * search.tolerance)) return found;
   throw std::domain_error("the search for the variances did not converge");
 }
 
