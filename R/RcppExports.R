@@ -113,8 +113,8 @@ cpp_field_residuals <- function(model, parameters, control) {
     .Call(`_areawise_cpp_field_residuals`, model, parameters, control)
 }
 
-cpp_field_nodes <- function(model, parameters, control) {
-    .Call(`_areawise_cpp_field_nodes`, model, parameters, control)
+cpp_field_nodes <- function(model, parameters, with_density, control) {
+    .Call(`_areawise_cpp_field_nodes`, model, parameters, with_density, control)
 }
 
 cpp_field_draws <- function(mixture, draws, scale, control) {

@@ -76,6 +76,7 @@ benchmark_areas <- function(fit, weights = NULL, target = NULL, by = NULL, ...,
   group <- benchmark_groups(enquo(by), frame, target)
   weight <- benchmark_weights(enquo(weights), frame, type, group, is.null(target))
   check_groups_weighted(group, which(weight > 0), is.null(target))
+  if (!is.null(frame$long) && !is.null(target)) warn_if_rows_absent(frame, weight)
   sums <- area_sums(weight, group, type)
   goal <- if (is.null(target)) weighted_sums(frame$direct, sums) else match_targets(target, group)
   keys <- if (is.null(frame$long)) list(group = levels(sums$group)) else cell_keys(group, levels(sums$group))

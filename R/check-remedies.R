@@ -29,8 +29,10 @@ has_period_levels <- function(frame) {
   is_in_formula(period, frame) || any(vapply(Filter(is_group_effect, frame$effects), by_period, logical(1)))
 }
 
+time_label <- function(frame) deparse1(frame$long$source %||% quote(time), backtick = TRUE)
+
 period_remedy <- function(frame) {
-  time <- deparse1(frame$long$source %||% quote(time), backtick = TRUE)
+  time <- time_label(frame)
   sprintf(
     paste(
       "For what moves all the areas, add `factor(%s)` to the formula or, to predict other periods",

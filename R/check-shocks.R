@@ -24,3 +24,23 @@ check_common_shocks <- function(plug_in, areas) {
   }
   check_row(check, p >= 0.05, verdict, z[worst], p_value = p)
 }
+
+# A shock passes for the areas' own steps, which average away in a sum. In a sampled period the data
+# correct for that, and the check of the aggregate shows what is left.
+warn_of_shocks_in_forecasts <- function(fit, weight) {
+  frame <- fit$frame
+  if (all(frame$long$index[weight > 0] %in% frame$long$index[frame$used])) {
+    return(invisible())
+  }
+  check <- check_common_shocks(plug_in_fit(fit), NULL)
+  if (isTRUE(check$p_value < 2 * stats::pnorm(-gap_limit))) {
+    warn_areawise(
+      "common_shocks",
+      paste(
+        "The areas have moved together in a way that the model lacks, so the MSEs of sums in a",
+        "period without a sample are too small."
+      ),
+      sprintf("Add `effect_group(%s)` to the fit's `effects`.", time_label(frame))
+    )
+  }
+}

@@ -48,6 +48,8 @@ combine_areas <- function(fit, by = NULL, weights = NULL, ..., type = c("mean", 
   group <- combined_groups(area_groups(enquo(by), frame, which(weight > 0)), frame, pool)
   # A period or outcome without any weight has been left out on purpose.
   if (!is.null(frame$long) && !pool) group <- in_layers(group, frame, weight > 0)
+  if (!is.null(frame$long)) warn_if_rows_absent(frame, weight)
+  if (has_time(frame)) warn_of_shocks_in_forecasts(root_fit(fit), weight)
   sums <- area_sums(weight * is_combinable(weight, group, frame), group, type)
   position <- match(levels(group), levels(sums$group))
   estimates <- lapply(sum_estimates(fit, sums, level), `[`, position)

@@ -135,6 +135,11 @@ area_effect <- function(frame) frame$effects[[length(frame$effects) - has_time(f
 
 is_group_effect <- function(effect) !is.null(effect$source)
 
+# Whether several rows take each of its variables.
+is_shared_effect <- function(effect, frame) {
+  is_group_effect(effect) || has_time(frame) && is.null(effect$span)
+}
+
 layer_count <- function(effect) diff(effect$span %||% c(1, 1)) + 1
 
 effect_size <- function(effect) length(effect$ids) * layer_count(effect)

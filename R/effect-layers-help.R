@@ -2,7 +2,7 @@
 #'
 #' With `time` or `outcome`, [fay_herriot()] and [fay_herriot_hb()] take long data: a row is one
 #' area in one period, or for one outcome. Rows may come in any order, and any may be absent. A row
-#' without a direct estimate, such as next year's, gets a prediction and its MSE. The options are
+#' without a direct estimate, such as next year's, gets a prediction and its MSE; sums and targets need such a row for every area. The options are
 #' those of other fits with [effects][areawise-effects]. `time` and `outcome` do not combine.
 #'
 #' # Periods
@@ -32,7 +32,7 @@
 #'
 #' Each outcome has its own coefficients, named as in `poverty:(Intercept)`, and may have any unit.
 #' To leave a covariate out for one outcome, make it 0 there. An area's effects have an unstructured
-#' covariance matrix, whose estimate may be singular. `transform`, `link` and `per` apply to every
+#' covariance matrix, whose estimate may be singular; a warning then says so. `transform`, `link` and `per` apply to every
 #' outcome, and `effects` cannot be given.
 #'
 #' In [fay_herriot_hb()] each outcome's variance has the `prior`, and their correlation matrix is
@@ -52,7 +52,7 @@
 #' | A list or array, named by area | Each area's number, vector or matrix | The same |
 #'
 #' Overlapping five-year estimates have `c(0.8, 0.6, 0.4, 0.2)`. A first value of 1 is taken as lag 0.
-#' If the periods are two or more years or numbers apart, name the lags: `c("2" = 0.6, "4" = 0.2)`.
+#' If a step is 2 or more of its unit (numbers, years, quarters and so on), name the lags in it: `c("2" = 0.6, "4" = 0.2)`.
 #' A matrix without names is in the order of time, or of the outcomes if they are a factor or come
 #' sorted. Each area's correlations must be positive definite. The binomial and Poisson models take
 #' none.

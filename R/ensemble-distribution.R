@@ -32,7 +32,8 @@
 #' @param population A numeric column that weighs the areas, for the share of people.
 #' @param above A flag: give the share above each point?
 #' @param plug_in A flag: take the parameters of an EBLUP fit or a [correct_range()] as known?
-#' @param threshold A numeric vector.
+#' @param threshold A numeric vector. If it is named by outcome or period, each takes its own value,
+#'   and so with `at`.
 #' @param x A result of `area_distribution()`.
 #' @return `area_distribution()` returns a data frame with `at`, `estimate`, `variance`, `se`,
 #'   `lower` and `upper`, and for comparison the shares among the `direct` and the `model`
@@ -60,12 +61,16 @@ area_distribution <- function(fit, at = NULL, ..., weight = NULL, level = 0.95, 
   people <- population_weights(enquo(population), frame, grouping)
   size <- people %||% rep(1, length(frame$area))
   weight <- weight %||% if (is.null(at)) function(t) 1 else 1
+  own <- named_by_layer(at, frame, "at")
   if (!is.null(at)) at <- check_numbers(at, "at", "finite numbers")
   # Each outcome has an axis of its own.
-  outcome <- as_text(grouping$keys$outcome %||% rep(1, length(grouping$sets)))
-  shares <- unsplit(f = outcome, lapply(split(grouping$sets, outcome), function(sets) {
-    shares_on_axis(posterior, sets, size[available_rows(frame)], at, weight, level)
-  }))
+  axis <- rep(1, length(grouping$sets))
+  if (has_outcomes(frame) || !is.null(own)) {
+    axis <- match(as_text(grouping$keys[[frame$long$kind]]), levels(row_layers(frame)))
+  }
+  shares <- unsplit(f = axis, Map(function(sets, axis) {
+    shares_on_axis(posterior, sets, size[available_rows(frame)], own[axis] %||% at, weight, level)
+  }, split(grouping$sets, axis), sort(unique(axis))))
   direct <- replace(frame$direct, !frame$sampled, NA)
   estimate <- point_estimates(fit)
   tables <- Map(function(shares, rows) {
@@ -163,12 +168,13 @@ print.areawise_distribution <- function(x, ...) {
 #' @export
 exceedance <- function(fit, threshold, plug_in = FALSE) {
   posterior <- checked_posterior(fit, plug_in)
-  threshold <- check_numbers(threshold, "threshold", "finite numbers")
-  area <- fit$frame$area
-  check_memory(4 * length(area) * length(threshold), "The table", "Give fewer thresholds.")
-  table <- do.call(new_table, c(lapply(row_keys(fit$frame), rep, length(threshold)), list(
-    threshold = rep(threshold, each = length(area)),
-    probability = c(for_all_areas(1 - posterior_cdf(posterior, t(threshold)), fit$frame))
+  frame <- fit$frame
+  own <- named_by_layer(threshold, frame, "threshold")[row_layers(frame)]
+  at <- if (is.null(own)) t(check_numbers(threshold, "threshold", "finite numbers")) else cbind(own[available_rows(frame)])
+  check_memory(4 * length(frame$area) * ncol(at), "The table", "Give fewer thresholds.")
+  table <- do.call(new_table, c(lapply(row_keys(frame), rep, ncol(at)), list(
+    threshold = own %||% rep(c(at), each = length(frame$area)),
+    probability = c(for_all_areas(1 - posterior_cdf(posterior, at), frame))
   )))
   classed_table(table, "areawise_exceedance")
 }

@@ -13,7 +13,10 @@ check_field_likelihood <- function(frame, settings) {
   if (frame$response$unmatched && !is_count_model(frame$response)) {
     stop_with_effects(
       "A `link` with a normal likelihood", frame,
-      "For rates, give `n_eff` with `known = \"n_eff\"`. For amounts, use `transform` instead."
+      c(
+        "For rates, give `n_eff` with `known = \"n_eff\"`. For amounts, use `transform` instead.",
+        "`smooth_variances(proportion = )` makes effective sizes from margins or variances."
+      )
     )
   }
 }

@@ -29,23 +29,40 @@ zero_variance_problem <- function(fit) {
   frame <- fit$frame
   vanished <- fit$parameters$vanished
   if (has_outcomes(frame)) {
-    if (any(vanished)) {
-      sprintf(
-        "The model variance of %s is estimated as zero, so its MSEs assume an exact regression.",
-        list_values(outcome_names(frame)[vanished])
-      )
-    }
+    outcome_variance_problem(fit)
   } else if (all(vanished[!vapply(frame$effects, is_group_effect, logical(1))])) {
     paste(
       "The variance of the areas' own effects is estimated as zero, so the MSEs assume that the",
       "regression and any groups explain the areas exactly."
     )
-  } else if (has_time(frame) && vanished[length(vanished)]) {
+  } else if (has_time(frame) && (vanished[length(vanished)] || has_idle_steps(fit$parameters, frame))) {
     paste(
-      "The variance over time is estimated as zero, so the MSEs assume that the regression and",
-      "any groups explain every change exactly."
+      "The variance of a step in time is estimated as zero, or nearly, so the MSEs assume that",
+      "the model explains changes exactly."
     )
   }
+}
+
+outcome_variance_problem <- function(fit) {
+  vanished <- fit$parameters$vanished
+  if (any(vanished)) {
+    sprintf(
+      "The model variance of %s is estimated as zero, so its MSEs assume an exact regression.",
+      list_values(outcome_names(fit$frame)[vanished])
+    )
+  } else if (is_singular_fit(fit)) {
+    paste(
+      "The outcomes' covariance is estimated as singular, so the MSEs assume that an area's effect",
+      "on one outcome follows exactly from the others."
+    )
+  }
+}
+
+# Near a correlation of 1 or -1, steps of almost no variance still add up to an effect.
+has_idle_steps <- function(parameters, frame) {
+  step <- length(frame$effects)
+  frame$effects[[step]]$model == "ar1" && abs(utils::tail(parameters$theta, 1)) > persistent_rho &&
+    parameters$theta[step]^2 < parameters$theta_covariance[step, step]
 }
 
 is_walk_in_disguise <- function(fit) {

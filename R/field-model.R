@@ -82,16 +82,36 @@ with_differences <- function(model, from, to) {
 field_search <- function(frame) {
   typical <- per_outcome(frame, function(part) rough_fit(part)$model_variance)
   total <- typical + per_outcome(frame, function(part) stats::median(part$variance[part$used]))
+  total <- pmin(total, finest_variance(frame))
   effects <- length(frame$effects)
+  typical <- rep(typical / effects, effects)
+  if (effects > 1) typical[effects] <- min(typical[effects], total)
   least <- rep(if (has_outcomes(frame)) 1e-7 * total else 1e-8 * total, effects)
   rows <- length(frame$used)
   areas <- length(unique(area_effect(frame)$level[frame$used]))
   list(
-    outcomes = length(total), typical_variance = pmax(typical / effects, 2 * least),
+    outcomes = length(total), typical_variance = pmax(typical, 2 * least),
     least_variance = least, least_error = 1e-7 * total,
     # With many areas, the parameters matter less to each, and each step costs more.
     tolerance = min(max(1e-9 * (rows / 1000)^4, 1e-13), 1e-4), thorough = areas <= 500 && rows <= 2500
   )
+}
+
+# Roughly the variance that is left within groups, and within areas over time. The variance between
+# those may be larger by any factor, so it must not set the floors.
+finest_variance <- function(frame) {
+  shared <- Filter(function(effect) is_shared_effect(effect, frame), frame$effects)
+  if (length(shared) == 0) {
+    return(Inf)
+  }
+  used <- frame$used
+  values <- cbind(frame$y, basis_rows(frame))[used, , drop = FALSE]
+  for (effect in shared) {
+    level <- match(effect$level[used], unique(effect$level[used]))
+    values <- values - (rowsum(values, level) / tabulate(level))[level, , drop = FALSE]
+  }
+  left <- mean(qr.resid(qr(values[, -1, drop = FALSE]), values[, 1])^2)
+  max(left + stats::median(frame$variance[used]), 1e-12 * stats::var(frame$y[used]))
 }
 
 # A count so large that its estimate is nearly exact keeps its normal approximation.
@@ -116,9 +136,9 @@ with_sites <- function(model, sites) {
 
 at_nodes <- function(matrices, nodes) lapply(matrices, function(x) x[, nodes, drop = FALSE])
 
-field_nodes <- function(model, parameters, threads) {
+field_nodes <- function(model, parameters, threads, with_density = FALSE) {
   control <- work_control("Solving for the effects", threads)
-  numerically(cpp_field_nodes(model, parameters, control))
+  numerically(cpp_field_nodes(model, parameters, with_density, control))
 }
 
 # For each shown area, the fitted row that has its direct estimate, or NA.

@@ -40,7 +40,7 @@ component_limits <- function(frame) {
   effects <- frame$effects %||% list(list(name = "area", model = "independent"))
   correlated <- !vapply(lapply(effects, correlation_of), is.null, logical(1))
   rows <- Map(function(effect, place, correlation_place) {
-    shared <- is_group_effect(effect) || has_time(frame) && is.null(effect$span)
+    shared <- is_shared_effect(effect, frame)
     df <- if (shared) length(unique(effect$level[frame$used])) - 1 else left
     other <- correlation_of(effect)
     if (effect$model == "bym2") {

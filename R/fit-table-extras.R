@@ -16,9 +16,10 @@ posterior_columns <- function(fit, ranks, threshold, level, seed) {
   }
   if (!is.null(threshold)) {
     already_said <- if (ranks) "areawise_warning_degenerate_posterior" else character()
-    threshold <- threshold[!duplicated(as_text(threshold))]
+    own <- !is.null(named_by_layer(threshold, fit$frame, "threshold"))
+    if (!own) threshold <- threshold[!duplicated(as_text(threshold))]
     found <- suppressWarnings(exceedance(fit, threshold), classes = already_said)
-    labels <- paste0("exceedance_", as_text(found$threshold))
+    labels <- if (own) "exceedance" else paste0("exceedance_", as_text(found$threshold))
     columns <- c(columns, split(found$probability, factor(labels, unique(labels))))
   }
   columns

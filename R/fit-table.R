@@ -37,6 +37,7 @@
 #' | `reliability` | On request: `"reliable"`, `"caution"` or `"unreliable"` |
 #' | `rank`, `expected_rank`, `rank_lower`, `rank_upper` | With `ranks` |
 #' | `exceedance_<threshold>` | With `threshold`: the probability of lying above each |
+#' | `exceedance` | The same, if `threshold` is named by outcome or period |
 #'
 #' The arcsine, binomial and Poisson models work from `n_eff`. Their `direct_se` is what that size
 #' implies at the direct estimate or, where that is 0 or 1, at the pooled rate.

@@ -117,7 +117,7 @@ lag_matrix <- function(form, frame, layers) {
     stop_argument("error_correlation", "named by lag, if it has names", names(form))
   }
   if (length(lags) == 0) {
-    if (stride > 1) stop_ambiguous_lags(stride)
+    if (stride > 1) stop_ambiguous_lags(stride, names(frame$long$axis$unit))
     # As acf() gives them.
     lags <- seq_along(form) - (length(form) > 1 && form[1] %in% 1)
   }
@@ -128,10 +128,11 @@ lag_matrix <- function(form, frame, layers) {
   matrix(c(form, 1, 0)[match(apart, c(lags, 0), length(form) + 2)], length(steps))
 }
 
-stop_ambiguous_lags <- function(stride) {
+stop_ambiguous_lags <- function(stride, unit) {
+  apart <- if (is.null(unit)) stride else count_of(stride, unit)
   stop_areawise(
     "error_correlation",
-    sprintf("The periods are %s apart, so it is not clear what a lag of `error_correlation` is.", stride),
+    sprintf("The periods are %s apart, so it is not clear what a lag of `error_correlation` is.", apart),
     sprintf("Name the lags, as in `c(\"%s\" = 0.6, \"%s\" = 0.2)`.", stride, 2 * stride)
   )
 }

@@ -38,6 +38,7 @@ area_frame <- function(formula, data, columns, moe_level, zero_variance, respons
   if (!is.null(precision$df)) {
     frame$variance_df <- check_variance_df(precision$df, "vardir_df", frame$variance > 0, area)
   }
+  if (has_time(frame)) warn_if_units_change(frame)
   frame <- add_design(frame, variables)
   warn_if_censored(frame)
   with_error_correlation(frame, columns$error_correlation)

@@ -86,6 +86,9 @@ long_argument_advice <- function(columns, offers) {
     return(NULL)
   }
   dated <- vapply(columns, function(x) is.numeric(x) || inherits(x, c("Date", "POSIXt")), logical(1))
+  if (!"outcome" %in% offers && !any(dated)) {
+    return("To keep all the rows, leave out `area`, and let the formula tell them apart.")
+  }
   column <- vapply(names(uses), function(argument) {
     deparse1(as.symbol(names(columns)[which.max(dated == (argument == "time"))]), backtick = TRUE)
   }, character(1))

@@ -49,7 +49,13 @@ apply_levels <- function(variables, levels, ids, reported) {
     problem <- literal(paste(problems, collapse = " or "))
     warn_areas(
       "unseen_level", sprintf("No sampled area has %s: no estimate for %%s.", problem),
-      ids[sort(rows)], "Merge the level with one that was sampled."
+      ids[sort(rows)],
+      c(
+        "Merge the level with one that was sampled.",
+        if (!is.null(attr(ids, "ids"))) {
+          "But if it is a period, put a trend in the formula, and `effect_group(time)` in `effects`."
+        }
+      )
     )
   }
   variables

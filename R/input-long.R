@@ -29,7 +29,56 @@ as_long_frame <- function(frame, layer, has_area) {
   values <- checked_layers(layer$values, layer$kind)
   axis <- if (layer$kind == "time") period_axis(values) else outcome_axis(values)
   long <- list(kind = layer$kind, source = source_in_data(layer, frame$data), axis = axis)
-  with_long_rows(frame, long, frame$area, values)
+  frame <- with_long_rows(frame, long, frame$area, values)
+  check_ids_agree(frame$long)
+  frame
+}
+
+# Ids that nearly match, and are never in one layer, are one area from two files.
+check_ids_agree <- function(long) {
+  ids <- unique(long$area)
+  if (is.numeric(ids)) {
+    return(invisible())
+  }
+  loose <- loose_ids(ids)
+  spelling <- match(loose, loose)
+  key <- spelling[match(long$area, ids)]
+  side_by_side <- key[duplicated(joint_ids(key, long$index))]
+  later <- which(spelling != seq_along(ids) & !spelling %in% side_by_side)
+  if (length(later) > 0) {
+    layer <- as_text(long$values[match(ids[c(later[1], spelling[later[1]])], long$area)])
+    stop_near_ids(ids[later], ids[spelling[later]], paste("the rows of", layer), NULL)
+  }
+}
+
+# For sums, which would otherwise be of other areas in each layer. Only the rows and layers that have
+# any `weight` count.
+warn_if_rows_absent <- function(frame, weight) {
+  long <- frame$long
+  ids <- unique(long$area[weight > 0])
+  present <- long$index %in% long$index[weight > 0]
+  rows <- tabulate(match(long$area[present], ids), length(ids))
+  lacking <- ids[rows < length(unique(long$index[present]))]
+  if (length(lacking) > 0) {
+    warn_areas(
+      "absent_rows",
+      sprintf("The data lack a row of %%s for some %s, whose sum leaves it out.", layer_nouns[[long$kind]]),
+      lacking, "Add the rows, with covariates and weights. They need no direct estimate."
+    )
+  }
+}
+
+# Points that are named by period or outcome, in the order of row_layers(). NULL for any others.
+named_by_layer <- function(points, frame, name) {
+  labels <- if (!missing(points)) levels(row_layers(frame))
+  if (is.null(labels) || !any(loose_ids(rlang::names2(points)) %in% loose_ids(labels))) {
+    return(NULL)
+  }
+  position <- match_ids(labels, names(points), c("the fit", list_names(name)))
+  if (anyNA(position) || length(points) != length(labels)) {
+    stop_argument(name, paste("without names, or named once each by", list_values(labels)), names(points))
+  }
+  check_numbers(points[position], name, "finite numbers")
 }
 
 checked_layers <- function(values, kind) {
@@ -63,7 +112,10 @@ new_long_frame <- function(fitted, newdata, area) {
   if (!ids$given || is.null(values)) {
     stop_areawise(
       "newdata", sprintf("`newdata` lacks the fit's `%s`.", if (ids$given) long$kind else "area"),
-      "Give it as a column, in the fit's data and in `newdata`."
+      paste(
+        "Give it as a column, in the fit's data and in `newdata`. An expression that depends on",
+        "other rows, such as `year - min(year)`, would mean something else there."
+      )
     )
   }
   frame <- fitted

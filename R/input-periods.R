@@ -10,9 +10,17 @@ period_axis <- function(values) {
     return(list(type = "ordered", levels = levels(values), stride = 1))
   }
   type <- period_type(values)
+  numbers <- period_numbers(values)
+  if (type == "number") check_period_codes(sort(unique(numbers)), values)
+  axis <- period_grid(values)
+  check_stray_periods(values, numbers, axis)
+  axis
+}
+
+period_grid <- function(values) {
+  type <- period_type(values)
   numbers <- sort(unique(period_numbers(values)))
   offsets <- numbers - numbers[1]
-  if (type == "number") check_period_codes(numbers, values)
   units <- if (type == "date") calendar_units else c(1, 1 / 2, 1 / 4, 1 / 12, min(diff(numbers), 1))
   regular <- vapply(units, function(unit) {
     steps <- on_grid(offsets / unit, type)
@@ -27,6 +35,34 @@ period_axis <- function(values) {
   unit <- units[which(regular)[1]]
   stride <- max(common_divisor(round(offsets / unit)), 1)
   list(type = type, origin = numbers[1], unit = unit, stride = stride)
+}
+
+# A period with few rows is probably mistyped if it is far from the others, or off their grid.
+check_stray_periods <- function(values, numbers, axis) {
+  period <- match(numbers, numbers)
+  rows <- tabulate(period)
+  usual <- rows[period] > max(rows) / 10
+  if (all(usual) || length(unique(numbers[usual])) < 2) {
+    return(invisible())
+  }
+  grid <- period_grid(values[usual])
+  step <- grid$unit * grid$stride
+  ends <- range(numbers[usual])
+  far <- pmax(ends[1] - numbers, numbers - ends[2]) > max(5 * diff(ends), 20 * step)
+  if (any(far)) {
+    stop_areawise(
+      "time", sprintf("A few rows have a `time` far from the rest: %s.", list_values(unique(values[far]))),
+      "Correct it. If a forecast that far out is meant, give those rows as `newdata`."
+    )
+  }
+  steps <- on_grid((numbers - grid$origin) / grid$unit, grid$type) / grid$stride
+  if (axis$unit * axis$stride < step) {
+    warn_areawise(
+      "time",
+      sprintf("A few rows have a `time` between the others: %s.", list_values(unique(values[!is_whole(steps)]))),
+      "That shortens every step and lag. If it is not meant, correct it."
+    )
+  }
 }
 
 period_type <- function(values) {
@@ -92,12 +128,13 @@ check_period_codes <- function(numbers, values) {
   }
 }
 
-# ordered() on text sorts "10" before "9".
+# ordered() on text sorts "10" before "9", "Q1 2020" before "Q2 2019", and February before January.
 warn_if_levels_unsorted <- function(levels) {
-  numbers <- suppressWarnings(as.numeric(sub("^[^0-9]*([0-9]+)$", "\\1", levels)))
-  jumbled <- !anyNA(numbers) && is.unsorted(numbers) && !is.unsorted(levels) ||
-    all(levels %in% c(month.abb, month.name)) && length(levels) > 3 && !is.unsorted(levels)
-  if (jumbled) {
+  number <- function(pattern) suppressWarnings(as.numeric(sub(pattern, "\\1", levels)))
+  year <- number("^.*?((19|20)[0-9]{2}).*$")
+  month <- match(tolower(sub("^[^A-Za-z]*([A-Za-z]{3}).*$", "\\1", levels)), tolower(month.abb))
+  orders <- list(number("^[^0-9]*([0-9]+)$"), year, 12 * year + month, if (anyNA(year)) month)
+  if (!is.unsorted(levels) && any(vapply(orders, is.unsorted, logical(1)), na.rm = TRUE)) {
     warn_areawise(
       "time", sprintf("The levels of `time` are in the order of the alphabet: %s.", list_values(levels)),
       "Give `levels` to `ordered()`, in the order of time."

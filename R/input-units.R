@@ -102,3 +102,24 @@ scatters_too_little <- function(direct, se) {
   df <- length(rows) - 1
   isTRUE(scatter < df / 25 && stats::pchisq(scatter, df) < 1e-6) && any(direct != direct[1])
 }
+
+# From one period to the next, the typical estimate does not change by this factor unless its unit does.
+unit_jump <- 30
+
+warn_if_units_change <- function(frame) {
+  sized <- which(frame$sampled & frame$direct != 0)
+  sizes <- split(abs(frame$direct[sized]), row_layers(frame)[sized])
+  typical <- vapply(sizes[lengths(sizes) >= 5], stats::median, numeric(1))
+  jump <- which(abs(diff(log(typical))) > log(unit_jump))
+  if (length(jump) > 0) {
+    pair <- typical[jump[1] + 0:1]
+    warn_areawise(
+      "units",
+      sprintf(
+        "The median estimate is %s in %s, but %s in %s.", format_number(pair[[1]]), names(pair)[1],
+        format_number(pair[[2]]), names(pair)[2]
+      ),
+      "Give every period's estimates and precision in the same unit."
+    )
+  }
+}

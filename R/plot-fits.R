@@ -22,7 +22,7 @@
 #' @param ... Options of the type: `level` for intervals, the distribution and ranks, and any other
 #'   argument of the function behind it; `variables`, a character vector, for traces; `areas`, a
 #'   vector of ids, for trends, which by default show 12 areas from the lowest to the highest; and
-#'   `time` or `outcome`, a vector of those to show, for estimates, intervals, CVs and maps. A map
+#'   `time` or `outcome`, a vector of those to show, for any plot of the areas but the residuals. A map
 #'   shows one outcome, by default the first.
 #' @param map An sf object with one row per area. Unmatched ids on either side are named in a
 #'   warning.
@@ -105,7 +105,12 @@ fit_plots.areawise_fit <- function(fit) {
     trends = if (has_time(fit$frame)) plot_trends,
     estimates = plot_estimates, intervals = plot_intervals, cv = plot_cv,
     residuals = function(fit, ...) plot(diagnose(fit, ...)),
-    distribution = function(fit, ...) plot(area_distribution(fit, ...)),
-    ranks = function(fit, ...) plot(area_ranks(fit, ...))
+    distribution = plot_of(area_distribution), ranks = plot_of(area_ranks)
   )
+}
+
+plot_of <- function(summarise) {
+  function(fit, ..., time = NULL, outcome = NULL) {
+    plot(in_chosen_layers(summarise(fit, ...), fit$frame, time, outcome))
+  }
 }

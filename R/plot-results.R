@@ -96,8 +96,9 @@ plot_spread <- function(table) {
 
 plot_exceedance <- function(table) {
   table$value <- table$probability
-  if (length(unique(table$threshold)) == 1) {
-    return(ordered_area_plot(table, sprintf("Probability of exceeding %g", table$threshold[1])))
+  if (anyDuplicated(row_labels(table)) == 0 || length(unique(table$threshold)) == 1) {
+    thresholds <- toString(sprintf("%g", unique(table$threshold)))
+    return(ordered_area_plot(table, paste("Probability of exceeding", thresholds)))
   }
   new_plot(table, .data$threshold, .data$value, group = .data$area) +
     ggplot2::geom_line(

@@ -1,8 +1,8 @@
 most_trends <- 12
 
-plot_trends <- function(fit, ..., areas = NULL, level = 0.95) {
+plot_trends <- function(fit, ..., areas = NULL, level = 0.95, time = NULL) {
   check_dots_empty(...)
-  table <- predict(fit, level = level)
+  table <- in_chosen_layers(predict(fit, level = level), fit$frame, time, NULL)
   ids <- unique(table$area)
   shown <- if (is.null(areas)) spanning_areas(table, ids) else chosen_areas(areas, ids)
   table$panel <- factor(as_text(table$area), as_text(ids[shown]))
@@ -47,7 +47,7 @@ period_breaks <- function(periods) {
   if (all(is_whole(periods))) breaks[is_whole(breaks)] else breaks
 }
 
-# The rows of an area table in the periods or outcomes that the user names, if any.
+# The rows of a table in the periods or outcomes that the user names, if any.
 in_chosen_layers <- function(table, frame, time, outcome) {
   chosen <- Filter(Negate(is.null), list(time = time, outcome = outcome))
   for (name in setdiff(names(chosen), frame$long$kind)) {
@@ -57,5 +57,6 @@ in_chosen_layers <- function(table, frame, time, outcome) {
   if (length(kind) == 0) {
     return(table)
   }
-  table[as.integer(row_layers(frame)) %in% chosen_layers(chosen[[kind]], frame, kind), ]
+  shown <- levels(row_layers(frame))[chosen_layers(chosen[[kind]], frame, kind)]
+  table[as_text(table[[kind]]) %in% shown, ]
 }

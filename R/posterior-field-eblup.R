@@ -38,6 +38,10 @@ normal_field <- function(fit, variance, rule, with_beta) {
   )
 }
 
+# How many times further than a normal's the log-likelihood may fall at a node.
+implausible_fall <- 2
+most_halvings <- 8
+
 # Nodes with the covariance of the estimates, kept within their limits.
 theta_nodes <- function(fit, model) {
   theta <- fit$parameters$theta
@@ -46,10 +50,22 @@ theta_nodes <- function(fit, model) {
   axes <- eigen(stats::cov2cor(covariance[free, free, drop = FALSE]), symmetric = TRUE)
   root <- axes$vectors * sqrt(outer(diag(covariance)[free], pmax(axes$values, 0)))
   rule <- normal_rule(length(free))
-  nodes <- matrix(theta, length(theta), length(rule$weight))
-  nodes[free, ] <- nodes[free, ] + root %*% rule$scores
+  moves <- matrix(0, length(theta), length(rule$weight))
+  moves[free, ] <- root %*% rule$scores
   within <- if (has_outcomes(fit$frame)) within_cone else within_ranges
-  list(parameters = within(nodes, model$least_variance, fit), weight = rule$weight)
+  nodes <- moves
+  # A straight move leaves a curved ridge, so one that the likelihood rules out is shortened.
+  allowed <- implausible_fall * (colSums(rule$scores^2) + 1) / 2
+  far <- seq_along(rule$weight)
+  for (halving in seq_len(most_halvings)) {
+    nodes[, far] <- within(theta + moves[, far, drop = FALSE], model$least_variance, fit)
+    tried <- cbind(theta, nodes[, far])
+    heights <- c(field_nodes(model, tried, fit$settings$threads, TRUE)$log_density)
+    far <- far[heights[1] - heights[-1] > allowed[far]]
+    if (length(far) == 0) break
+    moves[, far] <- moves[, far] / 2
+  }
+  list(parameters = nodes, weight = rule$weight)
 }
 
 # For a standard normal: three Gauss-Hermite points on each of a few axes or, on many, the centre and

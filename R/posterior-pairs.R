@@ -18,14 +18,17 @@ pair_correlations.areawise_correlated_eblup <- function(fit, from, to) {
   user_correlations(areas, correlation, fit)
 }
 
-# The fit's own kind of MSE, for every row of the engine. Where the variance over time is weakly
-# determined, the expansion takes too much off a difference, which therefore keeps g1 + g2.
+# Where the variance over time is weakly determined, the expansion takes too much off the MSE of a
+# difference. That keeps at least this share of g1 + g2.
+least_of_naive <- 0.95
+
+# The fit's own kind of MSE, for every row of the engine.
 engine_mse <- function(fit, model) {
   method <- fit$settings$mse
   found <- solve_field(fit$frame, fit$settings, fit$parameters$theta, method == "analytic", model)
   naive <- c(found$node$g1 + found$node$g2)
   if (method == "analytic") {
-    return(pmax(second_order_mse(found), replace(naive, seq_along(fit$frame$area), 0)))
+    return(pmax(second_order_mse(found), replace(least_of_naive * naive, seq_along(fit$frame$area), 0)))
   }
   if (method == "naive") {
     return(naive)

@@ -123,7 +123,8 @@ smoothed_rows <- function(frame, ids, data) {
   position <- match_ids(ids, frame$area, c("the fit", "the smoother"), "unmatched_areas")
   if (anyNA(position)) {
     stop_areas(
-      "unmatched_areas", "The smoothed variances do not cover %s.", ids[is.na(position)], remedy
+      "unmatched_areas", "The smoothed variances do not cover %s.", ids[is.na(position)],
+      c("Smooth a table that has all the fit's rows, unsampled ones too.", remedy)
     )
   }
   position

@@ -53,7 +53,8 @@ each point if \code{at} is given and the constant function 1 if not.}
 
 \item{x}{A result of \code{area_distribution()}.}
 
-\item{threshold}{A numeric vector.}
+\item{threshold}{A numeric vector. If it is named by outcome or period, each takes its own value,
+and so with \code{at}.}
 }
 \value{
 \code{area_distribution()} returns a data frame with \code{at}, \code{estimate}, \code{variance}, \code{se},

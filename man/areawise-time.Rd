@@ -16,7 +16,7 @@ An object of class \code{areawise_effect}, for \code{effects}.
 \description{
 With \code{time} or \code{outcome}, \code{\link[=fay_herriot]{fay_herriot()}} and \code{\link[=fay_herriot_hb]{fay_herriot_hb()}} take long data: a row is one
 area in one period, or for one outcome. Rows may come in any order, and any may be absent. A row
-without a direct estimate, such as next year's, gets a prediction and its MSE. The options are
+without a direct estimate, such as next year's, gets a prediction and its MSE; sums and targets need such a row for every area. The options are
 those of other fits with \link[=areawise-effects]{effects}. \code{time} and \code{outcome} do not combine.
 }
 \section{Periods}{
@@ -45,7 +45,7 @@ Codes such as 201812 are refused.
 \section{Outcomes}{
 Each outcome has its own coefficients, named as in \code{poverty:(Intercept)}, and may have any unit.
 To leave a covariate out for one outcome, make it 0 there. An area's effects have an unstructured
-covariance matrix, whose estimate may be singular. \code{transform}, \code{link} and \code{per} apply to every
+covariance matrix, whose estimate may be singular; a warning then says so. \code{transform}, \code{link} and \code{per} apply to every
 outcome, and \code{effects} cannot be given.
 
 In \code{\link[=fay_herriot_hb]{fay_herriot_hb()}} each outcome's variance has the \code{prior}, and their correlation matrix is
@@ -65,7 +65,7 @@ signal, and the MSEs are too small.\tabular{lll}{
 
 
 Overlapping five-year estimates have \code{c(0.8, 0.6, 0.4, 0.2)}. A first value of 1 is taken as lag 0.
-If the periods are two or more years or numbers apart, name the lags: \code{c("2" = 0.6, "4" = 0.2)}.
+If a step is 2 or more of its unit (numbers, years, quarters and so on), name the lags in it: \code{c("2" = 0.6, "4" = 0.2)}.
 A matrix without names is in the order of time, or of the outcomes if they are a factor or come
 sorted. Each area's correlations must be positive definite. The binomial and Poisson models take
 none.

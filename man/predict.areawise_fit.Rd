@@ -77,6 +77,7 @@ A data frame, on the scale of the direct estimates:\tabular{ll}{
    \code{reliability} \tab On request: \code{"reliable"}, \code{"caution"} or \code{"unreliable"} \cr
    \code{rank}, \code{expected_rank}, \code{rank_lower}, \code{rank_upper} \tab With \code{ranks} \cr
    \verb{exceedance_<threshold>} \tab With \code{threshold}: the probability of lying above each \cr
+   \code{exceedance} \tab The same, if \code{threshold} is named by outcome or period \cr
 }
 
 

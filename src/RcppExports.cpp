@@ -373,14 +373,15 @@ BEGIN_RCPP
 END_RCPP
 }
 // cpp_field_nodes
-Rcpp::List cpp_field_nodes(const Rcpp::List& model, SEXP parameters, const Rcpp::List& control);
-RcppExport SEXP _areawise_cpp_field_nodes(SEXP modelSEXP, SEXP parametersSEXP, SEXP controlSEXP) {
+Rcpp::List cpp_field_nodes(const Rcpp::List& model, SEXP parameters, bool with_density, const Rcpp::List& control);
+RcppExport SEXP _areawise_cpp_field_nodes(SEXP modelSEXP, SEXP parametersSEXP, SEXP with_densitySEXP, SEXP controlSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
     Rcpp::traits::input_parameter< const Rcpp::List& >::type model(modelSEXP);
     Rcpp::traits::input_parameter< SEXP >::type parameters(parametersSEXP);
+    Rcpp::traits::input_parameter< bool >::type with_density(with_densitySEXP);
     Rcpp::traits::input_parameter< const Rcpp::List& >::type control(controlSEXP);
-    rcpp_result_gen = Rcpp::wrap(cpp_field_nodes(model, parameters, control));
+    rcpp_result_gen = Rcpp::wrap(cpp_field_nodes(model, parameters, with_density, control));
     return rcpp_result_gen;
 END_RCPP
 }
@@ -633,7 +634,7 @@ static const R_CallMethodDef CallEntries[] = {
     {"_areawise_cpp_field_bootstrap", (DL_FUNC) &_areawise_cpp_field_bootstrap, 5},
     {"_areawise_cpp_field_posterior", (DL_FUNC) &_areawise_cpp_field_posterior, 6},
     {"_areawise_cpp_field_residuals", (DL_FUNC) &_areawise_cpp_field_residuals, 3},
-    {"_areawise_cpp_field_nodes", (DL_FUNC) &_areawise_cpp_field_nodes, 3},
+    {"_areawise_cpp_field_nodes", (DL_FUNC) &_areawise_cpp_field_nodes, 4},
     {"_areawise_cpp_field_draws", (DL_FUNC) &_areawise_cpp_field_draws, 4},
     {"_areawise_cpp_field_effects", (DL_FUNC) &_areawise_cpp_field_effects, 4},
     {"_areawise_cpp_field_log_lik", (DL_FUNC) &_areawise_cpp_field_log_lik, 4},

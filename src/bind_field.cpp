@@ -163,7 +163,7 @@ Rcpp::List cpp_field_eblup(const Rcpp::List& model, SEXP parameters, bool restri
   const Sites sites = as_sites(model);
   const Search search = as_search(model);
   const Vector known = vector_view(parameters);
-  const bool thorough = number(model, "thorough") > 0;
+  const Effort effort = number(model, "thorough") > 0 ? Effort::kThorough : Effort::kUsual;
   FieldNode node;
   SecondOrder terms;
   int steps = 0;
@@ -173,7 +173,7 @@ Rcpp::List cpp_field_eblup(const Rcpp::List& model, SEXP parameters, bool restri
       field.condition(sites);
     } else {
       const Vector start = starting_point(field, 0.7, search);
-      steps = estimate_parameters(field, sites, restricted, start, search, thorough).steps;
+      steps = estimate_parameters(field, sites, restricted, start, search, effort).steps;
     }
     node = describe_node(field);
     node.log_density = -field.deviance(false) / 2;
@@ -247,13 +247,16 @@ Rcpp::List cpp_field_residuals(const Rcpp::List& model, SEXP parameters,
 }
 
 // [[Rcpp::export(rng = false)]]
-Rcpp::List cpp_field_nodes(const Rcpp::List& model, SEXP parameters, const Rcpp::List& control) {
+Rcpp::List cpp_field_nodes(const Rcpp::List& model, SEXP parameters, bool with_density,
+                           const Rcpp::List& control) {
   const FieldModel core = as_model(model);
   const NodeSet set = as_nodes(core, model, parameters);
   std::vector<FieldNode> nodes(static_cast<std::size_t>(set.parameters.cols()));
   FieldCrew(core).run(set.parameters.cols(), as_control(control), [&](Field& field, Task& task) {
     set.load(field, task.index());
-    nodes[static_cast<std::size_t>(task.index())] = describe_node(field);
+    FieldNode& node = nodes[static_cast<std::size_t>(task.index())];
+    node = describe_node(field);
+    if (with_density) node.log_density = -field.deviance(true) / 2;
   });
   return r_nodes(nodes);
 }

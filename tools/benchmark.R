@@ -9,7 +9,8 @@ library(areawise)
 options(cli.progress_show_after = Inf)
 
 all_parts <- c(
-  "eblup", "peers", "resampling", "bayes", "ensemble", "direct", "effects", "growth", "limits"
+  "eblup", "peers", "resampling", "bayes", "ensemble", "direct", "effects", "long", "growth",
+  "limits"
 )
 parts <- commandArgs(trailingOnly = TRUE)
 figures <- do.call(rbind, lapply(if (length(parts) > 0) parts else all_parts, function(part) {

@@ -52,7 +52,8 @@ FieldBootstrap bootstrap_field(const FieldModel& model, const Sites& sites,
           field.condition(data);
         } else {
           refits.col(b) =
-              estimate_parameters(field, data, restricted, parameters, search, false).parameters;
+              estimate_parameters(field, data, restricted, parameters, search, Effort::kQuick)
+                  .parameters;
         }
       } catch (const std::domain_error&) {
         refits.col(b).setConstant(std::numeric_limits<double>::quiet_NaN());

@@ -22,7 +22,8 @@ constexpr double kUnknownError = 0.5;
 // The usual g3 takes the coefficients as known. It is far too large if a parameter acts mostly on
 // what they absorb, such as the mean of BYM2's effects. So it is held to a multiple of the same
 // term with the coefficients estimated, plus a share of g1 + g2. The covariance of several outcomes
-// acts on nothing of that kind.
+// acts on nothing of that kind, but near a singular one its g3 has no bound. It is held to the
+// error of the direct estimate, and to that of the regression.
 constexpr double kMostG3Ratio = 1.5;
 constexpr double kMostG3Share = 0.02;
 
@@ -120,7 +121,8 @@ class Sums {
     add_products(responses, eblup_products_);
   }
 
-  SecondOrder finish(const Flags& free) const {
+  SecondOrder finish(const Search& search) const {
+    const Flags free = meaningful_parameters(model_, field_.parameters(), search);
     const Matrix c = bounded_covariance(free);
     const VectorView pairs(c.data(), c.size());
     SecondOrder terms{blup_products_ * pairs, g1_bends_ * c.diagonal(),
@@ -128,6 +130,10 @@ class Sums {
     if (limits_g3_) {
       terms.g3 = terms.g3.cwiseMin(kMostG3Ratio * (eblup_products_ * pairs) +
                                    kMostG3Share * field_.variances().total());
+    }
+    for (Index i = 0; i < model_.rows() && model_.outcomes > 1; ++i) {
+      const double of_regression = search.typical[model_.area_variable(i) % model_.outcomes];
+      terms.g3[i] = std::min({terms.g3[i], 1 / field_.sites().weight[i], of_regression});
     }
     Vector pull = bends_ * c.diagonal() / 4;
     for (Index j = 0; j < count_ && !restricted_; ++j) {
@@ -208,8 +214,8 @@ class Sums {
 };
 
 // With `count` probes for the variables, and as many for the rows.
-SecondOrder probe(Field& field, bool restricted, const Flags& free, const Innovations& innovations,
-                  Index count) {
+SecondOrder probe(Field& field, bool restricted, const Search& search,
+                  const Innovations& innovations, Index count) {
   const Index rows = field.model().rows();
   const Index variables = field.model().joint.size();
   Sums sums(field, restricted);
@@ -224,26 +230,25 @@ SecondOrder probe(Field& field, bool restricted, const Flags& free, const Innova
     sums.add_probes(Matrix::Zero(variables, noise.cols()),
                     sampling_errors(field.model(), field.sites().weight, noise));
   }
-  return sums.finish(free);
+  return sums.finish(search);
 }
 
 }  // namespace
 
 SecondOrder second_order(Field& field, bool restricted, const Search& search) {
-  const Flags free = meaningful_parameters(field.model(), field.parameters(), search);
   const Innovations innovations(field);
   const auto sampled = static_cast<Index>(innovations.rows.size());
   const Index variables = field.model().joint.size();
   const Index count = variables * sampled <= kExactBudget
                           ? variables
                           : kPanel * (kProbeBudget / (2 * kPanel * sampled) + 1);
-  SecondOrder terms = probe(field, restricted, free, innovations, count);
+  SecondOrder terms = probe(field, restricted, search, innovations, count);
   const Array size = 2 * terms.g3.array() + terms.correction.array().abs();
   const double share = (size / (size + field.variances().total().array() + 1e-300)).maxCoeff();
   const double needed = std::pow(share / kProbeError, 2);
   if (count >= variables || !(needed > static_cast<double>(count))) return terms;
   const Index more = std::clamp(static_cast<Index>(needed), 2 * count, kMostExtraWork * count);
-  return probe(field, restricted, free, innovations, more);
+  return probe(field, restricted, search, innovations, more);
 }
 
 }  // namespace areawise

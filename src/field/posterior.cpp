@@ -23,6 +23,39 @@ bool is_regular(const FieldModel& model, const Vector& parameters, const Search&
   return is_positive_definite(covariance);
 }
 
+// Of a curvature in the parameters, taken to the coordinates.
+Matrix inverse_root(const Matrix& slopes, const Matrix& curvature) {
+  return invert(slopes.transpose() * (curvature * slopes)).root;
+}
+
+// Near a singular covariance the ridge bends with the cone, and is straight only in the
+// coordinates. The nodes adapt, so a point that is short of the mode will do.
+Minimum minimise_in_coordinates(const Coordinates& coordinates, const Objective& objective,
+                                const Vector& start) {
+  constexpr int kMostSteps = 200;
+  constexpr double kShortestStep = 1e-3;
+  Minimum found{start, objective.value(start), {}, 0};
+  while (true) {
+    const Slope slope = objective.slope();
+    found.curvature = slope.curvature;
+    const Vector point = coordinates.point(found.parameters);
+    const Matrix slopes = coordinates.slopes(point);
+    const Matrix root = inverse_root(slopes, slope.curvature);
+    const Vector whitened = root.transpose() * (slopes.transpose() * slope.gradient);
+    if (whitened.squaredNorm() < kModeTolerance || ++found.steps > kMostSteps) return found;
+    Vector step = -root * whitened;
+    step /= std::max(step.cwiseAbs().maxCoeff(), 1.0);
+    double value = objective.value(coordinates.parameters(point + step));
+    while (!(value < found.value)) {
+      step /= 2;
+      if (step.cwiseAbs().maxCoeff() < kShortestStep) return found;
+      value = objective.value(coordinates.parameters(point + step));
+    }
+    found.parameters = coordinates.parameters(point + step);
+    found.value = value;
+  }
+}
+
 }  // namespace
 
 FieldNode describe_node(Field& field) {
@@ -58,10 +91,12 @@ void ParameterPosterior::find_mode(Field& field) {
                               return coordinates_->add_penalty(field.slope(true),
                                                                field.parameters());
                             }};
-  const Minimum mode = minimise(model_, objective, starting_point(field, 0.5, search_), search_);
+  const Vector start = starting_point(field, 0.5, search_);
+  const Minimum mode = model_.outcomes > 1
+                           ? minimise_in_coordinates(*coordinates_, objective, start)
+                           : minimise(model_, objective, start, search_);
   centre_ = coordinates_->point(mode.parameters);
-  const Matrix slopes = coordinates_->slopes(centre_);
-  root_ = invert(slopes.transpose() * (mode.curvature * slopes) / 2).root;
+  root_ = std::sqrt(2.0) * inverse_root(coordinates_->slopes(centre_), mode.curvature);
 }
 
 std::vector<FieldNode> ParameterPosterior::evaluate(const Matrix& points, bool described,

@@ -19,6 +19,8 @@ constexpr int kPatience = 2;
 constexpr double kLocalGain = 2;
 // Below this, steps are short enough for that even if they meet a wall.
 constexpr double kSmallGain = 0.1;
+// With a standard error above this, a correlation may have another maximum.
+constexpr double kLooseError = 0.15;
 // A search that rounding error stops within this of the minimum has found it.
 constexpr double kNegligibleGain = 1e-5;
 
@@ -126,6 +128,15 @@ bool descend(const Objective& objective, Vector target, const Box& box, const Fl
   return false;
 }
 
+bool is_doubtful(const FieldModel& model, const Minimum& found, const Search& search,
+                 Effort effort) {
+  const Flags meaningful = meaningful_parameters(model, found.parameters, search);
+  const Array variances = 2 * invert_identified(found.curvature, meaningful).diagonal();
+  const auto of_correlations = variances.tail(model.parameter_count() - model.linear_count());
+  return !meaningful.all() ||
+         (effort == Effort::kUsual && (of_correlations > kLooseError * kLooseError).any());
+}
+
 bool takes_correlation(const FieldModel& model, double correlation) {
   if (model.outcomes > 1) return correlation * static_cast<double>(model.outcomes - 1) > -1;
   return std::any_of(model.effects.begin(), model.effects.end(), [&](const Effect& effect) {
@@ -218,7 +229,7 @@ Vector starting_point(Field& field, double correlation, const Search& search) {
 }
 
 Minimum estimate_parameters(Field& field, const Sites& sites, bool restricted, const Vector& start,
-                            const Search& search, bool thorough) {
+                            const Search& search, Effort effort) {
   const FieldModel& model = field.model();
   const Objective objective{[&](const Vector& parameters) {
                               field.set_parameters(parameters);
@@ -236,7 +247,7 @@ Minimum estimate_parameters(Field& field, const Sites& sites, bool restricted, c
     }
   };
   search_from(start);
-  if (!best || thorough || !meaningful_parameters(model, best->parameters, search).all()) {
+  if (!best || effort == Effort::kThorough || is_doubtful(model, *best, search, effort)) {
     for (const double correlation : {0.97, 0.0, -0.8}) {
       if (takes_correlation(model, correlation)) {
         search_from(starting_point(field, correlation, search));

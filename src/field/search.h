@@ -40,10 +40,13 @@ Minimum minimise(const FieldModel& model, const Objective& objective, const Vect
 // Parameters that give the effects their typical variances.
 Vector starting_point(Field& field, double correlation, const Search& search);
 
-// The REML or ML estimate, at which the field is left. A likelihood can have several maxima, so
-// further starts are tried if `thorough`, or if a correlated effect vanishes.
+// A likelihood can have several maxima. Further starts are tried if a correlated effect vanishes,
+// usually also if a correlation is loose, or always.
+enum class Effort : std::uint8_t { kQuick, kUsual, kThorough };
+
+// The REML or ML estimate, at which the field is left.
 Minimum estimate_parameters(Field& field, const Sites& sites, bool restricted, const Vector& start,
-                            const Search& search, bool thorough);
+                            const Search& search, Effort effort);
 
 // False for the correlation of an effect that has vanished.
 Flags meaningful_parameters(const FieldModel& model, const Vector& parameters,

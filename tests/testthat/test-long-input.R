@@ -9,6 +9,7 @@ test_that("a long table is pointed to `time` or `outcome`", {
   expect_refused(fay_herriot(y ~ x, panel, v, area = id), "duplicate_id", "give `time = year`")
   expect_refused(fay_herriot_hb(y ~ x, data, v, area = id), "duplicate_id", "give `outcome = what`")
   expect_refused(smooth_variances(v ~ x, panel, area = id), "duplicate_id", "`time = year`")
+  expect_refused(smooth_variances(v ~ x, data, area = id), "duplicate_id", "leave out `area`")
   both <- rbind(transform(panel, what = "a"), transform(panel, what = "b"))
   problem <- expect_refused(over_time(both), "duplicate_id", "`what`")
   expect_s3_class(over_time(follow_advice(problem, list(data = both))), "areawise_fit")
@@ -30,7 +31,22 @@ test_that("periods that cannot be placed are refused, with a remedy that works",
   expect_refused(with_years(replace(panel$year, 1, NA)), "missing_id", "`time`")
   expect_refused(with_years(replace(panel$year, 1, 9999)), "missing_code")
   expect_refused(with_years(replace(panel$year, 1, Inf)), "infinite")
-  expect_warned(with_years(ordered(paste("wave", step + 5))), "time", "alphabet")
+  labels <- list(
+    paste("wave", step + 5), paste0("Q", step %% 4 + 1, " ", 2019 + step %/% 4),
+    paste(month.abb[step + 1], 2020)
+  )
+  for (text in labels) expect_warned(with_years(ordered(text)), "time", "alphabet")
+  expect_silent(with_years(ordered(paste0(2019 + step %/% 4, " Q", step %% 4 + 1))))
+  expect_refused(with_years(replace(panel$year, 1, 14)), "time", "far from the rest")
+  expect_warned(with_years(replace(panel$year, 1, 2014.5)), "time", "between the others: 2014.5")
+})
+
+test_that("a period with other ids or another unit is noticed", {
+  last <- panel$year == 2017
+  expect_refused(over_time(transform(panel, id = ifelse(last, as.numeric(id), id))), "id_mismatch", "2017")
+  expect_refused(together(transform(data, id = ifelse(what == "b", paste0(id, " "), id))), "id_mismatch")
+  fractions <- transform(panel, y = y / ifelse(last, 100, 1), v = v / ifelse(last, 1e4, 1))
+  expect_warned(despite_bias(over_time(fractions)), "units", "in 2017")
 })
 
 test_that("a model over time needs its columns and enough periods", {
@@ -103,7 +119,9 @@ test_that("smoothers and named vectors find their rows", {
   fit <- fay_herriot(y ~ x, panel[rows, ], smoothed, area = id, time = year)
   expect_equal(predict(fit)$direct_se^2, unname(0 * panel$y + fitted(smoothed))[rows])
   size <- setNames(1:24, sort(unique(panel$id)))
-  expect_equal(combine_areas(fit, weights = size), combine_areas(fit, weights = unname(size[id])))
+  expect_equal(
+    quietly(combine_areas(fit, weights = size)), quietly(combine_areas(fit, weights = unname(size[id])))
+  )
   expect_equal(
     fitted(fay_herriot(y ~ size, panel, v, area = id, time = year)),
     fitted(fay_herriot(y ~ size[id], panel, v, area = id, time = year))

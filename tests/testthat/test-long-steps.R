@@ -1,7 +1,12 @@
 # The steps after a fit work within each period or outcome.
 
 map <- simulated_panel(by_lag = 0.4)
-panel <- transform(map$areas, w = as.numeric(id), half = g %% 2, y = y + 5 * (year - 2010))
+grid <- merge(unique(map$areas[c("id", "g")]), unique(map$areas["year"]))
+panel <- transform(
+  merge(grid, map$areas, all.x = TRUE)[order(sin(seq_len(nrow(grid)))), ],
+  w = as.numeric(id), half = g %% 2, y = y + 5 * (year - 2010), x = replace(x, is.na(x), 0),
+  v = replace(v, is.na(v), 1)
+)
 fit <- fay_herriot_hb(
   y ~ x + year, panel, v,
   area = id, time = year, error_correlation = 0.4, effects = effect_time("random_walk"), seed = 1
@@ -85,10 +90,14 @@ test_that("changes follow every adjustment", {
   expect_true(all(found(census)$mse < found(fit)$mse))
 })
 
-test_that("changes name what they lack", {
-  table <- expect_warned(area_changes(fit, 2010, "2017"), "incomplete_periods")
+test_that("changes and sums name what they lack", {
+  table <- area_changes(fit, 2010, "2017")
   expect_identical(table$area, unique(panel$id))
-  expect_equal(quietly(area_changes(fit, 2017, 2010))$upper, -table$lower)
+  expect_equal(area_changes(fit, 2017, 2010)$upper, -table$lower)
+  gapped <- update(fit, data = panel[-match(2010, panel$year), ])
+  expect_warned(area_changes(gapped, 2010, 2017), "incomplete_periods")
+  expect_warned(combine_areas(gapped, weights = w), "absent_rows", panel$id[match(2010, panel$year)])
+  expect_warned(suppressMessages(benchmark_areas(gapped, w, c(`2010` = 10, `2011` = 15))), "absent_rows")
   expect_refused(area_changes(fit, 2010, 2013), "argument", "no such period")
   expect_refused(area_changes(fit, 2010, 2010), "argument", "same period")
   expect_refused(area_changes(fit, 2010), "argument", "`to`")
@@ -104,6 +113,8 @@ test_that("what moves all the areas is found, and its remedies work", {
   for (mended in quietly(list(refit(y ~ x + factor(year)), refit(y ~ x + year, effects = effect_group(year))))) {
     expect_true(all(diagnose(mended)$aggregates$passed))
   }
+  narrow <- expect_warned(combine_areas(plain, weights = 1), "common_shocks", "effect_group")
+  expect_gt(expect_silent(combine_areas(mended, weights = 1))$se[8], 2 * narrow$se[8])
 })
 
 test_that("common shocks are found by chance no more often than they should be", {
@@ -147,7 +158,7 @@ test_that("plots keep periods and outcomes apart", {
   expect_setequal(trend$ymax, predict(fit, level = 0.8)$upper[panel$id == panel$id[1]])
   expect_refused(plot(fit, areas = "nowhere"), "unmatched_areas")
   for (type in c("intervals", "ranks", "distribution")) expect_identical(panels(plot(fit, type)), 8L)
-  expect_identical(panels(plot(fit, "intervals", time = 2016:2017)), 2L)
+  for (type in c("intervals", "ranks")) expect_identical(panels(plot(fit, type, time = 2016:2017)), 2L)
   expect_identical(panels(plot(quietly(area_changes(fit, 2016, 2017)))), 1L)
   several <- fay_herriot(y ~ x, simulated_outcomes(), v, area = id, outcome = what)
   for (type in c("estimates", "intervals", "cv", "distribution", "ranks")) {

@@ -53,7 +53,7 @@ test_that("a singular covariance is found, reported, and has sound MSEs", {
   singular <- 0
   for (seed in 1:6) {
     data <- simulated_outcomes(25, 3, seed, correlation = 1)
-    fit <- expect_silent(together(data))
+    said <- capture_warnings(fit <- together(data))
     model <- outcome_model(data)
     x <- outcome_covariates(data)
     likelihood <- function(theta) dense_blup(model(theta), data, x)$likelihood[["reml"]]
@@ -63,14 +63,40 @@ test_that("a singular covariance is found, reported, and has sound MSEs", {
     best <- optim(c(1, 0, 0, 1, 0, 1), function(root) -likelihood(from_root(root)), method = "BFGS")
     expect_gt(likelihood(fit$parameters$theta), -best$value - 1e-4)
     dense <- dense_second_order(model, fit$parameters$theta, data, "reml", x)
-    expect_close(predict(fit)$mse, dense$mse, 1e-4)
-    expect_close(apply(area_draws(fit, seed = 1), 2, var), dense$mse, 0.15)
-    singular <- singular + any(grepl("at a limit", capture.output(fit)))
+    expect_close(predict(fit)$mse, pmin(dense$mse, diag(dense$errors) + 2 * data$v + 9 * is.na(data$y)), 1e-4)
+    expect_close(apply(area_draws(fit, seed = 1), 2, var), predict(fit)$mse, 0.15)
+    expect_identical(any(grepl("singular", said)), any(grepl("at a limit", capture.output(fit))))
+    singular <- singular + length(said)
   }
   expect_gt(singular, 3)
   flat <- transform(data, y = ifelse(what == "b", x, y))
   none <- expect_warned(together(flat), "zero_model_variance", "\"b\"")
   expect_identical(variance_components(none)$estimate[c(2, 4, 6)], c(0, NA, NA))
+})
+
+test_that("near a singular covariance, MSEs stay bounded and the posterior is found", {
+  withr::local_seed(1)
+  for (survey in 1:20) {
+    data <- simulated_outcomes(15, 3, survey, correlation = 1)
+    data$v <- exp(rnorm(nrow(data), sd = 3))
+    data$y <- rnorm(nrow(data), data$truth, sqrt(data$v))
+    expect_lte(max(predict(quietly(together(data)))$mse / data$v), 3)
+  }
+  many <- expand.grid(id = 1:500, what = letters[1:5], v = 1)
+  many <- transform(many, x = rnorm(2500), truth = rnorm(500))
+  fit <- expect_silent(together(transform(many, y = rnorm(2500, truth)), fitter = fay_herriot_hb))
+  expect_gt(coverage(predict(fit), many$truth), 0.93)
+})
+
+test_that("thresholds that are named by outcome apply to their own", {
+  own <- c(c = 30, a = 10, b = 20)
+  all <- exceedance(fit, unname(own))
+  expected <- all$probability[all$threshold == own[all$outcome]][order(order(match(data$what, names(own))))]
+  expect_equal(exceedance(fit, own)$probability, expected)
+  expect_equal(predict(fit, threshold = own)$exceedance, expected)
+  shares <- area_distribution(fit, own, above = TRUE, seed = 1)
+  expect_close(shares$estimate, tapply(expected, data$what, mean))
+  expect_refused(exceedance(fit, own[1:2]), "argument", "named once each")
 })
 
 test_that("units may differ by any factor, in both fitters and every later step", {
@@ -88,7 +114,7 @@ test_that("units may differ by any factor, in both fitters and every later step"
       c(
         area_ranks(fit, seed = 1)$expected_rank, area_distribution(fit, seed = 1)$estimate,
         diagnose(fit)$checks$p_value, predict(ensemble(fit, "triple_goal", seed = 1))$cv,
-        combine_areas(fit, weights = 1)$cv
+        quietly(combine_areas(fit, weights = 1))$cv
       )
     })
     expect_equal(figures[[2]], figures[[1]], tolerance = 1e-3)

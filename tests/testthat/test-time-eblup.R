@@ -194,5 +194,46 @@ test_that("models over time can be compared, and say when nothing changes", {
   expect_refused(anova(over_time(effects = effect_time("random_walk")), fit), "not_comparable")
   expect_refused(anova(plain, over_time(error_correlation = 0.2)), "not_comparable")
   still <- transform(panel, y = 0 * y + x + as.numeric(id) / 100)
-  expect_warned(over_time(still), "zero_model_variance", "over time")
+  expect_warned(over_time(still), "zero_model_variance", "step in time")
+  seesaw <- transform(still, y = y + (-1)^year * sin(as.numeric(id)))
+  expect_warned(over_time(seesaw), "zero_model_variance", "step in time")
+})
+
+weak_panel <- function(seed, m, periods, step) {
+  withr::local_seed(seed)
+  panel <- expand.grid(year = seq_len(periods), id = seq_len(m))
+  panel[c("x", "v")] <- list(rnorm(m * periods), exp(rnorm(m * periods)))
+  drift <- ave(rnorm(m * periods, sd = step), panel$id, FUN = cumsum)
+  transform(panel, y = drift + rnorm(m * periods, sd = sqrt(v)))
+}
+
+test_that("the search is short along ridges and walls, and draws keep to the likelihood", {
+  skip_on_cran() # slow; tools/test.R runs it
+  figures <- vapply(1:120, function(seed) {
+    said <- capture_warnings(
+      fit <- suppressMessages(over_time(weak_panel(seed, 20, 3 + seed %% 6, 0.1 + seed %% 2 / 2)))
+    )
+    ratio <- 1
+    if (seed <= 40 && length(said) == 0) {
+      draws <- area_draws(fit, 1000, seed = 1)
+      changes <- draws[, paste0(1:20, ":3")] - draws[, paste0(1:20, ":1")]
+      ratio <- min(apply(changes, 2, var) / area_changes(fit, 1, 3)$mse)
+    }
+    c(solve_field(fit$frame, fit$settings, with_terms = FALSE)$steps, ratio)
+  }, numeric(2))
+  expect_lt(max(figures[1, ]), 40)
+  expect_gt(min(figures[2, ]), 1 / 3)
+})
+
+test_that("differences between areas or groups, however large, leave the rest as it is", {
+  panel <- weak_panel(1, 40, 6, 1)
+  apart <- function(size) transform(panel, y = y + size * sin(id))
+  changes <- lapply(c(1e2, 1e5), function(size) {
+    area_changes(over_time(apart(size), effects = effect_time("random_walk")), 1, 2)$mse
+  })
+  expect_close(changes[[2]], changes[[1]], 1e-3)
+  grouped <- lapply(c(1e2, 1e5), function(size) {
+    predict(fay_herriot(y ~ x, apart(size), v, effects = effect_group(id)))$mse
+  })
+  expect_close(grouped[[2]], grouped[[1]], 1e-3)
 })

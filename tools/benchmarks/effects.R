@@ -4,20 +4,10 @@ install_packages(c("Matrix", "sf"))
 invisible(install_packages(c("fastsae", "sae"), optional = TRUE))
 source("tools/benchmarks/maps.R")
 
-# The precision of Leroux's effects at a correlation of 0.8.
-leroux_precision <- function(pairs, m) {
-  adjacency <- Matrix::sparseMatrix(
-    pmin(pairs$from, pairs$to), pmax(pairs$from, pairs$to),
-    x = 1, dims = c(m, m), symmetric = TRUE
-  )
-  Matrix::Diagonal(x = 0.8 * Matrix::rowSums(adjacency) + 0.2) - 0.8 * adjacency
-}
-
 spatial_areas <- function(pairs, m) {
   areas <- cbind(simulated_areas(m), id = seq_len(m))
-  factor <- Matrix::Cholesky(leroux_precision(pairs, m), LDL = FALSE)
-  effects <- Matrix::solve(factor, Matrix::solve(factor, stats::rnorm(m), "Lt"), "Pt")
-  areas$y <- 10 + rowSums(areas[2:6]) + 2 * as.vector(effects) + stats::rnorm(m, sd = sqrt(areas$v))
+  effects <- spatial_draw(leroux_precision(pairs, m))
+  areas$y <- 10 + rowSums(areas[2:6]) + 2 * effects + stats::rnorm(m, sd = sqrt(areas$v))
   areas
 }
 
@@ -58,14 +48,10 @@ against_peers <- function() {
 against_factorisations <- function(label, pairs, m, rounds) {
   areas <- spatial_areas(pairs, m)
   precision <- leroux_precision(pairs, m) + Matrix::Diagonal(x = 1 / areas$v)
-  factorise <- function() {
-    # Matrix keeps the last factor with the matrix.
-    Matrix::Cholesky(methods::`slot<-`(precision, "factors", value = list()))
-  }
   times <- race(
     function() predict(spatial_fit(fay_herriot, areas, pairs)),
     function() predict(spatial_fit(fay_herriot_hb, areas, pairs)),
-    function() for (i in 1:10) factorise(),
+    function() for (i in 1:10) factorise(precision),
     rounds = rounds
   )
   rbind(
@@ -74,14 +60,8 @@ against_factorisations <- function(label, pairs, m, rounds) {
   )
 }
 
-counties <- function() {
-  path <- file.path(Sys.getenv("AREAWISE_DATA"), "county_adjacency.csv")
-  if (file.exists(path)) {
-    codes <- utils::read.csv(path)
-    ids <- sort(unique(unlist(codes)))
-    pairs <- data.frame(from = match(codes[[1]], ids), to = match(codes[[2]], ids))
-    against_factorisations("3,142 counties", pairs, 3142, 9)
-  }
+counties <- function(pairs = county_pairs()) {
+  if (!is.null(pairs)) against_factorisations("3,142 counties", pairs, 3142, 9)
 }
 
 memory <- peak_memory(
