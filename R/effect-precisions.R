@@ -45,7 +45,7 @@ diagonal_entries <- function(terms) {
 
 link_entries <- function(links, ...) {
   terms <- vapply(list(...), rep_len, numeric(length(links$from)), length(links$from))
-  list(row = links$from, column = links$to, terms = matrix(terms, length(links$from)))
+  list(row = links$from, column = links$to, terms = matrix(terms, ncol = ...length()))
 }
 
 bind_entries <- function(...) {

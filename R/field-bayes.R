@@ -161,7 +161,8 @@ add_lattice_areas <- function(fit, model, nodes) {
     bulk <- order[cumsum(weight[order]) - weight[order] < 1 - 1e-3]
     trimmed <- mixed_moments(at_nodes(parts, bulk), weight[bulk])
     heavy <- !(moments[, 2] <= 1.1 * trimmed[, 2]) %in% TRUE
-    moments[heavy, ] <- trimmed[heavy, ]
+    # An overflow at some nodes leaves NaN.
+    moments[heavy, ] <- replace(trimmed, is.nan(trimmed), Inf)[heavy, ]
   }
   moments <- for_all_areas(cbind(moments, areas$shrinkage %*% weight), frame)
   fit$areas <- list(estimate = moments[, 1], mse = moments[, 2], shrinkage = moments[, 3])

@@ -22,7 +22,10 @@
 #' | A zero variance | See `zero_variance` | error `zero_variance` |
 #' | A negative variance | Refused | error `negative` |
 #' | An infinite value | Refused | error `infinite` |
-#' | A repeated or missing id, or a long table | Refused | error `duplicate_id`, `missing_id` |
+#' | A repeated or missing id | Refused | error `duplicate_id`, `missing_id` |
+#' | A long table without `time` or `outcome` | Refused | error `duplicate_id` |
+#' | Periods as text, or on no grid | Refused | error `time` |
+#' | Correlations that are not positive definite | Refused | error `error_correlation` |
 #' | Ids that nearly match | Refused | error `id_mismatch` |
 #' | A vector whose names are not ids | Paired by position | warning `unmatched_areas` |
 #' | A missing-value code | Refused | error `missing_code` |
@@ -43,7 +46,7 @@
 #'
 #' Ids are compared as text, so 1001 is `"1001"`. Two that differ only in leading zeros, a prefix
 #' such as `0500000US`, case, spaces, Spanish accents or a trailing `.0` nearly match. That holds
-#' for named vectors, `newdata`, targets, smoothers, maps and compared fits.
+#' for named vectors, `newdata`, targets, smoothers, maps, compared fits, and an area's rows in long data.
 #'
 #' # Codes
 #'

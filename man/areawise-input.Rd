@@ -25,7 +25,10 @@ Tibbles, data.tables, sf objects and labelled columns are read as plain data fra
    A zero variance \tab See \code{zero_variance} \tab error \code{zero_variance} \cr
    A negative variance \tab Refused \tab error \code{negative} \cr
    An infinite value \tab Refused \tab error \code{infinite} \cr
-   A repeated or missing id, or a long table \tab Refused \tab error \code{duplicate_id}, \code{missing_id} \cr
+   A repeated or missing id \tab Refused \tab error \code{duplicate_id}, \code{missing_id} \cr
+   A long table without \code{time} or \code{outcome} \tab Refused \tab error \code{duplicate_id} \cr
+   Periods as text, or on no grid \tab Refused \tab error \code{time} \cr
+   Correlations that are not positive definite \tab Refused \tab error \code{error_correlation} \cr
    Ids that nearly match \tab Refused \tab error \code{id_mismatch} \cr
    A vector whose names are not ids \tab Paired by position \tab warning \code{unmatched_areas} \cr
    A missing-value code \tab Refused \tab error \code{missing_code} \cr
@@ -48,7 +51,7 @@ direct estimates, if none is negative.
 \section{Ids}{
 Ids are compared as text, so 1001 is \code{"1001"}. Two that differ only in leading zeros, a prefix
 such as \verb{0500000US}, case, spaces, Spanish accents or a trailing \code{.0} nearly match. That holds
-for named vectors, \code{newdata}, targets, smoothers, maps and compared fits.
+for named vectors, \code{newdata}, targets, smoothers, maps, compared fits, and an area's rows in long data.
 }
 
 \section{Codes}{

@@ -11,6 +11,10 @@ example_objects <- function() {
     area = "county", proportion = "awards"
   )
   chain <- data.frame(from = schools$county[-1], to = schools$county[-20])
+  waves <- transform(merge(schools, data.frame(wave = 1:4)), api = api + 40 * sin(meals + wave))
+  panel <- fay_herriot(
+    model, waves, se = "api_se", area = "county", time = "wave", error_correlation = 0.3
+  )
   quietly(list(
     eblup = eblup, jackknife = fit(fay_herriot, mse = "jackknife", transform = "log"),
     bootstrap = fay_herriot(
@@ -38,6 +42,10 @@ example_objects <- function() {
       rate, schools,
       n_eff = "n_eff", area = "county", link = "logit", seed = 1, effects = effect_spatial(chain)
     ),
+    panel = panel, changes = area_changes(panel, 1, 4),
+    outcomes = fay_herriot_hb(
+      model, waves[waves$wave < 3, ], se = "api_se", area = "county", outcome = "wave", seed = 1
+    ),
     prior = prior_inverse_gamma(1, 2), diagnosis = diagnose(eblup),
     distribution = area_distribution(eblup, c(600, 700), seed = 1),
     exceedance = exceedance(eblup, 700),
@@ -52,6 +60,6 @@ is_model <- function(object) inherits(object, "areawise_fit")
 
 # What a saved model must still answer.
 model_answers <- function(fit) {
-  new <- transform(areawise::ca_schools[c(3, 30), ], meals = 40)
+  new <- transform(areawise::ca_schools[c(3, 30), ], meals = 40, wave = 2)
   quietly(list(table = predict(fit, level = 0.9), new = predict(fit, new), fitted = fitted(fit)))
 }

@@ -27,8 +27,9 @@ test_that("objects saved in every format version still give their answers", {
       }
       expect_false(anyNA(area_ranks(fit)$expected_rank))
       total <- combine_areas(fit, type = "total")$estimate
+      if (length(total) > 1) names(total) <- seq_along(total)
       census <- benchmark_areas(fit, target = total, type = "total", target_se = 0)
-      expect_close(rowSums(area_draws(census, 3)), rep(total, 3), 0.01)
+      expect_close(rowSums(area_draws(census, 3)), rep(sum(total), 3), 0.01)
     }
   }
 })

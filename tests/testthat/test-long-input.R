@@ -57,8 +57,10 @@ test_that("a model over time needs its columns and enough periods", {
   expect_refused(over_time(mse = "jackknife"), "combination", "`time`")
   expect_refused(over_time(panel[panel$year %in% c(2010, 2018), ]), "too_few_periods", "two periods")
   two <- panel[panel$year < 2012, ]
-  problem <- expect_refused(over_time(two), "too_few_periods", "3 periods")
-  expect_s3_class(over_time(two, effects = effect_time("independent")), "areawise_fit")
+  expect_refused(over_time(two), "too_few_periods", "3 periods")
+  for (model in c("independent", "random_walk")) {
+    expect_false(anyNA(fitted(over_time(two, effects = effect_time(model)))))
+  }
 })
 
 test_that("every form of `error_correlation` over time gives the same fit", {

@@ -83,17 +83,17 @@ table_fault <- function(table, areas, warned) {
   toString(names(which(faults)))
 }
 
-sweep_outcome <- function(seed) {
+sweep_outcome <- function(seed, make_areas = random_rates, make_fit = random_fit, finish = random_finish) {
   withr::local_seed(seed)
-  areas <- random_rates()
+  areas <- make_areas()
   warned <- character()
   tryCatch(
     withCallingHandlers(
       {
-        fit <- random_fit(areas)
+        fit <- make_fit(areas)
         utils::capture.output(print(summary(fit)))
         fault <- table_fault(predict(fit), areas, warned)
-        finished <- random_finish(fit)
+        finished <- finish(fit)
         fault <- paste0(fault, table_fault(predict(finished, level = 0.8), areas, warned))
         paste0(fault, summary_fault(finished))
       },
@@ -110,6 +110,71 @@ sweep_outcome <- function(seed) {
 
 test_that("every combination gives a finite, ordered table or a classed condition", {
   outcomes <- vapply(stats::setNames(nm = 1:600), sweep_outcome, character(1))
+  expect_identical(outcomes[!outcomes %in% c("", "refused")], outcomes[0])
+  expect_gt(mean(outcomes == ""), 0.5)
+})
+
+random_layers <- function() {
+  areas <- random_rates()
+  areas$id <- seq_len(nrow(areas))
+  long <- do.call(rbind, lapply(seq_len(pick(2, 3, 5)), function(layer) {
+    drift <- pick(0, 0.1, 1) * rnorm(nrow(areas))
+    transform(areas, layer = layer, y = plogis(qlogis(y) + drift + rnorm(length(n), sd = 2 / sqrt(n))))
+  }))
+  long <- transform(long, v = y * (1 - y) / n)
+  long[sample(nrow(long), pick(1, 1, 0.8) * nrow(long)), ]
+}
+
+random_correlated_fit <- function(areas) {
+  chain <- data.frame(from = 2:max(areas$id), to = 2:max(areas$id) - 1)
+  shared <- list(
+    pick(NULL, NULL, effect_group("group"), effect_group("layer")),
+    pick(NULL, effect_spatial(chain, pick("leroux", "bym2", "sar")))
+  )
+  over_time <- effect_time(pick("ar1", "random_walk", "independent"))
+  options <- c(
+    list(pick(y ~ 1, y ~ x, y ~ 0 + x, y ~ x + offset(w / 50)), areas, area = "id"),
+    pick(
+      list(time = "layer", effects = c(shared, list(over_time))), list(outcome = "layer"),
+      list(time = "layer", effects = over_time)
+    ),
+    list(zero_variance = pick("exact", "unsampled"))
+  )
+  normal <- c(pick(list(vardir = "v"), list(n_eff = "n")), list(
+    transform = pick("none", "log", "logit", "arcsine"), error_correlation = pick(NULL, 0.4)
+  ))
+  bayes <- list(iter = 50, prior = random_prior())
+  switch(pick("eblup", "eblup", "eblup", "normal", if (nrow(areas) < 50) "counts" else "eblup"),
+    eblup = do.call(fay_herriot, c(options, normal, list(
+      method = pick("reml", "ml"), mse = pick("analytic", "analytic", "naive", "bootstrap"),
+      replicates = 20, vardir_df = pick(NULL, 5)
+    ))),
+    normal = do.call(fay_herriot_hb, c(options, normal, bayes)),
+    counts = do.call(fay_herriot_hb, c(options, bayes, n_eff = "n", known = "n_eff", link = pick("log", "logit")))
+  )
+}
+
+random_layered_finish <- function(fit) {
+  utils::capture.output(print(diagnose(fit)))
+  method <- pick(NULL, "constrained", "triple_goal")
+  if (!is.null(method)) fit <- ensemble(fit, method, draws = 50)
+  fit <- switch(pick("none", "own", "outside"),
+    none = fit, own = benchmark_areas(fit, "w", by = "group"),
+    outside = benchmark_areas(fit, "w", c(`1` = 0.2, `2` = 0.3), target_se = pick(NULL, 0, 0.05))
+  )
+  if (has_time(fit$frame)) {
+    changes <- area_changes(fit, 1, 2)
+    stopifnot(identical(is.na(changes$mse), is.na(changes$estimate)), !any(is.nan(changes$mse)))
+  }
+  fit
+}
+
+test_that("so does every combination on long data", {
+  skip_on_cran() # slow; tools/test.R runs it
+  outcomes <- vapply(
+    stats::setNames(nm = 451:570), sweep_outcome, character(1), random_layers, random_correlated_fit,
+    random_layered_finish
+  )
   expect_identical(outcomes[!outcomes %in% c("", "refused")], outcomes[0])
   expect_gt(mean(outcomes == ""), 0.5)
 })
