@@ -79,7 +79,8 @@ benchmark_areas <- function(fit, weights = NULL, target = NULL, by = NULL, ...,
   if (!is.null(frame$long) && !is.null(target)) warn_if_rows_absent(frame, weight)
   sums <- area_sums(weight, group, type)
   goal <- if (is.null(target)) weighted_sums(frame$direct, sums) else match_targets(target, group)
-  keys <- if (is.null(frame$long)) list(group = levels(sums$group)) else cell_keys(group, levels(sums$group))
+  keys <- list(group = levels(sums$group))
+  if (!is.null(frame$long)) keys <- cell_keys(group, keys$group)
   benchmarks <- do.call(new_table, c(keys, list(
     areas = tabulate(sums$group), target = goal, before = weighted_sums(before$estimate, sums)
   )))
@@ -191,7 +192,9 @@ describe_fit.areawise_benchmarked <- function(fit) {
     "%s to %s", format_number(benchmarks$before[largest]), format_number(benchmarks$after[largest])
   )
   if (nrow(benchmarks) > 1) {
-    change <- sprintf("%s in %s, the largest change", change, row_labels(benchmarks, "group")[largest])
+    change <- sprintf(
+      "%s in %s, the largest change", change, row_labels(benchmarks, "group")[largest]
+    )
   }
   c(
     sprintf(

@@ -7,7 +7,8 @@ benchmark_groups <- function(quosure, frame, target) {
   if (is.null(target)) {
     return(in_layers(group, frame, frame$sampled))
   }
-  covered <- !is.na(match_ids(levels(group), names(named_targets(target, group)), c("the fit", "`target`"), "unmatched_groups"))
+  named <- names(named_targets(target, group))
+  covered <- !is.na(match_ids(levels(group), named, c("the fit", "`target`"), "unmatched_groups"))
   cells <- in_layers(group, frame, covered[group])
   if (anyNA(cells)) {
     inform_areawise("not_benchmarked", sprintf(
@@ -94,7 +95,9 @@ named_targets <- function(target, group, name = "target") {
   if (is.data.frame(target) && ncol(target) == length(keys) + 1) {
     labels <- lapply(target[seq_along(keys)], function(key) plain_names(as_text(key)))
     # The group and the layer may come in either order.
-    layered <- vapply(labels, function(key) mean(key %in% as_text(keys[[length(keys)]])), numeric(1))
+    layered <- vapply(
+      labels, function(key) mean(key %in% as_text(keys[[length(keys)]])), numeric(1)
+    )
     labels <- do.call(paste, c(unname(labels[order(layered)]), sep = ":"))
     target <- stats::setNames(target[[length(keys) + 1]], labels)
   }

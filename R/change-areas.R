@@ -45,12 +45,14 @@ area_changes <- function(fit, from, to, ..., level = 0.95) {
   known <- which(!is.na(estimate))
   check_changes_known(known, ids)
   warn_if_degenerate(fit)
-  mse <- change_mse(fit, rows$from[known], rows$to[known], estimate[known])[match(seq_along(ids), known)]
+  mse <- estimate
+  mse[known] <- change_mse(fit, rows$from[known], rows$to[known], estimate[known])
   limits <- normal_interval(estimate, mse, level)
   widest <- diff(frame$range)
   table <- do.call(new_table, c(list(area = ids), direct_changes(frame, rows), list(
     estimate = estimate, mse = mse, se = sqrt(mse),
-    lower = pmax(limits$lower, pmin(-widest, estimate)), upper = pmin(limits$upper, pmax(widest, estimate))
+    lower = pmax(limits$lower, pmin(-widest, estimate)),
+    upper = pmin(limits$upper, pmax(widest, estimate))
   )))
   classed_table(table, "areawise_changes", periods = c(as_text(from), as_text(to)))
 }

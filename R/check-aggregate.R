@@ -61,7 +61,8 @@ estimates_of <- function(row, frame) {
 describe_gap <- function(row, frame) {
   share <- abs(row$estimate / row$direct - 1)
   sprintf(
-    "%s average %s and the direct ones %s: %stoo %s, by %s standard errors.", estimates_of(row, frame),
+    "%s average %s and the direct ones %s: %stoo %s, by %s standard errors.",
+    estimates_of(row, frame),
     format_number(row$estimate), format_number(row$direct),
     if (share < 1) paste0(format_number(100 * share, 2), "% ") else "",
     if (row$z < 0) "low" else "high", format_number(abs(row$z), 2)
@@ -72,7 +73,8 @@ check_aggregate <- function(table, fit) {
   overall <- worst_aggregate(table)
   verdict <- if (overall$passed) {
     sprintf(
-      "%s average %s and the direct ones %s: no bias that matters shows.", estimates_of(overall, fit$frame),
+      "%s average %s and the direct ones %s: no bias that matters shows.",
+      estimates_of(overall, fit$frame),
       format_number(overall$estimate), format_number(overall$direct)
     )
   } else {

@@ -24,8 +24,8 @@
 #'   variances follow the estimates, and when small areas truly differ from large ones.
 #' * *Common shocks*, with `time`, tests whether any one period needs a level of its own.
 #' * *Spatial correlation*, given `neighbours`, is Moran's I of the residuals of a fit without
-#'   a spatial effect, within any groups, and averaged over any periods. It fails if neighbours are alike, and then
-#'   [effect_spatial()] should help.
+#'   a spatial effect, within any groups, and averaged over any periods. It fails if neighbours are
+#'   alike, and then [effect_spatial()] should help.
 #'
 #' @param fit A regression model fitted by areawise. For an ensemble or a benchmarked fit, the model
 #'   beneath is checked.
@@ -41,8 +41,8 @@
 #' @return A list of class `areawise_diagnosis`: the data frames `checks` (`check`, `statistic`,
 #'   `lower`, `upper`, `p_value`, `passed`, `verdict`), `areas` (`area`, `synthetic`, `residual`,
 #'   `leverage`, `cooks_distance`) and `aggregates` (`group`, `areas`, `direct`, `estimate`, `se`,
-#'   `z`, `passed`; the first row, or one for each period or outcome, is for all areas), and the ids of the `outliers` and the
-#'   `influential` areas.
+#'   `z`, `passed`; the first row, or one for each period or outcome, is for all areas), and the ids
+#'   of the `outliers` and the `influential` areas.
 #' @inherit fay_herriot references
 #' @examples
 #' fit <- fay_herriot(api ~ meals, ca_schools, se = api_se, area = county)

@@ -26,7 +26,8 @@ has_period_levels <- function(frame) {
     level <- effect$level[frame$used]
     identical(period, period[match(level, level)])
   }
-  is_in_formula(period, frame) || any(vapply(Filter(is_group_effect, frame$effects), by_period, logical(1)))
+  groups <- Filter(is_group_effect, frame$effects)
+  is_in_formula(period, frame) || any(vapply(groups, by_period, logical(1)))
 }
 
 time_label <- function(frame) deparse1(frame$long$source %||% quote(time), backtick = TRUE)
@@ -94,5 +95,8 @@ amount_remedy <- function(frame, smoothed) {
 }
 
 log_link_advice <- function(frame) {
-  paste0("`fay_herriot_hb(link = \"log\")`", if (!is.null(frame$effects)) paste(", without", correlated_by(frame)))
+  paste0(
+    "`fay_herriot_hb(link = \"log\")`",
+    if (!is.null(frame$effects)) paste(", without", correlated_by(frame))
+  )
 }

@@ -18,7 +18,9 @@ check_common_shocks <- function(plug_in, areas) {
     "No period stands out from the regression."
   } else {
     paste(
-      sprintf("In %s the areas are %s together,", names(worst), if (z[worst] > 0) "high" else "low"),
+      sprintf(
+        "In %s the areas are %s together,", names(worst), if (z[worst] > 0) "high" else "low"
+      ),
       "so the MSEs of forecasts and of regions are too small.", period_remedy(frame)
     )
   }

@@ -47,8 +47,8 @@ check_spatial_correlation <- function(plug_in, areas, neighbours) {
   check_row(check, p >= 0.05, verdict, ratio * length(level) / length(from), p_value = p)
 }
 
-# These two give the `residual` and the design `x` of each area, over its standard deviation, and one
-# of its `rows`.
+# These two give the `residual` and the design `x` of each area, over its standard deviation, and
+# one of its `rows`.
 whitened_rows <- function(plug_in, areas) {
   frame <- plug_in$frame
   used <- frame$used

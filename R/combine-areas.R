@@ -67,14 +67,18 @@ combine_areas <- function(fit, by = NULL, weights = NULL, ..., type = c("mean", 
 }
 
 combined_groups <- function(group, frame, pool) {
-  if (check_flag(pool, "pool") && is.null(frame$long)) warn_ignored("pool", "without `time` or `outcome`")
+  if (check_flag(pool, "pool") && is.null(frame$long)) {
+    warn_ignored("pool", "without `time` or `outcome`")
+  }
   group <- group %||% structure(factor(rep("all", length(frame$area))), values = "all")
   within_layers(group, if (!pool) frame)
 }
 
 count_areas <- function(frame, group, counted) {
   group <- group[counted]
-  if (!is.null(frame$long)) group <- group[!duplicated(joint_ids(as.integer(group), area_ids(frame)[counted]))]
+  if (!is.null(frame$long)) {
+    group <- group[!duplicated(joint_ids(as.integer(group), area_ids(frame)[counted]))]
+  }
   tabulate(group, nlevels(group))
 }
 

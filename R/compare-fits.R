@@ -7,9 +7,10 @@
 #'
 #' @param ... Two or more models fitted by areawise. Their names label the columns.
 #' @param object A comparison.
-#' @return A data frame with `area` and any `time` or `outcome`, `estimate_<name>` and `mse_<name>` for every fit, and
-#'   `rd_<name>` and `rv_<name>` for all but the first. An area that a fit lacks gets `NA`, with a
-#'   warning. `summary()` gives the minimum, maximum and mean of RD, in per cent, and of RV.
+#' @return A data frame with `area` and any `time` or `outcome`, `estimate_<name>` and `mse_<name>`
+#'   for every fit, and `rd_<name>` and `rv_<name>` for all but the first. An area that a fit lacks
+#'   gets `NA`, with a warning. `summary()` gives the minimum, maximum and mean of RD, in per cent,
+#'   and of RV.
 #' @examples
 #' eblup <- fay_herriot(api ~ meals, ca_schools, se = api_se, area = county)
 #' bayes <- fay_herriot_hb(api ~ meals, ca_schools, se = api_se, area = county)

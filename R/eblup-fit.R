@@ -73,7 +73,8 @@
 #'   independent, and with `time` AR(1) within each.
 #' @param time,outcome A column of periods or of outcomes, for [long data][areawise-time].
 #' @param error_correlation Numbers, a matrix, a column or a list by area: the correlation of an
-#'   area's sampling errors, [over time or across outcomes][areawise-time]. By default there is none.
+#'   area's sampling errors, [over time or across outcomes][areawise-time]. By default there is
+#'   none.
 #' @param ... Must be empty.
 #' @param method A string: the estimator of the model variance.
 #' @param mse A string: the estimator of the mean squared error.
@@ -144,7 +145,8 @@ fay_herriot <- function(formula, data, vardir = NULL, se = NULL, moe = NULL, cv 
     c("areawise_eblup", "areawise_regression"), call, with_effects(frame, effects),
     settings = settings
   )
-  warn_if_aggregate_off(if (is.null(fit$frame$effects)) fit_independent(fit) else fit_correlated(fit))
+  solve <- if (is.null(fit$frame$effects)) fit_independent else fit_correlated
+  warn_if_aggregate_off(solve(fit))
 }
 
 fit_independent <- function(fit) {

@@ -133,10 +133,11 @@ check_nested <- function(small, large) {
   sides <- c("one fit", "another")
   rows <- match_ids(small$area[small$used], large$area[large$used], sides, "not_comparable")
   rows <- large$used[rows]
-  observed <- function(frame, rows) cbind(add_offset(frame$y, frame), frame$variance)[rows, ]
+  observed <- function(frame, rows) {
+    list(add_offset(frame$y, frame)[rows], frame$variance[rows], error_summary(frame, rows))
+  }
   same <- all.equal(observed(small, small$used), observed(large, rows), tolerance = 1e-10)
-  same <- isTRUE(same) && isTRUE(all.equal(error_summary(small, small$used), error_summary(large, rows)))
-  if (length(small$used) != length(large$used) || !same) {
+  if (length(small$used) != length(large$used) || !isTRUE(same)) {
     stop_areawise(
       "not_comparable", "The fits do not use the same areas, estimates and sampling errors.",
       "Fit both to the rows in which no covariate is missing."
@@ -164,7 +165,8 @@ has_effects_of <- function(large, small, rows) {
   }
   offered <- lapply(large$effects, layout, rows)
   # AR(1) includes independent periods.
-  offered <- c(offered, lapply(offered, function(one) replace(one, 1, sub("ar1", "independent", one[[1]]))))
+  simpler <- function(one) replace(one, 1, sub("ar1", "independent", one[[1]]))
+  offered <- c(offered, lapply(offered, simpler))
   wanted <- Filter(function(effect) effect$name != "area", small$effects)
   all(vapply(lapply(wanted, layout, small$used), function(one) {
     any(vapply(offered, identical, logical(1), one))

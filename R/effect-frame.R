@@ -146,5 +146,8 @@ effect_size <- function(effect) length(effect$ids) * layer_count(effect)
 
 # The variables of rows with these levels, in the layers with this `index`.
 effect_variables <- function(effect, level, index) {
-  if (is.null(effect$span)) level else (level - 1) * layer_count(effect) + index - effect$span[1] + 1
+  if (is.null(effect$span)) {
+    return(level)
+  }
+  (level - 1) * layer_count(effect) + index - effect$span[1] + 1
 }

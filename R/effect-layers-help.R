@@ -2,8 +2,9 @@
 #'
 #' With `time` or `outcome`, [fay_herriot()] and [fay_herriot_hb()] take long data: a row is one
 #' area in one period, or for one outcome. Rows may come in any order, and any may be absent. A row
-#' without a direct estimate, such as next year's, gets a prediction and its MSE; sums and targets need such a row for every area. The options are
-#' those of other fits with [effects][areawise-effects]. `time` and `outcome` do not combine.
+#' without a direct estimate, such as next year's, gets a prediction and its MSE; sums and targets
+#' need such a row for every area. The options are those of other fits with
+#' [effects][areawise-effects]. `time` and `outcome` do not combine.
 #'
 #' # Periods
 #'
@@ -23,8 +24,8 @@
 #' in the formula, as `factor(year)`. That has no value for a year without a sample, so for
 #' forecasts give a trend and `effect_group(year)`, which takes each year's shock to be new.
 #'
-#' A period is a number, a date or a level of an ordered factor. A skipped year or an unused level is
-#' a gap, across which the correlation fades. One step is the widest that has every period on its
+#' A period is a number, a date or a level of an ordered factor. A skipped year or an unused level
+#' is a gap, across which the correlation fades. One step is the widest that has every period on its
 #' grid; `print()` names it unless it is 1. Dates may be a little off their year, quarter or month.
 #' Codes such as 201812 are refused.
 #'
@@ -32,8 +33,8 @@
 #'
 #' Each outcome has its own coefficients, named as in `poverty:(Intercept)`, and may have any unit.
 #' To leave a covariate out for one outcome, make it 0 there. An area's effects have an unstructured
-#' covariance matrix, whose estimate may be singular; a warning then says so. `transform`, `link` and `per` apply to every
-#' outcome, and `effects` cannot be given.
+#' covariance matrix, whose estimate may be singular; a warning then says so. `transform`, `link`
+#' and `per` apply to every outcome, and `effects` cannot be given.
 #'
 #' In [fay_herriot_hb()] each outcome's variance has the `prior`, and their correlation matrix is
 #' uniform. Only the flat priors suit outcomes in different units.
@@ -51,20 +52,20 @@
 #' | A column, the same in an area's rows | Each area's number | The same |
 #' | A list or array, named by area | Each area's number, vector or matrix | The same |
 #'
-#' Overlapping five-year estimates have `c(0.8, 0.6, 0.4, 0.2)`. A first value of 1 is taken as lag 0.
-#' If a step is 2 or more of its unit (numbers, years, quarters and so on), name the lags in it: `c("2" = 0.6, "4" = 0.2)`.
-#' A matrix without names is in the order of time, or of the outcomes if they are a factor or come
-#' sorted. Each area's correlations must be positive definite. The binomial and Poisson models take
-#' none.
+#' Overlapping five-year estimates have `c(0.8, 0.6, 0.4, 0.2)`. A first value of 1 is taken as lag
+#' 0. If a step is 2 or more of its unit (numbers, years, quarters and so on), name the lags in it:
+#' `c("2" = 0.6, "4" = 0.2)`. A matrix without names is in the order of time, or of the outcomes if
+#' they are a factor or come sorted. Each area's correlations must be positive definite. The
+#' binomial and Poisson models take none.
 #'
 #' # After the fit
 #'
 #' The area table gains the column `time` or `outcome`. Where a row needs one name, as in [fitted()]
 #' and [area_draws()], it is like `Ohio:2018`. A vector that is named by area serves all its rows.
 #'
-#' [area_changes()] compares two periods, and `plot()` shows trends. [area_ranks()], [area_spread()],
-#' [area_distribution()], [ensemble()], [benchmark_areas()], [combine_areas()] and the aggregate
-#' check work within each period or outcome. [log_lik()] leaves out one row at a time.
+#' [area_changes()] compares two periods, and `plot()` shows trends. [area_ranks()],
+#' [area_spread()], [area_distribution()], [ensemble()], [benchmark_areas()], [combine_areas()] and
+#' the aggregate check work within each period or outcome. [log_lik()] leaves out one row at a time.
 #'
 #' @param model A string: how each area's effect changes over time.
 #' @return An object of class `areawise_effect`, for `effects`.

@@ -39,7 +39,9 @@ sampled_lags <- function(level, step) {
 
 check_enough_periods <- function(lags, model, level) {
   if (length(unique(level)) < 2) {
-    stop_areawise("too_few_areas", "At least 2 sampled areas are needed with `time`; the data have 1.")
+    stop_areawise(
+      "too_few_areas", "At least 2 sampled areas are needed with `time`; the data have 1."
+    )
   }
   if (length(lags) == 0) {
     stop_areawise(
@@ -61,7 +63,10 @@ numbers_per_variable <- 150
 check_layer_memory <- function(effect) {
   check_memory(
     numbers_per_variable * effect_size(effect),
-    sprintf("A grid of %s by %s", count_of(length(effect$ids), "area"), count_of(layer_count(effect), "step")),
+    sprintf(
+      "A grid of %s by %s", count_of(length(effect$ids), "area"),
+      count_of(layer_count(effect), "step")
+    ),
     "Is a period mistyped? Otherwise round `time` to coarser periods."
   )
   effect
@@ -93,39 +98,8 @@ outcome_effect <- function(frame) {
   effect
 }
 
-# For each variable: its `layer`, and whether it is its area's `first` or `last`.
-layer_places <- function(effect) {
-  layer <- rep(effect$span[1]:effect$span[2], length(effect$ids))
-  list(layer = layer, first = layer == effect$span[1], last = layer == effect$span[2])
-}
-
-to_next <- function(variables) list(from = variables, to = variables + 1L)
-
-# Stationary, with innovations of variance one.
-ar1_entries <- function(effect) {
-  place <- layer_places(effect)
-  bind_entries(
-    diagonal_entries(cbind(1, 0, (!place$last) - place$first)),
-    link_entries(to_next(which(!place$last)), 0, -1, 0)
-  )
-}
-
-# No row takes the variable at the anchor, which is left on its own.
-walk_entries <- function(effect) {
-  place <- layer_places(effect)
-  steps <- ifelse(place$layer == effect$anchor, 1, 2 - place$first - place$last)
-  linked <- which(!place$last & !place$layer %in% (effect$anchor - 0:1))
-  bind_entries(diagonal_entries(cbind(steps)), link_entries(to_next(linked), -1))
-}
-
-# The engine fills each area's block with the inverse of the outcomes' covariance.
-outcome_entries <- function(effect) {
-  later <- layer_count(effect) - layer_places(effect)$layer
-  pairs <- list(from = rep(seq_along(later), later), to = sequence(later, seq_along(later) + 1))
-  bind_entries(diagonal_entries(cbind(ones(effect))), link_entries(pairs, 0))
-}
-
-# The rows and columns of the covariances, in the engine's order, in which they follow the variances.
+# The rows and columns of the covariances, in the engine's order, in which they follow the
+# variances.
 outcome_pairs <- function(count) which(lower.tri(diag(count)), arr.ind = TRUE)
 
 pack_covariance <- function(covariance) c(diag(covariance), covariance[lower.tri(covariance)])

@@ -103,3 +103,35 @@ with_intrinsic_scales <- function(effect) {
   effect$scales <- exp(c(rowsum(log(variances[linked]), part)) / tabulate(part))
   effect
 }
+
+# For each variable: its `layer`, and whether it is its area's `first` or `last`.
+layer_places <- function(effect) {
+  layer <- rep(effect$span[1]:effect$span[2], length(effect$ids))
+  list(layer = layer, first = layer == effect$span[1], last = layer == effect$span[2])
+}
+
+to_next <- function(variables) list(from = variables, to = variables + 1L)
+
+# Stationary, with innovations of variance one.
+ar1_entries <- function(effect) {
+  place <- layer_places(effect)
+  bind_entries(
+    diagonal_entries(cbind(1, 0, (!place$last) - place$first)),
+    link_entries(to_next(which(!place$last)), 0, -1, 0)
+  )
+}
+
+# No row takes the variable at the anchor, which is left on its own.
+walk_entries <- function(effect) {
+  place <- layer_places(effect)
+  steps <- ifelse(place$layer == effect$anchor, 1, 2 - place$first - place$last)
+  linked <- which(!place$last & !place$layer %in% (effect$anchor - 0:1))
+  bind_entries(diagonal_entries(cbind(steps)), link_entries(to_next(linked), -1))
+}
+
+# The engine fills each area's block with the inverse of the outcomes' covariance.
+outcome_entries <- function(effect) {
+  later <- layer_count(effect) - layer_places(effect)$layer
+  pairs <- list(from = rep(seq_along(later), later), to = sequence(later, seq_along(later) + 1))
+  bind_entries(diagonal_entries(cbind(ones(effect))), link_entries(pairs, 0))
+}

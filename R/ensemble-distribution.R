@@ -170,7 +170,8 @@ exceedance <- function(fit, threshold, plug_in = FALSE) {
   posterior <- checked_posterior(fit, plug_in)
   frame <- fit$frame
   own <- named_by_layer(threshold, frame, "threshold")[row_layers(frame)]
-  at <- if (is.null(own)) t(check_numbers(threshold, "threshold", "finite numbers")) else cbind(own[available_rows(frame)])
+  at <- t(check_numbers(threshold, "threshold", "finite numbers"))
+  if (!is.null(own)) at <- cbind(own[available_rows(frame)])
   check_memory(4 * length(frame$area) * ncol(at), "The table", "Give fewer thresholds.")
   table <- do.call(new_table, c(lapply(row_keys(frame), rep, ncol(at)), list(
     threshold = own %||% rep(c(at), each = length(frame$area)),

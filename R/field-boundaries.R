@@ -35,7 +35,7 @@ zero_variance_problem <- function(fit) {
       "The variance of the areas' own effects is estimated as zero, so the MSEs assume that the",
       "regression and any groups explain the areas exactly."
     )
-  } else if (has_time(frame) && (vanished[length(vanished)] || has_idle_steps(fit$parameters, frame))) {
+  } else if (has_time(frame) && has_idle_steps(fit$parameters, frame)) {
     paste(
       "The variance of a step in time is estimated as zero, or nearly, so the MSEs assume that",
       "the model explains changes exactly."
@@ -61,8 +61,9 @@ outcome_variance_problem <- function(fit) {
 # Near a correlation of 1 or -1, steps of almost no variance still add up to an effect.
 has_idle_steps <- function(parameters, frame) {
   step <- length(frame$effects)
-  frame$effects[[step]]$model == "ar1" && abs(utils::tail(parameters$theta, 1)) > persistent_rho &&
-    parameters$theta[step]^2 < parameters$theta_covariance[step, step]
+  theta <- parameters$theta
+  persistent <- frame$effects[[step]]$model == "ar1" && abs(theta[length(theta)]) > persistent_rho
+  parameters$vanished[step] || persistent && theta[step]^2 < parameters$theta_covariance[step, step]
 }
 
 is_walk_in_disguise <- function(fit) {
@@ -96,7 +97,8 @@ boundary_note <- function(fit) {
   weak <- which(table$parameter == "variance" & table$estimate < 2 * table$se)
   labels <- paste(table$effect, table$parameter)
   if (length(at_limit) > 0) {
-    free_level <- any(table$parameter %in% c("lambda", "rho") & table$estimate == limits$highest, na.rm = TRUE)
+    at_top <- table$parameter[which(table$estimate == limits$highest)]
+    free_level <- any(at_top %in% c("lambda", "rho"))
     paste0(
       "at a limit: ", toString(labels[at_limit]), if (free_level) "; the intercept is loose",
       if (is_walk_in_disguise(fit)) "; close to a random walk"

@@ -93,7 +93,8 @@ field_search <- function(frame) {
     outcomes = length(total), typical_variance = pmax(typical, 2 * least),
     least_variance = least, least_error = 1e-7 * total,
     # With many areas, the parameters matter less to each, and each step costs more.
-    tolerance = min(max(1e-9 * (rows / 1000)^4, 1e-13), 1e-4), thorough = areas <= 500 && rows <= 2500
+    tolerance = min(max(1e-9 * (rows / 1000)^4, 1e-13), 1e-4),
+    thorough = areas <= 500 && rows <= 2500
   )
 }
 

@@ -35,7 +35,10 @@ describe_effects <- function(fit) {
   }
   effects <- sprintf("%s (%s)", names(effects), effects)
   between <- paste0("\n", strrep(" ", 17), if (has_outcomes(frame)) "  " else "+ ")
-  c(`Area effects` = paste(effects, collapse = between), Neighbours = if (spatial) describe_graph(own))
+  c(
+    `Area effects` = paste(effects, collapse = between),
+    Neighbours = if (spatial) describe_graph(own)
+  )
 }
 
 describe_graph <- function(effect) {

@@ -30,8 +30,9 @@ variance_components <- function(fit, ..., level = 0.95) {
   )
 }
 
-# Each parameter's names and range, and its `place` among the engine's. A variance has the degrees of
-# freedom that it would have in a balanced design, and may be of an effect `shared` by several rows.
+# Each parameter's names and range, and its `place` among the engine's. A variance has the degrees
+# of freedom that it would have in a balanced design, and may be of an effect `shared` by several
+# rows.
 component_limits <- function(frame) {
   if (has_outcomes(frame)) {
     return(outcome_limits(frame))
@@ -52,7 +53,8 @@ component_limits <- function(frame) {
     list(
       effect = rep(effect$name, length(kept)), parameter = c("variance", other$name),
       place = c(place, correlation_place)[kept], df = c(df, NA)[kept],
-      shared = c(shared, FALSE)[kept], lowest = c(0, other$range[1]), highest = c(Inf, other$range[2])
+      shared = c(shared, FALSE)[kept], lowest = c(0, other$range[1]),
+      highest = c(Inf, other$range[2])
     )
   }, effects, seq_along(effects), length(effects) + cumsum(correlated))
   stack_sets(rows[setdiff(seq_along(rows), bym2_place(frame) - 1)])

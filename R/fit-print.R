@@ -84,7 +84,9 @@ describe_gain <- function(summary) {
       "The MSE is below the direct variance in %s of %s.",
       format_count(summary$improved[["areas"]]), count_of(summary$improved[["of"]], unit)
     ),
-    sprintf("In the median %s, that is worth %s times the sample.", unit, format_number(1 / ratio, 3))
+    sprintf(
+      "In the median %s, that is worth %s times the sample.", unit, format_number(1 / ratio, 3)
+    )
   )
 }
 

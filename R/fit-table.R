@@ -15,8 +15,8 @@
 #' @param keep Columns of the data, or of `newdata`, to carry into the table: names, bare or as
 #'   strings, as in `c(state, label = name)` or `state:name`, or `TRUE` for all. One that is named
 #'   like a column of the table gets the suffix `_data`.
-#' @param ranks A flag: add the results of [area_ranks()], among the rows of this table, in each period
-#'   or outcome?
+#' @param ranks A flag: add the results of [area_ranks()], among the rows of this table, in each
+#'   period or outcome?
 #' @param threshold A numeric vector, to add the results of [exceedance()].
 #' @param seed A whole number, for the intervals of `ranks`.
 #' @param row.names,optional,stringsAsFactors As in [as.data.frame()] for a data frame.

@@ -45,7 +45,9 @@ checked_roots <- function(correlations, areas_of) {
   refuse <- function(fault, problem, remedy) {
     faulty <- vapply(correlations, fault, logical(1))
     if (any(faulty)) {
-      stop_areas("error_correlation", paste("`error_correlation`", problem), areas_of(faulty), remedy)
+      stop_areas(
+        "error_correlation", paste("`error_correlation`", problem), areas_of(faulty), remedy
+      )
     }
   }
   refuse(

@@ -106,7 +106,9 @@ form_matrix <- function(form, frame, layers) {
   if (has_time(frame)) {
     return(lag_matrix(form, frame, layers))
   }
-  if (length(form) > 1) stop_argument("error_correlation", "one number or a matrix in an area", form)
+  if (length(form) > 1) {
+    stop_argument("error_correlation", "one number or a matrix in an area", form)
+  }
   replace(diag(nlevels(layers)), diag(nlevels(layers)) == 0, form)
 }
 
@@ -123,8 +125,12 @@ lag_matrix <- function(form, frame, layers) {
   }
   steps <- frame$long$index[match(seq_len(nlevels(layers)), as.integer(layers))]
   apart <- stride * abs(outer(steps, steps, "-"))
-  if (any(!is_whole(lags) | lags < 0)) stop_argument("error_correlation", "named by whole lags", names(form))
-  if (!any(apart %in% setdiff(lags, 0))) warn_ignored("error_correlation", "at lags that no two periods have")
+  if (any(!is_whole(lags) | lags < 0)) {
+    stop_argument("error_correlation", "named by whole lags", names(form))
+  }
+  if (!any(apart %in% setdiff(lags, 0))) {
+    warn_ignored("error_correlation", "at lags that no two periods have")
+  }
   matrix(c(form, 1, 0)[match(apart, c(lags, 0), length(form) + 2)], length(steps))
 }
 
@@ -132,7 +138,9 @@ stop_ambiguous_lags <- function(stride, unit) {
   apart <- if (is.null(unit)) stride else count_of(stride, unit)
   stop_areawise(
     "error_correlation",
-    sprintf("The periods are %s apart, so it is not clear what a lag of `error_correlation` is.", apart),
+    sprintf(
+      "The periods are %s apart, so it is not clear what a lag of `error_correlation` is.", apart
+    ),
     sprintf("Name the lags, as in `c(\"%s\" = 0.6, \"%s\" = 0.2)`.", stride, 2 * stride)
   )
 }
@@ -143,7 +151,8 @@ in_layer_order <- function(form, frame, layers) {
     stop_areawise(
       "error_correlation",
       sprintf(
-        "A matrix in `error_correlation` is %d by %d, and the data have %s.", nrow(form), ncol(form),
+        "A matrix in `error_correlation` is %d by %d, and the data have %s.", nrow(form),
+        ncol(form),
         count_of(nlevels(layers), layer_nouns[[frame$long$kind]])
       ),
       sprintf("Give a square one, with names among %s.", list_values(levels(layers)))

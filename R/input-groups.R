@@ -43,8 +43,8 @@ in_layers <- function(cell, frame, wanted) {
   structure(factor(cell, labels), keys = cell_keys(cell, labels))
 }
 
-# The `sets` of a posterior's rows that `by` and the layers make. Unless there is only the one set of
-# all, each has a label in `group`, and `keys`.
+# The `sets` of a posterior's rows that `by` and the layers make. Unless there is only the one set
+# of all, each has a label in `group`, and `keys`.
 posterior_sets <- function(quosure, frame) {
   rows <- available_rows(frame)
   cell <- within_layers(area_groups(quosure, frame, rows), frame)

@@ -46,7 +46,8 @@
 #'
 #' Ids are compared as text, so 1001 is `"1001"`. Two that differ only in leading zeros, a prefix
 #' such as `0500000US`, case, spaces, Spanish accents or a trailing `.0` nearly match. That holds
-#' for named vectors, `newdata`, targets, smoothers, maps, compared fits, and an area's rows in long data.
+#' for named vectors, `newdata`, targets, smoothers, maps, compared fits, and an area's rows in long
+#' data.
 #'
 #' # Codes
 #'

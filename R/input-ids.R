@@ -85,7 +85,9 @@ long_argument_advice <- function(columns, offers) {
   if (length(uses) == 0) {
     return(NULL)
   }
-  dated <- vapply(columns, function(x) is.numeric(x) || inherits(x, c("Date", "POSIXt")), logical(1))
+  dated <- vapply(
+    columns, function(x) is.numeric(x) || inherits(x, c("Date", "POSIXt")), logical(1)
+  )
   if (!"outcome" %in% offers && !any(dated)) {
     return("To keep all the rows, leave out `area`, and let the formula tell them apart.")
   }

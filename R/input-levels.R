@@ -53,7 +53,7 @@ apply_levels <- function(variables, levels, ids, reported) {
       c(
         "Merge the level with one that was sampled.",
         if (!is.null(attr(ids, "ids"))) {
-          "But if it is a period, put a trend in the formula, and `effect_group(time)` in `effects`."
+          "But for a period, put a trend in the formula, and `effect_group(time)` in `effects`."
         }
       )
     )

@@ -38,7 +38,8 @@ with_named_vectors <- function(data, formula, ids) {
   outside <- outside[!outside %in% names(data)]
   for (name in if (length(outside) > 0) intersect(outside, unindexed_names(formula))) {
     values <- get0(name, environment(formula) %||% globalenv())
-    if (!is.atomic(values) || NCOL(values) != 1 || NROW(values) < length(unique(attr(ids, "ids") %||% ids))) next
+    areas <- length(unique(attr(ids, "ids") %||% ids))
+    if (!is.atomic(values) || NCOL(values) != 1 || NROW(values) < areas) next
     ordered <- in_area_order(values, name, ids, data)
     if (!identical(names(ordered), names(drop(values)))) data[[name]] <- unname(ordered)
   }

@@ -4,10 +4,15 @@
 outcome_axis <- function(values) {
   levels <- comparable_text(sort(unique(values), method = "radix"))
   if (length(levels) < 2) {
-    stop_areawise("outcome", "`outcome` has only one value.", "Leave it out, or add other outcomes.")
+    stop_areawise(
+      "outcome", "`outcome` has only one value.", "Leave it out, or add other outcomes."
+    )
   }
   warn_if_alike(levels, "outcome", "values")
-  list(levels = levels, in_order = is.factor(values) || !is.unsorted(match(unique(comparable_text(values)), levels)))
+  list(
+    levels = levels,
+    in_order = is.factor(values) || !is.unsorted(match(unique(comparable_text(values)), levels))
+  )
 }
 
 outcome_index <- function(values, axis) {
@@ -90,7 +95,9 @@ outcome_basis <- function(frame, intercept) {
     remedy <- "To leave a covariate out for one outcome, make it 0 there, not NA."
     check_enough_areas(part, 2, "a model", remedy)
     basis <- numerically(cpp_orthogonalise(fitted_sample(part), intercept))
-    check_enough_areas(part, ncol(basis$rotation) + 1, count_of(ncol(basis$rotation), "coefficient"))
+    check_enough_areas(
+      part, ncol(basis$rotation) + 1, count_of(ncol(basis$rotation), "coefficient")
+    )
     basis
   })
   each <- function(name) unlist(lapply(bases, `[[`, name))

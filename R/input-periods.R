@@ -28,7 +28,10 @@ period_grid <- function(values) {
   }, logical(1))
   if (!any(regular)) {
     stop_areawise(
-      "time", sprintf("The periods in `time` lie on no regular grid: %s.", list_values(sort(unique(values)))),
+      "time",
+      sprintf(
+        "The periods in `time` lie on no regular grid: %s.", list_values(sort(unique(values)))
+      ),
       "Round them to one. To take them as evenly spaced, give `time = ordered(time)`."
     )
   }
@@ -51,7 +54,8 @@ check_stray_periods <- function(values, numbers, axis) {
   far <- pmax(ends[1] - numbers, numbers - ends[2]) > max(5 * diff(ends), 20 * step)
   if (any(far)) {
     stop_areawise(
-      "time", sprintf("A few rows have a `time` far from the rest: %s.", list_values(unique(values[far]))),
+      "time",
+      sprintf("A few rows have a `time` far from the rest: %s.", list_values(unique(values[far]))),
       "Correct it. If a forecast that far out is meant, give those rows as `newdata`."
     )
   }
@@ -59,7 +63,10 @@ check_stray_periods <- function(values, numbers, axis) {
   if (axis$unit * axis$stride < step) {
     warn_areawise(
       "time",
-      sprintf("A few rows have a `time` between the others: %s.", list_values(unique(values[!is_whole(steps)]))),
+      sprintf(
+        "A few rows have a `time` between the others: %s.",
+        list_values(unique(values[!is_whole(steps)]))
+      ),
       "That shortens every step and lag. If it is not meant, correct it."
     )
   }
@@ -69,7 +76,9 @@ period_type <- function(values) {
   if (inherits(values, c("Date", "POSIXct"))) {
     return("date")
   }
-  if (is.character(values) || is.factor(values) || is.logical(values)) stop_unordered_periods(values)
+  if (is.character(values) || is.factor(values) || is.logical(values)) {
+    stop_unordered_periods(values)
+  }
   "number"
 }
 
@@ -108,11 +117,13 @@ common_divisor <- function(numbers) {
 check_period_codes <- function(numbers, values) {
   check_finite(values, "time", record_ids(length(values)))
   check_codes(values, "time", record_ids(length(values)))
+  # `scale` makes the numbers whole, and then parts them into years and the rest.
   is_code <- function(scale, parts) {
     whole <- round(numbers * scale[1])
     years <- whole %/% scale[2]
-    all(abs(whole - numbers * scale[1]) < 1e-6 & years %in% 1800:2200 & whole %% scale[2] %in% parts) &&
-      length(unique(years)) > 1 && length(unique(whole %% scale[2])) > 1
+    parts_given <- whole %% scale[2]
+    all(abs(whole - numbers * scale[1]) < 1e-6, years %in% 1800:2200, parts_given %in% parts) &&
+      length(unique(years)) > 1 && length(unique(parts_given)) > 1
   }
   days <- c(outer(100 * 1:12, 1:31, "+"))
   coded <- c(
@@ -122,7 +133,9 @@ check_period_codes <- function(numbers, values) {
   if (any(coded)) {
     stop_areawise(
       "time",
-      sprintf("`time` looks like years with their quarters, months or days: %s.", list_values(numbers)),
+      sprintf(
+        "`time` looks like years with their quarters, months or days: %s.", list_values(numbers)
+      ),
       "Give dates, or `time = ordered(time)` if no period is skipped."
     )
   }
@@ -136,7 +149,8 @@ warn_if_levels_unsorted <- function(levels) {
   orders <- list(number("^[^0-9]*([0-9]+)$"), year, 12 * year + month, if (anyNA(year)) month)
   if (!is.unsorted(levels) && any(vapply(orders, is.unsorted, logical(1)), na.rm = TRUE)) {
     warn_areawise(
-      "time", sprintf("The levels of `time` are in the order of the alphabet: %s.", list_values(levels)),
+      "time",
+      sprintf("The levels of `time` are in the order of the alphabet: %s.", list_values(levels)),
       "Give `levels` to `ordered()`, in the order of time."
     )
   }
@@ -157,7 +171,10 @@ period_steps <- function(values, axis) {
   if (any(unplaced)) {
     stop_areawise(
       "time",
-      sprintf("`time` has %s, which is not on the fit's grid of periods.", list_values(unique(values[unplaced]))),
+      sprintf(
+        "`time` has %s, which is not on the fit's grid of periods.",
+        list_values(unique(values[unplaced]))
+      ),
       "Give periods of the same type, or add these rows to the fit's data without direct estimates."
     )
   }
@@ -174,7 +191,9 @@ describe_periods <- function(frame) {
     format_number(axis$stride * axis$unit)
   }
   paste0(
-    sprintf("%s, from %s to %s", format_count(length(periods)), periods[1], periods[length(periods)]),
+    sprintf(
+      "%s, from %s to %s", format_count(length(periods)), periods[1], periods[length(periods)]
+    ),
     if (!is.null(step)) paste(", in steps of", step)
   )
 }

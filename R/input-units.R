@@ -103,7 +103,8 @@ scatters_too_little <- function(direct, se) {
   isTRUE(scatter < df / 25 && stats::pchisq(scatter, df) < 1e-6) && any(direct != direct[1])
 }
 
-# From one period to the next, the typical estimate does not change by this factor unless its unit does.
+# From one period to the next, the typical estimate does not change by this factor unless its unit
+# does.
 unit_jump <- 30
 
 warn_if_units_change <- function(frame) {

@@ -76,7 +76,9 @@ augment.areawise_fit <- function(x, data = NULL, newdata = NULL, conf.level = 0.
     .shrinkage = "shrinkage"
   )
   table <- predict(x, newdata, level = check_level(conf.level, "conf.level"), ...)
-  asked <- grep("^(reliability|(expected_)?rank|rank_(lower|upper)|exceedance(_.*)?)$", names(table))
+  asked <- grep(
+    "^(reliability|(expected_)?rank|rank_(lower|upper)|exceedance(_.*)?)$", names(table)
+  )
   if (!is.null(data) && !is.null(newdata)) warn_ignored("data", "beside `newdata`")
   result <- newdata %||% fitted_rows(data, x$frame)
   result[names(shown)] <- table[shown]

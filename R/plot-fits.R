@@ -22,8 +22,8 @@
 #' @param ... Options of the type: `level` for intervals, the distribution and ranks, and any other
 #'   argument of the function behind it; `variables`, a character vector, for traces; `areas`, a
 #'   vector of ids, for trends, which by default show 12 areas from the lowest to the highest; and
-#'   `time` or `outcome`, a vector of those to show, for any plot of the areas but the residuals. A map
-#'   shows one outcome, by default the first.
+#'   `time` or `outcome`, a vector of those to show, for any plot of the areas but the residuals. A
+#'   map shows one outcome, by default the first.
 #' @param map An sf object with one row per area. Unmatched ids on either side are named in a
 #'   warning.
 #' @param area The column of ids in `map`, if it is not named as in the fit.

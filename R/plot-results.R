@@ -1,8 +1,9 @@
 #' Plot a result
 #'
 #' `plot()` and `ggplot2::autoplot()` return a ggplot for the results of [diagnose()],
-#' [area_distribution()], [area_ranks()], [exceedance()], [area_spread()], [area_changes()], [compare_fits()],
-#' [simulate_range_bias()] and [variance_sensitivity()]. Both need the ggplot2 package.
+#' [area_distribution()], [area_ranks()], [exceedance()], [area_spread()], [area_changes()],
+#' [compare_fits()], [simulate_range_bias()] and [variance_sensitivity()]. Both need the ggplot2
+#' package.
 #'
 #' @param x The result.
 #' @param ... Must be empty.
@@ -34,7 +35,9 @@ plot_diagnosis <- function(diagnosis) {
   labels <- row_labels(areas)
   areas$label <- ifelse(labels %in% as_text(utils::head(diagnosis$outliers, 5)), labels, NA)
   if (!is.null(areas$outcome)) {
-    areas$synthetic <- stats::ave(areas$synthetic, areas$outcome, FUN = function(x) rank(x) / length(x))
+    areas$synthetic <- stats::ave(
+      areas$synthetic, areas$outcome, FUN = function(x) rank(x) / length(x)
+    )
   }
   panels <- c(`Against normal quantiles` = "score", `Against the regression` = "synthetic")
   if (!is.null(areas$outcome)) names(panels)[2] <- "Against the regression's rank in each outcome"
@@ -115,7 +118,10 @@ plot_comparison <- function(table) {
   new_plot(points, .data[[columns[[1]]]], .data$value) +
     reference_line() +
     point_layer(nrow(table), colour = okabe_ito[["blue"]]) +
-    (if (is.null(table$outcome)) ggplot2::facet_wrap("series") else ggplot2::facet_wrap(c("outcome", "series"), scales = "free")) +
+    ggplot2::facet_wrap(
+      c(intersect("outcome", names(table)), "series"),
+      scales = if (is.null(table$outcome)) "fixed" else "free"
+    ) +
     ggplot2::labs(
       x = sprintf("Estimate of %s", names(columns)[1]), y = "Estimate of the panel's fit"
     )
@@ -131,10 +137,9 @@ result_plots <- list(
     ordered_area_plot(table, "Expected rank and interval (1 is the smallest)")
   },
   areawise_changes = function(table) {
-    periods <- attr(table, "periods")
     table$value <- table$estimate
-    label <- if (is.null(periods)) "Change" else sprintf("Change from %s to %s", periods[1], periods[2])
-    ordered_area_plot(table, paste0(label, ", with its interval")) +
+    periods <- paste(c("from", "to"), attr(table, "periods"), collapse = " ", recycle0 = TRUE)
+    ordered_area_plot(table, paste("Change and interval", periods)) +
       ggplot2::geom_vline(xintercept = 0, colour = "grey45", linetype = 2)
   }
 )

@@ -35,7 +35,9 @@ spanning_areas <- function(table, ids) {
 }
 
 chosen_areas <- function(areas, ids) {
-  if (!is.atomic(areas) || length(areas) == 0) stop_argument("areas", "ids of the fit's areas", areas)
+  if (!is.atomic(areas) || length(areas) == 0) {
+    stop_argument("areas", "ids of the fit's areas", areas)
+  }
   position <- match_ids(areas, ids, c("`areas`", "the fit"), "unmatched_areas")
   if (anyNA(position)) stop_areas("unmatched_areas", "The fit lacks %s.", areas[is.na(position)])
   unique(position)

@@ -68,8 +68,8 @@ theta_nodes <- function(fit, model) {
   list(parameters = nodes, weight = rule$weight)
 }
 
-# For a standard normal: three Gauss-Hermite points on each of a few axes or, on many, the centre and
-# Stroud's points of degree three, none of which is far out on any one axis.
+# For a standard normal: three Gauss-Hermite points on each of a few axes or, on many, the centre
+# and Stroud's points of degree three, none of which is far out on any one axis.
 normal_rule <- function(dimensions) {
   if (dimensions <= 3) {
     steps <- t(expand.grid(rep(list(-1:1), dimensions)))

@@ -1,21 +1,20 @@
-# The correlation, on the user's scale, of the errors of the input rows `from` with those of the rows
-# `to`. It is that of the evidence: see new_adjusted_fit(). The engine takes each difference as one
-# more row to predict.
+# The correlation, on the user's scale, of the errors of the input rows `from` with those of the
+# rows `to`. It is that of the evidence: see new_adjusted_fit(). The engine takes each difference as
+# one more row to predict.
 pair_correlations <- function(fit, from, to) UseMethod("pair_correlations")
 
 #' @export
 pair_correlations.areawise_correlated_eblup <- function(fit, from, to) {
   model <- with_differences(field_model(fit$frame), from, to)
   variances <- pair_variances(cbind(engine_mse(fit, model)), from, to)
-  noisy <- 0 * fit$linear$mse
-  if (!is.null(fit$frame$variance_df)) noisy <- estimated_variance_mse(fit$frame, fit$areas$shrinkage)
+  noisy <- estimated_variance_mse(fit$frame, fit$areas$shrinkage)
+  totals <- (variances$from + noisy[from]) * (variances$to + noisy[to])
   rows <- c(from, to)
-  correlation <- variances$covariance / sqrt((variances$from + noisy[from]) * (variances$to + noisy[to]))
   areas <- list(
     mean = cbind(fit$linear$estimate[rows]), sd = cbind(sqrt(fit$linear$mse[rows])),
     counts = no_counts, weight = 1
   )
-  user_correlations(areas, correlation, fit)
+  user_correlations(areas, variances$covariance / sqrt(totals), fit)
 }
 
 # Where the variance over time is weakly determined, the expansion takes too much off the MSE of a
@@ -28,7 +27,8 @@ engine_mse <- function(fit, model) {
   found <- solve_field(fit$frame, fit$settings, fit$parameters$theta, method == "analytic", model)
   naive <- c(found$node$g1 + found$node$g2)
   if (method == "analytic") {
-    return(pmax(second_order_mse(found), replace(least_of_naive * naive, seq_along(fit$frame$area), 0)))
+    least <- replace(least_of_naive * naive, seq_along(fit$frame$area), 0)
+    return(pmax(second_order_mse(found), least))
   }
   if (method == "naive") {
     return(naive)
@@ -58,8 +58,8 @@ pair_correlations.areawise_correlated_hb <- function(fit, from, to) {
 }
 
 # `areas` are a mixture of the rows `from` and then the rows `to`, with this `correlation` on the
-# model's scale at each node. The linear part of a row's way back keeps that correlation. The rest is
-# nearly all quadratic, and has its square (Mehler's formula).
+# model's scale at each node. The linear part of a row's way back keeps that correlation. The rest
+# is nearly all quadratic, and has its square (Mehler's formula).
 user_correlations <- function(areas, correlation, fit) {
   scale <- c(core_scale(fit$frame$response), threads = fit$settings$threads)
   parts <- node_moments(areas, scale)

@@ -8,7 +8,8 @@ print_numbers <- function(table, digits) {
   if (is.matrix(table)) {
     return(print(noquote(format_number(table, digits)), right = TRUE))
   }
-  measured <- vapply(table, is.double, logical(1)) & !names(table) %in% c("area", names(layer_nouns))
+  keys <- c("area", names(layer_nouns))
+  measured <- vapply(table, is.double, logical(1)) & !names(table) %in% keys
   table[measured] <- lapply(table[measured], format_number, digits)
   print(table, row.names = FALSE)
 }

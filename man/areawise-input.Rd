@@ -51,7 +51,8 @@ direct estimates, if none is negative.
 \section{Ids}{
 Ids are compared as text, so 1001 is \code{"1001"}. Two that differ only in leading zeros, a prefix
 such as \verb{0500000US}, case, spaces, Spanish accents or a trailing \code{.0} nearly match. That holds
-for named vectors, \code{newdata}, targets, smoothers, maps, compared fits, and an area's rows in long data.
+for named vectors, \code{newdata}, targets, smoothers, maps, compared fits, and an area's rows in long
+data.
 }
 
 \section{Codes}{

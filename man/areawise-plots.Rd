@@ -22,8 +22,9 @@ A ggplot.
 }
 \description{
 \code{plot()} and \code{ggplot2::autoplot()} return a ggplot for the results of \code{\link[=diagnose]{diagnose()}},
-\code{\link[=area_distribution]{area_distribution()}}, \code{\link[=area_ranks]{area_ranks()}}, \code{\link[=exceedance]{exceedance()}}, \code{\link[=area_spread]{area_spread()}}, \code{\link[=area_changes]{area_changes()}}, \code{\link[=compare_fits]{compare_fits()}},
-\code{\link[=simulate_range_bias]{simulate_range_bias()}} and \code{\link[=variance_sensitivity]{variance_sensitivity()}}. Both need the ggplot2 package.
+\code{\link[=area_distribution]{area_distribution()}}, \code{\link[=area_ranks]{area_ranks()}}, \code{\link[=exceedance]{exceedance()}}, \code{\link[=area_spread]{area_spread()}}, \code{\link[=area_changes]{area_changes()}},
+\code{\link[=compare_fits]{compare_fits()}}, \code{\link[=simulate_range_bias]{simulate_range_bias()}} and \code{\link[=variance_sensitivity]{variance_sensitivity()}}. Both need the ggplot2
+package.
 }
 \examples{
 \dontshow{if (requireNamespace("ggplot2", quietly = TRUE)) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}

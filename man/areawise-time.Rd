@@ -16,8 +16,9 @@ An object of class \code{areawise_effect}, for \code{effects}.
 \description{
 With \code{time} or \code{outcome}, \code{\link[=fay_herriot]{fay_herriot()}} and \code{\link[=fay_herriot_hb]{fay_herriot_hb()}} take long data: a row is one
 area in one period, or for one outcome. Rows may come in any order, and any may be absent. A row
-without a direct estimate, such as next year's, gets a prediction and its MSE; sums and targets need such a row for every area. The options are
-those of other fits with \link[=areawise-effects]{effects}. \code{time} and \code{outcome} do not combine.
+without a direct estimate, such as next year's, gets a prediction and its MSE; sums and targets
+need such a row for every area. The options are those of other fits with
+\link[=areawise-effects]{effects}. \code{time} and \code{outcome} do not combine.
 }
 \section{Periods}{
 Each area has an effect of its own that stays the same, which \code{\link[=effect_spatial]{effect_spatial()}} can replace, and
@@ -36,8 +37,8 @@ for the areas' own effects. A message says so; a random walk then fits about as 
 in the formula, as \code{factor(year)}. That has no value for a year without a sample, so for
 forecasts give a trend and \code{effect_group(year)}, which takes each year's shock to be new.
 
-A period is a number, a date or a level of an ordered factor. A skipped year or an unused level is
-a gap, across which the correlation fades. One step is the widest that has every period on its
+A period is a number, a date or a level of an ordered factor. A skipped year or an unused level
+is a gap, across which the correlation fades. One step is the widest that has every period on its
 grid; \code{print()} names it unless it is 1. Dates may be a little off their year, quarter or month.
 Codes such as 201812 are refused.
 }
@@ -45,8 +46,8 @@ Codes such as 201812 are refused.
 \section{Outcomes}{
 Each outcome has its own coefficients, named as in \code{poverty:(Intercept)}, and may have any unit.
 To leave a covariate out for one outcome, make it 0 there. An area's effects have an unstructured
-covariance matrix, whose estimate may be singular; a warning then says so. \code{transform}, \code{link} and \code{per} apply to every
-outcome, and \code{effects} cannot be given.
+covariance matrix, whose estimate may be singular; a warning then says so. \code{transform}, \code{link}
+and \code{per} apply to every outcome, and \code{effects} cannot be given.
 
 In \code{\link[=fay_herriot_hb]{fay_herriot_hb()}} each outcome's variance has the \code{prior}, and their correlation matrix is
 uniform. Only the flat priors suit outcomes in different units.
@@ -64,20 +65,20 @@ signal, and the MSEs are too small.\tabular{lll}{
 }
 
 
-Overlapping five-year estimates have \code{c(0.8, 0.6, 0.4, 0.2)}. A first value of 1 is taken as lag 0.
-If a step is 2 or more of its unit (numbers, years, quarters and so on), name the lags in it: \code{c("2" = 0.6, "4" = 0.2)}.
-A matrix without names is in the order of time, or of the outcomes if they are a factor or come
-sorted. Each area's correlations must be positive definite. The binomial and Poisson models take
-none.
+Overlapping five-year estimates have \code{c(0.8, 0.6, 0.4, 0.2)}. A first value of 1 is taken as lag
+0. If a step is 2 or more of its unit (numbers, years, quarters and so on), name the lags in it:
+\code{c("2" = 0.6, "4" = 0.2)}. A matrix without names is in the order of time, or of the outcomes if
+they are a factor or come sorted. Each area's correlations must be positive definite. The
+binomial and Poisson models take none.
 }
 
 \section{After the fit}{
 The area table gains the column \code{time} or \code{outcome}. Where a row needs one name, as in \code{\link[=fitted]{fitted()}}
 and \code{\link[=area_draws]{area_draws()}}, it is like \code{Ohio:2018}. A vector that is named by area serves all its rows.
 
-\code{\link[=area_changes]{area_changes()}} compares two periods, and \code{plot()} shows trends. \code{\link[=area_ranks]{area_ranks()}}, \code{\link[=area_spread]{area_spread()}},
-\code{\link[=area_distribution]{area_distribution()}}, \code{\link[=ensemble]{ensemble()}}, \code{\link[=benchmark_areas]{benchmark_areas()}}, \code{\link[=combine_areas]{combine_areas()}} and the aggregate
-check work within each period or outcome. \code{\link[=log_lik]{log_lik()}} leaves out one row at a time.
+\code{\link[=area_changes]{area_changes()}} compares two periods, and \code{plot()} shows trends. \code{\link[=area_ranks]{area_ranks()}},
+\code{\link[=area_spread]{area_spread()}}, \code{\link[=area_distribution]{area_distribution()}}, \code{\link[=ensemble]{ensemble()}}, \code{\link[=benchmark_areas]{benchmark_areas()}}, \code{\link[=combine_areas]{combine_areas()}} and
+the aggregate check work within each period or outcome. \code{\link[=log_lik]{log_lik()}} leaves out one row at a time.
 }
 
 \examples{

@@ -15,9 +15,10 @@ compare_fits(...)
 \item{object}{A comparison.}
 }
 \value{
-A data frame with \code{area} and any \code{time} or \code{outcome}, \verb{estimate_<name>} and \verb{mse_<name>} for every fit, and
-\verb{rd_<name>} and \verb{rv_<name>} for all but the first. An area that a fit lacks gets \code{NA}, with a
-warning. \code{summary()} gives the minimum, maximum and mean of RD, in per cent, and of RV.
+A data frame with \code{area} and any \code{time} or \code{outcome}, \verb{estimate_<name>} and \verb{mse_<name>}
+for every fit, and \verb{rd_<name>} and \verb{rv_<name>} for all but the first. An area that a fit lacks
+gets \code{NA}, with a warning. \code{summary()} gives the minimum, maximum and mean of RD, in per cent,
+and of RV.
 }
 \description{
 Sets the estimates of several fits side by side, matched by area id, and measures each against

@@ -32,8 +32,8 @@ effect.}
 A list of class \code{areawise_diagnosis}: the data frames \code{checks} (\code{check}, \code{statistic},
 \code{lower}, \code{upper}, \code{p_value}, \code{passed}, \code{verdict}), \code{areas} (\code{area}, \code{synthetic}, \code{residual},
 \code{leverage}, \code{cooks_distance}) and \code{aggregates} (\code{group}, \code{areas}, \code{direct}, \code{estimate}, \code{se},
-\code{z}, \code{passed}; the first row, or one for each period or outcome, is for all areas), and the ids of the \code{outliers} and the
-\code{influential} areas.
+\code{z}, \code{passed}; the first row, or one for each period or outcome, is for all areas), and the ids
+of the \code{outliers} and the \code{influential} areas.
 }
 \description{
 Tests the standardised residuals as Chand and Alexander do, compares the estimates with the
@@ -62,8 +62,8 @@ or outcome of \link[=areawise-time]{long data} is checked on its own, with a lim
 variances follow the estimates, and when small areas truly differ from large ones.
 \item \emph{Common shocks}, with \code{time}, tests whether any one period needs a level of its own.
 \item \emph{Spatial correlation}, given \code{neighbours}, is Moran's I of the residuals of a fit without
-a spatial effect, within any groups, and averaged over any periods. It fails if neighbours are alike, and then
-\code{\link[=effect_spatial]{effect_spatial()}} should help.
+a spatial effect, within any groups, and averaged over any periods. It fails if neighbours are
+alike, and then \code{\link[=effect_spatial]{effect_spatial()}} should help.
 }
 }
 \examples{

@@ -86,7 +86,8 @@ independent, and with \code{time} AR(1) within each.}
 \item{time, outcome}{A column of periods or of outcomes, for \link[=areawise-time]{long data}.}
 
 \item{error_correlation}{Numbers, a matrix, a column or a list by area: the correlation of an
-area's sampling errors, \link[=areawise-time]{over time or across outcomes}. By default there is none.}
+area's sampling errors, \link[=areawise-time]{over time or across outcomes}. By default there is
+none.}
 }
 \value{
 An object of class \code{areawise_eblup}: see \code{\link[=predict.areawise_fit]{predict.areawise_fit()}},

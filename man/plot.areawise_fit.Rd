@@ -18,8 +18,8 @@ autoplot.areawise_fit(object, ...)
 \item{...}{Options of the type: \code{level} for intervals, the distribution and ranks, and any other
 argument of the function behind it; \code{variables}, a character vector, for traces; \code{areas}, a
 vector of ids, for trends, which by default show 12 areas from the lowest to the highest; and
-\code{time} or \code{outcome}, a vector of those to show, for any plot of the areas but the residuals. A map
-shows one outcome, by default the first.}
+\code{time} or \code{outcome}, a vector of those to show, for any plot of the areas but the residuals. A
+map shows one outcome, by default the first.}
 
 \item{map}{An sf object with one row per area. Unmatched ids on either side are named in a
 warning.}

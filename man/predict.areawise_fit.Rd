@@ -53,8 +53,8 @@ the option \code{areawise.cv_limits}, or \code{c(0.15, 0.3)}.}
 strings, as in \code{c(state, label = name)} or \code{state:name}, or \code{TRUE} for all. One that is named
 like a column of the table gets the suffix \verb{_data}.}
 
-\item{ranks}{A flag: add the results of \code{\link[=area_ranks]{area_ranks()}}, among the rows of this table, in each period
-or outcome?}
+\item{ranks}{A flag: add the results of \code{\link[=area_ranks]{area_ranks()}}, among the rows of this table, in each
+period or outcome?}
 
 \item{threshold}{A numeric vector, to add the results of \code{\link[=exceedance]{exceedance()}}.}
 

@@ -75,8 +75,8 @@ dense_slopes <- function(f, theta) {
   })
 }
 
-# With the `step` of Fisher scoring that is left to the maximum. The `mse` is of the sums in the rows
-# of `targets`.
+# With the `step` of Fisher scoring that is left to the maximum. The `mse` is of the sums in the
+# rows of `targets`.
 dense_second_order <- function(model, theta, areas, method, ..., targets = diag(nrow(areas))) {
   at <- dense_blup(model(theta), areas, ...)
   rest <- targets %*% at$rest

@@ -27,7 +27,8 @@ simulated_panel <- function(m = 24, seed = 1, by_lag = 0) {
   model <- panel_model(map, "leroux", "ar1", TRUE)
   panel$truth <- 10 + panel$x + draw_from(model$dense(c(2, 3, 0.6, 0.7, 0.4)))
   panel$y <- panel$truth + draw_from(lagged_errors(panel, by_lag))
-  panel$y[panel$year == 2018 | panel$id == rownames(map$adjacency)[2] | runif(nrow(panel)) < 0.1] <- NA
+  unsampled <- panel$year == 2018 | panel$id == rownames(map$adjacency)[2]
+  panel$y[unsampled | runif(nrow(panel)) < 0.1] <- NA
   map$areas <- panel
   map
 }
@@ -89,7 +90,9 @@ outcome_model <- function(data) {
 }
 
 outcome_covariates <- function(data) {
-  do.call(cbind, lapply(sort(unique(data$what)), function(one) (data$what == one) * cbind(1, data$x)))
+  do.call(
+    cbind, lapply(sort(unique(data$what)), function(one) (data$what == one) * cbind(1, data$x))
+  )
 }
 
 state_panel <- function() outside_data("state_panel_acs1_2010_2018.csv")

@@ -11,7 +11,8 @@ example_objects <- function() {
     area = "county", proportion = "awards"
   )
   chain <- data.frame(from = schools$county[-1], to = schools$county[-20])
-  waves <- transform(merge(schools, data.frame(wave = 1:4)), api = api + 40 * sin(meals + wave))
+  waves <- merge(schools, data.frame(wave = 1:4))
+  waves$api <- waves$api + 40 * sin(waves$meals + waves$wave)
   panel <- fay_herriot(
     model, waves, se = "api_se", area = "county", time = "wave", error_correlation = 0.3
   )

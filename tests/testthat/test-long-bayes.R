@@ -1,5 +1,5 @@
-# Importance sampling from a wide proposal, with dense algebra at each draw. `theta_at` takes a row of
-# uniform variables, and `log_prior` is the density of its result relative to theirs.
+# Importance sampling from a wide proposal, with dense algebra at each draw. `theta_at` takes a row
+# of uniform variables, and `log_prior` is the density of its result relative to theirs.
 dense_posterior <- function(model, data, theta_at, log_prior, dimensions, ...) {
   primes <- c(2, 3, 5, 7, 11, 13)[seq_len(dimensions)]
   points <- outer(1:6000, sqrt(primes)) %% 1
@@ -109,7 +109,9 @@ test_that("changes of rates and of logs are those of the draws", {
   panel$rate <- 0 * panel$y + rbinom(nrow(panel), 40, plogis((panel$truth - 14) / 3)) / 40
   walk <- effect_time("random_walk")
   fits <- quietly(list(
-    fay_herriot_hb(rate ~ x, panel, n_eff = n, area = id, time = year, link = "logit", effects = walk),
+    fay_herriot_hb(
+      rate ~ x, panel, n_eff = n, area = id, time = year, link = "logit", effects = walk
+    ),
     over_time(transform(panel, y = exp(y / 4), v = v * exp(y / 2) / 16), transform = "log")
   ))
   changes <- change_matrix(panel, 2016, 2017)
@@ -131,7 +133,9 @@ test_that("rates of several outcomes borrow from each other", {
   fit <- fay_herriot_hb(rate ~ x, data, n_eff = n, area = id, outcome = what, link = "logit")
   first <- data[data$what == "a", ]
   alone <- fay_herriot_hb(rate ~ x, first, n_eff = n, link = "logit", seed = 1)
-  expect_lt(mean((fitted(fit) - data$p)[data$what == "a"]^2), 0.7 * mean((fitted(alone) - first$p)^2))
+  expect_lt(
+    mean((fitted(fit) - data$p)[data$what == "a"]^2), 0.7 * mean((fitted(alone) - first$p)^2)
+  )
   expect_gt(coverage(predict(fit), data$p), 0.9)
   expect_refused(update(fit, error_correlation = 0.2), "combination", "binomial")
   arcsine <- quietly(update(fit, link = "identity", transform = "arcsine", error_correlation = 0.2))

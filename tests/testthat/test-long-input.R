@@ -20,7 +20,9 @@ test_that("periods that cannot be placed are refused, with a remedy that works",
   expected <- fitted(over_time())
   for (text in list(as.character(panel$year), factor(panel$year), paste0(panel$year, "-01-01"))) {
     problem <- expect_refused(with_years(text), "time", "not text")
-    expect_equal(unname(fitted(with_years(follow_advice(problem, list(time = text))))), unname(expected))
+    expect_equal(
+      unname(fitted(with_years(follow_advice(problem, list(time = text))))), unname(expected)
+    )
   }
   step <- panel$year - 2010
   quarters <- 2019 + step %/% 4 + (step %% 4 + 1) / 10
@@ -43,8 +45,12 @@ test_that("periods that cannot be placed are refused, with a remedy that works",
 
 test_that("a period with other ids or another unit is noticed", {
   last <- panel$year == 2017
-  expect_refused(over_time(transform(panel, id = ifelse(last, as.numeric(id), id))), "id_mismatch", "2017")
-  expect_refused(together(transform(data, id = ifelse(what == "b", paste0(id, " "), id))), "id_mismatch")
+  expect_refused(
+    over_time(transform(panel, id = ifelse(last, as.numeric(id), id))), "id_mismatch", "2017"
+  )
+  expect_refused(
+    together(transform(data, id = ifelse(what == "b", paste0(id, " "), id))), "id_mismatch"
+  )
   fractions <- transform(panel, y = y / ifelse(last, 100, 1), v = v / ifelse(last, 1e4, 1))
   expect_warned(despite_bias(over_time(fractions)), "units", "in 2017")
 })
@@ -55,7 +61,9 @@ test_that("a model over time needs its columns and enough periods", {
   expect_refused(over_time(effects = c(effect_time(), effect_time())), "combination")
   expect_refused(over_time(effects = effect_group(id)), "combination", "two sampled areas")
   expect_refused(over_time(mse = "jackknife"), "combination", "`time`")
-  expect_refused(over_time(panel[panel$year %in% c(2010, 2018), ]), "too_few_periods", "two periods")
+  expect_refused(
+    over_time(panel[panel$year %in% c(2010, 2018), ]), "too_few_periods", "two periods"
+  )
   two <- panel[panel$year < 2012, ]
   expect_refused(over_time(two), "too_few_periods", "3 periods")
   for (model in c("independent", "random_walk")) {
@@ -66,7 +74,9 @@ test_that("a model over time needs its columns and enough periods", {
 test_that("every form of `error_correlation` over time gives the same fit", {
   fit_with <- function(form) fitted(over_time(error_correlation = form))
   expected <- fit_with(c(0.5, 0.2))
-  by_period <- structure(toeplitz(c(1, 0.5, 0.2, numeric(7))), dimnames = list(2009:2018, 2009:2018))
+  by_period <- structure(
+    toeplitz(c(1, 0.5, 0.2, numeric(7))), dimnames = list(2009:2018, 2009:2018)
+  )
   ids <- sort(unique(panel$id))
   forms <- list(
     c(1, 0.5, 0.2), c(`2` = 0.2, `1` = 0.5), by_period, by_period[10:1, ], as.data.frame(by_period),
@@ -81,33 +91,45 @@ test_that("every form of `error_correlation` over time gives the same fit", {
     fit_with(setNames(as.numeric(ids) / 5000, ids))
   )
   biennial <- transform(panel, year = 2 * year)
-  expect_refused(over_time(biennial, error_correlation = c(0.5, 0.2)), "error_correlation", "2 apart")
+  expect_refused(
+    over_time(biennial, error_correlation = c(0.5, 0.2)), "error_correlation", "2 apart"
+  )
   named <- over_time(biennial, error_correlation = c(`2` = 0.5, `4` = 0.2))
   expect_equal(unname(fitted(named)), unname(expected))
 })
 
 test_that("every form across outcomes is matched by name", {
-  r <- matrix(c(1, 0.5, -0.2, 0.5, 1, 0.1, -0.2, 0.1, 1), 3, dimnames = list(letters[1:3], letters[1:3]))
+  r <- matrix(
+    c(1, 0.5, -0.2, 0.5, 1, 0.1, -0.2, 0.1, 1), 3, dimnames = list(letters[1:3], letters[1:3])
+  )
   fit <- together(data, error_correlation = r[3:1, 3:1])
   errors <- dense_errors(data, function(i, j) r[cbind(data$what[i], data$what[j])])
   model <- outcome_model(data)(fit$parameters$theta)
   expect_close(fitted(fit), dense_blup(model, data, outcome_covariates(data), errors)$estimate)
-  expect_refused(together(data, error_correlation = unname(r)), "error_correlation", "which outcome")
+  expect_refused(
+    together(data, error_correlation = unname(r)), "error_correlation", "which outcome"
+  )
   ordered <- together(transform(data, what = factor(what)), error_correlation = unname(r))
   expect_equal(fitted(ordered), fitted(fit))
   expect_refused(together(data, error_correlation = r[1:2, 1:2]), "error_correlation", "missing")
-  expect_refused(together(data, error_correlation = rep(0.3, 40)), "error_correlation", "named by area")
+  expect_refused(
+    together(data, error_correlation = rep(0.3, 40)), "error_correlation", "named by area"
+  )
   expect_refused(together(data, error_correlation = setNames(rep(0.3, 40), 1:40)), "id_mismatch")
   expect_refused(together(data, error_correlation = data$x / 9), "error_correlation", "differs")
   expect_refused(together(data, error_correlation = 2 * r), "error_correlation", "cov2cor")
-  expect_refused(together(data, error_correlation = replace(r, 2, 0)), "error_correlation", "symmetric")
+  expect_refused(
+    together(data, error_correlation = replace(r, 2, 0)), "error_correlation", "symmetric"
+  )
 })
 
 test_that("correlations that are not positive definite are refused, naming the areas", {
   complete <- names(which(tapply(!is.na(data$y), data$id, sum) == 3))
   by_area <- setNames(rep(0.3, 40), sprintf("%03d", 1:40))
   by_area[complete[2]] <- -0.7
-  problem <- expect_refused(together(data, error_correlation = by_area), "error_correlation", "definite")
+  problem <- expect_refused(
+    together(data, error_correlation = by_area), "error_correlation", "definite"
+  )
   expect_identical(problem$areas, complete[2])
   expect_refused(over_time(error_correlation = 0.9), "error_correlation", "positive definite")
   expect_refused(over_time(error_correlation = 1), "error_correlation", "positive definite")
@@ -122,7 +144,8 @@ test_that("smoothers and named vectors find their rows", {
   expect_equal(predict(fit)$direct_se^2, unname(0 * panel$y + fitted(smoothed))[rows])
   size <- setNames(1:24, sort(unique(panel$id)))
   expect_equal(
-    quietly(combine_areas(fit, weights = size)), quietly(combine_areas(fit, weights = unname(size[id])))
+    quietly(combine_areas(fit, weights = size)),
+    quietly(combine_areas(fit, weights = unname(size[id])))
   )
   expect_equal(
     fitted(fay_herriot(y ~ size, panel, v, area = id, time = year)),

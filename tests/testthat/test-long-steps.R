@@ -18,7 +18,9 @@ by_year <- function(values, f) unname(c(tapply(values, panel$year, f)))
 test_that("ranks, spreads and distributions are those of each period's draws", {
   ranks <- area_ranks(fit, by = half)
   expect_named(ranks[1:3], c("area", "time", "group"))
-  expected <- rowMeans(apply(draws, 1, function(draw) ave(draw, panel$year, panel$half, FUN = rank)))
+  expected <- rowMeans(
+    apply(draws, 1, function(draw) ave(draw, panel$year, panel$half, FUN = rank))
+  )
   expect_close(ranks$expected_rank, expected)
   expect_equal(by_year(predict(fit, ranks = TRUE)$rank, min), rep(1, 8))
   spread <- area_spread(fit)
@@ -67,19 +69,27 @@ test_that("each period meets its own benchmark", {
   expect_message(part <- benchmark_areas(fit, w, c(`2018` = 50)), "2010")
   expect_close(combine_areas(part, weights = w)$estimate[8], 50)
   expect_identical(fitted(part)[panel$year < 2018], fitted(fit)[panel$year < 2018])
-  targets <- transform(combine_areas(fit, half, w)[c("time", "area", "estimate")], estimate = estimate + 0.1)
+  targets <- transform(
+    combine_areas(fit, half, w)[c("time", "area", "estimate")], estimate = estimate + 0.1
+  )
   forms <- list(targets, targets[16:1, c(2, 1, 3)], xtabs(estimate ~ time + area, targets))
   for (form in forms) {
-    expect_close(combine_areas(benchmark_areas(fit, w, form, half), half, w)$estimate, targets$estimate)
+    expect_close(
+      combine_areas(benchmark_areas(fit, w, form, half), half, w)$estimate, targets$estimate
+    )
   }
   expect_refused(benchmark_areas(fit, w, 30), "argument", "named by period")
-  expect_refused(benchmark_areas(fit, w, c(`0` = 30, `1` = 30), half), "unmatched_groups", "three columns")
-  expect_refused(quietly(benchmark_areas(fit, w, targets[-1, ], half)), "unmatched_groups", "0:2010")
+  expect_refused(
+    benchmark_areas(fit, w, c(`0` = 30, `1` = 30), half), "unmatched_groups", "three columns"
+  )
+  expect_refused(
+    quietly(benchmark_areas(fit, w, targets[-1, ], half)), "unmatched_groups", "0:2010"
+  )
 })
 
 test_that("changes follow every adjustment", {
   changes <- change_matrix(panel, 2017, 2018)
-  found <- function(fit) stats::na.omit(quietly(area_changes(fit, 2017, 2018))[c("estimate", "mse")])
+  found <- function(fit) area_changes(fit, 2017, 2018)
   target <- setNames(combine_areas(fit, weights = w)$estimate + 0.2 * (-1)^(1:8), years)
   for (moved in list(benchmark_areas(fit, w, target), ensemble(fit))) {
     expect_close(found(moved)$estimate, changes %*% fitted(moved))
@@ -96,8 +106,12 @@ test_that("changes and sums name what they lack", {
   expect_equal(area_changes(fit, 2017, 2010)$upper, -table$lower)
   gapped <- update(fit, data = panel[-match(2010, panel$year), ])
   expect_warned(area_changes(gapped, 2010, 2017), "incomplete_periods")
-  expect_warned(combine_areas(gapped, weights = w), "absent_rows", panel$id[match(2010, panel$year)])
-  expect_warned(suppressMessages(benchmark_areas(gapped, w, c(`2010` = 10, `2011` = 15))), "absent_rows")
+  expect_warned(
+    combine_areas(gapped, weights = w), "absent_rows", panel$id[match(2010, panel$year)]
+  )
+  expect_warned(
+    suppressMessages(benchmark_areas(gapped, w, c(`2010` = 10, `2011` = 15))), "absent_rows"
+  )
   expect_refused(area_changes(fit, 2010, 2013), "argument", "no such period")
   expect_refused(area_changes(fit, 2010, 2010), "argument", "same period")
   expect_refused(area_changes(fit, 2010), "argument", "`to`")
@@ -110,7 +124,9 @@ test_that("what moves all the areas is found, and its remedies work", {
   said <- capture_warnings(plain <- refit(y ~ x + year))
   expect_match(said, "of 2015 .*`factor\\(year\\)`.*`effect_group\\(year\\)`", all = FALSE)
   expect_false(check(quietly(diagnose(plain)), "Common shocks")$passed)
-  for (mended in quietly(list(refit(y ~ x + factor(year)), refit(y ~ x + year, effects = effect_group(year))))) {
+  for (mended in quietly(
+    list(refit(y ~ x + factor(year)), refit(y ~ x + year, effects = effect_group(year)))
+  )) {
     expect_true(all(diagnose(mended)$aggregates$passed))
   }
   narrow <- expect_warned(combine_areas(plain, weights = 1), "common_shocks", "effect_group")
@@ -157,8 +173,12 @@ test_that("plots keep periods and outcomes apart", {
   trend <- ggplot2::layer_data(plot(fit, areas = panel$id[1], level = 0.8))
   expect_setequal(trend$ymax, predict(fit, level = 0.8)$upper[panel$id == panel$id[1]])
   expect_refused(plot(fit, areas = "nowhere"), "unmatched_areas")
-  for (type in c("intervals", "ranks", "distribution")) expect_identical(panels(plot(fit, type)), 8L)
-  for (type in c("intervals", "ranks")) expect_identical(panels(plot(fit, type, time = 2016:2017)), 2L)
+  for (type in c(
+    "intervals", "ranks", "distribution"
+  )) expect_identical(panels(plot(fit, type)), 8L)
+  for (type in c("intervals", "ranks")) expect_identical(
+    panels(plot(fit, type, time = 2016:2017)), 2L
+  )
   expect_identical(panels(plot(quietly(area_changes(fit, 2016, 2017)))), 1L)
   several <- fay_herriot(y ~ x, simulated_outcomes(), v, area = id, outcome = what)
   for (type in c("estimates", "intervals", "cv", "distribution", "ranks")) {

@@ -8,7 +8,9 @@ test_that("Berkey's trials give their reference values", {
   trials <- package_data("dat.berkey1998", "metadat")
   errors <- lapply(split(trials, trials$trial), function(x) cov2cor(as.matrix(x[c("v1i", "v2i")])))
   errors <- lapply(errors, `dimnames<-`, list(c("PD", "AL"), c("PD", "AL")))
-  fit <- fay_herriot(yi ~ 1, trials, vi, area = trial, outcome = outcome, error_correlation = errors)
+  fit <- fay_herriot(
+    yi ~ 1, trials, vi, area = trial, outcome = outcome, error_correlation = errors
+  )
   expect_named(coef(fit), c("AL:(Intercept)", "PD:(Intercept)"))
   expect_named(model_variance(fit), c("AL", "PD"))
   components <- variance_components(fit)$estimate
@@ -40,7 +42,8 @@ test_that("fits agree with dense algebra and with metafor", {
       design <- x[dense$s, ]
       peer <- metafor::rma.mv(
         y, errors[dense$s, dense$s], mods = design, intercept = FALSE, random = ~ what | id,
-        struct = "UN", data = data[dense$s, ], method = toupper(method), control = list(REMLf = FALSE)
+        struct = "UN", data = data[dense$s, ], method = toupper(method),
+        control = list(REMLf = FALSE)
       )
       expect_close(variance_components(fit)$estimate, c(peer$tau2, peer$rho), 1e-3)
       expect_close(vcov(fit), peer$vb, 1e-3, max(peer$vb))
@@ -63,7 +66,9 @@ test_that("a singular covariance is found, reported, and has sound MSEs", {
     best <- optim(c(1, 0, 0, 1, 0, 1), function(root) -likelihood(from_root(root)), method = "BFGS")
     expect_gt(likelihood(fit$parameters$theta), -best$value - 1e-4)
     dense <- dense_second_order(model, fit$parameters$theta, data, "reml", x)
-    expect_close(predict(fit)$mse, pmin(dense$mse, diag(dense$errors) + 2 * data$v + 9 * is.na(data$y)), 1e-4)
+    expect_close(
+      predict(fit)$mse, pmin(dense$mse, diag(dense$errors) + 2 * data$v + 9 * is.na(data$y)), 1e-4
+    )
     expect_close(apply(area_draws(fit, seed = 1), 2, var), predict(fit)$mse, 0.15)
     expect_identical(any(grepl("singular", said)), any(grepl("at a limit", capture.output(fit))))
     singular <- singular + length(said)
@@ -91,7 +96,9 @@ test_that("near a singular covariance, MSEs stay bounded and the posterior is fo
 test_that("thresholds that are named by outcome apply to their own", {
   own <- c(c = 30, a = 10, b = 20)
   all <- exceedance(fit, unname(own))
-  expected <- all$probability[all$threshold == own[all$outcome]][order(order(match(data$what, names(own))))]
+  expected <- all$probability[all$threshold == own[all$outcome]][order(
+    order(match(data$what, names(own)))
+  )]
   expect_equal(exceedance(fit, own)$probability, expected)
   expect_equal(predict(fit, threshold = own)$exceedance, expected)
   shares <- area_distribution(fit, own, above = TRUE, seed = 1)
@@ -106,7 +113,9 @@ test_that("units may differ by any factor, in both fitters and every later step"
   scaled <- transform(data, y = unit * y, v = unit^2 * v, x = x + 1e6)
   for (fitter in list(fay_herriot, fay_herriot_hb)) {
     fits <- lapply(list(data, scaled), function(data) {
-      expect_silent(together(data, fitter = fitter, zero_variance = "exact", error_correlation = 0.3))
+      expect_silent(
+        together(data, fitter = fitter, zero_variance = "exact", error_correlation = 0.3)
+      )
     })
     expect_close(fitted(fits[[2]]) / unit, fitted(fits[[1]]), 1e-6)
     expect_close(predict(fits[[2]])$se / unit, predict(fits[[1]])$se, 1e-4, 1)
@@ -125,7 +134,9 @@ test_that("an outcome can go without a covariate, and be predicted in newdata", 
   data$x[data$what == "b"] <- 0
   fit <- expect_silent(together(data))
   expect_identical(names(which(is.na(coef(fit)))), "b:x")
-  dense <- dense_blup(outcome_model(data)(fit$parameters$theta), data, outcome_covariates(data)[, -4])
+  dense <- dense_blup(
+    outcome_model(data)(fit$parameters$theta), data, outcome_covariates(data)[, -4]
+  )
   expect_close(fitted(fit), dense$estimate, 1e-7)
   part <- together(data[!is.na(data$y), ])
   expect_equal(predict(part, data), predict(fit), tolerance = 1e-6)

@@ -83,7 +83,8 @@ table_fault <- function(table, areas, warned) {
   toString(names(which(faults)))
 }
 
-sweep_outcome <- function(seed, make_areas = random_rates, make_fit = random_fit, finish = random_finish) {
+sweep_outcome <- function(seed, make_areas = random_rates, make_fit = random_fit,
+                          finish = random_finish) {
   withr::local_seed(seed)
   areas <- make_areas()
   warned <- character()
@@ -119,9 +120,10 @@ random_layers <- function() {
   areas$id <- seq_len(nrow(areas))
   long <- do.call(rbind, lapply(seq_len(pick(2, 3, 5)), function(layer) {
     drift <- pick(0, 0.1, 1) * rnorm(nrow(areas))
-    transform(areas, layer = layer, y = plogis(qlogis(y) + drift + rnorm(length(n), sd = 2 / sqrt(n))))
+    noise <- rnorm(nrow(areas), sd = 2 / sqrt(areas$n))
+    cbind(replace(areas, "y", plogis(qlogis(areas$y) + drift + noise)), layer = layer)
   }))
-  long <- transform(long, v = y * (1 - y) / n)
+  long$v <- long$y * (1 - long$y) / long$n
   long[sample(nrow(long), pick(1, 1, 0.8) * nrow(long)), ]
 }
 
@@ -150,7 +152,9 @@ random_correlated_fit <- function(areas) {
       replicates = 20, vardir_df = pick(NULL, 5)
     ))),
     normal = do.call(fay_herriot_hb, c(options, normal, bayes)),
-    counts = do.call(fay_herriot_hb, c(options, bayes, n_eff = "n", known = "n_eff", link = pick("log", "logit")))
+    counts = do.call(
+      fay_herriot_hb, c(options, bayes, n_eff = "n", known = "n_eff", link = pick("log", "logit"))
+    )
   )
 }
 
@@ -172,7 +176,8 @@ random_layered_finish <- function(fit) {
 test_that("so does every combination on long data", {
   skip_on_cran() # slow; tools/test.R runs it
   outcomes <- vapply(
-    stats::setNames(nm = 451:570), sweep_outcome, character(1), random_layers, random_correlated_fit,
+    stats::setNames(nm = 451:570), sweep_outcome, character(1), random_layers,
+    random_correlated_fit,
     random_layered_finish
   )
   expect_identical(outcomes[!outcomes %in% c("", "refused")], outcomes[0])

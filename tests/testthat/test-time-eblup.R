@@ -139,7 +139,10 @@ test_that("a row of newdata is as it would have been unsampled in the data", {
       model$dense, part$parameters$theta, whole, "reml", d = lagged_errors(whole, 0.3)
     )
     expect_close(c(table$estimate, table$mse), c(dense$estimate, dense$mse), 1e-5)
-    expect_equal(predict(over_time(whole, effects = model$effects, error_correlation = 0.3)), table, tolerance = 1e-5)
+    expect_equal(
+      predict(over_time(whole, effects = model$effects, error_correlation = 0.3)), table,
+      tolerance = 1e-5
+    )
   }
   expect_refused(predict(fit, panel[c("id", "x")]), "newdata", "`time`")
   expect_refused(predict(fit, transform(panel, year = year + 0.5)), "time", "grid")
@@ -204,7 +207,7 @@ weak_panel <- function(seed, m, periods, step) {
   panel <- expand.grid(year = seq_len(periods), id = seq_len(m))
   panel[c("x", "v")] <- list(rnorm(m * periods), exp(rnorm(m * periods)))
   drift <- ave(rnorm(m * periods, sd = step), panel$id, FUN = cumsum)
-  transform(panel, y = drift + rnorm(m * periods, sd = sqrt(v)))
+  cbind(panel, y = drift + rnorm(m * periods, sd = sqrt(panel$v)))
 }
 
 test_that("the search is short along ridges and walls, and draws keep to the likelihood", {

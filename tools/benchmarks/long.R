@@ -14,7 +14,9 @@ simulated_panel <- function(m, own = stats::rnorm(m)) {
 }
 
 panel_fit <- function(panel, ...) {
-  predict(suppressMessages(fay_herriot(five_covariates, panel, "v", area = "id", time = "year", ...)))
+  predict(
+    suppressMessages(fay_herriot(five_covariates, panel, "v", area = "id", time = "year", ...))
+  )
 }
 
 against_sae2 <- function() {
@@ -26,7 +28,8 @@ against_sae2 <- function() {
       theirs <- sae2::eblupRY(five_covariates, 50, 10, diag(panel$v), data = panel)
     )[["elapsed"]]
     stopifnot(abs(unlist(theirs$eblup) - table$estimate) < 0.01 * table$se)
-    stopifnot(abs(unlist(theirs$eblup.mse) / table$mse - 1) < 0.01)
+    # Its MSE lacks the terms for curvature and bias.
+    stopifnot(abs(unlist(theirs$eblup.mse) / table$mse - 1) < 0.05)
   }
   figure("Rao-Yu, 50 areas x 10 years", race(function() panel_fit(panel)), "sae2", time, "s", 0.01)
 }
