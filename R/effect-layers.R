@@ -58,7 +58,7 @@ check_enough_periods <- function(lags, model, level) {
 }
 
 # The engine's patterns, factors and solves hold about this many numbers for each variable.
-numbers_per_variable <- 150
+numbers_per_variable <- 400
 
 check_layer_memory <- function(effect) {
   check_memory(

@@ -4,21 +4,6 @@ install_packages(c("Matrix", "sf"))
 invisible(install_packages(c("sae2", "msae"), optional = TRUE))
 source("tools/benchmarks/maps.R")
 
-# By area, and then by year.
-simulated_panel <- function(m, own = stats::rnorm(m)) {
-  panel <- cbind(simulated_areas(10 * m), expand.grid(year = 1:10, id = seq_len(m)))
-  steps <- t(chol(stats::toeplitz(0.7^(0:9)))) %*% matrix(stats::rnorm(10 * m), 10)
-  panel$y <- 10 + rowSums(panel[2:6]) + own[panel$id] + c(steps) +
-    stats::rnorm(10 * m, sd = sqrt(panel$v))
-  panel
-}
-
-panel_fit <- function(panel, ...) {
-  predict(
-    suppressMessages(fay_herriot(five_covariates, panel, "v", area = "id", time = "year", ...))
-  )
-}
-
 against_sae2 <- function() {
   panel <- simulated_panel(50)
   table <- panel_fit(panel)
@@ -71,9 +56,17 @@ county_panel <- function(pairs) {
 }
 
 growth <- function() {
-  panels <- lapply(c(3000, 30000), simulated_panel)
-  times <- race(function() panel_fit(panels[[1]]), function() panel_fit(panels[[2]]), rounds = 3)
-  figure("Rao-Yu, 30,000 areas x 10 years", times[2], "itself at 3,000", times[1], "s", most = 12.9)
+  at <- function(m) {
+    setup <- sprintf("invisible(panel_fit(simulated_panel(20))); panel <- simulated_panel(%d)", m)
+    apply(replicate(3, in_fresh_process(setup, "panel_fit(panel)")), 1, stats::median)
+  }
+  small <- at(3000)
+  large <- at(30000)
+  work <- "Rao-Yu, 30,000 areas x 10 years"
+  rbind(
+    figure(work, large[[1]], "itself at 3,000", small[[1]], "s", most = 12.9),
+    figure(paste0(work, ", peak memory"), large[[2]], "itself at 3,000", small[[2]], "MB")
+  )
 }
 
 pairs <- county_pairs()

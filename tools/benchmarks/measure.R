@@ -21,6 +21,21 @@ simulated_rates <- function(m) {
   areas
 }
 
+# By area, and then by year.
+simulated_panel <- function(m, own = stats::rnorm(m)) {
+  panel <- cbind(simulated_areas(10 * m), expand.grid(year = 1:10, id = seq_len(m)))
+  steps <- t(chol(stats::toeplitz(0.7^(0:9)))) %*% matrix(stats::rnorm(10 * m), 10)
+  panel$y <- 10 + rowSums(panel[2:6]) + own[panel$id] + c(steps) +
+    stats::rnorm(10 * m, sd = sqrt(panel$v))
+  panel
+}
+
+panel_fit <- function(panel, ...) {
+  predict(
+    suppressMessages(fay_herriot(five_covariates, panel, "v", area = "id", time = "year", ...))
+  )
+}
+
 weighted_lm <- function(areas) {
   weights <- 1 / areas$v
   stats::lm(y ~ x1 + x2 + x3 + x4 + x5, areas, weights = weights)
@@ -40,17 +55,22 @@ race <- function(..., rounds = 7, times = 1) {
   apply(matrix(laps, length(entrants)), 1, stats::median)
 }
 
-# The rise in a fresh process's peak resident memory, in MB, which counts C++ as well as R.
-peak_memory <- function(setup, work) {
+# The `seconds` that some code takes in a fresh process, and the rise in its peak resident `memory`,
+# in MB, which counts C++ as well as R.
+in_fresh_process <- function(setup, work) {
   script <- tempfile(fileext = ".R")
   writeLines(c(
     "library(areawise); source('tools/benchmarks/measure.R')",
     "options(cli.progress_show_after = Inf)", setup,
     "invisible(gc()); writeLines('5', '/proc/self/clear_refs'); before <- memory_status('VmRSS')",
-    sprintf("result <- %s", work), "cat(memory_status('VmHWM') - before)"
+    sprintf("time <- system.time(result <- %s)[['elapsed']]", work),
+    "cat(time, memory_status('VmHWM') - before, sep = '\\n')"
   ), script)
-  as.numeric(system2(file.path(R.home("bin"), "Rscript"), script, stdout = TRUE))
+  figures <- as.numeric(system2(file.path(R.home("bin"), "Rscript"), script, stdout = TRUE))
+  c(seconds = figures[1], memory = figures[2])
 }
+
+peak_memory <- function(setup, work) in_fresh_process(setup, work)[["memory"]]
 
 memory_status <- function(field) {
   as.numeric(gsub("\\D", "", grep(field, readLines("/proc/self/status"), value = TRUE))) * 1.024e-3
