@@ -67,7 +67,7 @@ test_that("a model over time needs its columns and enough periods", {
   two <- panel[panel$year < 2012, ]
   expect_refused(over_time(two), "too_few_periods", "3 periods")
   for (model in c("independent", "random_walk")) {
-    expect_false(anyNA(fitted(over_time(two, effects = effect_time(model)))))
+    expect_false(anyNA(fitted(quietly(over_time(two, effects = effect_time(model))))))
   }
 })
 
