@@ -1,7 +1,10 @@
+# A proper posterior has next to nothing below the floor on the variances.
+most_below_floor <- 0.05
+
 # Exact areas that lie on the regression make the posterior improper at zero. `share_below` is the
 # posterior probability of a model variance below a value.
 check_proper_at_zero <- function(frame, share_below) {
-  if (share_below(floor_reach(frame)) > 0.05) {
+  if (share_below(floor_reach(frame)) > most_below_floor) {
     stop_areas(
       "improper", "The exact values of %s lie on the regression, so the posterior is improper.",
       frame$area[which(frame$variance <= frame$basis$variance_floor)],
@@ -59,13 +62,21 @@ bayes_mse <- function(fit) {
   replace(fit$areas$mse, is.na(fit$frame$variance), Inf)
 }
 
-# The variance is infinite from k = 1/2. The margin keeps chance alarms rare among many areas.
+# From this Pareto k, a variance is infinite.
+infinite_variance_k <- 0.5
+# The largest of m normal errors is about sqrt(2 log(m)). Up to this much of it goes unallowed for,
+# so that with few areas the limit is k itself.
+unallowed_errors <- 1.5
+# One draw that makes up this share of a variance shows a far tail, if there are so many draws.
+dominant_draw <- c(share = 0.5, draws = 1000)
+
+# The margin keeps chance alarms rare among many areas.
 heavy_tailed_areas <- function(summaries, fit) {
   draws <- default_draws(fit)
-  standard_error <- 1 / sqrt(min(draws / 5, 3 * sqrt(draws)))
-  margin <- standard_error * max(sqrt(2 * log(length(fit$frame$area))) - 1.5, 0)
-  heavy <- summaries$pareto_k > 0.5 + margin | !is.finite(summaries$variance) |
-    (summaries$largest_share > 0.5 & draws >= 1000)
+  tail_length <- min(draws / 5, 3 * sqrt(draws))
+  margin <- max(sqrt(2 * log(length(fit$frame$area))) - unallowed_errors, 0) / sqrt(tail_length)
+  heavy <- summaries$pareto_k > infinite_variance_k + margin | !is.finite(summaries$variance) |
+    (summaries$largest_share > dominant_draw[["share"]] & draws >= dominant_draw[["draws"]])
   # A known variance and normal errors cut the tail off, whatever the draws suggest.
   safe <- has_bounded_prior(fit$frame) && is.infinite(fit$settings$errors_df) &&
     is.null(fit$frame$variance_df)
@@ -74,14 +85,20 @@ heavy_tailed_areas <- function(summaries, fit) {
 
 warn_about_weak_data <- function(fit) {
   frame <- fit$frame
+  # A t on up to two degrees of freedom has no variance.
   heavy <- which(frame$variance_df <= 2)
   # An area with a coefficient to itself has only its own t error for a posterior.
   if (length(heavy) > 0 && frame$response$scale == "none") {
-    alone <- which(area_leverage(plug_in_fit(fit)) > 1 - 1e-9)
+    alone <- which(area_leverage(plug_in_fit(fit)) > full_leverage)
     warn_heavy_tails(frame$area[intersect(heavy, alone)])
   }
   warn_about_bounded_prior(fit, mean(fit$draws$variance > widest_variance / 2))
 }
+
+# With more of the posterior near the prior's cut, the cut shows in the intervals.
+most_near_cut <- 0.01
+# On the scale of a link, a regression with this variance is known only to a factor of fifty.
+loosest_regression <- 4
 
 # `near_cut` is the posterior probability of a variance in the upper half of its range.
 warn_about_bounded_prior <- function(fit, near_cut) {
@@ -89,8 +106,8 @@ warn_about_bounded_prior <- function(fit, near_cut) {
   if (!has_bounded_prior(frame)) {
     return(invisible())
   }
-  loose <- intersect(which(regression_uncertainty(fit) > 4), frame$used)
-  if (near_cut > 0.01) {
+  loose <- intersect(which(regression_uncertainty(fit) > loosest_regression), frame$used)
+  if (near_cut > most_near_cut) {
     warn_areawise(
       "weak_data", "The data hardly bound the model variance, so results depend on its cut at 100.",
       "Choose a prior on the link's scale, such as `prior_half_t(1, 4)`."

@@ -66,7 +66,7 @@ diagnose <- function(fit, ..., cutoff = NULL, by = NULL, weights = NULL, neighbo
   by_size <- function(rows, size) fit$frame$area[rows[order(-size[rows])]]
   outliers <- by_size(which(abs(standardised$mildest) > cutoff), abs(areas$residual))
   influential <- by_size(
-    which(areas$cooks_distance > 0.5 | areas$leverage > 1 - 1e-9), areas$cooks_distance
+    which(areas$cooks_distance > 0.5 | areas$leverage > full_leverage), areas$cooks_distance
   )
   checks <- rbind(
     check_skewness(residuals, fit), check_kurtosis(residuals, fit),

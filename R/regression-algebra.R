@@ -24,6 +24,9 @@ total_variance <- function(fit) {
   model_variance(fit) + pmax(fit$frame$variance, fit$frame$basis$variance_floor)
 }
 
+# One, but for rounding: the area has a coefficient to itself.
+full_leverage <- 1 - 1e-9
+
 area_leverage <- function(fit) UseMethod("area_leverage")
 
 #' @export
@@ -39,7 +42,7 @@ standard_residuals.areawise_regression <- function(fit, plug_in = plug_in_fit(fi
   frame <- fit$frame
   left <- 1 - area_leverage(plug_in)
   # An area with a coefficient to itself is fitted exactly, and has no residual to scale.
-  left[which(left <= 1e-9)] <- NA
+  left[which(left <= 1 - full_leverage)] <- NA
   residuals <- (frame$y - regression_part(fit)$mean) / sqrt(left * total_variance(plug_in))
   residuals <- by_area(replace(residuals, is.na(residuals), NA), frame)
   list(value = residuals, mildest = residuals)

@@ -22,10 +22,14 @@ raw_sizes <- function(frame) {
   rate_unit(frame$response)^2 * p * (1 - p) / positive_variances(frame$direct)
 }
 
+# A fitted p (1 - p) below this means that the regression has run off toward 0 or 1.
+least_binomial_variance <- 1e-9
+
 # NULL if the proportions are 0 or 1 too often.
 logistic_regression <- function(x, p, n, offset = NULL) {
   fit <- suppressWarnings(stats::glm.fit(x, p, n, offset = offset, family = stats::quasibinomial()))
-  if (fit$converged && min(fit$fitted.values * (1 - fit$fitted.values)) >= 1e-9) fit
+  least <- min(fit$fitted.values * (1 - fit$fitted.values))
+  if (fit$converged && least >= least_binomial_variance) fit
 }
 
 proportion_curve <- function(logit, n_eff, log_variance, frame) {

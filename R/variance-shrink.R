@@ -11,17 +11,22 @@ prepare_shrinkage <- function(frame, columns) {
   prepare_log_linear(frame, columns)
 }
 
+# Beyond this the F density loses its digits, and the variance is as good as known.
+most_raw_df <- 1e6
+# Below this range nothing is borrowed, and above it the likelihood cannot tell d0 from infinity.
+prior_df_range <- c(0.05, 1e4)
+
 # The curve and d0, by maximum likelihood. `factor` is d0.
 estimate_shrinkage <- function(frame) {
   used <- frame$used
   sample <- list(
-    x = basis_rows(frame)[used, , drop = FALSE], df = pmin(frame$df[used], 1e6),
+    x = basis_rows(frame)[used, , drop = FALSE], df = pmin(frame$df[used], most_raw_df),
     log_raw = log(frame$direct[used]) - offsets(frame)[used]
   )
   start <- log_regression(frame)$beta
   profile <- function(log_df) f_regression(sample, exp(log_df), start)$log_likelihood
-  # Beyond the grid's end the likelihood cannot tell d0 from infinity.
-  grid <- seq(log(0.05), log(1e4), length.out = 12)
+  # About one point for each factor of three.
+  grid <- seq(log(prior_df_range[1]), log(prior_df_range[2]), length.out = 12)
   values <- vapply(c(grid, Inf), profile, numeric(1))
   top <- which.max(values)
   prior_df <- Inf
@@ -36,6 +41,9 @@ estimate_shrinkage <- function(frame) {
   )
 }
 
+# The search ends long before its limits, at a gain in log-likelihood that no figure shows.
+newton_limits <- list(steps = 200, halvings = 40, gain = 1e-10)
+
 # Newton's method with step halving; the log-likelihood is concave in the coefficients.
 f_regression <- function(sample, prior_df, beta) {
   at <- function(beta) {
@@ -45,17 +53,17 @@ f_regression <- function(sample, prior_df, beta) {
   }
   share <- sample$df / prior_df
   current <- at(beta)
-  for (iteration in seq_len(if (length(beta) > 0) 200 else 0)) {
+  for (iteration in seq_len(if (length(beta) > 0) newton_limits$steps else 0)) {
     damping <- 1 + share * current$ratio
     pull <- (1 + share) * current$ratio / damping
     score <- drop(crossprod(sample$x, sample$df / 2 * (pull - 1)))
     step <- solve(crossprod(sample$x * sqrt(sample$df / 2 * pull / damping)), score, tol = 0)
-    if (sum(step * score) < 1e-10) break
-    for (halving in 0:40) {
+    if (sum(step * score) < newton_limits$gain) break
+    for (halving in 0:newton_limits$halvings) {
       trial <- at(current$beta + step / 2^halving)
       if (isTRUE(trial$log_likelihood > current$log_likelihood)) break
     }
-    if (halving == 40) break
+    if (halving == newton_limits$halvings) break
     current <- trial
   }
   current

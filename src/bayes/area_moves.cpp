@@ -12,7 +12,10 @@ constexpr Index kTailInterval = 16;
 }  // namespace
 
 AreaMoves::AreaMoves(const Model& model)
-    : model_(model), heavy_tails_(model.lowest_df() < 8), accepted_(model.areas()) {}
+    : model_(model),
+      heavy_tails_(model.has_heavy_tails()),
+      log_base_(model.areas()),
+      accepted_(model.areas()) {}
 
 void AreaMoves::plan(const Tuning& tuning) {
   moves_.clear();
@@ -28,7 +31,7 @@ void AreaMoves::plan(const Tuning& tuning) {
     moves_.insert(moves_.end(), {{i, Source::kRegression}, {i, Source::kDirect}});
   }
   const auto size = static_cast<Index>(moves_.size());
-  for (Array* array : {&centre_, &spread_, &t_, &mean_, &sd_, &threshold_, &errors_.y,
+  for (Array* array : {&centre_, &spread_, &t_, &mean_, &sd_, &mixing_, &threshold_, &errors_.y,
                        &errors_.precision, &points_.eta}) {
     array->resize(size);
   }
@@ -67,20 +70,21 @@ void AreaMoves::gather(const Tuning& tuning, const ChainState& state) {
   }
 }
 
-// Student's t on 4 or 8 degrees of freedom: near the normal, but safe in the tails.
+// Student's t on 4 or 8 degrees of freedom: near the normal, but safe in the tails. Its chi-squared
+// variable is minus twice the log of a product of uniform ones.
 void AreaMoves::draw(Random& random) {
   for (Index k = 0; k < t_.size(); ++k) {
     t_(k) = random.normal();
-    threshold_(k) = random.uniform() * random.uniform();
-    if (!heavy_tails_) threshold_(k) *= random.uniform() * random.uniform();
+    mixing_(k) = random.uniform() * random.uniform();
+    if (!heavy_tails_) mixing_(k) *= random.uniform() * random.uniform();
   }
-  log_in_place(threshold_.data(), threshold_.size());
-  t_ *= ((heavy_tails_ ? -2 : -4) / threshold_).sqrt();
+  log_in_place(mixing_.data(), mixing_.size());
+  t_ *= (-proposal_df() / 2 / mixing_).sqrt();
   points_.eta += sd_ * (centre_ + spread_ * t_);
 }
 
 void AreaMoves::accept(ChainState& state, Random& random) {
-  const double df = heavy_tails_ ? 4 : 8;
+  const double df = proposal_df();
   const auto log_odds = [&](Index k, Index i) {
     return points_.log_density(k) - state.points.log_density(i);
   };
@@ -99,15 +103,18 @@ void AreaMoves::accept(ChainState& state, Random& random) {
   const Index areas = model_.areas();
   for (Index k = 0; k < t_.size(); ++k) threshold_(k) = random.uniform();
   log_in_place(threshold_.data(), threshold_.size());
-  for (Index i = 0; i < areas; ++i) accepted_(i) = base(i, i);
-  log_in_place(accepted_.data(), areas);
+  for (Index i = 0; i < areas; ++i) log_base_(i) = base(i, i);
+  log_in_place(log_base_.data(), areas);
   for (Index i = 0; i < areas; ++i) {
-    accepted_(i) = threshold_(i) < log_odds(i, i) + (df + 1) / 2 * accepted_(i) ? 1 : 0;
+    accepted_(i) = threshold_(i) < log_odds(i, i) + (df + 1) / 2 * log_base_(i) ? 1 : 0;
     if (accepted_(i) > 0) take(i, i);
   }
+  // These start from wherever the moves before them left the area.
   for (Index k = areas; k < t_.size(); ++k) {
     const Index i = moves_[k].area;
-    if (threshold_(k) < log_odds(k, i) + (df + 1) / 2 * std::log(base(k, i))) take(k, i);
+    double log_base = base(k, i);
+    log_in_place(&log_base, 1);
+    if (threshold_(k) < log_odds(k, i) + (df + 1) / 2 * log_base) take(k, i);
   }
 }
 

@@ -28,6 +28,7 @@ class AreaMoves {
     Source source;
   };
 
+  double proposal_df() const { return heavy_tails_ ? 4 : 8; }
   void rotate_tail_moves();
   void gather(const Tuning& tuning, const ChainState& state);
   void draw(Random& random);
@@ -38,7 +39,9 @@ class AreaMoves {
   std::vector<Move> moves_;
   std::size_t first_rotating_ = 0;
   Index next_rotating_ = 0;
+  // One element per area.
   Array location_;
+  Array log_base_;
   Array accepted_;
   // One element per move.
   Array centre_;
@@ -46,7 +49,8 @@ class AreaMoves {
   Array t_;
   Array mean_;
   Array sd_;
-  Array threshold_;
+  Array mixing_;
+  Array threshold_;  // the log of a uniform variable, which a move's odds must exceed
   Errors errors_;
   Points points_;
 };

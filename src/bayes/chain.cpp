@@ -8,6 +8,17 @@
 namespace areawise {
 namespace {
 
+// Far in a tail a Newton step overshoots and is refused, so now and then one is much shorter.
+constexpr double kShortStepChance = 0.05;
+constexpr double kShortening = 10;
+// Near the best acceptance for a Langevin step, 0.574 (Roberts and Rosenthal).
+constexpr double kWantedAcceptance = 0.6;
+// Lets the step fall tenfold within the first window of a usual warm-up.
+constexpr double kAdaptationRate = 0.3;
+constexpr double kShortestStep = 1e-4;
+// A slice this narrow, in probability, is the current point but for rounding.
+constexpr double kNarrowestSlice = 1e-14;
+
 // Student's t on 2 degrees of freedom, whose distribution function has a closed inverse.
 struct Guide {
   double centre;
@@ -95,7 +106,7 @@ void Chain::update_beta() {
       information_.cross_products((information_.nodes + state_.transport.variance).inverse());
   information += model_.beta_precision;
   const Inverse covariance = invert(information);
-  const double step = random_.uniform() < 0.05 ? step_ / 10 : step_;
+  const double step = random_.uniform() < kShortStepChance ? step_ / kShortening : step_;
   const double noise_variance = step * (2 - step);
   const auto drift = [&](const ChainState& at) {
     Vector target = at.beta;
@@ -122,7 +133,8 @@ void Chain::update_beta() {
 }
 
 void Chain::adapt_step() {
-  step_ = std::clamp(step_ * std::exp(0.3 * (step_acceptance_ - 0.6)), 1e-4, 1.0);
+  step_ = std::clamp(step_ * std::exp(kAdaptationRate * (step_acceptance_ - kWantedAcceptance)),
+                     kShortestStep, 1.0);
 }
 
 double Chain::variance_gain(double log_variance) {
@@ -151,7 +163,7 @@ void Chain::update_variance() {
   const double current = guide.cdf(state_.transport.log_variance);
   double lower = 0;
   double upper = guide.cdf(std::log(model_.largest_variance));
-  while (upper - lower > 1e-14) {
+  while (upper - lower > kNarrowestSlice) {
     const double p = lower + (upper - lower) * random_.uniform();
     const double proposed = guide.quantile(p);
     if (variance_gain(proposed) - guide.log_density(proposed) > level) return take_variance();

@@ -8,13 +8,13 @@ void Transport::set(const Model& model, const Tuning& tuning, double new_log_var
   log_variance = new_log_variance;
   variance = std::exp(log_variance);
   effects = Effects::with_variance(variance, model.effects_df);
-  sd = 1 / (tuning.effect_weight + variance * tuning.precision);  // for now, the variance over A
-  follows = sd;
-  log_in_place(follows.data(), follows.size());
-  log_jacobian = follows.sum() / 2;
-  follows = sd * tuning.effect_weight;
-  anchor = tuning.centre + variance * sd * tuning.slope;
-  sd = (variance * sd).sqrt();
+  share = 1 / (tuning.effect_weight + variance * tuning.precision);
+  follows = share * tuning.effect_weight;
+  anchor = tuning.centre + variance * share * tuning.slope;
+  sd = (variance * share).sqrt();
+  log_share = share;
+  log_in_place(log_share.data(), log_share.size());
+  log_jacobian = log_share.sum() / 2;
 }
 
 }  // namespace areawise

@@ -37,6 +37,7 @@ struct Transport {
   Array follows;  // the slope of the location in x'beta
   Array anchor;   // the location when x'beta equals the tuning's centre
   Array sd;
+  Array share, log_share;   // the square of sd, over A
   double log_jacobian = 0;  // of z, over the effects' normalising constant
 
   void set(const Model& model, const Tuning& tuning, double new_log_variance);

@@ -73,6 +73,8 @@ struct Model {
     return std::isfinite(errors_df) && has_estimated_variances();
   }
   double lowest_df() const { return std::min({effects_df, errors_df, variance_df.minCoeff()}); }
+  // Heavier than those of the usual proposal, a t on 8 degrees of freedom.
+  bool has_heavy_tails() const { return lowest_df() < 8; }
   // Smaller effects are lost when added to x'beta, and then pass for a perfect fit.
   double smallest_variance() const { return 1e-28 * working_y.square().maxCoeff(); }
   Errors errors() const;

@@ -13,7 +13,7 @@ constexpr Index kFactorInterval = 4;
 // Few areas give the least normal posteriors and the cheapest sweeps, so they get several per draw.
 // Heavy tails halve the progress of a sweep.
 Index sweeps_per_draw(const Model& model) {
-  return std::clamp<Index>(60 / model.areas(), model.lowest_df() < 8 ? 2 : 1, 4);
+  return std::clamp<Index>(60 / model.areas(), model.has_heavy_tails() ? 2 : 1, 4);
 }
 
 // Columns: shrinkage, effect scale, error scale. Each is its mean given the current state: a t

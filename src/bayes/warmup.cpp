@@ -7,7 +7,27 @@
 namespace areawise {
 namespace {
 
+// Fewer sweeps, or fewer moves of one area, teach nothing but noise.
 constexpr Index kShortestWindow = 15;
+constexpr double kFewestAccepted = 3;
+// A flat or convex likelihood keeps this share of the smaller precision, so that it stays proper.
+constexpr double kLeastPrecisionShare = 1e-3;
+// In standard errors: what a window must show before a proposal departs from the standard normal.
+constexpr double kClearDeparture = 3;
+// An area that hardly moved is not given a proposal narrower than a fifth of the usual.
+constexpr double kLeastProposalVariance = 0.04;
+// One visit to a far mode must not set the proposal.
+constexpr double kFurthestZ = 5;
+// The acceptance of a nearly normal area is above the second of these. A conflict is in standard
+// deviations; a second mode can appear from about the second, and is usual from the first.
+constexpr double kPoorAcceptance = 0.5;
+constexpr double kFairAcceptance = 0.72;
+constexpr double kSharpConflict = 3.5;
+constexpr double kMildConflict = 2;
+constexpr int kMostExtraRounds = 4;
+// The guide for log A stays wide while the chain may be on its way, and never has no width.
+constexpr double kLeastFirstSpread = 0.1;
+constexpr double kLeastSpread = 1e-4;
 
 // Means and covariances of a pair, summed about their first values.
 struct Pair {
@@ -42,8 +62,9 @@ struct AreaWindow {
 void fit_likelihood(const AreaWindow& window, Index i, Tuning& tuning) {
   const Pair& pair = window.eta_and_score;
   tuning.effect_weight(i) = window.effect_weight / pair.count;
-  if (window.z_and_accepted.y < 3 || pair.variance() == 0) return;
-  const double least = 1e-3 * std::min(std::exp(-tuning.variance_centre), tuning.precision(i));
+  if (window.z_and_accepted.y < kFewestAccepted || pair.variance() == 0) return;
+  const double least =
+      kLeastPrecisionShare * std::min(std::exp(-tuning.variance_centre), tuning.precision(i));
   tuning.centre(i) = pair.mean_x();
   tuning.slope(i) = pair.mean_y();
   tuning.precision(i) = std::max(-pair.covariance() / pair.variance(), least);
@@ -52,23 +73,25 @@ void fit_likelihood(const AreaWindow& window, Index i, Tuning& tuning) {
 // Departures from a standard normal z count only as far as they exceed their noise.
 void fit_proposal(const Pair& z, Index i, Tuning& tuning) {
   const auto beyond = [](double x, double noise) { return std::abs(x) > noise ? x : 0; };
-  const double noise = 3 / std::sqrt(z.count);
+  const double noise = kClearDeparture / std::sqrt(z.count);
   tuning.shift(i) = beyond(z.mean_x(), noise);
-  tuning.spread(i) = std::exp(beyond(std::log(std::max(z.variance(), 0.04)) / 2, noise));
+  tuning.spread(i) =
+      std::exp(beyond(std::log(std::max(z.variance(), kLeastProposalVariance)) / 2, noise));
 }
 
 // More proposals go to areas that refuse many, and under heavy tails to those whose direct
 // estimate conflicts with the regression, which is where second modes arise.
 int extra_rounds(double acceptance, double conflict) {
-  if (acceptance < 0.5 || conflict > 3.5) return 4;
-  return acceptance < 0.72 || conflict > 2 ? 1 : 0;
+  if (acceptance < kPoorAcceptance || conflict > kSharpConflict) return kMostExtraRounds;
+  return acceptance < kFairAcceptance || conflict > kMildConflict ? 1 : 0;
 }
 
 void record(const Chain& chain, std::vector<AreaWindow>& windows) {
   const ChainState& state = chain.state();
   for (Index i = 0; i < state.z.size(); ++i) {
     windows[i].eta_and_score.add(state.points.eta(i), state.points.score(i));
-    windows[i].z_and_accepted.add(std::clamp(state.z(i), -5.0, 5.0), chain.accepted()(i));
+    windows[i].z_and_accepted.add(std::clamp(state.z(i), -kFurthestZ, kFurthestZ),
+                                  chain.accepted()(i));
     windows[i].effect_weight += state.points.effect_weight(i) * state.transport.variance;
   }
 }
@@ -124,7 +147,8 @@ void warm_up(const Model& model, Chain& chain, Tuning tuning, Index sweeps,
     if (log_variance.count < kShortestWindow) continue;
     tuning.variance_centre = log_variance.mean_x();
     tuning.variance_spread =
-        std::max(std::sqrt(log_variance.variance()), lesson == Lesson::kNothing ? 0.1 : 1e-4);
+        std::max(std::sqrt(log_variance.variance()),
+                 lesson == Lesson::kNothing ? kLeastFirstSpread : kLeastSpread);
     learn(model, chain, windows, lesson, tuning);
     chain.retune(tuning);
   }
