@@ -25,8 +25,16 @@ cpp_summarise_draws <- function(draws, chains, fit_tails, control) {
     .Call(`_areawise_cpp_summarise_draws`, draws, chains, fit_tails, control)
 }
 
-cpp_integrate_effects <- function(model, parameters, control) {
-    .Call(`_areawise_cpp_integrate_effects`, model, parameters, control)
+cpp_integrate_effects <- function(model, parts, parameters, control) {
+    .Call(`_areawise_cpp_integrate_effects`, model, parts, parameters, control)
+}
+
+cpp_cross_validate <- function(log_likelihood, efficiency, chains, control) {
+    .Call(`_areawise_cpp_cross_validate`, log_likelihood, efficiency, chains, control)
+}
+
+cpp_elementary <- function(values, logarithm, portable) {
+    .Call(`_areawise_cpp_elementary`, values, logarithm, portable)
 }
 
 cpp_eblup_fit <- function(sample, basis, settings) {
@@ -81,8 +89,16 @@ cpp_row_ranks <- function(draws, control) {
     .Call(`_areawise_cpp_row_ranks`, draws, control)
 }
 
+cpp_rank_sums <- function(draws, control) {
+    .Call(`_areawise_cpp_rank_sums`, draws, control)
+}
+
 cpp_row_cdf <- function(draws, weight, points, control) {
     .Call(`_areawise_cpp_row_cdf`, draws, weight, points, control)
+}
+
+cpp_order_statistics <- function(values, positions, control) {
+    .Call(`_areawise_cpp_order_statistics`, values, positions, control)
 }
 
 cpp_row_spread <- function(draws, probabilities, control) {
@@ -175,6 +191,18 @@ cpp_normal_moments <- function(mean, variance, scale, unit = 1) {
 
 cpp_column_cdf <- function(draws, points, control) {
     .Call(`_areawise_cpp_column_cdf`, draws, points, control)
+}
+
+cpp_column_variances <- function(draws) {
+    .Call(`_areawise_cpp_column_variances`, draws)
+}
+
+cpp_turned_rows <- function(draws, first, count) {
+    .Call(`_areawise_cpp_turned_rows`, draws, first, count)
+}
+
+cpp_bind_turned <- function(slices) {
+    .Call(`_areawise_cpp_bind_turned`, slices)
 }
 
 cpp_orthogonalise <- function(sample, intercept) {

@@ -1,40 +1,27 @@
 #' @export
-model_log_lik.areawise_exact <- function(fit) {
+model_log_lik.areawise_hb <- function(fit, constants) {
   model <- sampler_model(fit$frame, fit$settings)
-  draws <- parameter_draws(fit)
-  mean <- tcrossprod(cbind(draws$beta, 1), cbind(model$x, model$offset - model$y))
-  stats::dnorm(mean, 0, sqrt(outer(draws$variance, model$variance, "+")), log = TRUE)
+  parts <- error_parts(model)
+  parts$constant <- parts$constant + constants +
+    t_log_constant(unit_t_scale(model$effects_df), model$effects_df)
+  control <- work_control("Integrating the area effects", fit$settings$threads)
+  numerically(cpp_integrate_effects(model, parts, parameter_draws(fit), control))
 }
 
-#' @export
-model_log_lik.areawise_mcmc <- function(fit) {
-  model <- sampler_model(fit$frame, fit$settings)
-  integrated_log_lik(model, parameter_draws(fit), fit$settings$threads)
-}
-
-# With t errors as well, estimated variances are integrated out on a grid.
-integrated_log_lik <- function(model, draws, threads) {
+# The errors as a mixture, with a column for each part: the factor on their `precision`, and the log
+# of their `constant` times the part's weight. Only t errors whose variances are estimated need more
+# than one, on a grid of the variances' normal scores.
+error_parts <- function(model) {
   if (is.infinite(model$errors_df) || all(is.infinite(model$variance_df))) {
-    return(effect_integrals(model, draws, threads))
+    return(list(precision = cbind(0 * model$y + 1), constant = cbind(error_log_constants(model))))
   }
   z <- seq(-4.5, 4.5, by = 0.75)
-  log_weight <- log(stats::dnorm(z) / sum(stats::dnorm(z)))
   df <- pmin(model$variance_df, 1e8)
-  total <- NULL
-  for (k in seq_along(z)) {
-    scaled <- model
-    scaled$variance <- model$variance * df / stats::qchisq(stats::pnorm(z[k]), df)
-    term <- effect_integrals(scaled, draws, threads) + log_weight[k]
-    total <- if (is.null(total)) term else pmax(total, term) + log1p(exp(-abs(total - term)))
-  }
-  total
-}
-
-effect_integrals <- function(model, draws, threads) {
-  effect <- noise_laws(model, draws$variance)$effect
-  control <- work_control("Integrating the area effects", threads)
-  numerically(cpp_integrate_effects(model, draws, control)) +
-    outer(t_log_constant(effect$scale, effect$df), error_log_constants(model), "+")
+  precision <- outer(df, stats::pnorm(z), function(df, p) stats::qchisq(p, df) / df)
+  log_weight <- rep(log(prop.table(stats::dnorm(z))), each = length(df))
+  list(
+    precision = precision, constant = error_log_constants(model) + log(precision) / 2 + log_weight
+  )
 }
 
 t_log_constant <- function(scale, df) stats::dt(0, df, log = TRUE) - log(scale)

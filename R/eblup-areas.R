@@ -8,6 +8,7 @@ linear_areas.areawise_eblup <- function(fit, ...) {
   if (fit$settings$mse != "analytic") parameters[c("estimator_variance", "estimator_bias")] <- 0
   areas <- numerically(cpp_eblup_predict(prediction_targets(frame), frame$basis, parameters))
   areas$estimate <- add_offset(areas$estimate, frame)
+  if (length(areas$correction) > 0) areas <- with_corrected_mse(areas, areas$mse, areas$correction)
   mse_methods[[fit$settings$mse]]$revise(fit, areas)
 }
 

@@ -24,6 +24,7 @@ jackknife_mse <- function(fit, areas) {
   with_corrected_mse(areas, parts[, 1], parts[, 2])
 }
 
+# Every kind of MSE leaves out a bias correction that would take all of it.
 with_corrected_mse <- function(areas, mse, correction) {
   areas$uncorrected <- which(correction > 0 & correction >= mse)
   areas$mse <- mse - replace(correction, areas$uncorrected, 0)

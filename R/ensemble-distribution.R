@@ -90,19 +90,24 @@ area_distribution <- function(fit, at = NULL, ..., weight = NULL, level = 0.95, 
 
 # Each set's posterior_shares(), with the points that they are `at`, and the expected `loss`.
 shares_on_axis <- function(posterior, sets, size, at, weight, level) {
+  count <- sum(lengths(sets))
+  ends <- if (is.null(at)) c(0.1, count - 0.1) / count
+  levels <- if (is.function(weight)) loss_levels
+  probs <- sort(unique(c(ends, levels)))
+  quantiles <- if (length(probs) > 0) pooled_quantiles(posterior, probs, unlist(sets))
   if (is.null(at)) {
-    count <- sum(lengths(sets))
-    ends <- pooled_quantiles(posterior, c(0.1, count - 0.1) / count, unlist(sets))
+    ends <- quantiles[match(ends, probs)]
     at <- seq(ends[1], ends[2], length.out = 101)
   }
-  shares_at <- function(at, level = NULL) posterior_shares(posterior, sets, size, at, level)
-  shares <- shares_at(at, level)
-  loss <- if (is.function(weight)) {
-    integrated_loss(posterior, shares_at, weight, sets)
-  } else {
-    lapply(shares, function(x) sum(loss_weights(weight, length(at)) * x$variance))
-  }
-  Map(function(shares, loss) c(shares, list(at = at, loss = loss)), shares, loss)
+  rule <- if (is.function(weight)) loss_rule(quantiles[match(levels, probs)], weight)
+  lapply(posterior_shares(posterior, sets, size, at, level, rule$at), function(shares) {
+    loss <- if (is.null(rule)) {
+      loss_weights(weight, length(at)) * shares$variance
+    } else {
+      rule$weight * shares$more_variance
+    }
+    c(shares, list(at = at, loss = sum(loss)))
+  })
 }
 
 population_weights <- function(quosure, frame, grouping) {

@@ -68,7 +68,7 @@ coefficient_quantiles.areawise_correlated_hb <- function(fit, probs) {
 }
 
 #' @export
-model_log_lik.areawise_correlated_hb <- function(fit) {
+model_log_lik.areawise_correlated_hb <- function(fit, constants) {
   frame <- fit$frame
   model <- lattice_model(fit)
   model$shown <- frame$used
@@ -76,15 +76,14 @@ model_log_lik.areawise_correlated_hb <- function(fit) {
   draws$beta <- draws$beta - model$origin
   control <- work_control("Leaving each area out", fit$settings$threads)
   values <- numerically(cpp_field_log_lik(model, fit$rule$parameters, draws, control))
-  if (!is_count_model(frame$response)) {
-    return(values)
+  if (is_count_model(frame$response)) {
+    # A row with a normal site has a density on the link's scale.
+    fraction <- model$counts$fraction[frame$used]
+    constants <- constants + ifelse(
+      model$counts$size[frame$used] > 0, error_log_constants(sampler_model(frame, fit$settings)),
+      log(scales[[frame$response$scale]]$slope(fraction))
+    )
   }
-  # A row with a normal site has a density on the link's scale.
-  fraction <- model$counts$fraction[frame$used]
-  constants <- ifelse(
-    model$counts$size[frame$used] > 0, error_log_constants(sampler_model(frame, fit$settings)),
-    log(scales[[frame$response$scale]]$slope(fraction))
-  )
   values + rep(constants, each = nrow(values))
 }
 

@@ -68,8 +68,9 @@ default_draws <- function(fit) UseMethod("default_draws")
 #' @export
 default_draws.areawise_fit <- function(fit) 4000
 
-# For loo: the log density of each fitted area on the model's scale, with one row per draw.
-model_log_lik <- function(fit) UseMethod("model_log_lik")
+# For loo: the log density of each fitted area on the model's scale, with one row per draw, plus
+# the area's element of `constants`.
+model_log_lik <- function(fit, constants) UseMethod("model_log_lik")
 
 # The chain that each draw comes from, or NULL if the draws are independent.
 draw_chains <- function(fit) UseMethod("draw_chains")

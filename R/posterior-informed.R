@@ -109,6 +109,9 @@ informed_posterior <- function(marginal, before, shift, outside) {
   marginal$layer <- (marginal$parent[["layer"]] %||% 1) + 1
   marginal$independent <- FALSE
   class(marginal) <- c("areawise_informed", class(marginal))
+  # Every block of draws needs it.
+  known <- NULL
+  marginal$update <- function() known <<- known %||% posterior_update(marginal)
   marginal
 }
 
@@ -119,17 +122,20 @@ posterior_update <- function(posterior) {
 
 #' @export
 posterior_covariance.areawise_informed <- function(posterior, variance) {
-  posterior_update(posterior)$covariance
+  posterior$update()$covariance
 }
 
 # Matheron's rule: each draw is updated by its own gap from a noisy copy of the targets.
 #' @export
 posterior_draws.areawise_informed <- function(posterior, n, seed) {
-  check_draw_memory(n, 4 * posterior$size, "Ask for fewer draws.")
+  check_draw_memory(n, 3 * posterior$size, "Ask for fewer draws.")
   outside <- posterior$outside
-  update <- posterior_update(posterior)
-  draws <- apply_move(t(posterior_draws(posterior$parent, n, seed)), update$centring)
+  update <- posterior$update()
   noise <- outside$se * t(standard_draws(n, length(outside$se), seed, posterior$layer))
-  centre <- weighted_sums(posterior$before$mean + posterior$shift, outside)
-  within_scale(t(draws + update$move(centre + noise - weighted_sums(draws, outside))), posterior)
+  targets <- weighted_sums(posterior$before$mean + posterior$shift, outside) + noise
+  map_draws(posterior_draws(posterior$parent, n, seed), function(areas, rows) {
+    areas <- apply_move(areas, update$centring)
+    gaps <- targets[, rows, drop = FALSE] - weighted_sums(areas, outside)
+    within_scale(areas + update$move(gaps), posterior)
+  })
 }

@@ -99,8 +99,9 @@ pooled_quantiles <- function(posterior, probs, set) UseMethod("pooled_quantiles"
 # One block is millions of values, or all there are.
 #' @export
 pooled_quantiles.areawise_posterior <- function(posterior, probs, set) {
-  sorted <- sort.int(set_columns(posterior$block(1), set), method = "radix")
-  sorted[pmax(ceiling(probs * length(sorted)), 1)]
+  draws <- set_columns(posterior$block(1), set)
+  control <- work_control("Quantiles of the areas", posterior$threads)
+  numerically(cpp_order_statistics(draws, pmax(ceiling(probs * length(draws)), 1) - 1, control))
 }
 
 # `expected` ranks within the set and, given a level, a matrix of their `limits`.
@@ -109,37 +110,45 @@ posterior_ranks <- function(posterior, sets, level = NULL) UseMethod("posterior_
 #' @export
 posterior_ranks.areawise_posterior <- function(posterior, sets, level = NULL) {
   control <- work_control("Ranking", posterior$threads)
+  if (is.null(level)) {
+    add_up <- function(draws, set) rbind(numerically(cpp_rank_sums(draws, control)))
+    expected <- function(sums) list(expected = colSums(sums) / posterior$draw_count)
+    return(over_draws(posterior, sets, 0, add_up, expected))
+  }
   rank_draws <- function(draws, set) numerically(cpp_row_ranks(draws, control))
   over_draws(posterior, sets, lengths(sets), rank_draws, function(ranks) {
-    if (is.null(level)) {
-      return(list(expected = colMeans(ranks)))
-    }
     limits <- central_limits(ranks, level, posterior$threads)
     list(expected = colMeans(ranks), limits = cbind(floor(limits[, 1]), ceiling(limits[, 2])))
   })
 }
 
-# The weighted share of areas at or below each point: its `variance` and, given a level, its `mean`,
-# `lower` and `upper`.
-posterior_shares <- function(posterior, sets, weight, at, level = NULL) {
+# The weighted share of areas at or below each point: its `mean`, `variance`, `lower` and `upper`,
+# and at any `more` points its `more_variance`.
+posterior_shares <- function(posterior, sets, weight, at, level, more = NULL) {
   UseMethod("posterior_shares")
 }
 
 #' @export
-posterior_shares.areawise_posterior <- function(posterior, sets, weight, at, level = NULL) {
+posterior_shares.areawise_posterior <- function(posterior, sets, weight, at, level, more = NULL) {
   control <- work_control("Distribution of the areas", posterior$threads)
-  share_draws <- function(draws, set) numerically(cpp_row_cdf(draws, weight[set], at, control))
-  figures <- over_draws(posterior, sets, length(at), share_draws, function(shares) {
-    centred <- shares - rep(colMeans(shares), each = nrow(shares))
-    limits <- if (!is.null(level)) central_limits(shares, level, posterior$threads)
-    variance <- colSums(centred^2) / (nrow(shares) - 1)
-    list(variance = variance, lower = limits[, 1], upper = limits[, 2])
+  points <- c(at, more)
+  own <- seq_along(at)
+  share_draws <- function(draws, set) numerically(cpp_row_cdf(draws, weight[set], points, control))
+  figures <- over_draws(posterior, sets, length(points), share_draws, function(shares) {
+    variance <- numerically(cpp_column_variances(shares))
+    shares <- shares[, own, drop = FALSE]
+    limits <- central_limits(shares, level, posterior$threads)
+    list(
+      mean = colMeans(shares), variance = variance[own], lower = limits[, 1], upper = limits[, 2],
+      more_variance = variance[-own]
+    )
   })
-  if (is.null(level)) {
+  # Stored draws are all that is known of the areas' own probabilities.
+  if (identical(nrow(posterior[["draws"]]), as.integer(posterior$draw_count))) {
     return(figures)
   }
   means <- mean_shares(posterior, sets, weight, at)
-  lapply(seq_along(sets), function(j) c(figures[[j]], list(mean = means[j, ])))
+  lapply(seq_along(sets), function(j) replace(figures[[j]], "mean", list(means[j, ])))
 }
 
 # From each area's own probabilities, which are less noisy than the draws. One row per set.

@@ -9,6 +9,7 @@ posterior_quantiles.areawise_mixture <- function(posterior, probs) {
 
 #' @export
 posterior_cdf.areawise_mixture <- function(posterior, at) {
+  posterior$rule <- trim_rule(posterior$rule, 1e-12)
   control <- work_control("Posterior probabilities", posterior$threads)
   numerically(cpp_mixture_cdf(posterior, to_model_scale(at, posterior), control))
 }

@@ -27,7 +27,10 @@ bounded_move <- function(moments, shift, model) {
 
 within_scale <- function(values, model) {
   range <- scale_of(model)$range
-  if (is.finite(range[1])) pmin(pmax(values, range[1]), range[2]) else values
+  if (!is.finite(range[1]) || !reaches_outside(values, range)) {
+    return(values)
+  }
+  pmin(pmax(values, range[1]), range[2])
 }
 
 # Another posterior after a move, cut at the ends of the scale's range.
@@ -63,6 +66,21 @@ posterior_cdf.areawise_moved <- function(posterior, at) {
 #' @export
 posterior_draws.areawise_moved <- function(posterior, n, seed) {
   check_draw_memory(n, 3 * posterior$size, "Ask for fewer draws.")
-  draws <- t(posterior_draws(posterior$parent, n, seed))
-  within_scale(t(apply_move(draws, posterior$move)), posterior)
+  map_draws(posterior_draws(posterior$parent, n, seed), function(areas, rows) {
+    within_scale(apply_move(areas, posterior$move), posterior)
+  })
+}
+
+# Few enough values that what is made from them stays in the cache.
+values_per_slice <- 1e5
+
+# `change(areas, rows)` takes some `rows` of the draws, turned to have a row for each area.
+map_draws <- function(draws, change) {
+  progress <- work_control("Adjusting the draws")$progress
+  size <- max(values_per_slice %/% ncol(draws), 8)
+  cpp_bind_turned(lapply(seq(1, nrow(draws), by = size), function(first) {
+    rows <- first:min(first + size - 1, nrow(draws))
+    if (first %/% size %% 20 == 19) progress(first / nrow(draws))
+    change(cpp_turned_rows(draws, first, length(rows)), rows)
+  }))
 }

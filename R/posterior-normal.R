@@ -57,15 +57,18 @@ normal_subset <- function(posterior, set) {
 }
 
 #' @export
-posterior_shares.areawise_independent <- function(posterior, sets, weight, at, level = NULL) {
+posterior_shares.areawise_independent <- function(posterior, sets, weight, at, level, more = NULL) {
   control <- work_control("Distribution of the areas", posterior$threads)
-  points <- to_model_scale(at, posterior)
+  points <- to_model_scale(c(at, more), posterior)
+  own <- seq_along(at)
   lapply(sets, function(set) {
     moments <- numerically(cpp_normal_distribution(
       normal_subset(posterior, set), weight[set] / sum(weight[set]), points, control
     ))
-    limits <- normal_interval(moments[, 1], moments[, 2], level)
-    c(list(mean = moments[, 1], variance = moments[, 2]), limits)
+    shares <- list(
+      mean = moments[own, 1], variance = moments[own, 2], more_variance = moments[-own, 2]
+    )
+    c(shares, normal_interval(shares$mean, shares$variance, level))
   })
 }
 

@@ -15,7 +15,8 @@ loo.areawise_fit(x, ..., r_eff = NULL)
 \arguments{
 \item{object, x}{A fit from \code{\link[=fay_herriot_hb]{fay_herriot_hb()}}. Other objects go to \code{rstantools::log_lik()}.}
 
-\item{...}{For \code{loo()}, further arguments of \code{\link[loo:loo]{loo::loo()}}.}
+\item{...}{For \code{loo()}, further arguments of \code{\link[loo:loo]{loo::loo()}}. With any but \code{cores}, that function
+does the work, more slowly.}
 
 \item{r_eff}{A numeric vector: the relative efficiency of each fitted area's draws. By default it
 is worked out from the chains.}
@@ -35,6 +36,10 @@ can be compared. For that, the probability of a binomial or Poisson count is div
 between possible rates, \code{per / n_eff}. The comparison of different kinds of model is rough where
 many estimates are 0 or 1: on the arcsine scale each stands for the half step next to it, and in
 a normal model its variance is made up.
+
+\code{loo()} smooths the importance weights itself, on the fit's threads, and gives the figures of the
+loo package. A warning names any areas whose Pareto k is above 0.7. Where the area effect has no
+closed integral, it is interpolated between the draws to within 1e-5.
 }
 \examples{
 fit <- fay_herriot_hb(api ~ meals, ca_schools, se = api_se, area = county, seed = 1)

@@ -94,14 +94,40 @@ BEGIN_RCPP
 END_RCPP
 }
 // cpp_integrate_effects
-Rcpp::NumericMatrix cpp_integrate_effects(const Rcpp::List& model, const Rcpp::List& parameters, const Rcpp::List& control);
-RcppExport SEXP _areawise_cpp_integrate_effects(SEXP modelSEXP, SEXP parametersSEXP, SEXP controlSEXP) {
+Rcpp::NumericMatrix cpp_integrate_effects(const Rcpp::List& model, const Rcpp::List& parts, const Rcpp::List& parameters, const Rcpp::List& control);
+RcppExport SEXP _areawise_cpp_integrate_effects(SEXP modelSEXP, SEXP partsSEXP, SEXP parametersSEXP, SEXP controlSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
     Rcpp::traits::input_parameter< const Rcpp::List& >::type model(modelSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type parts(partsSEXP);
     Rcpp::traits::input_parameter< const Rcpp::List& >::type parameters(parametersSEXP);
     Rcpp::traits::input_parameter< const Rcpp::List& >::type control(controlSEXP);
-    rcpp_result_gen = Rcpp::wrap(cpp_integrate_effects(model, parameters, control));
+    rcpp_result_gen = Rcpp::wrap(cpp_integrate_effects(model, parts, parameters, control));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_cross_validate
+Rcpp::List cpp_cross_validate(SEXP log_likelihood, SEXP efficiency, int chains, const Rcpp::List& control);
+RcppExport SEXP _areawise_cpp_cross_validate(SEXP log_likelihoodSEXP, SEXP efficiencySEXP, SEXP chainsSEXP, SEXP controlSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< SEXP >::type log_likelihood(log_likelihoodSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type efficiency(efficiencySEXP);
+    Rcpp::traits::input_parameter< int >::type chains(chainsSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type control(controlSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_cross_validate(log_likelihood, efficiency, chains, control));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_elementary
+Rcpp::NumericVector cpp_elementary(SEXP values, bool logarithm, bool portable);
+RcppExport SEXP _areawise_cpp_elementary(SEXP valuesSEXP, SEXP logarithmSEXP, SEXP portableSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< SEXP >::type values(valuesSEXP);
+    Rcpp::traits::input_parameter< bool >::type logarithm(logarithmSEXP);
+    Rcpp::traits::input_parameter< bool >::type portable(portableSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_elementary(values, logarithm, portable));
     return rcpp_result_gen;
 END_RCPP
 }
@@ -271,6 +297,17 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// cpp_rank_sums
+Rcpp::NumericVector cpp_rank_sums(SEXP draws, const Rcpp::List& control);
+RcppExport SEXP _areawise_cpp_rank_sums(SEXP drawsSEXP, SEXP controlSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< SEXP >::type draws(drawsSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type control(controlSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_rank_sums(draws, control));
+    return rcpp_result_gen;
+END_RCPP
+}
 // cpp_row_cdf
 Rcpp::NumericMatrix cpp_row_cdf(SEXP draws, SEXP weight, SEXP points, const Rcpp::List& control);
 RcppExport SEXP _areawise_cpp_row_cdf(SEXP drawsSEXP, SEXP weightSEXP, SEXP pointsSEXP, SEXP controlSEXP) {
@@ -281,6 +318,18 @@ BEGIN_RCPP
     Rcpp::traits::input_parameter< SEXP >::type points(pointsSEXP);
     Rcpp::traits::input_parameter< const Rcpp::List& >::type control(controlSEXP);
     rcpp_result_gen = Rcpp::wrap(cpp_row_cdf(draws, weight, points, control));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_order_statistics
+Rcpp::NumericVector cpp_order_statistics(SEXP values, SEXP positions, const Rcpp::List& control);
+RcppExport SEXP _areawise_cpp_order_statistics(SEXP valuesSEXP, SEXP positionsSEXP, SEXP controlSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< SEXP >::type values(valuesSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type positions(positionsSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type control(controlSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_order_statistics(values, positions, control));
     return rcpp_result_gen;
 END_RCPP
 }
@@ -570,6 +619,38 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// cpp_column_variances
+Rcpp::NumericVector cpp_column_variances(SEXP draws);
+RcppExport SEXP _areawise_cpp_column_variances(SEXP drawsSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< SEXP >::type draws(drawsSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_column_variances(draws));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_turned_rows
+Rcpp::NumericMatrix cpp_turned_rows(SEXP draws, int first, int count);
+RcppExport SEXP _areawise_cpp_turned_rows(SEXP drawsSEXP, SEXP firstSEXP, SEXP countSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< SEXP >::type draws(drawsSEXP);
+    Rcpp::traits::input_parameter< int >::type first(firstSEXP);
+    Rcpp::traits::input_parameter< int >::type count(countSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_turned_rows(draws, first, count));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_bind_turned
+Rcpp::NumericMatrix cpp_bind_turned(const Rcpp::List& slices);
+RcppExport SEXP _areawise_cpp_bind_turned(SEXP slicesSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type slices(slicesSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_bind_turned(slices));
+    return rcpp_result_gen;
+END_RCPP
+}
 // cpp_orthogonalise
 Rcpp::List cpp_orthogonalise(const Rcpp::List& sample, bool intercept);
 RcppExport SEXP _areawise_cpp_orthogonalise(SEXP sampleSEXP, SEXP interceptSEXP) {
@@ -612,7 +693,9 @@ static const R_CallMethodDef CallEntries[] = {
     {"_areawise_cpp_area_draws", (DL_FUNC) &_areawise_cpp_area_draws, 5},
     {"_areawise_cpp_sample_posterior", (DL_FUNC) &_areawise_cpp_sample_posterior, 6},
     {"_areawise_cpp_summarise_draws", (DL_FUNC) &_areawise_cpp_summarise_draws, 4},
-    {"_areawise_cpp_integrate_effects", (DL_FUNC) &_areawise_cpp_integrate_effects, 3},
+    {"_areawise_cpp_integrate_effects", (DL_FUNC) &_areawise_cpp_integrate_effects, 4},
+    {"_areawise_cpp_cross_validate", (DL_FUNC) &_areawise_cpp_cross_validate, 4},
+    {"_areawise_cpp_elementary", (DL_FUNC) &_areawise_cpp_elementary, 3},
     {"_areawise_cpp_eblup_fit", (DL_FUNC) &_areawise_cpp_eblup_fit, 3},
     {"_areawise_cpp_eblup_predict", (DL_FUNC) &_areawise_cpp_eblup_predict, 3},
     {"_areawise_cpp_leave_each_out", (DL_FUNC) &_areawise_cpp_leave_each_out, 5},
@@ -626,7 +709,9 @@ static const R_CallMethodDef CallEntries[] = {
     {"_areawise_cpp_normal_rank_limits", (DL_FUNC) &_areawise_cpp_normal_rank_limits, 4},
     {"_areawise_cpp_normal_distribution", (DL_FUNC) &_areawise_cpp_normal_distribution, 4},
     {"_areawise_cpp_row_ranks", (DL_FUNC) &_areawise_cpp_row_ranks, 2},
+    {"_areawise_cpp_rank_sums", (DL_FUNC) &_areawise_cpp_rank_sums, 2},
     {"_areawise_cpp_row_cdf", (DL_FUNC) &_areawise_cpp_row_cdf, 4},
+    {"_areawise_cpp_order_statistics", (DL_FUNC) &_areawise_cpp_order_statistics, 3},
     {"_areawise_cpp_row_spread", (DL_FUNC) &_areawise_cpp_row_spread, 3},
     {"_areawise_cpp_components", (DL_FUNC) &_areawise_cpp_components, 2},
     {"_areawise_cpp_effect_variances", (DL_FUNC) &_areawise_cpp_effect_variances, 1},
@@ -650,6 +735,9 @@ static const R_CallMethodDef CallEntries[] = {
     {"_areawise_cpp_estimated_draws", (DL_FUNC) &_areawise_cpp_estimated_draws, 4},
     {"_areawise_cpp_normal_moments", (DL_FUNC) &_areawise_cpp_normal_moments, 4},
     {"_areawise_cpp_column_cdf", (DL_FUNC) &_areawise_cpp_column_cdf, 3},
+    {"_areawise_cpp_column_variances", (DL_FUNC) &_areawise_cpp_column_variances, 1},
+    {"_areawise_cpp_turned_rows", (DL_FUNC) &_areawise_cpp_turned_rows, 3},
+    {"_areawise_cpp_bind_turned", (DL_FUNC) &_areawise_cpp_bind_turned, 1},
     {"_areawise_cpp_orthogonalise", (DL_FUNC) &_areawise_cpp_orthogonalise, 2},
     {"_areawise_cpp_regression_at", (DL_FUNC) &_areawise_cpp_regression_at, 3},
     {"_areawise_cpp_replicate_areas", (DL_FUNC) &_areawise_cpp_replicate_areas, 2},

@@ -2,9 +2,11 @@
 
 #include "bayes/diagnostics.h"
 #include "bayes/evidence.h"
+#include "bayes/leave_out.h"
 #include "bayes/sampler.h"
 #include "bayes/variance_posterior.h"
 #include "bind_convert.h"
+#include "support/elementary.h"
 
 using namespace areawise;
 using Rcpp::Named;
@@ -44,6 +46,14 @@ ParameterDraws as_draws(const Rcpp::List& draws) {
 Rcpp::List r_draws(const ParameterDraws& draws) {
   return Rcpp::List::create(Named("variance") = r_vector(draws.variance),
                             Named("beta") = r_matrix(draws.beta));
+}
+
+template <typename Row>
+Rcpp::NumericVector r_column(const std::vector<Row>& rows, double Row::*field) {
+  Rcpp::NumericVector values(rows.size());
+  std::transform(rows.begin(), rows.end(), values.begin(),
+                 [&](const Row& row) { return std::isnan(row.*field) ? NA_REAL : row.*field; });
+  return values;
 }
 
 }  // namespace
@@ -129,13 +139,7 @@ Rcpp::List cpp_sample_posterior(const Rcpp::List& model, const Rcpp::List& sched
 Rcpp::List cpp_summarise_draws(SEXP draws, int chains, bool fit_tails, const Rcpp::List& control) {
   const std::vector<DrawSummary> summaries =
       summarise_draws(matrix_view(draws), chains, fit_tails, as_control(control));
-  const auto column = [&](double DrawSummary::*field) {
-    Rcpp::NumericVector values(summaries.size());
-    std::transform(summaries.begin(), summaries.end(), values.begin(), [&](const DrawSummary& row) {
-      return std::isnan(row.*field) ? NA_REAL : row.*field;
-    });
-    return values;
-  };
+  const auto column = [&](double DrawSummary::*field) { return r_column(summaries, field); };
   return Rcpp::List::create(Named("mean") = column(&DrawSummary::mean),
                             Named("variance") = column(&DrawSummary::variance),
                             Named("rhat") = column(&DrawSummary::rhat),
@@ -148,11 +152,34 @@ Rcpp::List cpp_summarise_draws(SEXP draws, int chains, bool fit_tails, const Rcp
 }
 
 // [[Rcpp::export(rng = false)]]
-Rcpp::NumericMatrix cpp_integrate_effects(const Rcpp::List& model, const Rcpp::List& parameters,
-                                          const Rcpp::List& control) {
+Rcpp::NumericMatrix cpp_integrate_effects(const Rcpp::List& model, const Rcpp::List& parts,
+                                          const Rcpp::List& parameters, const Rcpp::List& control) {
   const Model core_model = as_model(model);
   const ParameterDraws draws = as_draws(parameters);
   const Rcpp::NumericMatrix result = new_matrix(draws.variance.size(), core_model.areas());
-  integrate_effects(core_model, draws, as_control(control), matrix_output(result));
+  integrate_effects(core_model, {matrix_view(parts["precision"]), matrix_view(parts["constant"])},
+                    draws, as_control(control), matrix_output(result));
+  return result;
+}
+
+// [[Rcpp::export(rng = false)]]
+Rcpp::List cpp_cross_validate(SEXP log_likelihood, SEXP efficiency, int chains,
+                              const Rcpp::List& control) {
+  const std::vector<LeftOut> areas = cross_validate(
+      matrix_view(log_likelihood), vector_view(efficiency), chains, as_control(control));
+  return Rcpp::List::create(Named("elpd") = r_column(areas, &LeftOut::log_density),
+                            Named("mcse") = r_column(areas, &LeftOut::monte_carlo_error),
+                            Named("lpd") = r_column(areas, &LeftOut::log_density_within),
+                            Named("pareto_k") = r_column(areas, &LeftOut::pareto_k),
+                            Named("n_eff") = r_column(areas, &LeftOut::sample_size),
+                            Named("r_eff") = r_column(areas, &LeftOut::efficiency));
+}
+
+// The samplers' exp or log, for the tests.
+// [[Rcpp::export(rng = false)]]
+Rcpp::NumericVector cpp_elementary(SEXP values, bool logarithm, bool portable) {
+  Rcpp::NumericVector result = r_vector(vector_view(values));
+  const auto function = logarithm ? log_in_place : exp_in_place;
+  function(result.begin(), result.size(), portable ? Width::kPortable : Width::kWidest);
   return result;
 }

@@ -70,12 +70,13 @@ Rcpp::List cpp_eblup_predict(const Rcpp::List& targets, const Rcpp::List& basis,
   const Rcpp::NumericVector estimate = new_vector(areas.size());
   const Rcpp::NumericVector mse = new_vector(areas.size());
   const Rcpp::NumericVector weight = new_vector(areas.size());
-  const std::vector<Index> uncorrected =
-      predict(areas, as_basis(basis), as_parameters(parameters),
-              {vector_output(estimate), vector_output(mse), vector_output(weight)});
+  const Parameters fit = as_parameters(parameters);
+  const Rcpp::NumericVector correction = new_vector(fit.estimator_bias == 0 ? 0 : areas.size());
+  predict(areas, as_basis(basis), fit,
+          {vector_output(estimate), vector_output(mse), vector_output(weight),
+           vector_output(correction)});
   return Rcpp::List::create(Named("estimate") = estimate, Named("mse") = mse,
-                            Named("shrinkage") = weight,
-                            Named("uncorrected") = r_positions(uncorrected));
+                            Named("shrinkage") = weight, Named("correction") = correction);
 }
 
 // [[Rcpp::export(rng = false)]]

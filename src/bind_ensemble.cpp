@@ -78,13 +78,22 @@ Rcpp::NumericMatrix cpp_row_ranks(SEXP draws, const Rcpp::List& control) {
 }
 
 // [[Rcpp::export(rng = false)]]
+Rcpp::NumericVector cpp_rank_sums(SEXP draws, const Rcpp::List& control) {
+  return r_vector(rank_sums(matrix_view(draws), as_control(control)));
+}
+
+// [[Rcpp::export(rng = false)]]
 Rcpp::NumericMatrix cpp_row_cdf(SEXP draws, SEXP weight, SEXP points, const Rcpp::List& control) {
-  const VectorView at = vector_view(points);
-  const VectorView weights = vector_view(weight);
-  return map_rows(draws, at.size(), control,
-                  [&](const Sorter& sorter, const Eigen::Ref<Vector>& row) {
-                    shares_of(sorter, weights, at, row);
-                  });
+  const Rcpp::NumericMatrix shares = new_matrix(Rf_nrows(draws), Rf_xlength(points));
+  shares_below(matrix_view(draws), vector_view(weight), vector_view(points), as_control(control),
+               matrix_output(shares));
+  return shares;
+}
+
+// [[Rcpp::export(rng = false)]]
+Rcpp::NumericVector cpp_order_statistics(SEXP values, SEXP positions, const Rcpp::List& control) {
+  return r_vector(
+      order_statistics(vector_view(values), vector_view(positions), as_control(control)));
 }
 
 // Columns: the variance, then the quantiles.

@@ -147,3 +147,41 @@ Rcpp::NumericMatrix cpp_column_cdf(SEXP draws, SEXP points, const Rcpp::List& co
     return sorter.cdf(at(points_row(at, i), k));
   });
 }
+
+// [[Rcpp::export(rng = false)]]
+Rcpp::NumericVector cpp_column_variances(SEXP draws) {
+  const MatrixView values = matrix_view(draws);
+  Vector squares(values.cols());
+  for (Index j = 0; j < values.cols(); ++j) {
+    // Measured from one draw, a constant has no variance at all.
+    const Array gaps = values.col(j).array() - values(0, j);
+    squares[j] = (gaps - gaps.mean()).square().sum();
+  }
+  return r_vector(squares / static_cast<double>(values.rows() - 1));
+}
+
+// These two are t(draws[rows, ]) and its reverse, which R does far more slowly.
+// [[Rcpp::export(rng = false)]]
+Rcpp::NumericMatrix cpp_turned_rows(SEXP draws, int first, int count) {
+  const MatrixView values = matrix_view(draws);
+  const Rcpp::NumericMatrix slice = new_matrix(values.cols(), count);
+  MatrixOutput output = matrix_output(slice);
+  for (Index i = 0; i < values.cols(); ++i) output.row(i) = values.col(i).segment(first - 1, count);
+  return slice;
+}
+
+// [[Rcpp::export(rng = false)]]
+Rcpp::NumericMatrix cpp_bind_turned(const Rcpp::List& slices) {
+  Index rows = 0;
+  for (SEXP slice : slices) rows += Rf_ncols(slice);
+  const Rcpp::NumericMatrix draws = new_matrix(rows, Rf_nrows(slices[0]));
+  MatrixOutput output = matrix_output(draws);
+  Index first = 0;
+  for (SEXP slice : slices) {
+    const MatrixView values = matrix_view(slice);
+    for (Index i = 0; i < values.rows(); ++i)
+      output.col(i).segment(first, values.cols()) = values.row(i);
+    first += values.cols();
+  }
+  return draws;
+}

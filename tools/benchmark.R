@@ -9,8 +9,8 @@ library(areawise)
 options(cli.progress_show_after = Inf)
 
 all_parts <- c(
-  "eblup", "peers", "resampling", "bayes", "ensemble", "direct", "effects", "long", "growth",
-  "limits"
+  "eblup", "peers", "resampling", "bayes", "platforms", "ensemble", "steps", "direct", "effects",
+  "long", "growth", "limits"
 )
 parts <- commandArgs(trailingOnly = TRUE)
 figures <- do.call(rbind, lapply(if (length(parts) > 0) parts else all_parts, function(part) {
@@ -27,7 +27,7 @@ hardware <- sprintf(
 # New rows follow the row that was measured before them.
 merged_rows <- function(old, new) {
   key <- function(rows) {
-    cells <- strsplit(sub("\\(`.*`\\)", "", rows), " | ", fixed = TRUE)
+    cells <- strsplit(sub("areas \\([^|]*\\) [|]", "areas |", rows), " | ", fixed = TRUE)
     vapply(cells, function(cell) paste(cell[c(1, 3)], collapse = "|"), character(1))
   }
   last <- length(old)

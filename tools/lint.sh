@@ -4,7 +4,7 @@
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
-sources=$(find src -name '*.cpp' ! -name RcppExports.cpp | sort)
+sources=$(find src tools -name '*.cpp' ! -name RcppExports.cpp | sort)
 headers=$(find src -name '*.h' | sort)
 includes=$(Rscript -e 'cat(paste("-isystem", c(R.home("include"),
   system.file("include", package = "Rcpp"), system.file("include", package = "RcppEigen"))))')

@@ -2,6 +2,7 @@
 # Runs the tests under the sanitizers and with each compiler and standard. Needs Linux, g++ and
 # clang++, and the packages that tools/test.R installs.
 # Usage: bash tools/sanitize.sh [address thread gcc20 clang17 clang20 portable]
+# AREAWISE_TESTS may hold a pattern of test files.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 scratch=$(mktemp -d)
@@ -37,6 +38,6 @@ for variant in ${@:-address thread gcc20 clang17 clang20 portable}; do
     > "$folder/log" 2>&1 || { cat "$folder/log" && exit 1; }
   # The sanitizer goes into R's own binary, and not into the shells around it or under it.
   R CMD env R_LIBS="$folder/library" NOT_CRAN=true $environment "$(R RHOME)/bin/exec/R" --no-echo \
-    -e 'Sys.unsetenv("LD_PRELOAD");testthat::test_dir(commandArgs(TRUE),package="areawise",load_package="installed",reporter="check")' \
+    -e 'Sys.unsetenv("LD_PRELOAD");testthat::test_dir(commandArgs(TRUE),package="areawise",load_package="installed",reporter="check",filter=Sys.getenv("AREAWISE_TESTS","."))' \
     --args "$folder/source/tests/testthat"
 done

@@ -15,7 +15,7 @@ if (can_use_apt()) {
 if (nzchar(Sys.getenv("AREAWISE_DATA"))) {
   Sys.setenv(AREAWISE_DATA = normalizePath(Sys.getenv("AREAWISE_DATA"), mustWork = FALSE))
 }
-Sys.setenv(NOT_CRAN = "true")
+Sys.setenv(NOT_CRAN = "true", TESTTHAT_PARALLEL = "true", TESTTHAT_CPUS = cores())
 pattern <- commandArgs(trailingOnly = TRUE)
 results <- as.data.frame(testthat::test_dir(
   "tests/testthat",

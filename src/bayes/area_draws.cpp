@@ -5,6 +5,17 @@
 #include "support/random.h"
 
 namespace areawise {
+namespace {
+
+void synthetic_weights(const Array& model_variances, double variance, Array& weights) {
+  if (variance > 0) {
+    weights = variance / (model_variances + variance);
+  } else {
+    weights.setConstant(synthetic_weight(1, variance));
+  }
+}
+
+}  // namespace
 
 ParameterDraws draw_parameters(const MomentTable& table, const Basis& basis,
                                const VariancePrior& prior, Index count, const Control& control) {
@@ -32,6 +43,7 @@ void draw_areas(const Targets& targets, const Basis& basis, const ParameterDraws
   const bool normal = std::isinf(settings.effects_df);
   run_blocks(targets.size(), columns_per_task(draws), control, [&](Index first, Index count) {
     const TargetBlock block(targets, basis, first, count);
+    Array weight(draws);
     for (Index i = 0; i < count; ++i) {
       const double stream = settings.stream(first + i);
       if (std::isnan(stream)) continue;
@@ -41,13 +53,15 @@ void draw_areas(const Targets& targets, const Basis& basis, const ParameterDraws
       if (block.change.size() > 0) {
         multiply_add(parameters.beta, block.change.row(i).transpose(), base);
       }
+      auto values = output.col(first + i).array();
       for (Index s = 0; s < draws; ++s) {
-        const double weight = synthetic_weight(parameters.variance(s), block.variance(i));
-        const double noise = normal ? random.normal() : random.unit_t(settings.effects_df);
-        output(s, first + i) =
-            settings.scale.inverse(base(s) + (1 - weight) * block.y(i) + weight * synthetic(s) +
-                                   std::sqrt(parameters.variance(s) * weight) * noise);
+        values(s) = normal ? random.normal() : random.unit_t(settings.effects_df);
       }
+      synthetic_weights(parameters.variance, block.variance(i), weight);
+      values = base.array() + (1 - weight) * block.y(i) + weight * synthetic.array() +
+               (parameters.variance * weight).sqrt() * values;
+      if (settings.scale.unchanged) continue;
+      for (Index s = 0; s < draws; ++s) values(s) = settings.scale.inverse(values(s));
     }
   });
 }

@@ -1,61 +1,12 @@
 #include "bayes/diagnostics.h"
 
+#include "bayes/autocorrelation.h"
 #include "bayes/pareto.h"
 #include "support/normal.h"
 #include "support/sorter.h"
 
 namespace areawise {
 namespace {
-
-// Half chains, one per column, centred in place.
-class Halves {
- public:
-  explicit Halves(Matrix& values) : values_(values), length_(static_cast<double>(values.rows())) {
-    const Array means = values.colwise().mean();
-    for (Index c = 0; c < values.cols(); ++c) values.col(c).array() -= means(c);
-    const double spread = autocovariance(0);
-    within_ = spread * length_ / (length_ - 1);
-    total_ = spread + (means - means.mean()).square().sum() / static_cast<double>(means.size() - 1);
-  }
-
-  double rhat() const { return std::sqrt(total_ / within_); }
-
-  // Geyer's initial monotone sequence of sums of adjacent autocorrelations.
-  double effective_size() const {
-    if (!(total_ > 0) || values_.rows() < 3) return kMissing;
-    double even = 1;
-    double pair = even + correlation(1);
-    double ceiling = kInfinity;
-    double sum = 0;
-    Index lag = 0;
-    while (lag < values_.rows() - 5 && pair > 0) {
-      ceiling = std::min(ceiling, pair);
-      sum += ceiling;
-      lag += 2;
-      even = correlation(lag);
-      pair = even + correlation(lag + 1);
-    }
-    const double time = lag == 0 ? 2 : 2 * sum - 1 + (pair >= 0 ? even : std::max(even, 0.0));
-    const auto size = static_cast<double>(values_.size());
-    return size / std::max(time, 1 / std::log10(size));
-  }
-
- private:
-  double autocovariance(Index lag) const {
-    const Index overlap = values_.rows() - lag;
-    double sum = 0;
-    for (Index c = 0; c < values_.cols(); ++c) {
-      sum += values_.col(c).head(overlap).dot(values_.col(c).tail(overlap));
-    }
-    return sum / static_cast<double>(values_.size());
-  }
-  double correlation(Index lag) const { return 1 - (within_ - autocovariance(lag)) / total_; }
-
-  Matrix& values_;
-  double length_;
-  double within_;
-  double total_;
-};
 
 // What every column shares.
 struct Layout {
@@ -110,7 +61,7 @@ class Summariser {
     summary.stuck_share = stuck_share(draws);
     if (fit_tail) summary.pareto_k = pareto_shape(sorter_.sorted());
     order_draws();
-    const Halves bulk = normal_scores(ordered_);
+    const Chains bulk = normal_scores(ordered_);
     summary.ess_bulk = bulk.effective_size();
     fold(sorter_.quantile(0.5));
     summary.rhat = std::max(bulk.rhat(), normal_scores(folded_).rhat());
@@ -118,7 +69,7 @@ class Summariser {
     const double upper_tail = tail_size(0.95);
     summary.ess_tail = std::isnan(upper_tail) ? upper_tail : std::min(lower_tail, upper_tail);
     for (const Entry& entry : ordered_) halves_(entry.slot) = entry.value;
-    summary.mcse_mean = std::sqrt(summary.variance / Halves(halves_).effective_size());
+    summary.mcse_mean = std::sqrt(summary.variance / Chains(halves_).effective_size());
     return summary;
   }
 
@@ -163,14 +114,14 @@ class Summariser {
   }
 
   // Ties share their mean rank.
-  Halves normal_scores(const std::vector<Entry>& entries) {
+  Chains normal_scores(const std::vector<Entry>& entries) {
     for (std::size_t first = 0, end = 0; first < entries.size(); first = end) {
       while (++end < entries.size() && entries[end].value == entries[first].value) continue;
       for (std::size_t k = first; k < end; ++k) {
         halves_(entries[k].slot) = layout_.scores[first + end - 1];
       }
     }
-    return Halves(halves_);
+    return Chains(halves_);
   }
 
   // The effective size for a quantile. Marking either side of it gives the same.
@@ -181,7 +132,7 @@ class Summariser {
     halves_.setZero();
     std::for_each(p < 0.5 ? ordered_.begin() : split, p < 0.5 ? split : ordered_.end(),
                   [&](const Entry& entry) { halves_(entry.slot) = 1; });
-    return Halves(halves_).effective_size();
+    return Chains(halves_).effective_size();
   }
 
   const Layout& layout_;

@@ -7,9 +7,17 @@
 
 namespace areawise {
 
-// One row per draw and one column per area. The two densities' constants are left out.
-void integrate_effects(const Model& model, const ParameterDraws& parameters, const Control& control,
-                       MatrixOutput log_integrals);
+// Each area's error is a mixture, with a part in each column: its precision is the model's times
+// `precision`, and its density, with the effect's at a variance of one, has the log `constant`.
+struct ErrorParts {
+  MatrixView precision;
+  MatrixView constant;
+};
+
+// One row per draw and one column per area.
+void integrate_effects(const Model& model, const ErrorParts& parts,
+                       const ParameterDraws& parameters, const Control& control,
+                       MatrixOutput log_densities);
 
 }  // namespace areawise
 

@@ -22,7 +22,8 @@ Moments Mixture::moments(const Scale& scale) const {
 double Mixture::cdf(double x) const {
   double sum = 0;
   for (Index k = 0; k < weight.size(); ++k) {
-    sum += weight(k) * (sd(k) > 0 ? normal_cdf((x - mean(k)) / sd(k)) : (x >= mean(k) ? 1 : 0));
+    sum +=
+        weight(k) * (sd(k) > 0 ? summed_normal_cdf((x - mean(k)) / sd(k)) : (x >= mean(k) ? 1 : 0));
   }
   return std::min(sum, 1.0);
 }

@@ -4,9 +4,15 @@
 #include <cmath>
 
 #include "support/constants.h"
+#include "support/elementary.h"
 
 namespace areawise {
 namespace {
+
+// The grid of Vehtari, Simpson, Gelman, Yao and Gabry.
+constexpr int kLeastGrid = 30;
+// From fewer values, the shape is too noisy to warn by.
+constexpr Index kShortestTail = 20;
 
 // The mean of log(1 - b x), with one log for many terms.
 double mean_log(const std::vector<double>& excess, double b) {
@@ -24,32 +30,38 @@ double mean_log(const std::vector<double>& excess, double b) {
 
 }  // namespace
 
+Index tail_length(Index draws, double efficiency) {
+  const auto count = static_cast<double>(draws);
+  return static_cast<Index>(std::ceil(std::min(count / 5, 3 * std::sqrt(count / efficiency))));
+}
+
 // Zhang and Stephens (2009): a posterior mean of b = -k / scale over a grid, then k given b.
+Pareto fit_pareto(const std::vector<double>& excess) {
+  const auto size = static_cast<double>(excess.size());
+  const double quartile = excess[(excess.size() + 2) / 4 - 1];
+  if (!(quartile > 0)) return {kMissing, kMissing};
+  const int points = kLeastGrid + static_cast<int>(std::sqrt(size));
+  Array grid(points);
+  Array likelihood(points);
+  for (int j = 0; j < points; ++j) {
+    grid[j] = 1 / excess.back() + (1 - std::sqrt(points / (j + 0.5))) / (3 * quartile);
+    const double shape = mean_log(excess, grid[j]);
+    likelihood[j] = size * (std::log(-grid[j] / shape) - shape);
+  }
+  likelihood -= likelihood.maxCoeff();
+  exp_in_place(likelihood.data(), points);
+  const double b = (likelihood * grid).sum() / likelihood.sum();
+  const double shape = mean_log(excess, b);
+  return {shape, -shape / b};
+}
+
 double pareto_shape(const std::vector<double>& sorted) {
-  const auto draws = static_cast<double>(sorted.size());
-  const double size = std::ceil(std::min(draws / 5, 3 * std::sqrt(draws)));
-  if (size < 20) return kMissing;
-  const auto start = sorted.end() - static_cast<std::ptrdiff_t>(size);
+  const Index size = tail_length(static_cast<Index>(sorted.size()), 1);
+  if (size < kShortestTail) return kMissing;
+  const auto start = sorted.end() - size;
   std::vector<double> excess(start, sorted.end());
   for (double& x : excess) x -= *(start - 1);
-  const double quartile = excess[excess.size() / 4];
-  if (!(quartile > 0)) return kMissing;
-  const int points = 20 + static_cast<int>(std::sqrt(size));
-  std::vector<double> grid;
-  std::vector<double> likelihood;
-  for (int j = 0; j < points; ++j) {
-    grid.push_back(1 / excess.back() + (1 - std::sqrt(points / (j + 0.5))) / (3 * quartile));
-    const double shape = mean_log(excess, grid.back());
-    likelihood.push_back(size * (std::log(-grid.back() / shape) - shape));
-  }
-  const double best = *std::max_element(likelihood.begin(), likelihood.end());
-  double total = 0;
-  double weighted = 0;
-  for (int j = 0; j < points; ++j) {
-    total += std::exp(likelihood[j] - best);
-    weighted += std::exp(likelihood[j] - best) * grid[j];
-  }
-  return mean_log(excess, weighted / total);
+  return fit_pareto(excess).shape;
 }
 
 }  // namespace areawise

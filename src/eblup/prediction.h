@@ -2,8 +2,6 @@
 #ifndef AREAWISE_EBLUP_PREDICTION_H
 #define AREAWISE_EBLUP_PREDICTION_H
 
-#include <vector>
-
 #include "eblup/estimators.h"
 #include "regression/targets.h"
 
@@ -13,6 +11,7 @@ struct PredictionOutput {
   VectorOutput estimate;
   VectorOutput mse;
   VectorOutput shrinkage;
+  VectorOutput correction;  // may be empty, if the estimator has no bias
 };
 
 // The error that estimating A adds to one area.
@@ -22,9 +21,9 @@ inline double g3(const Parameters& parameters, double variance, double weight) {
                       : 0;
 }
 
-// g1 + g2 + 2 g3 - B^2 bias. Returns the areas where the bias term had to be left out.
-std::vector<Index> predict(const Targets& targets, const Basis& basis, const Parameters& parameters,
-                           PredictionOutput output);
+// The MSE is g1 + g2 + 2 g3, and its correction B^2 bias.
+void predict(const Targets& targets, const Basis& basis, const Parameters& parameters,
+             PredictionOutput output);
 
 }  // namespace areawise
 

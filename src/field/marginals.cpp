@@ -18,7 +18,7 @@ class AreaMixture {
   double cdf(double x) const {
     double sum = 0;
     Index k = 0;
-    for (const Tilted& part : parts_) sum += weight_[k++] * normal_cdf(part.score(x));
+    for (const Tilted& part : parts_) sum += weight_[k++] * summed_normal_cdf(part.score(x));
     return std::min(sum, 1.0);
   }
 

@@ -10,6 +10,12 @@ namespace areawise {
 inline double normal_density(double z) { return std::exp(-(z * z + kLogTwoPi) / 2); }
 inline double normal_cdf(double z) { return std::erfc(-z * 0.70710678118654752440) / 2; }
 
+// For sums of many probabilities, which do not feel a tail below 1e-17.
+inline double summed_normal_cdf(double z) {
+  constexpr double kFarTail = 8.5;
+  return std::abs(z) > kFarTail ? static_cast<double>(z > 0) : normal_cdf(z);
+}
+
 // Newton's method on the log of the lower tail, which is concave, so it cannot overshoot.
 inline double normal_quantile(double p) {
   if (p > 0.5) return -normal_quantile(1 - p);

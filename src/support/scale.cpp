@@ -81,7 +81,7 @@ Moments arcsine_normal(Moments normal) {
 
 Scale scale_named(const std::string& name, double unit) {
   const auto unchanged = [](Moments normal) { return normal; };
-  if (name == "none") return {[](double x) { return x; }, unchanged, unit};
+  if (name == "none") return {[](double x) { return x; }, unchanged, unit, unit == 1};
   // A linear Bayes estimate of a proportion: the moments are the model's, but draws are cut.
   if (name == "proportion")
     return {[](double x) { return std::clamp(x, 0.0, 1.0); }, unchanged, unit};

@@ -14,7 +14,8 @@ struct Moments {
 struct Scale {
   double (*to_fraction)(double);
   Moments (*fraction_moments)(Moments);
-  double unit;  // 100 for percentages
+  double unit;             // 100 for percentages
+  bool unchanged = false;  // inverse(x) is x
 
   double inverse(double x) const { return unit * to_fraction(x); }
   // The moments of inverse(x) for a normal x.

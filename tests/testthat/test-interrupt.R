@@ -1,35 +1,49 @@
-test_that("an interrupt stops threaded work and leaves R usable", {
+expect_interrupted <- function(code) {
   skip_on_cran()
   skip_on_os("windows")
-  areas <- simulated_areas()
-  before <- fitted(fay_herriot_hb(y ~ x, areas, v, errors_df = 4, seed = 1))
   outcome <- tryCatch(
     {
       system(sprintf("sh -c 'sleep 1; kill -INT %d'", Sys.getpid()), wait = FALSE)
-      fay_herriot_hb(y ~ x, areas, v, errors_df = 4, warmup = 1e7)
+      code
     },
     interrupt = function(condition) "interrupted"
   )
   expect_identical(outcome, "interrupted")
+}
+
+test_that("an interrupt stops threaded work and leaves R usable", {
+  areas <- simulated_areas()
+  before <- fitted(fay_herriot_hb(y ~ x, areas, v, errors_df = 4, seed = 1))
+  expect_interrupted(fay_herriot_hb(y ~ x, areas, v, errors_df = 4, warmup = 1e7))
   expect_identical(fitted(fay_herriot_hb(y ~ x, areas, v, errors_df = 4, seed = 1)), before)
 })
 
-test_that("an interrupt stops a spatial bootstrap too", {
-  skip_on_cran()
-  skip_on_os("windows")
+test_that("an interrupt stops the bootstrap of areas with effects, periods or outcomes", {
   map <- simulated_map(200)
-  effect <- effect_spatial(map$adjacency)
-  outcome <- tryCatch(
-    {
-      system(sprintf("sh -c 'sleep 1; kill -INT %d'", Sys.getpid()), wait = FALSE)
-      fay_herriot(
-        y ~ x, map$areas, v,
-        effects = effect, area = id, mse = "bootstrap", replicates = 1e5
-      )
-    },
-    interrupt = function(condition) "interrupted"
+  panel <- simulated_panel()$areas
+  outcomes <- simulated_outcomes()
+  resample <- function(...) fay_herriot(
+    y ~ x, ..., vardir = "v", area = "id", mse = "bootstrap", replicates = 1e5
   )
-  expect_identical(outcome, "interrupted")
+  expect_interrupted(resample(map$areas, effects = effect_spatial(map$adjacency)))
+  expect_interrupted(resample(panel, time = "year", error_correlation = 0.3))
+  expect_interrupted(resample(outcomes, outcome = "what"))
+})
+
+# The core polls for an interrupt whenever it reports, so an error from the report stands for one.
+test_that("drawn nodes, cross-validation and summaries of draws stop when told to", {
+  skip_on_cran()
+  control <- list(threads = 1, seed = 1, progress = function(share) stop("stopped"))
+  fit <- fay_herriot_hb(y ~ x, simulated_outcomes(), v, area = id, outcome = what)
+  model <- field_model(fit$frame)
+  expect_error(cpp_field_posterior(model, fit$settings$prior, Inf, 0, 1e5, control), "stopped")
+  chains <- quietly(fay_herriot_hb(y ~ x, simulated_areas(), v, errors_df = 4, iter = 20, seed = 1))
+  model <- sampler_model(chains$frame, chains$settings)
+  parts <- list(precision = matrix(1, 40, 5000), constant = matrix(0, 40, 5000))
+  expect_error(cpp_integrate_effects(model, parts, parameter_draws(chains), control), "stopped")
+  draws <- withr::with_seed(1, matrix(runif(4e7), 100))
+  expect_error(cpp_cross_validate(draws, rep(1, ncol(draws)), 1, control), "stopped")
+  expect_error(cpp_rank_sums(draws, control), "stopped")
 })
 
 test_that("long work reports its progress", {

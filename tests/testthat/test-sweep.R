@@ -60,10 +60,15 @@ summary_fault <- function(fit) {
   by <- pick(NULL, "group")
   table <- switch(pick("combine", "distribution", "spread", "predict"),
     combine = combine_areas(fit, by, "w"),
-    distribution = area_distribution(fit, c(0, 0.2, 1), by = by, population = "w", draws = 50),
+    distribution = area_distribution(
+      fit, pick(NULL, c(0, 0.2, 1)), by = by, population = "w", draws = 50
+    ),
     spread = area_spread(fit, by = by, draws = 50),
     predict = predict(fit, ranks = TRUE, threshold = 0.2)
   )
+  if (inherits(fit, "areawise_hb") && anyNA(loo.areawise_fit(fit)$pointwise)) {
+    return("NA in loo")
+  }
   if (any(is.nan(as.matrix(Filter(is.double, table))))) "NaN in a summary" else ""
 }
 

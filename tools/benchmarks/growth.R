@@ -1,5 +1,6 @@
 # Every exported function that works on areas, at 3,141 areas and at ten times that. The limit is
-# the growth of m log m. A cost that is too small to measure counts as 1 ms, or 10 MB.
+# the growth of m log m. A cost that is too small to measure counts as 10 ms, or 10 MB. Each runs in
+# a fresh process, since in a long-running one only the smaller size would reuse its memory.
 
 workloads <- c(
   fay_herriot = "fay_herriot(y ~ x, areas, v, transform = 'log')",
@@ -30,14 +31,11 @@ setup <- "areas <- simulated_rates(%d); areas$y <- abs(areas$y); fit <- fay_herr
     survey::svydesign(~1, strata = ~I(area %%/%% 60), weights = ~w, data = records)"
 
 cost <- function(name, m) {
-  prepare <- sprintf(setup, m, name == "direct_estimates")
+  prepare <- function(m) sprintf(setup, m, name == "direct_estimates")
   work <- sprintf("suppressWarnings(suppressMessages(%s))", workloads[[name]])
-  scope <- new.env()
-  eval(parse(text = prepare), scope)
-  run <- function() eval(str2lang(work), scope)
-  time <- race(run, rounds = 1)
-  if (time < 1) time <- race(run, rounds = 5)
-  c(max(1e3 * time, 1), max(peak_memory(prepare, work), 10))
+  # A first run on a few areas loads the code.
+  before <- c(prepare(100), paste("result <-", work), prepare(m))
+  pmax(in_fresh_process(before, work), c(0.01, 10))
 }
 
 growth <- vapply(names(workloads), function(name) cost(name, 31410) / cost(name, 3141), numeric(2))

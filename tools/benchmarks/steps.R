@@ -1,0 +1,101 @@
+# Every step that follows a fit, for every kind of model, at 3,140 areas. All the times are shown;
+# the table gets those that have a target, and each model's slowest.
+
+install_packages(c("ggplot2", "loo", "sf"))
+source("tools/benchmarks/maps.R")
+
+pairs <- triangulation(3140)
+areas <- cbind(simulated_rates(3140), id = 1:3140, state = 1:3140 %/% 62)
+areas$y <- abs(areas$y)
+areas$x <- areas$x + stats::rnorm(3140, sd = 0.5)
+shapes <- sf::st_buffer(
+  sf::st_as_sf(cbind(areas["id"], expand.grid(1:157, 1:20)), coords = 2:3), 0.5, 1
+)
+long <- rbind(
+  cbind(areas, layer = 1),
+  transform(areas, layer = 2, y = y + stats::rnorm(3140, sd = sqrt(v) + 0.02))
+)
+
+fitter <- function(fit, ..., formula = y ~ x, data = areas) {
+  function() suppressWarnings(suppressMessages(fit(formula, data, ..., area = "id")))
+}
+binomial <- function(...) fitter(
+  fay_herriot_hb, n_eff = "n", link = "logit", formula = share ~ x, ...
+)
+models <- list(
+  `log link` = fitter(fay_herriot_hb, "v", link = "log"),
+  `normal Bayes` = fitter(fay_herriot_hb, "v"), EBLUP = fitter(fay_herriot, "v"),
+  bootstrap = fitter(fay_herriot, "v", transform = "log", mse = "bootstrap"),
+  `t errors with estimated variances` = fitter(fay_herriot_hb, "v", errors_df = 4, vardir_df = 10),
+  binomial = binomial(), `range correction` = function() correct_range(areas, "share", "n", "id"),
+  `spatial EBLUP` = fitter(fay_herriot, "v", effects = effect_spatial(pairs)),
+  `spatial Bayes` = fitter(fay_herriot_hb, "v", effects = effect_spatial(pairs)),
+  `spatial binomial` = binomial(effects = effect_spatial(pairs)),
+  `two periods` = fitter(
+    fay_herriot, "v", time = "layer", effects = effect_time("random_walk"), data = long
+  ),
+  `two outcomes, Bayes` = fitter(fay_herriot_hb, "v", outcome = "layer", data = long)
+)
+
+drawn <- function(...) {
+  function(fit) {
+    grDevices::pdf(NULL)
+    on.exit(grDevices::dev.off())
+    print(plot(fit, ...))
+  }
+}
+
+informed <- function(fit) {
+  sums <- combine_areas(fit, weights = 1)
+  target <- stats::setNames(sums$estimate, if (nrow(sums) > 1) sums[[2]])
+  benchmark_areas(fit, 1, target, target_se = 0)
+}
+
+steps <- list(
+  `predict()` = predict, `summary()` = summary, `diagnose()` = diagnose, `loo()` = loo::loo,
+  `area_distribution()` = area_distribution, `area_spread()` = area_spread,
+  `area_ranks()` = area_ranks, `area_draws()` = area_draws,
+  `exceedance()` = function(fit) exceedance(fit, 0.2), `ensemble()` = ensemble,
+  `triple goal` = function(fit) ensemble(fit, "triple_goal"),
+  `combine_areas()` = function(fit) combine_areas(fit, "state", 1),
+  `benchmark_areas()` = function(fit) benchmark_areas(fit, 1, by = "state"),
+  `distribution by state` = function(fit) area_distribution(fit, by = "state"),
+  `distribution after a census` = function(fit) area_distribution(informed(fit)),
+  `area_changes()` = function(fit) area_changes(fit, 1, 2),
+  `newdata` = function(fit) predict(fit, fit$frame$data),
+  `simulate()` = function(fit) if (inherits(fit, "areawise_regression")) stats::simulate(fit, 100),
+  `plot()` = drawn(), `plot of intervals` = drawn("intervals"),
+  `plot of residuals` = drawn("residuals"),
+  `plot of the distribution` = drawn("distribution"), `plot of the variance` = drawn("variance"),
+  map = drawn(map = shapes)
+)
+
+# NA for a step that the model does not have.
+step_time <- function(step, fit, rounds = 1) {
+  tryCatch(
+    race(function() suppressWarnings(suppressMessages(step(fit))), rounds = rounds),
+    areawise_error = function(error) NA_real_
+  )
+}
+
+fits <- lapply(models, function(model) model())
+times <- sapply(names(fits), function(model) {
+  times <- vapply(steps, step_time, numeric(1), fits[[model]])
+  message(model, ": ", toString(paste(names(times), round(times, 2))))
+  times
+})
+
+reference <- race(models[["log link"]], rounds = 5)
+row <- function(step, model, most = NULL, label = "%s, %s, 3,140 areas") {
+  time <- if (is.null(most)) times[step, model] else step_time(steps[[step]], fits[[model]], 5)
+  name <- sub("^(.*[(][)])$", "`\\1`", step)
+  figure(sprintf(label, name, model), time, "the log-link fit", reference, "s", most)
+}
+slowest <- lapply(names(models), function(model) {
+  row(names(which.max(times[, model])), model, label = "Slowest step, %2$s, 3,140 areas (%1$s)")
+})
+do.call(rbind, c(list(
+  row("loo()", "log link", 3), row("loo()", "normal Bayes", 3),
+  row("area_distribution()", "log link", 0.5), row("area_distribution()", "normal Bayes", 0.5),
+  row("triple goal", "log link", 0.5)
+), slowest))
