@@ -12,15 +12,15 @@ sampler <- function(label, platform, most) {
   figure(work, times["sampler", platform], "Linux with AVX2", times["sampler", "linux"], "ms", most)
 }
 
-kernel <- function(work, name, reference, platform = "linux") {
+kernel <- function(work, name, reference, platform = "linux", most = 1) {
   pair <- times[paste0(c("own_", "library_"), name), platform]
-  figure(work, pair[[1]], reference, pair[[2]], "ms", most = 1)
+  figure(work, pair[[1]], reference, pair[[2]], "ms", most)
 }
 
 rbind(
   sampler("MinGW under Wine", "windows", 2.5), sampler("portable", "portable", 1.4),
   kernel("`exp` and `log`, AVX2", "exp_log", "glibc"),
-  kernel("`exp` and `log`, portable", "exp_log", "glibc", "portable"),
+  kernel("`exp` and `log`, portable", "exp_log", "glibc", "portable", most = NULL),
   kernel("`exp` and `log`, under Wine", "exp_log", "MinGW", "windows"),
   kernel("Sorting draws", "sort", "`std::sort()`"),
   kernel("Matrix product, AVX2", "product", "Eigen")
