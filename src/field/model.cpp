@@ -91,6 +91,10 @@ FieldModel::FieldModel(std::vector<Effect> parts, Index outcome_count, FieldRows
     products.add_cell({joint.slot(entry), value});
   };
   for_each_product(*this, add_cell, [&] { products.end_row(); });
+  read_error_diagonals();
+}
+
+void FieldModel::read_error_diagonals() {
   int cell = 0;
   for (Index i = 0; i < rows(); ++i) {
     for (const SparseRows::Cell& partner : error_inverse.row(i)) {

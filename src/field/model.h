@@ -78,6 +78,9 @@ struct FieldModel : FieldRows {
   SparseRows products;
   Eigen::VectorXi own_cells;  // where i = j
   double error_log_determinant = 0;
+
+ private:
+  void read_error_diagonals();
 };
 
 // Each variable's connected component, from 1, or 0 if it is alone.
