@@ -29,9 +29,7 @@ as_long_frame <- function(frame, layer, has_area) {
   values <- checked_layers(layer$values, layer$kind)
   axis <- if (layer$kind == "time") period_axis(values) else outcome_axis(values)
   long <- list(kind = layer$kind, source = source_in_data(layer, frame$data), axis = axis)
-  frame <- with_long_rows(frame, long, frame$area, values)
-  check_ids_agree(frame$long)
-  frame
+  with_long_rows(frame, long, frame$area, values)
 }
 
 # Ids that nearly match, and are never in one layer, are one area from two files.
@@ -63,6 +61,7 @@ with_long_rows <- function(frame, long, ids, values) {
   first <- match(long$index, long$index)
   labels <- paste(as_text(ids), as_text(values[first]), sep = ":")
   check_ids_unique(labels, frame$data)
+  check_ids_agree(long)
   # Vectors that are named by area find their rows through this attribute.
   frame$area <- structure(labels, ids = ids)
   frame$long <- long

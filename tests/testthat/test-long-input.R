@@ -51,6 +51,8 @@ test_that("a period with other ids or another unit is noticed", {
   expect_refused(
     together(transform(data, id = ifelse(what == "b", paste0(id, " "), id))), "id_mismatch"
   )
+  respelt <- transform(panel, id = ifelse(last, as.numeric(id), id))
+  expect_refused(predict(over_time(), respelt), "id_mismatch", "2017")
   fractions <- transform(panel, y = y / ifelse(last, 100, 1), v = v / ifelse(last, 1e4, 1))
   expect_warned(despite_bias(over_time(fractions)), "units", "in 2017")
 })
