@@ -22,9 +22,9 @@ test_that("an interrupt stops the bootstrap of areas with effects, periods or ou
   map <- simulated_map(200)
   panel <- simulated_panel()$areas
   outcomes <- simulated_outcomes()
-  resample <- function(...) fay_herriot(
-    y ~ x, ..., vardir = "v", area = "id", mse = "bootstrap", replicates = 1e5
-  )
+  resample <- function(...) {
+    fay_herriot(y ~ x, ..., vardir = "v", area = "id", mse = "bootstrap", replicates = 1e5)
+  }
   expect_interrupted(resample(map$areas, effects = effect_spatial(map$adjacency)))
   expect_interrupted(resample(panel, time = "year", error_correlation = 0.3))
   expect_interrupted(resample(outcomes, outcome = "what"))

@@ -41,6 +41,7 @@ test_that("order statistics, shares and rank sums are those of a full sort", {
 })
 
 test_that("the interpolated log-likelihood is the one that is integrated at each draw", {
+  skip_on_cran() # slow; tools/test.R runs it
   for (m in c(12, 150)) {
     areas <- transform(binomial_areas(m, 0.2), v = 0.16 / n, y = y + 0.01)
     options <- list(

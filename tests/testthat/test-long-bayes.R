@@ -89,6 +89,7 @@ test_that("outcomes have the posterior of brute force, on a lattice and from dra
 })
 
 test_that("drawn nodes agree with a lattice, and depend on no seed, order or thread", {
+  skip_on_cran() # slow; tools/test.R runs it
   effects <- panel_model(map, "leroux", "ar1", FALSE)$effects
   lattice <- over_time(effects = effects)
   sampled <- local({
@@ -104,6 +105,7 @@ test_that("drawn nodes agree with a lattice, and depend on no seed, order or thr
 })
 
 test_that("changes of rates and of logs are those of the draws", {
+  skip_on_cran() # slow; tools/test.R runs it
   withr::local_seed(1)
   panel$n <- 40
   panel$rate <- 0 * panel$y + rbinom(nrow(panel), 40, plogis((panel$truth - 14) / 3)) / 40

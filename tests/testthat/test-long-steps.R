@@ -167,6 +167,7 @@ test_that("long fits are compared row by row", {
 })
 
 test_that("plots keep periods and outcomes apart", {
+  skip_on_cran() # slow; tools/test.R runs it
   skip_if_not_installed("ggplot2")
   panels <- function(plot) nrow(ggplot2::ggplot_build(plot)$layout$layout)
   expect_identical(panels(plot(fit)), 12L)

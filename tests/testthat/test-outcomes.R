@@ -23,6 +23,7 @@ test_that("Berkey's trials give their reference values", {
 })
 
 test_that("fits agree with dense algebra and with metafor", {
+  skip_on_cran() # slow; tools/test.R runs it
   for (method in c("reml", "ml")) {
     for (k in 2:4) {
       data <- simulated_outcomes(40, k, seed = k, error = 0.1 * k)
@@ -53,6 +54,7 @@ test_that("fits agree with dense algebra and with metafor", {
 })
 
 test_that("a singular covariance is found, reported, and has sound MSEs", {
+  skip_on_cran() # slow; tools/test.R runs it
   singular <- 0
   for (seed in 1:6) {
     data <- simulated_outcomes(25, 3, seed, correlation = 1)
@@ -80,6 +82,7 @@ test_that("a singular covariance is found, reported, and has sound MSEs", {
 })
 
 test_that("near a singular covariance, MSEs stay bounded and the posterior is found", {
+  skip_on_cran() # slow; tools/test.R runs it
   withr::local_seed(1)
   for (survey in 1:20) {
     data <- simulated_outcomes(15, 3, survey, correlation = 1)
@@ -107,6 +110,7 @@ test_that("thresholds that are named by outcome apply to their own", {
 })
 
 test_that("units may differ by any factor, in both fitters and every later step", {
+  skip_on_cran() # slow; tools/test.R runs it
   data <- simulated_outcomes(k = 2)
   data$v[1] <- 0
   unit <- c(a = 1e-7, b = 1e8)[data$what]

@@ -57,6 +57,7 @@ test_that("the state panel gives its reference values, and every indicator fits"
 })
 
 test_that("levels and changes agree with dense algebra on unbalanced panels", {
+  skip_on_cran() # slow; tools/test.R runs it
   options <- expand.grid(
     spatial = names(dense_models), time = names(time_labels), stringsAsFactors = FALSE
   )
@@ -92,6 +93,7 @@ test_that("levels and changes agree with dense algebra on unbalanced panels", {
 })
 
 test_that("a panel too large for exact sums keeps its MSEs within a fraction of a per cent", {
+  skip_on_cran() # slow; tools/test.R runs it
   map <- simulated_panel(100)
   fit <- over_time(map$areas)
   changes <- change_matrix(map$areas, 2016, 2017)
@@ -165,6 +167,7 @@ test_that("exact rows keep their values among correlated errors", {
 })
 
 test_that("the bootstrap agrees with the formula, for levels and changes", {
+  skip_on_cran() # slow; tools/test.R runs it
   formula <- over_time(error_correlation = 0.4)
   resampled <- function(data) {
     over_time(data, error_correlation = 0.4, mse = "bootstrap", replicates = 300, seed = 1)

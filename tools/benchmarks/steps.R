@@ -19,9 +19,9 @@ long <- rbind(
 fitter <- function(fit, ..., formula = y ~ x, data = areas) {
   function() suppressWarnings(suppressMessages(fit(formula, data, ..., area = "id")))
 }
-binomial <- function(...) fitter(
-  fay_herriot_hb, n_eff = "n", link = "logit", formula = share ~ x, ...
-)
+binomial <- function(...) {
+  fitter(fay_herriot_hb, n_eff = "n", link = "logit", formula = share ~ x, ...)
+}
 models <- list(
   `log link` = fitter(fay_herriot_hb, "v", link = "log"),
   `normal Bayes` = fitter(fay_herriot_hb, "v"), EBLUP = fitter(fay_herriot, "v"),
