@@ -42,8 +42,8 @@ with_error_correlation <- function(frame, quosure) {
 
 # `areas_of` names the areas that have some of the matrices.
 checked_roots <- function(correlations, areas_of) {
-  refuse <- function(fault, problem, remedy) {
-    faulty <- vapply(correlations, fault, logical(1))
+  refuse <- function(fault, problem, remedy, matrices = correlations) {
+    faulty <- vapply(matrices, fault, logical(1))
     if (any(faulty)) {
       stop_areas(
         "error_correlation", paste("`error_correlation`", problem), areas_of(faulty), remedy
@@ -62,16 +62,17 @@ checked_roots <- function(correlations, areas_of) {
     function(x) !all(abs(x - t(x)) <= 1e-6) %in% TRUE, "is not symmetric, or not finite, in %s.",
     "Fill in both triangles alike."
   )
-  root <- function(x) tryCatch(t(chol(x)), error = function(error) NULL)
+  roots <- lapply(correlations, function(x) tryCatch(t(chol(x)), error = function(error) 0 * x))
   refuse(
-    function(x) !isTRUE(min(diag(root(x) %||% (0 * x)))^2 > least_own_error),
+    function(root) !isTRUE(min(diag(root))^2 > least_own_error),
     "is not positive definite in %s: no errors can be correlated so.",
     c(
       "Correlations lie between -1 and 1, and must agree with each other. Move them toward zero.",
       "By lag, a strong one needs later lags too: five-year estimates have `c(0.8, 0.6, 0.4, 0.2)`."
-    )
+    ),
+    roots
   )
-  lapply(correlations, root)
+  roots
 }
 
 # Each matrix, once for every column of its `members`, which are rows of the frame.
