@@ -11,8 +11,10 @@
 #' a normal model its variance is made up.
 #'
 #' `loo()` smooths the importance weights itself, on the fit's threads, and gives the figures of the
-#' loo package. A warning names any areas whose Pareto k is above 0.7. Where the area effect has no
-#' closed integral, it is interpolated between the draws to within 1e-5.
+#' loo package. A warning names any areas whose Pareto k is above 0.7, unless their weights are
+#' nearly equal: with `effects` the draws share a few values of the variances, and k can be high by
+#' chance. Where the area effect has no closed integral, it is interpolated between the draws to
+#' within 1e-5.
 #'
 #' @param object,x A fit from [fay_herriot_hb()]. Other objects go to `rstantools::log_lik()`.
 #' @param ... For `loo()`, further arguments of [loo::loo()]. With any but `cores`, that function
@@ -71,7 +73,7 @@ loo.areawise_fit <- function(x, ..., r_eff = NULL) {
     cpp_cross_validate(values, rep_len(efficiency, ncol(values)), chains, control)
   )
   result <- if (all(rlang::names2(options) == "cores")) {
-    warn_of_unstable_weights(areas$pareto_k, x$frame)
+    warn_of_unstable_weights(areas, nrow(values), x$frame)
     as_loo(areas, dim(values))
   } else {
     loo::loo(values, r_eff = areas$r_eff, ...)
@@ -83,9 +85,12 @@ loo.areawise_fit <- function(x, ..., r_eff = NULL) {
 
 # Beyond this, no practical number of draws makes importance sampling reliable.
 highest_pareto_k <- 0.7
+# Weights that keep this share of the draws' worth are too even for their tail to matter.
+even_weights <- 0.9
 
-warn_of_unstable_weights <- function(pareto_k, frame) {
-  unstable <- frame$used[pareto_k > highest_pareto_k]
+warn_of_unstable_weights <- function(areas, draws, frame) {
+  uneven <- areas$n_eff < even_weights * draws * areas$r_eff
+  unstable <- frame$used[areas$pareto_k > highest_pareto_k & uneven]
   if (length(unstable) > 0) {
     warn_areas(
       "pareto_k",

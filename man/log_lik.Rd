@@ -38,8 +38,10 @@ many estimates are 0 or 1: on the arcsine scale each stands for the half step ne
 a normal model its variance is made up.
 
 \code{loo()} smooths the importance weights itself, on the fit's threads, and gives the figures of the
-loo package. A warning names any areas whose Pareto k is above 0.7. Where the area effect has no
-closed integral, it is interpolated between the draws to within 1e-5.
+loo package. A warning names any areas whose Pareto k is above 0.7, unless their weights are
+nearly equal: with \code{effects} the draws share a few values of the variances, and k can be high by
+chance. Where the area effect has no closed integral, it is interpolated between the draws to
+within 1e-5.
 }
 \examples{
 fit <- fay_herriot_hb(api ~ meals, ca_schools, se = api_se, area = county, seed = 1)

@@ -87,3 +87,13 @@ test_that("loo gives the figures of the loo package", {
     expect_s3_class(suppressWarnings(loo::loo(fit, save_psis = TRUE))$psis_object, "psis")
   }
 })
+
+test_that("loo() is silent where a lattice gives a high Pareto k to weights that are nearly equal", {
+  skip_if_not_installed("loo")
+  map <- simulated_map(600)
+  fit <- fay_herriot_hb(
+    y ~ x, map$areas, v, area = id, effects = effect_spatial(map$adjacency), seed = 1
+  )
+  diagnostics <- expect_silent(loo::loo(fit))$diagnostics
+  expect_gt(max(diagnostics$pareto_k), 0.7)
+})
