@@ -56,24 +56,17 @@ over_draws <- function(posterior, sets, width, summarise, finish) {
   blocks <- posterior$block_count
   held <- if (blocks > 1) sum(rep_len(width, length(sets))) else max(width)
   check_draw_memory(posterior$draw_count, 3 * held, "Lower `draws`, or ask for less at a time.")
-  progress <- work_control("Drawing areas")$progress
-  every <- sets_per_report(posterior, sets)
+  progress <- stage_progress("Drawing areas")
   results <- rep(list(list()), length(sets))
   for (k in seq_len(blocks)) {
     block <- posterior$block(k)
     for (j in seq_along(sets)) {
       pieces <- c(results[[j]], list(summarise(set_columns(block, sets[[j]]), sets[[j]])))
       results[[j]] <- if (k < blocks) pieces else finish(bind_blocks(pieces))
-      if (j %% every == 0) progress((k - 1 + j / length(sets)) / blocks)
+      progress((k - 1 + j / length(sets)) / blocks)
     }
   }
   results
-}
-
-# Quick work never pays for a progress bar.
-sets_per_report <- function(posterior, sets) {
-  many_values <- posterior$draw_count * posterior$size > draw_budget / 10
-  if (posterior$block_count > 1 || length(sets) > 1 && many_values) 1 else 50
 }
 
 # These two spare a copy in the usual case.

@@ -76,11 +76,11 @@ values_per_slice <- 1e5
 
 # `change(areas, rows)` takes some `rows` of the draws, turned to have a row for each area.
 map_draws <- function(draws, change) {
-  progress <- work_control("Adjusting the draws")$progress
+  progress <- stage_progress("Adjusting the draws")
   size <- max(values_per_slice %/% ncol(draws), 8)
   cpp_bind_turned(lapply(seq(1, nrow(draws), by = size), function(first) {
     rows <- first:min(first + size - 1, nrow(draws))
-    if (first %/% size %% 20 == 19) progress(first / nrow(draws))
+    progress(first / nrow(draws))
     change(cpp_turned_rows(draws, first, length(rows)), rows)
   }))
 }

@@ -36,10 +36,10 @@ linearised_variances <- function(design, records, statistic) {
   if (length(probe) > 0 && !isTRUE(all.equal(one_area(probe), variance[probe], tolerance = 1e-7))) {
     variance[] <- NA
   }
-  progress <- work_control("Direct estimates")$progress
+  progress <- stage_progress("Direct estimates")
   left <- which(is.na(variance))
   for (k in seq_along(left)) {
-    if (k %% 10 == 0) progress(k / length(left))
+    progress(k / length(left))
     variance[left[k]] <- one_area(left[k])
   }
   variance

@@ -56,3 +56,20 @@ test_that("long work reports its progress", {
   expect_error(cpp_simulate_ranges(study, control), "seen enough")
   expect_true(!is.unsorted(shares) && shares[3] > 0 && shares[3] < 1)
 })
+
+test_that("a call of many short stages shows one bar, once it has run long enough in all", {
+  stages <- function(count) {
+    for (i in seq_len(count)) {
+      stage_progress("Working")
+      Sys.sleep(0.02)
+    }
+    cli::cli_progress_num()
+  }
+  environment(stages) <- asNamespace("areawise")
+  before <- cli::cli_progress_num()
+  withr::local_options(cli.progress_show_after = 0.1)
+  expect_identical(suppressMessages(stages(10)), before + 1L)
+  expect_identical(cli::cli_progress_num(), before)
+  withr::local_options(cli.progress_show_after = 1000)
+  expect_identical(stages(10), before)
+})
