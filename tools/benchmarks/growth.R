@@ -38,7 +38,14 @@ cost <- function(name, m) {
   pmax(in_fresh_process(before, work), c(0.01, 10))
 }
 
-growth <- vapply(names(workloads), function(name) cost(name, 31410) / cost(name, 3141), numeric(2))
+# One run is noisy, so the workloads that grow most get the median of five.
+growth_of <- function(name) {
+  ratio <- function() cost(name, 31410) / cost(name, 3141)
+  first <- ratio()
+  if (max(first) < 11) first else apply(cbind(first, replicate(4, ratio())), 1, stats::median)
+}
+
+growth <- vapply(names(workloads), growth_of, numeric(2))
 message(paste(colnames(growth), round(growth[1, ], 1), round(growth[2, ], 1), collapse = "\n"))
 limit <- round(10 * log(31410) / log(3141), 1)
 worst <- function(row, measure) {

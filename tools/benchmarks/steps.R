@@ -1,5 +1,5 @@
 # Every step that follows a fit, for every kind of model, at 3,140 areas. All the times are shown;
-# the table gets those that have a target, and each model's slowest.
+# the table gets each model's slowest and, on the real counties, those that have a target.
 
 install_packages(c("ggplot2", "loo", "sf"))
 source("tools/benchmarks/maps.R")
@@ -86,16 +86,32 @@ times <- sapply(names(fits), function(model) {
 })
 
 reference <- race(models[["log link"]], rounds = 5)
-row <- function(step, model, most = NULL, label = "%s, %s, 3,140 areas") {
-  time <- if (is.null(most)) times[step, model] else step_time(steps[[step]], fits[[model]], 5)
-  name <- sub("^(.*[(][)])$", "`\\1`", step)
-  figure(sprintf(label, name, model), time, "the log-link fit", reference, "s", most)
-}
+quoted <- function(step) sub("^(.*[(][)])$", "`\\1`", step)
 slowest <- lapply(names(models), function(model) {
-  row(names(which.max(times[, model])), model, label = "Slowest step, %2$s, 3,140 areas (%1$s)")
+  step <- names(which.max(times[, model]))
+  label <- sprintf("Slowest step, %s, 3,140 areas (%s)", model, quoted(step))
+  figure(label, times[step, model], "the log-link fit", reference, "s")
 })
-do.call(rbind, c(list(
-  row("loo()", "log link", 3), row("loo()", "normal Bayes", 3),
-  row("area_distribution()", "log link", 0.5), row("area_distribution()", "normal Bayes", 0.5),
-  row("triple goal", "log link", 0.5)
-), slowest))
+
+# The step and the fit take turns.
+county_rows <- function(path) {
+  counties <- utils::read.csv(path)
+  counties <- cbind(counties, id = counties$FIPS)[counties$y > 0, ]
+  log_link <- fitter(fay_herriot_hb, "D", link = "log", data = counties)
+  fits <- list(
+    `log link` = log_link(), `normal Bayes` = fitter(fay_herriot_hb, "D", data = counties)()
+  )
+  row <- function(step, model, most) {
+    times <- race(function() suppressWarnings(steps[[step]](fits[[model]])), log_link)
+    label <- sprintf("%s, %s, 3,140 counties", quoted(step), model)
+    figure(label, times[1], "the log-link fit", times[2], "s", most)
+  }
+  list(
+    row("loo()", "log link", 3), row("loo()", "normal Bayes", 3),
+    row("area_distribution()", "log link", 0.5), row("area_distribution()", "normal Bayes", 0.5),
+    row("triple goal", "log link", 0.5)
+  )
+}
+
+path <- file.path(Sys.getenv("AREAWISE_DATA"), "county_poverty_acs2007_2011.csv")
+do.call(rbind, c(if (file.exists(path)) county_rows(path), slowest))
