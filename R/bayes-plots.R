@@ -30,10 +30,16 @@ plot_model_variance <- function(fit, bins) {
   new_plot(curves, .data$variance, .data$value, colour = .data$series, linetype = .data$series) +
     ggplot2::geom_line(linewidth = 0.8) +
     colour_scale(2) +
+    x_scale(plain_display, NULL, variance_title(fit_display(fit))) +
     ggplot2::labs(
-      x = "Model variance", y = "Density", linetype = NULL,
+      y = "Density", linetype = NULL,
       caption = sprintf("Prior: %s, scaled to this range", fit$settings$prior$label)
     )
+}
+
+variance_title <- function(display) {
+  scale <- if (display$scale != "none") sprintf(" (%s scale)", display$scale)
+  axis_title(unitless(display), paste0("model variance", scale))
 }
 
 plot_traces <- function(fit, ..., variables = NULL) {

@@ -54,7 +54,10 @@ area_changes <- function(fit, from, to, ..., level = 0.95) {
     lower = pmax(limits$lower, pmin(-widest, estimate)),
     upper = pmin(limits$upper, pmax(widest, estimate))
   )))
-  classed_table(table, "areawise_changes", periods = c(as_text(from), as_text(to)))
+  classed_table(
+    table, "areawise_changes",
+    periods = c(as_text(from), as_text(to)), display = fit_display(fit, level)
+  )
 }
 
 # Each area's row in either period, or NA.

@@ -84,7 +84,8 @@ area_distribution <- function(fit, at = NULL, ..., weight = NULL, level = 0.95, 
   posterior$warn_unused()
   classed_table(
     bind_sets(tables, grouping), "areawise_distribution",
-    expected_loss = loss, above = if (above) TRUE, of_people = if (!is.null(people)) TRUE
+    expected_loss = loss, above = if (above) TRUE, of_people = if (!is.null(people)) TRUE,
+    display = fit_display(fit, level)
   )
 }
 
@@ -154,7 +155,7 @@ share_label <- function(table) {
 `[.areawise_distribution` <- function(x, ...) {
   part <- NextMethod()
   if (is.data.frame(part)) {
-    for (name in c("above", "of_people")) attr(part, name) <- attr(x, name)
+    for (name in c("above", "of_people", "display")) attr(part, name) <- attr(x, name)
   }
   part
 }
@@ -182,5 +183,5 @@ exceedance <- function(fit, threshold, plug_in = FALSE) {
     threshold = own %||% rep(c(at), each = length(frame$area)),
     probability = c(for_all_areas(1 - posterior_cdf(posterior, at), frame))
   )))
-  classed_table(table, "areawise_exceedance")
+  classed_table(table, "areawise_exceedance", display = fit_display(fit))
 }

@@ -9,8 +9,9 @@
 #' within 1% of the number of areas, but can be several times that where the areas fall in separate
 #' clusters or many are exact.
 #'
+#' [area_distribution()] describes the posterior that this draws on.
+#'
 #' @inheritParams area_distribution
-#' @inheritSection area_distribution The posterior
 #' @param by A column of groups, such as states, within which to rank. The rows of
 #'   [long data][areawise-time] are always ranked within their period or outcome.
 #' @return A data frame in input order, with `area`, `estimate`, `expected_rank`, `rank` (the order
@@ -42,5 +43,5 @@ area_ranks <- function(fit, ..., level = 0.95, draws = NULL, seed = NULL, by = N
     if (!is.null(grouping$keys$group)) list(group = attr(grouping$by, "keys")$group[grouping$by]),
     list(estimate = point_estimates(fit)), lapply(stack_sets(tables), `[`, position)
   )
-  classed_table(do.call(new_table, columns), "areawise_ranks")
+  classed_table(do.call(new_table, columns), "areawise_ranks", display = fit_display(fit, level))
 }

@@ -3,8 +3,9 @@
 #' The range, extremes, variance and percentiles of the direct, model and constrained estimates,
 #' beside the posterior of the same figures for the true values.
 #'
+#' [area_distribution()] describes the posterior that this draws on.
+#'
 #' @inheritParams area_distribution
-#' @inheritSection area_distribution The posterior
 #' @param probs A numeric vector of probabilities, for the percentiles.
 #' @return A data frame with one row per `statistic` and, with `by`, per `group`. `direct` covers
 #'   the sampled areas; `model`, `constrained`, and the `posterior` mean with its `lower` and
@@ -40,7 +41,7 @@ area_spread <- function(fit, ..., probs = c(0.1, 0.25, 0.5, 0.75, 0.9), level = 
     observed <- lapply(estimates, function(values) c(statistics(t(stats::na.omit(values[rows])))))
     c(list(statistic = labels), observed, truth)
   }, truths, input_rows(grouping, frame))
-  classed_table(bind_sets(tables, grouping), "areawise_spread")
+  classed_table(bind_sets(tables, grouping), "areawise_spread", display = fit_display(fit, level))
 }
 
 # One row for each row of `values`. One area has no variance, and none has nothing.

@@ -10,6 +10,8 @@ plot_curves <- function(table, x, measures, legend, rows = NULL) {
     ggplot2::labs(y = NULL, linetype = legend)
 }
 
+log_axis <- function(title) ggplot2::scale_x_log10(title, labels = tick_labels(plain_display))
+
 plot_range_bias <- function(table) {
   by_n <- length(unique(table$n)) > length(unique(table$icc))
   table$line <- table$estimator
@@ -17,7 +19,7 @@ plot_range_bias <- function(table) {
   table[c("bias", "rmse")] <- 100 * table[c("relative_bias", "relative_rmse")]
   measures <- c(`Relative bias, %` = "bias", `Relative root MSE, %` = "rmse")
   plot_curves(table, if (by_n) "n" else "icc", measures, NULL, "other") +
-    ggplot2::scale_x_log10(if (by_n) "Sample size per area" else "Intra-area correlation")
+    log_axis(if (by_n) "Sample size per area" else "Intra-area correlation")
 }
 
 plot_sensitivity <- function(table) {
@@ -27,5 +29,5 @@ plot_sensitivity <- function(table) {
   )
   legend <- c(df = "Degrees of freedom", factor = "Estimated over true variance")[[names(table)[2]]]
   plot_curves(table, "ratio", measures, legend) +
-    ggplot2::scale_x_log10("Sampling variance over model variance")
+    log_axis("Sampling variance over model variance")
 }

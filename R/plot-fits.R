@@ -1,7 +1,8 @@
 #' Plot a model
 #'
 #' `plot()` and `ggplot2::autoplot()` return a ggplot, which you can add to; inside a loop, print
-#' it. Both need the ggplot2 package.
+#' it. Both need the ggplot2 package. Axes and colours follow the model's scale: log, logit or
+#' arcsine. The first two turn straight near zero if they must show an estimate there.
 #'
 #' | `type` | Shows |
 #' |---|---|
@@ -14,7 +15,7 @@
 #' | `"trace"` | The chains of the model variance and of what mixed worst |
 #' | `"distribution"` | The plot of [area_distribution()] |
 #' | `"ranks"` | The plot of [area_ranks()] |
-#' | `"map"` | A column of the area table on `map`; needs the sf package |
+#' | `"map"` | `fill` on `map`; needs the sf package |
 #'
 #' @param x,object A model fitted by areawise.
 #' @param type A string. By default `"map"` if `map` is given, `"distribution"` for an ensemble,
@@ -23,13 +24,15 @@
 #'   argument of the function behind it; `variables`, a character vector, for traces; `areas`, a
 #'   vector of ids, for trends, which by default show 12 areas from the lowest to the highest; and
 #'   `time` or `outcome`, a vector of those to show, for any plot of the areas but the residuals. A
-#'   map shows one outcome, by default the first.
+#'   map shows one outcome, by default the first. It takes `level` and `seed` as `predict()` does,
+#'   and with `threshold` it shows the probabilities of [exceedance()].
 #' @param map An sf object with one row per area. Unmatched ids on either side are named in a
 #'   warning.
 #' @param area The column of ids in `map`, if it is not named as in the fit.
-#' @param fill A string: the column of the area table to map.
+#' @param fill A character vector: the column of the [area table][predict.areawise_fit] to map, such
+#'   as `"cv"` or `"expected_rank"`. `c("direct", "estimate")` puts two maps on one colour scale.
 #' @return A ggplot.
-#' @seealso [areawise-plots] for the other results.
+#' @seealso [areawise-plots] for the other results, and for maps of changes.
 #' @examplesIf requireNamespace("ggplot2", quietly = TRUE)
 #' fit <- fay_herriot_hb(api ~ meals, ca_schools, se = api_se, area = county)
 #' plot(fit) + ggplot2::ggtitle("Academic Performance Index")
@@ -42,8 +45,12 @@ plot.areawise_fit <- function(x, type = NULL, ..., map = NULL, area = NULL, fill
   plots <- fit_plots(x)
   usual <- if (is.null(map)) names(plots)[1] else "map"
   type <- check_choice(type %||% usual, "type", c(names(plots), "map"))
+  chosen_fill <- if (!missing(fill)) fill
   if (type == "map") {
-    return(plot_map(x, map, enquo(area), fill, ...))
+    return(plot_map(x, map, enquo(area), chosen_fill, ...))
+  }
+  if (type == "ranks" && !is.null(map)) {
+    return(plot_map(x, map, enquo(area), chosen_fill %||% "expected_rank", ...))
   }
   for (name in intersect(c("map", "area", "fill"), names(match.call()))) {
     warn_ignored(name, "except on a map")
@@ -59,6 +66,8 @@ plot_estimates <- function(fit, ..., time = NULL, outcome = NULL) {
   check_dots_empty(...)
   table <- in_chosen_layers(predict(fit), fit$frame, time, outcome)
   table <- table[which(table$sampled), ]
+  display <- fit_display(fit)
+  values <- table[c("direct", "estimate")]
   new_plot(table, x = .data$direct, y = .data$estimate) +
     reference_line() +
     point_layer(nrow(table), ggplot2::aes(colour = .data$shrinkage)) +
@@ -67,7 +76,8 @@ plot_estimates <- function(fit, ..., time = NULL, outcome = NULL) {
       breaks = 0:2 / 2
     ) +
     outcome_facets(table) +
-    ggplot2::labs(x = "Direct estimate", y = "Model estimate")
+    x_scale(display, values, axis_title(display, "direct estimate")) +
+    y_scale(display, values, axis_title(display, "model estimate"))
 }
 
 plot_intervals <- function(fit, ..., level = 0.95, time = NULL, outcome = NULL) {
@@ -75,8 +85,10 @@ plot_intervals <- function(fit, ..., level = 0.95, time = NULL, outcome = NULL) 
   table <- in_chosen_layers(predict(fit, level = level), fit$frame, time, outcome)
   table$value <- table$estimate
   few <- nrow(table) <= 300
-  plot <- ordered_area_plot(
-    table, sprintf("Estimate and %g%% interval", 100 * level), if (few) "Crosses: direct estimates"
+  display <- fit_display(fit, level)
+  plot <- ordered_area_plot(table, if (few) "Crosses: direct estimates") + x_scale(
+    display, table[c("estimate", "lower", "upper", if (few) "direct")],
+    axis_title(display, paste("estimate and", interval_name(display)))
   )
   crosses <- ggplot2::geom_point(
     ggplot2::aes(x = .data$direct),
@@ -90,11 +102,13 @@ plot_cv <- function(fit, ..., time = NULL, outcome = NULL) {
   table <- in_chosen_layers(predict(fit), fit$frame, time, outcome)
   table$direct_cv <- table$direct_se / abs(table$direct)
   table <- table[which(is_positive(table$direct_cv) & is_positive(table$cv)), ]
-  new_plot(table, x = 100 * .data$direct_cv, y = 100 * .data$cv) +
+  axis <- utils::modifyList(share_display, list(scale = "log", name = variable_name(fit)))
+  values <- table[c("direct_cv", "cv")]
+  new_plot(table, x = .data$direct_cv, y = .data$cv) +
     reference_line() +
     point_layer(nrow(table), colour = okabe_ito[["blue"]]) +
-    ggplot2::scale_x_log10("CV of the direct estimate, %") +
-    ggplot2::scale_y_log10("CV of the model estimate, %") +
+    x_scale(axis, values, axis_title(axis, "CV of the direct estimate")) +
+    y_scale(axis, values, axis_title(axis, "CV of the model estimate")) +
     outcome_facets(table) +
     ggplot2::labs(caption = "Areas below the line have gained precision")
 }
@@ -105,7 +119,7 @@ fit_plots.areawise_fit <- function(fit) {
     trends = if (has_time(fit$frame)) plot_trends,
     estimates = plot_estimates, intervals = plot_intervals, cv = plot_cv,
     residuals = function(fit, ...) plot(diagnose(fit, ...)),
-    distribution = plot_of(area_distribution), ranks = plot_of(area_ranks)
+    distribution = plot_of(distribution_on_axis), ranks = plot_of(area_ranks)
   )
 }
 
@@ -113,4 +127,15 @@ plot_of <- function(summarise) {
   function(fit, ..., time = NULL, outcome = NULL) {
     plot(in_chosen_layers(summarise(fit, ...), fit$frame, time, outcome))
   }
+}
+
+# The default points are evenly spaced on the user's scale, and too sparse at the foot of a log axis.
+distribution_on_axis <- function(fit, at = NULL, ...) {
+  display <- fit_display(fit)
+  if (is.null(at) && display$scale == "log" && !has_outcomes(fit$frame)) {
+    limits <- unlist(predict(fit, level = 0.8)[c("lower", "upper")])
+    limits <- range(limits[is_positive(limits)])
+    at <- exp(seq(log(limits[1]), log(limits[2]), length.out = 101))
+  }
+  area_distribution(fit, at, ...)
 }

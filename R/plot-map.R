@@ -1,43 +1,135 @@
-plot_map <- function(fit, map, area, fill, ..., time = NULL, outcome = NULL) {
+plot_map <- function(fit, map, area, fill, ..., time = NULL, outcome = NULL, level = 0.95,
+                     threshold = NULL, seed = NULL) {
   check_dots_empty(...)
-  check_installed("sf", "for maps")
-  if (!inherits(map, "sf")) stop_argument("map", "an sf object with one row per area", map)
+  check_map(map)
   frame <- fit$frame
   # One scale of colours cannot serve two units.
   if (has_outcomes(frame) && length(outcome) > 1) stop_argument("outcome", "one outcome", outcome)
-  table <- predict(fit, reliability = TRUE)
-  table <- in_chosen_layers(table, frame, time, outcome %||% outcome_names(frame)[1])
-  fill <- check_choice(fill, "fill", setdiff(names(table), names(row_keys(frame))))
+  outcome <- outcome %||% outcome_names(frame)[1]
   areas <- one_row_per_area(frame)
-  ids <- areas$area[map_rows(areas, as_plain_data(map, "map"), area)]
-  table <- rows_by_shape(table, ids)
-  shapes <- sf::st_sf(table, geometry = sf::st_geometry(map)[rep_len(seq_along(ids), nrow(table))])
-  scale <- if (is.numeric(table[[fill]])) {
-    ggplot2::scale_fill_viridis_c
-  } else {
-    ggplot2::scale_fill_viridis_d
+  area <- area_column(areas, as_plain_data(map, "map"), area)
+  if (!is.null(threshold) || identical(fill, "exceedance")) {
+    if (!is.null(fill)) check_choice(fill, "fill", "exceedance")
+    table <- in_chosen_layers(exceedance(fit, threshold), frame, time, outcome)
+    return(map_result(table, map, area))
   }
-  ggplot2::ggplot(shapes, ggplot2::aes(fill = .data[[fill]])) +
-    ggplot2::geom_sf(colour = if (nrow(map) > 500) NA else "white", linewidth = 0.1) +
-    scale(fill, na.value = "grey80") +
-    group_facets(table, "fixed") +
-    ggplot2::theme_void()
+  ranks <- any(fill %in% rank_columns)
+  table <- predict(fit, level = level, reliability = TRUE, ranks = ranks, seed = seed)
+  table <- in_chosen_layers(table, frame, time, outcome)
+  fill <- check_fill(fill %||% "estimate", setdiff(names(table), names(row_keys(frame))))
+  display <- fit_display(fit)
+  colours <- column_colours(table, fill, display)
+  if (length(fill) > 1) table <- side_by_side(table, fill)
+  draw_map(table, if (length(fill) > 1) "value" else fill, colours, map, area, display)
 }
 
-# A row for each of the shapes' `ids`, in each period or outcome.
-rows_by_shape <- function(table, ids) {
-  kind <- group_column(table)
-  layers <- if (length(kind) > 0) split(table, table[[kind]], drop = TRUE) else list(table)
+check_map <- function(map) {
+  check_installed("sf", "for maps")
+  if (!inherits(map, "sf")) stop_argument("map", "an sf object with one row per area", map)
+}
+
+# Only columns in the variable's own unit can share one scale.
+check_fill <- function(fill, columns) {
+  if (length(fill) <= 1) {
+    return(check_choice(fill, "fill", union(columns, c(rank_columns, "exceedance"))))
+  }
+  alike <- intersect(value_columns, columns)
+  if (!all(fill %in% alike) || anyDuplicated(fill) > 0) {
+    stop_argument("fill", paste("one column, or several of", list_values(alike)), fill)
+  }
+  fill
+}
+
+side_by_side <- function(table, columns) {
+  names(columns) <- column_titles[columns]
+  stack_columns(table, columns, c("area", group_column(table)))
+}
+
+map_result <- function(table, map, area) {
+  kind <- intersect(class(table), names(result_maps))
+  if (length(kind) == 0) {
+    stop_areawise(
+      "combination", "This result has no value for each area, so it has no map.",
+      "Map a fit, or the result of `area_ranks()`, `exceedance()` or `area_changes()`."
+    )
+  }
+  check_map(map)
+  display <- display_of(table)
+  if (!is_given(area) && isTRUE(display$id_column %in% names(map))) {
+    area <- rlang::new_quosure(as.symbol(display$id_column), baseenv())
+  }
+  shown <- result_maps[[kind]](table, display)
+  draw_map(shown$table, shown$fill, shown$colours, map, area, display)
+}
+
+result_maps <- list(
+  areawise_ranks = function(table, display) {
+    table$group <- NULL
+    colours <- column_colours(table, "expected_rank", display)
+    list(table = table, fill = "expected_rank", colours = colours)
+  },
+  areawise_exceedance = function(table, display) {
+    title <- legend_title(exceedance_title(table))
+    colours <- share_scale(map_colours, title, limits = 0:1)
+    if (anyDuplicated(row_labels(table)) > 0) {
+      table$series <- threshold_names(table$threshold, display)
+      levels(table$series) <- paste("Above", levels(table$series))
+    }
+    list(table = table, fill = "probability", colours = colours)
+  },
+  areawise_changes = function(table, display) {
+    list(table = table, fill = "estimate", colours = change_colours(table))
+  }
+)
+
+draw_map <- function(table, fill, colours, map, area, display) {
+  areas <- list(area = unique(table$area), has_ids = display$has_ids)
+  ids <- areas$area[map_rows(areas, as_plain_data(map, "map"), area)]
+  panels <- c(group_column(table), intersect("series", names(table)))
+  table <- rows_by_shape(as.data.frame(table), ids, panels)
+  shapes <- sf::st_sf(table, geometry = sf::st_geometry(map)[rep_len(seq_along(ids), nrow(table))])
+  ggplot2::ggplot(shapes, ggplot2::aes(fill = .data[[fill]])) +
+    ggplot2::geom_sf(colour = if (nrow(map) > 500) NA else "grey30", linewidth = 0.1) +
+    colours +
+    (if (length(panels) > 0) map_facets(panels, nrow(table) / nrow(map), map)) +
+    ggplot2::labs(caption = grey_caption(table, fill)) +
+    ggplot2::theme_void() +
+    ggplot2::theme(
+      plot.margin = ggplot2::margin(6, 6, 6, 6), plot.caption.position = "plot",
+      strip.text = ggplot2::element_text(size = 10, margin = ggplot2::margin(2, 0, 2, 0))
+    )
+}
+
+# A few maps of a wide region stand above each other.
+map_facets <- function(panels, count, map) {
+  sides <- diff(matrix(sf::st_bbox(map), 2, byrow = TRUE))
+  ggplot2::facet_wrap(panels, ncol = if (count <= 3 && isTRUE(sides[1] > 2.5 * sides[2])) 1)
+}
+
+grey_caption <- function(table, fill) {
+  grey <- is.na(table[[fill]])
+  direct <- startsWith(fill, "direct") | (table$series %||% "") == column_titles[["direct"]]
+  reasons <- c(
+    if (any(grey & is.na(table$area))) "not in the data",
+    if (any(grey & !is.na(table$area) & direct)) "no direct estimate",
+    if (any(grey & !is.na(table$area) & !direct)) "no estimate"
+  )
+  if (length(reasons) > 0) paste("Grey:", paste(reasons, collapse = ", or "))
+}
+
+# A row for each of the shapes' `ids`, in each of the `panels`.
+rows_by_shape <- function(table, ids, panels) {
+  layers <- if (length(panels) > 0) split(table, table[panels], drop = TRUE) else list(table)
   do.call(rbind, lapply(layers, function(layer) {
     rows <- layer[match(ids, layer$area), ]
-    for (name in kind) rows[[name]] <- layer[[name]][1]
+    for (name in panels) rows[[name]] <- layer[[name]][1]
     rows
   }))
 }
 
 # The row of the fit for each shape.
 map_rows <- function(frame, shapes, area) {
-  ids <- resolve_ids(area_column(frame, shapes, area), shapes)
+  ids <- resolve_ids(area, shapes)
   if (!frame$has_ids || !ids$given) {
     stop_areawise(
       "unmatched_areas", "A map is joined by area id, which the fit or `map` lacks.",

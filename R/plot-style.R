@@ -7,7 +7,11 @@ okabe_ito <- c(
 new_plot <- function(data, ...) {
   ggplot2::ggplot(as.data.frame(data), ggplot2::aes(...)) +
     ggplot2::theme_minimal() +
-    ggplot2::theme(legend.position = "bottom", panel.grid.minor = ggplot2::element_blank())
+    ggplot2::theme(
+      legend.position = "bottom", panel.grid.minor = ggplot2::element_blank(),
+      # Room for the last tick's label, which is centred on the panel's edge.
+      plot.margin = ggplot2::margin(6, 16, 6, 6), panel.spacing.x = ggplot2::unit(16, "pt")
+    )
 }
 
 colour_scale <- function(count, name = NULL) {
@@ -22,6 +26,10 @@ point_layer <- function(count, ...) {
   ggplot2::geom_point(
     ..., size = if (count > 300) 0.7 else 1.8, alpha = min(0.9, max(0.3, 300 / count)), na.rm = TRUE
   )
+}
+
+solid_keys <- function() {
+  ggplot2::guides(colour = ggplot2::guide_legend(override.aes = list(size = 2, alpha = 1)))
 }
 
 reference_line <- function(slope = 1, intercept = 0) {
@@ -46,30 +54,4 @@ group_facets <- function(table, scales = if (is.null(table$outcome)) "fixed" els
 
 outcome_facets <- function(table) {
   if (!is.null(table$outcome)) ggplot2::facet_wrap("outcome", scales = "free")
-}
-
-# Areas in the order of `value`, named on the axis while the names fit.
-ordered_area_plot <- function(table, label, caption = NULL) {
-  table <- table[!is.na(table$value), ]
-  table$position <- order(do.call(order, unname(table[c(group_column(table), "value")])))
-  named <- nrow(table) <= 60
-  plot <- new_plot(table, x = .data$value, y = .data$position) +
-    ggplot2::labs(x = label, y = if (!named) "Areas, in order", caption = caption)
-  if (!is.null(table$lower)) {
-    plot <- plot + ggplot2::geom_linerange(
-      ggplot2::aes(xmin = .data$lower, xmax = .data$upper),
-      colour = okabe_ito[["sky"]], linewidth = if (named) 0.6 else 0.15
-    )
-  }
-  plot <- plot + point_layer(nrow(table), colour = okabe_ito[["blue"]]) +
-    group_facets(table, if (is.null(table$time)) "free" else "free_y")
-  if (!named) {
-    # The positions run on from panel to panel.
-    return(plot + if (length(group_column(table)) > 0) ggplot2::scale_y_continuous(breaks = NULL))
-  }
-  plot +
-    ggplot2::scale_y_continuous(
-      breaks = table$position, labels = as_text(table$area), expand = ggplot2::expansion(add = 0.8)
-    ) +
-    ggplot2::theme(axis.text.y = ggplot2::element_text(size = if (nrow(table) > 30) 6.5 else 9))
 }

@@ -24,8 +24,9 @@ plot_trends <- function(fit, ..., areas = NULL, level = 0.95, time = NULL) {
       shape = 4, colour = okabe_ito[["vermilion"]], na.rm = TRUE
     ) +
     (if (is.numeric(table$time)) ggplot2::scale_x_continuous(breaks = period_breaks(table$time))) +
-    ggplot2::facet_wrap("panel") +
-    ggplot2::labs(x = NULL, y = "Estimate", caption = paste(caption, collapse = " "))
+    ggplot2::facet_wrap("panel", labeller = ggplot2::as_labeller(function(x) short_names(x, 22))) +
+    y_scale(fit_display(fit), table[c("direct", "lower", "upper")]) +
+    ggplot2::labs(x = NULL, caption = paste(caption, collapse = " "))
 }
 
 # Evenly through the order of the areas' mean estimates.

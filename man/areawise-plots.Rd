@@ -6,7 +6,7 @@
 \alias{autoplot.areawise_result}
 \title{Plot a result}
 \usage{
-\method{plot}{areawise_result}(x, ...)
+\method{plot}{areawise_result}(x, ..., map = NULL, area = NULL)
 
 autoplot.areawise_result(object, ...)
 }
@@ -14,6 +14,11 @@ autoplot.areawise_result(object, ...)
 \item{x}{The result.}
 
 \item{...}{Must be empty.}
+
+\item{map}{An sf object with one row per area. Unmatched ids on either side are named in a
+warning.}
+
+\item{area}{The column of ids in \code{map}, if it is not named as in the fit.}
 
 \item{object}{The result.}
 }
@@ -25,6 +30,10 @@ A ggplot.
 \code{\link[=area_distribution]{area_distribution()}}, \code{\link[=area_ranks]{area_ranks()}}, \code{\link[=exceedance]{exceedance()}}, \code{\link[=area_spread]{area_spread()}}, \code{\link[=area_changes]{area_changes()}},
 \code{\link[=compare_fits]{compare_fits()}}, \code{\link[=simulate_range_bias]{simulate_range_bias()}} and \code{\link[=variance_sensitivity]{variance_sensitivity()}}. Both need the ggplot2
 package.
+}
+\details{
+With \code{map}, ranks, exceedance probabilities and changes are drawn on it, with a panel for each
+threshold or period.
 }
 \examples{
 \dontshow{if (requireNamespace("ggplot2", quietly = TRUE)) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}

@@ -19,21 +19,24 @@ autoplot.areawise_fit(object, ...)
 argument of the function behind it; \code{variables}, a character vector, for traces; \code{areas}, a
 vector of ids, for trends, which by default show 12 areas from the lowest to the highest; and
 \code{time} or \code{outcome}, a vector of those to show, for any plot of the areas but the residuals. A
-map shows one outcome, by default the first.}
+map shows one outcome, by default the first. It takes \code{level} and \code{seed} as \code{predict()} does,
+and with \code{threshold} it shows the probabilities of \code{\link[=exceedance]{exceedance()}}.}
 
 \item{map}{An sf object with one row per area. Unmatched ids on either side are named in a
 warning.}
 
 \item{area}{The column of ids in \code{map}, if it is not named as in the fit.}
 
-\item{fill}{A string: the column of the area table to map.}
+\item{fill}{A character vector: the column of the \link[=predict.areawise_fit]{area table} to map, such
+as \code{"cv"} or \code{"expected_rank"}. \code{c("direct", "estimate")} puts two maps on one colour scale.}
 }
 \value{
 A ggplot.
 }
 \description{
 \code{plot()} and \code{ggplot2::autoplot()} return a ggplot, which you can add to; inside a loop, print
-it. Both need the ggplot2 package.
+it. Both need the ggplot2 package. Axes and colours follow the model's scale: log, logit or
+arcsine. The first two turn straight near zero if they must show an estimate there.
 }
 \details{
 \tabular{ll}{
@@ -47,7 +50,7 @@ it. Both need the ggplot2 package.
    \code{"trace"} \tab The chains of the model variance and of what mixed worst \cr
    \code{"distribution"} \tab The plot of \code{\link[=area_distribution]{area_distribution()}} \cr
    \code{"ranks"} \tab The plot of \code{\link[=area_ranks]{area_ranks()}} \cr
-   \code{"map"} \tab A column of the area table on \code{map}; needs the sf package \cr
+   \code{"map"} \tab \code{fill} on \code{map}; needs the sf package \cr
 }
 }
 \examples{
@@ -59,5 +62,5 @@ plot(fit, "variance")
 \dontshow{\}) # examplesIf}
 }
 \seealso{
-\link{areawise-plots} for the other results.
+\link{areawise-plots} for the other results, and for maps of changes.
 }

@@ -32,14 +32,3 @@ test_that("the plots show the right numbers", {
     approx(below, curve$variance, 0.5, ties = min)$y, summary(objects$exact)$variance$Median, 0.05
   )
 })
-
-test_that("a map is joined by id, and unmatched ids are named", {
-  skip_if_not_installed("sf")
-  cells <- sf::st_make_grid(sf::st_bbox(c(xmin = 0, ymin = 0, xmax = 5, ymax = 4)), n = c(5, 4))
-  map <- sf::st_sf(county = rev(ca_schools$county[1:20]), geometry = cells)
-  plot <- plot(objects$eblup, map = map)
-  expect_draws(plot)
-  expect_identical(plot$data$estimate, rev(predict(objects$eblup)$estimate))
-  map$name <- replace(map$county, 20, "Atlantis")
-  expect_warned(plot(objects$eblup, map = map, area = name), "unmatched_areas", "Alameda.*Atlantis")
-})

@@ -1,0 +1,134 @@
+# Plots with a row for each area.
+
+most_named_areas <- 60
+longest_name <- 32
+
+# Adds each row's `position`: in its panel, in the order of `key`.
+in_order <- function(table, key) {
+  table$position <- order(do.call(order, c(unname(table[group_column(table)]), list(key))))
+  table
+}
+
+# Areas in the order of `value`, with any interval.
+ordered_area_plot <- function(table, caption = NULL) {
+  table <- table[!is.na(table$value), ]
+  table <- in_order(table, table$value)
+  plot <- new_plot(table, x = .data$value, y = .data$position)
+  if (!is.null(table$lower)) {
+    plot <- plot + ggplot2::geom_linerange(
+      ggplot2::aes(xmin = .data$lower, xmax = .data$upper),
+      colour = okabe_ito[["sky"]], linewidth = if (nrow(table) <= most_named_areas) 0.6 else 0.15
+    )
+  }
+  plot + point_layer(nrow(table), colour = okabe_ito[["blue"]]) + area_axis(table) +
+    ggplot2::labs(caption = caption)
+}
+
+# The panels and the axis of the areas, which names them while the names fit.
+area_axis <- function(table) {
+  table <- table[!duplicated(table$position), ]
+  facets <- group_facets(table, if (is.null(table$time)) "free" else "free_y")
+  if (nrow(table) > most_named_areas) {
+    # The positions run on from panel to panel.
+    breaks <- if (is.null(facets)) ggplot2::waiver()
+    return(list(facets, y_scale(plain_display, NULL, "Areas, in order", breaks = breaks)))
+  }
+  list(
+    facets,
+    ggplot2::scale_y_continuous(
+      NULL, breaks = table$position, labels = short_names(as_text(table$area)),
+      expand = ggplot2::expansion(add = 0.8)
+    ),
+    ggplot2::theme(axis.text.y = ggplot2::element_text(size = if (nrow(table) > 30) 6.5 else 9))
+  )
+}
+
+# Long names lose their end, their middle or their start: the first cut that keeps them distinct.
+short_names <- function(names, most = longest_name) {
+  long <- which(nchar(names, allowNA = TRUE) > most)
+  for (kept in c(most - 3, (most - 3) %/% 2, 0)) {
+    ends <- substring(names[long], nchar(names[long]) - (most - 4 - kept))
+    short <- replace(names, long, paste0(substr(names[long], 1, kept), "...", ends))
+    if (length(unique(short)) == length(unique(names))) {
+      return(short)
+    }
+  }
+  names
+}
+
+plot_ranks <- function(table) {
+  display <- display_of(table)
+  table$value <- table$expected_rank
+  title <- paste("expected rank and", interval_name(display))
+  ordered_area_plot(table, "Rank 1 is the smallest") +
+    x_scale(plain_display, NULL, axis_title(unitless(display), title))
+}
+
+unitless <- function(display) utils::modifyList(display, list(per = 1, percent = FALSE))
+
+plot_changes <- function(table) {
+  axis <- change_axis(table)
+  table$value <- table$estimate
+  ordered_area_plot(table, sprintf("Lines: %ss", interval_name(display_of(table)))) +
+    ggplot2::geom_vline(xintercept = 0, colour = "grey45", linetype = 2) +
+    ggplot2::scale_x_continuous(axis$title, labels = axis$labels)
+}
+
+# A change is on no scale but the user's, and one of percentages is in points.
+change_axis <- function(table) {
+  display <- display_of(table)
+  periods <- paste(c("from", "to"), attr(table, "periods"), collapse = " ", recycle0 = TRUE)
+  what <- paste0(trimws(paste("change", periods)), if (display$percent) ", in points")
+  list(
+    title = axis_title(display, what),
+    labels = function(ticks) sub("%", "", tick_labels(display)(ticks), fixed = TRUE)
+  )
+}
+
+# More thresholds than this are drawn as tiles.
+most_threshold_marks <- 4
+
+plot_exceedance <- function(table) {
+  display <- display_of(table)
+  title <- exceedance_title(table)
+  table <- table[!is.na(table$probability), ]
+  table$value <- table$probability
+  if (anyDuplicated(row_labels(table)) == 0) {
+    return(ordered_area_plot(table) + share_scale(ggplot2::scale_x_continuous, title))
+  }
+  rows <- row_labels(table)
+  areas <- table[!duplicated(rows), ]
+  place <- match(rows, row_labels(areas))
+  table$position <- in_order(areas, c(rowsum(table$value, place)))$position[place]
+  table$above <- threshold_names(table$threshold, display)
+  plot <- if (nlevels(table$above) <= most_threshold_marks) {
+    new_plot(table, .data$value, .data$position, colour = .data$above, shape = .data$above) +
+      point_layer(nrow(areas)) + colour_scale(nlevels(table$above), "Threshold") +
+      share_scale(ggplot2::scale_x_continuous, title) + solid_keys() +
+      ggplot2::labs(shape = "Threshold")
+  } else {
+    new_plot(table, .data$above, .data$position, fill = .data$value) +
+      ggplot2::geom_raster() +
+      share_scale(ggplot2::scale_fill_viridis_c, "Probability above", limits = 0:1, n.breaks = 3) +
+      ggplot2::scale_x_discrete(
+        axis_title(display, "threshold"), guide = ggplot2::guide_axis(check.overlap = TRUE)
+      )
+  }
+  plot + area_axis(table)
+}
+
+threshold_names <- function(thresholds, display) {
+  distinct <- sort(unique(thresholds))
+  labels <- tick_labels(display)(signif(distinct, 6))
+  factor(thresholds, distinct, make.unique(labels))
+}
+
+exceedance_title <- function(table) {
+  display <- display_of(table)
+  above <- if (anyDuplicated(row_labels(table)) > 0) {
+    "the threshold"
+  } else {
+    toString(tick_labels(display)(signif(unique(table$threshold), 6)))
+  }
+  axis_title(display, paste("probability above", above))
+}

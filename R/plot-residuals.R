@@ -1,0 +1,49 @@
+most_named_residuals <- 5
+
+plot_diagnosis <- function(diagnosis) {
+  areas <- diagnosis$areas[!is.na(diagnosis$areas$residual), ]
+  order <- rank(areas$residual, ties.method = "first")
+  areas$score <- stats::qnorm(stats::ppoints(nrow(areas)))[order]
+  if (!is.null(areas$outcome)) {
+    areas$synthetic <- stats::ave(
+      areas$synthetic, areas$outcome, FUN = function(x) rank(x) / length(x)
+    )
+  }
+  titles <- c("Normal quantile", regression_title(areas, display_of(diagnosis)))
+  panels <- stats::setNames(c("score", "synthetic"), titles)
+  lines <- new_table(series = factor(titles, titles), slope = 1:0)
+  new_plot(stack_columns(areas, panels, "residual"), .data$value, .data$residual) +
+    ggplot2::geom_abline(
+      ggplot2::aes(slope = .data$slope, intercept = 0), lines,
+      colour = "grey45", linetype = 2
+    ) +
+    point_layer(nrow(areas), colour = okabe_ito[["blue"]]) +
+    ggplot2::geom_text(
+      ggplot2::aes(label = .data$label),
+      stack_columns(worst_residuals(areas, diagnosis$outliers), panels, c("residual", "label")),
+      size = 3, hjust = "inward", check_overlap = TRUE
+    ) +
+    # Each panel has an axis of its own, so its strip is that axis's title.
+    ggplot2::facet_wrap("series", scales = "free_x", strip.position = "bottom") +
+    ggplot2::theme(strip.placement = "outside", strip.text = ggplot2::element_text(size = 11)) +
+    x_scale(plain_display, NULL, NULL) +
+    ggplot2::labs(y = "Standardised residual")
+}
+
+regression_title <- function(areas, display) {
+  if (!is.null(areas$outcome)) {
+    return("Rank of the regression, in each outcome")
+  }
+  scale <- if (display$scale != "none") sprintf(" (%s scale)", display$scale)
+  wrapped(paste0("Regression for ", display$name, scale), 36)
+}
+
+# The largest residual and the first outliers. Of labels that overlap, the earlier is kept.
+worst_residuals <- function(areas, outliers) {
+  areas <- areas[order(-abs(areas$residual)), ]
+  labels <- row_labels(areas)
+  shown <- utils::head(union(1, which(labels %in% as_text(outliers))), most_named_residuals)
+  areas <- areas[shown, ]
+  areas$label <- paste0("  ", short_names(labels[shown]), "  ")
+  areas
+}
