@@ -192,9 +192,7 @@ describe_fit.areawise_benchmarked <- function(fit) {
     "%s to %s", format_number(benchmarks$before[largest]), format_number(benchmarks$after[largest])
   )
   if (nrow(benchmarks) > 1) {
-    change <- sprintf(
-      "%s in %s, the largest change", change, row_labels(benchmarks, "group")[largest]
-    )
+    change <- sprintf("%s in %s, the largest change", change, cell_name(benchmarks, largest))
   }
   c(
     sprintf(
@@ -203,6 +201,14 @@ describe_fit.areawise_benchmarked <- function(fit) {
     ),
     fields(stats::setNames(change, paste("Weighted", fit$type))), "", describe_fit(fit$parent)
   )
+}
+
+# Such as: group "West", period 2018.
+cell_name <- function(benchmarks, row) {
+  nouns <- c(group = "group", layer_nouns)
+  keys <- intersect(names(nouns), names(benchmarks))
+  if (all(benchmarks$group == "all")) keys <- setdiff(keys, "group")
+  toString(paste(nouns[keys], vapply(benchmarks[row, keys, drop = FALSE], list_values, "")))
 }
 
 #' @export

@@ -13,6 +13,8 @@
 #' * *Outliers* have a residual beyond `cutoff`. The check fails if there are more than chance
 #'   allows, or if the largest is significant after Bonferroni's correction.
 #' * *Influential areas* have a Cook's distance above 0.5, or a coefficient to themselves.
+#' * *Model variance* fails if an EBLUP fit puts it, or that of any effect, within two standard
+#'   errors of zero. A parameter that is only at a limit is reported without a verdict.
 #' * *Aggregate* sets the mean of the estimates against that of the direct ones, over the areas in
 #'   the fit. It fails if the gap is more than three standard errors of the direct mean, and more
 #'   than a tenth of the median area's standard error. Every fit makes this check by itself, and
@@ -83,7 +85,7 @@ diagnose <- function(fit, ..., cutoff = NULL, by = NULL, weights = NULL, neighbo
       format_version = format_version, checks = checks, areas = areas, outliers = outliers,
       influential = influential, aggregates = rbind(overall, groups)
     ),
-    class = c("areawise_diagnosis", "areawise_result")
+    class = c("areawise_diagnosis", "areawise_result"), display = fit_display(fit)
   )
 }
 
@@ -149,15 +151,21 @@ check_influence <- function(influential) {
   check_row("Influential areas", length(influential) == 0, verdict, length(influential))
 }
 
+# A parameter at its limit may be harmless, as a group variance of zero is, so it gets no verdict.
 check_model_variance <- function(fit) {
   variance <- model_variance(fit)
-  passed <- all(variance > 0)
-  verdict <- if (passed) {
-    "The direct estimates carry weight."
-  } else {
-    "The direct estimates get no weight: use `fay_herriot_hb()`."
+  caution <- variance_caution(fit)
+  statistic <- if (length(variance) == 1) variance else NA_real_
+  if (any(variance == 0)) {
+    verdict <- "The direct estimates get no weight: use `fay_herriot_hb()`."
+    return(check_row("Model variance", FALSE, verdict, statistic))
   }
-  check_row("Model variance", passed, verdict, if (length(variance) == 1) variance else NA_real_)
+  if (is.null(caution$note)) {
+    return(check_row("Model variance", TRUE, "The direct estimates carry weight.", statistic))
+  }
+  verdict <- sub("^(.)(.*)", "\\U\\1\\E\\2.", caution$note, perl = TRUE)
+  if (caution$weak) verdict <- paste("The intervals may be too narrow.", verdict)
+  check_row("Model variance", if (caution$weak) FALSE else NA, verdict, statistic)
 }
 
 #' @rdname diagnose
@@ -172,7 +180,7 @@ print.areawise_diagnosis <- function(x, ...) {
       is.na(checks$lower), "",
       sprintf(" (95%% limits %s to %s)", number(checks$lower), number(checks$upper))
     ),
-    ifelse(is.na(checks$p_value), "", paste(", p =", format_number(checks$p_value, 2)))
+    ifelse(is.na(checks$p_value), "", sub("= < ?", "< ", paste(", p =", format_p(checks$p_value, 2))))
   )
   marks <- ifelse(is.na(checks$passed), "  - ", ifelse(checks$passed, " ok ", "FAIL"))
   for (i in seq_along(marks)) {

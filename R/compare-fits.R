@@ -37,7 +37,8 @@ compare_fits <- function(...) {
     paste0("estimate_", labels), paste0("mse_", labels),
     paste0("rd_", labels[-1]), paste0("rv_", labels[-1])
   )
-  classed_table(do.call(new_table, c(aligned$keys, columns)), "areawise_comparison")
+  table <- do.call(new_table, c(aligned$keys, columns))
+  classed_table(table, "areawise_comparison", display = fit_display(fits[[1]]))
 }
 
 fit_labels <- function(expressions) {
@@ -111,5 +112,26 @@ summary.areawise_comparison <- function(object, ...) {
   }
   figures <- t(rbind(describe("rd_", 100), describe("rv_", 1)))
   dimnames(figures) <- list(NULL, paste0(rep(c("rd_", "rv_"), each = 3), c("min", "max", "mean")))
-  data.frame(fit = labels, figures)
+  structure(
+    data.frame(fit = labels, figures), class = c("areawise_comparison_summary", "data.frame")
+  )
+}
+
+#' @export
+print.areawise_comparison_summary <- function(x, digits = 3, ...) {
+  shown <- as.data.frame(x)
+  for (name in grep("^rd_", names(shown), value = TRUE)) {
+    shown[[name]] <- paste0(format_number(shown[[name]], digits), "%")
+  }
+  print(shown, digits = digits, ...)
+  invisible(x)
+}
+
+#' @export
+print.areawise_comparison <- function(x, ...) {
+  NextMethod()
+  if (any(startsWith(names(x), "rd_"))) {
+    cat("rd: distance from the first fit, as a fraction of it. rv: its MSE over the other's.\n")
+  }
+  invisible(x)
 }

@@ -7,7 +7,7 @@ describe_fit.areawise_eblup <- function(fit) {
       "%s (%s)", format_number(model_variance(fit)), variance_methods[[fit$settings$method]]$label
     ),
     MSE = describe_mse(fit),
-    Note = variance_note(fit$parameters)
+    Note = variance_caution(fit)$note
   ))
 }
 
@@ -21,12 +21,15 @@ summary_parts.areawise_eblup <- function(fit) {
   ))
 }
 
-variance_note <- function(parameters) {
-  if (parameters$model_variance == 0) {
+#' @export
+variance_caution.areawise_eblup <- function(fit) {
+  variance <- fit$parameters$model_variance
+  note <- if (variance == 0) {
     "the direct estimates get no weight"
-  } else if (parameters$model_variance < 2 * sqrt(parameters$estimator_variance)) {
+  } else if (variance < 2 * sqrt(fit$parameters$estimator_variance)) {
     "the model variance is weakly determined; see fay_herriot_hb()"
   }
+  list(note = note, weak = !is.null(note))
 }
 
 #' @export

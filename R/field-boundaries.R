@@ -90,13 +90,15 @@ is_singular_fit <- function(fit) {
   min(eigen(scaled, symmetric = TRUE, only.values = TRUE)$values) < 1
 }
 
-boundary_note <- function(fit) {
+#' @export
+variance_caution.areawise_correlated_eblup <- function(fit) {
   table <- variance_components(fit)
   limits <- component_limits(fit$frame)
   at_limit <- which(table$estimate == limits$lowest | table$estimate == limits$highest)
   weak <- which(table$parameter == "variance" & table$estimate < 2 * table$se)
   labels <- paste(table$effect, table$parameter)
-  if (length(at_limit) > 0) {
+  weak <- setdiff(weak, at_limit)
+  limit <- if (length(at_limit) > 0) {
     at_top <- table$parameter[which(table$estimate == limits$highest)]
     free_level <- any(at_top %in% c("lambda", "rho"))
     paste0(
@@ -105,7 +107,10 @@ boundary_note <- function(fit) {
     )
   } else if (is_singular_fit(fit)) {
     "at a limit: the outcomes' covariance is singular; see fay_herriot_hb()"
-  } else if (length(weak) > 0) {
-    paste0("weakly determined: ", paste(labels[weak], collapse = ", "), "; see fay_herriot_hb()")
   }
+  weakness <- if (length(weak) > 0 && !is_singular_fit(fit)) {
+    paste0("weakly determined: ", toString(labels[weak]), "; see fay_herriot_hb()")
+  }
+  notes <- c(limit, weakness)
+  list(note = if (length(notes) > 0) paste(notes, collapse = "; "), weak = length(weak) > 0)
 }

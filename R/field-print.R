@@ -8,7 +8,7 @@ describe_fit.areawise_correlated_eblup <- function(fit) {
       "%s (%s)", toString(format_number(model_variance(fit))),
       variance_methods[[fit$settings$method]]$label
     ),
-    MSE = describe_mse(fit), Note = boundary_note(fit)
+    MSE = describe_mse(fit), Note = variance_caution(fit)$note
   ))
 }
 

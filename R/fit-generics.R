@@ -46,6 +46,13 @@ printed_coefficients <- function(fit) UseMethod("printed_coefficients")
 #' @export
 printed_coefficients.areawise_fit <- function(fit) NULL
 
+# The `note` of print() and diagnose() on the estimated variances, if there is one, and whether any
+# of them is `weak`ly determined.
+variance_caution <- function(fit) UseMethod("variance_caution")
+
+#' @export
+variance_caution.areawise_fit <- function(fit) list(weak = FALSE)
+
 # A matrix with one row per coefficient.
 coefficient_quantiles <- function(fit, probs) UseMethod("coefficient_quantiles")
 

@@ -9,10 +9,11 @@
 #' @param ... Must be empty for `summary()`.
 #' @return `summary()` returns a list with `coefficients` (a matrix), `model_variance` and
 #'   `precision`: quartiles, over the sampled areas, of the CVs, of the ratio of the MSE to the
-#'   sampling variance, and of the shrinkage; and `reliability`, the number of direct and model
-#'   estimates in each class. A Bayes fit adds `variance`, the posterior of the model variance. A
-#'   fit by Markov chains adds the data frames `diagnostics`, for every area and parameter, and
-#'   `scale_factors`, for t models and estimated variances.
+#'   sampling variance, and of the weight on the direct estimate (the row `Shrinkage`); and
+#'   `reliability`, the number of direct and model estimates in each class. A Bayes fit adds
+#'   `variance`, the posterior of the model variance. A fit by Markov chains adds the data frames
+#'   `diagnostics`, for every area and parameter, and `scale_factors`, for t models and estimated
+#'   variances.
 #' @examples
 #' fit <- fay_herriot(api ~ meals, ca_schools, se = api_se, area = county)
 #' fit
@@ -66,10 +67,16 @@ print.areawise_summary <- function(x, digits = 4, ...) {
   for (part in intersect(names(summary_titles), names(x))) {
     if (NROW(x[[part]]) == 0) next
     cat("\n", summary_titles[[part]], ":\n", sep = "")
-    print_numbers(x[[part]], digits)
+    print_numbers(if (part == "precision") worded_precision(x$precision) else x[[part]], digits)
   }
   writeLines(describe_gain(x))
   invisible(x)
+}
+
+# Programs know the row by its name, so only the printed copy is reworded.
+worded_precision <- function(precision) {
+  rownames(precision) <- sub("^Shrinkage$", "Weight on direct", rownames(precision))
+  precision
 }
 
 describe_gain <- function(summary) {

@@ -4,9 +4,14 @@ format_number <- function(x, digits = 4) {
   x
 }
 
+format_p <- function(p, digits) vapply(p, format.pval, character(1), digits = digits)
+
 print_numbers <- function(table, digits) {
   if (is.matrix(table)) {
-    return(print(noquote(format_number(table, digits)), right = TRUE))
+    text <- format_number(table, digits)
+    tests <- startsWith(colnames(table), "Pr(")
+    text[, tests] <- format_p(table[, tests], max(digits - 1, 1))
+    return(print(noquote(text), right = TRUE))
   }
   keys <- c("area", names(layer_nouns))
   measured <- vapply(table, is.double, logical(1)) & !names(table) %in% keys

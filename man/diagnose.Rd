@@ -51,6 +51,8 @@ cannot see a bias that the areas share.
 \item \emph{Outliers} have a residual beyond \code{cutoff}. The check fails if there are more than chance
 allows, or if the largest is significant after Bonferroni's correction.
 \item \emph{Influential areas} have a Cook's distance above 0.5, or a coefficient to themselves.
+\item \emph{Model variance} fails if an EBLUP fit puts it, or that of any effect, within two standard
+errors of zero. A parameter that is only at a limit is reported without a verdict.
 \item \emph{Aggregate} sets the mean of the estimates against that of the direct ones, over the areas in
 the fit. It fails if the gap is more than three standard errors of the direct mean, and more
 than a tenth of the median area's standard error. Every fit makes this check by itself, and

@@ -26,10 +26,11 @@ the option \code{areawise.cv_limits}, or \code{c(0.15, 0.3)}.}
 \value{
 \code{summary()} returns a list with \code{coefficients} (a matrix), \code{model_variance} and
 \code{precision}: quartiles, over the sampled areas, of the CVs, of the ratio of the MSE to the
-sampling variance, and of the shrinkage; and \code{reliability}, the number of direct and model
-estimates in each class. A Bayes fit adds \code{variance}, the posterior of the model variance. A
-fit by Markov chains adds the data frames \code{diagnostics}, for every area and parameter, and
-\code{scale_factors}, for t models and estimated variances.
+sampling variance, and of the weight on the direct estimate (the row \code{Shrinkage}); and
+\code{reliability}, the number of direct and model estimates in each class. A Bayes fit adds
+\code{variance}, the posterior of the model variance. A fit by Markov chains adds the data frames
+\code{diagnostics}, for every area and parameter, and \code{scale_factors}, for t models and estimated
+variances.
 }
 \description{
 \code{print()} describes the model. \code{summary()} adds a table of its parameters and the precision

@@ -46,3 +46,15 @@ test_that("Connecticut stands out in 1989", {
   fit <- fay_herriot(cps89 ~ irspr89 + irsnf89 + fs89, states, se = fnlse, area = state)
   expect_identical(diagnose(fit)$outliers[1], "CT")
 })
+
+test_that("a variance that print() calls weakly determined does not pass", {
+  objects <- example_objects()
+  for (fit in objects[c("eblup", "ensemble", "spatial")]) {
+    expect_output(print(fit), "weakly determined")
+    expect_false(check(diagnose(fit), "Model variance")$passed)
+  }
+  expect_output(print(objects$panel), "at a limit")
+  expect_identical(check(diagnose(objects$panel), "Model variance")$passed, NA)
+  sound <- fay_herriot(y ~ x, simulated_areas(400), v)
+  expect_true(check(diagnose(sound), "Model variance")$passed)
+})

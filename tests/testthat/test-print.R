@@ -28,3 +28,14 @@ test_that("reliability flags follow the user's limits", {
   )
   expect_refused(predict(objects$eblup, reliability = c(15, 30)), "argument")
 })
+
+test_that("p-values, units and groups are printed as a reader expects", {
+  expect_output(print(summary(objects$eblup)), "<2e-16.*Weight on direct")
+  expect_true("Shrinkage" %in% rownames(summary(objects$eblup)$precision))
+  skewed <- transform(simulated_areas(2000), y = y + withr::with_seed(1, rexp(2000, 0.1)))
+  expect_output(print(diagnose(fay_herriot(y ~ x, skewed, v))), "p < 2e-16")
+  expect_output(print(summary(objects$comparison)), "0.259%")
+  benchmarked <- function(...) suppressMessages(benchmark_areas(...))
+  expect_output(print(benchmarked(objects$eblup, schools, by = schools > 50)), "in group \"")
+  expect_output(print(benchmarked(objects$panel, schools)), "in period [1-4], the largest")
+})
