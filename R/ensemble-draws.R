@@ -6,8 +6,9 @@
 #' stored draws, evenly thinned. Draws from an EBLUP fit have the means and MSEs of its table on the
 #' model's scale.
 #'
+#' [area_distribution()] describes the posterior that this draws on.
+#'
 #' @inheritParams area_distribution
-#' @inheritSection area_distribution The posterior
 #' @param n A whole number of draws; by default `chains * iter` for a Bayes fit, otherwise 4000.
 #' @param ... Must be empty.
 #' @param seed A whole number. With `NULL`, the fit's own `seed` if it was given one, otherwise R's

@@ -28,23 +28,9 @@ Joint draws of the true values, from which any function of the areas can be summ
 A Bayes fit without chains gives independent draws. A model fitted by Markov chains gives its
 stored draws, evenly thinned. Draws from an EBLUP fit have the means and MSEs of its table on the
 model's scale.
+
+\code{\link[=area_distribution]{area_distribution()}} describes the posterior that this draws on.
 }
-\section{The posterior}{
-The errors of the coefficients and of the model variance are shared by all the areas, so they do
-not average away however many there are. Every fit allows for them. In an EBLUP fit or a
-\code{\link[=correct_range]{correct_range()}}, each area keeps the estimate and MSE of its model's table, and the areas are
-correlated through those errors: see \code{vignette("methods")}. When the model variance is weakly
-determined, prefer \code{\link[=fay_herriot_hb]{fay_herriot_hb()}}. Variances and intervals about the set come from joint
-draws, which are made in blocks to bound the memory.
-
-\code{plug_in = TRUE} gives Cohen's formulas instead: independent normal areas, with the parameters
-taken as known, and a normal interval from his (4.4). Those intervals are far too narrow. Areas
-that share \code{effects} stay correlated, and so still need draws.
-
-After \code{\link[=benchmark_areas]{benchmark_areas()}} the posterior moves with the estimates. \code{\link[=ensemble]{ensemble()}} and the correction
-of \code{\link[=correct_range]{correct_range()}} choose other estimates, and leave it as it is.
-}
-
 \examples{
 fit <- fay_herriot_hb(api ~ meals, ca_schools, se = api_se, area = county)
 draws <- area_draws(fit, 1000, seed = 1)

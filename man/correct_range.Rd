@@ -58,6 +58,8 @@ The paper omits \eqn{1 / n_i}.
 proportion the rest.
 }
 
+As printed, Lahiri's estimator makes the range several times too wide.
+
 Estimates outside [0, 1] are cut there, with a warning. The MSE is that of the EB estimate plus
 the squared distance from it; intervals are normal, so rough for rare events. An unsampled area
 gets \eqn{\mu} and takes no part in the correction.

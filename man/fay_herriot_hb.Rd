@@ -120,9 +120,8 @@ stay variances. The summary gives each area's posterior scale factor; outliers h
 \item \code{vardir_df}: the sampling variance is an estimate, a scaled chi-squared variable, and the true
 one has the prior \code{1 / D} (You and Chapman).
 \item \code{link = "log"}, \code{known = "cv"}: \eqn{y \sim N(\theta, \theta^2 cv^2)} and
-\eqn{\log\theta \sim N(x'\beta, A)}. Equations (6) and (15) of You and Rao print the variance
-as \eqn{\theta\psi^2}; their text and equation (11) show that \eqn{\theta^2\psi^2} is meant.
-Negative estimates are valid, zeros are not.
+\eqn{\log\theta \sim N(x'\beta, A)}, as in You and Rao. Negative estimates are valid, zeros are
+not.
 \item \code{link = "log"} or \code{"logit"}, \code{known = "variance"}: \eqn{y \sim N(\theta, D)}. Any estimate is
 valid. This likelihood does not vanish as \eqn{\theta \to 0}, so flat priors would be improper.
 The prior on \eqn{A} is therefore cut at 100, and the coefficients get normal priors about the
