@@ -38,8 +38,7 @@ plot_model_variance <- function(fit, bins) {
 }
 
 variance_title <- function(display) {
-  scale <- if (display$scale != "none") sprintf(" (%s scale)", display$scale)
-  axis_title(unitless(display), paste0("model variance", scale))
+  axis_title(unitless(display), paste0("model variance", scale_note(display)))
 }
 
 plot_traces <- function(fit, ..., variables = NULL) {

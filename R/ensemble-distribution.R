@@ -150,16 +150,6 @@ share_label <- function(table) {
   )
 }
 
-# A subset must still say what its shares are.
-#' @export
-`[.areawise_distribution` <- function(x, ...) {
-  part <- NextMethod()
-  if (is.data.frame(part)) {
-    for (name in c("above", "of_people", "display")) attr(part, name) <- attr(x, name)
-  }
-  part
-}
-
 #' @rdname area_distribution
 #' @export
 print.areawise_distribution <- function(x, ...) {

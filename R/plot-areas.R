@@ -17,18 +17,25 @@ ordered_area_plot <- function(table, caption = NULL) {
   if (!is.null(table$lower)) {
     plot <- plot + ggplot2::geom_linerange(
       ggplot2::aes(xmin = .data$lower, xmax = .data$upper),
-      colour = okabe_ito[["sky"]], linewidth = if (nrow(table) <= most_named_areas) 0.6 else 0.15
+      colour = okabe_ito[["sky"]], linewidth = if (can_name_areas(table)) 0.6 else 0.15
     )
   }
   plot + point_layer(nrow(table), colour = okabe_ito[["blue"]]) + area_axis(table) +
     ggplot2::labs(caption = caption)
 }
 
+# Up to three panels stand in one row, so each has the plot's whole height.
+can_name_areas <- function(table) {
+  sizes <- if (length(group_column(table)) > 0) table(table[group_column(table)])
+  sizes <- sizes[sizes > 0]
+  max(if (length(sizes) %in% 1:3) sizes else nrow(table)) <= most_named_areas
+}
+
 # The panels and the axis of the areas, which names them while the names fit.
 area_axis <- function(table) {
   table <- table[!duplicated(table$position), ]
   facets <- group_facets(table, if (is.null(table$time)) "free" else "free_y")
-  if (nrow(table) > most_named_areas) {
+  if (!can_name_areas(table)) {
     # The positions run on from panel to panel.
     breaks <- if (is.null(facets)) ggplot2::waiver()
     return(list(facets, y_scale(plain_display, NULL, "Areas, in order", breaks = breaks)))
@@ -36,9 +43,10 @@ area_axis <- function(table) {
   list(
     facets,
     ggplot2::scale_y_continuous(
-      NULL, breaks = table$position, labels = short_names(as_text(table$area)),
+      breaks = table$position, labels = short_names(as_text(table$area)),
       expand = ggplot2::expansion(add = 0.8)
     ),
+    ggplot2::labs(y = NULL),
     ggplot2::theme(axis.text.y = ggplot2::element_text(size = if (nrow(table) > 30) 6.5 else 9))
   )
 }
@@ -64,25 +72,17 @@ plot_ranks <- function(table) {
     x_scale(plain_display, NULL, axis_title(unitless(display), title))
 }
 
-unitless <- function(display) utils::modifyList(display, list(per = 1, percent = FALSE))
-
 plot_changes <- function(table) {
   axis <- change_axis(table)
   table$value <- table$estimate
   ordered_area_plot(table, sprintf("Lines: %ss", interval_name(display_of(table)))) +
     ggplot2::geom_vline(xintercept = 0, colour = "grey45", linetype = 2) +
-    ggplot2::scale_x_continuous(axis$title, labels = axis$labels)
+    titled(ggplot2::scale_x_continuous(labels = axis$labels), axis$title)
 }
 
-# A change is on no scale but the user's, and one of percentages is in points.
 change_axis <- function(table) {
-  display <- display_of(table)
   periods <- paste(c("from", "to"), attr(table, "periods"), collapse = " ", recycle0 = TRUE)
-  what <- paste0(trimws(paste("change", periods)), if (display$percent) ", in points")
-  list(
-    title = axis_title(display, what),
-    labels = function(ticks) sub("%", "", tick_labels(display)(ticks), fixed = TRUE)
-  )
+  difference_axis(display_of(table), trimws(paste("change", periods)))
 }
 
 # More thresholds than this are drawn as tiles.
@@ -91,7 +91,7 @@ most_threshold_marks <- 4
 plot_exceedance <- function(table) {
   display <- display_of(table)
   title <- exceedance_title(table)
-  table <- table[!is.na(table$probability), ]
+  table <- with_thresholds_in_layers(table[!is.na(table$probability), ])
   table$value <- table$probability
   if (anyDuplicated(row_labels(table)) == 0) {
     return(ordered_area_plot(table) + share_scale(ggplot2::scale_x_continuous, title))
@@ -110,9 +110,8 @@ plot_exceedance <- function(table) {
     new_plot(table, .data$above, .data$position, fill = .data$value) +
       ggplot2::geom_raster() +
       share_scale(ggplot2::scale_fill_viridis_c, "Probability above", limits = 0:1, n.breaks = 3) +
-      ggplot2::scale_x_discrete(
-        axis_title(display, "threshold"), guide = ggplot2::guide_axis(check.overlap = TRUE)
-      )
+      ggplot2::scale_x_discrete(guide = ggplot2::guide_axis(check.overlap = TRUE)) +
+      ggplot2::labs(x = axis_title(display, "threshold"))
   }
   plot + area_axis(table)
 }
@@ -125,10 +124,20 @@ threshold_names <- function(thresholds, display) {
 
 exceedance_title <- function(table) {
   display <- display_of(table)
-  above <- if (anyDuplicated(row_labels(table)) > 0) {
-    "the threshold"
-  } else {
-    toString(tick_labels(display)(signif(unique(table$threshold), 6)))
-  }
+  thresholds <- levels(threshold_names(table$threshold, display))
+  above <- if (length(thresholds) == 1) thresholds else "the threshold"
   axis_title(display, paste("probability above", above))
+}
+
+# Where each period or outcome has a threshold of its own, its panel's name gives it.
+with_thresholds_in_layers <- function(table) {
+  kind <- intersect(names(layer_nouns), names(table))
+  if (length(unique(table$threshold)) > 1 && anyDuplicated(row_labels(table)) == 0) {
+    above <- threshold_names(table$threshold, display_of(table))
+    for (name in kind) {
+      labels <- paste0(as_text(table[[name]]), ": above ", above)
+      table[[name]] <- factor(labels, unique(labels[order(table[[name]])]))
+    }
+  }
+  table
 }

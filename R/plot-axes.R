@@ -37,6 +37,20 @@ axis_title <- function(display, what = NULL) {
   wrapped(paste(c(named, unit), collapse = ", "))
 }
 
+unitless <- function(display) utils::modifyList(display, list(per = 1, percent = FALSE))
+
+# The `title` and `labels` for differences. They are on no scale but the user's, and those of
+# percentages are in points.
+difference_axis <- function(display, what) {
+  list(
+    title = axis_title(display, paste0(what, if (display$percent) ", in points")),
+    labels = function(ticks) sub("%", "", tick_labels(display)(ticks), fixed = TRUE)
+  )
+}
+
+# Such as " (log scale)".
+scale_note <- function(display) if (display$scale != "none") sprintf(" (%s scale)", display$scale)
+
 wrapped <- function(text, width = 50) paste(strwrap(text, width), collapse = "\n")
 
 interval_name <- function(display) {
@@ -46,8 +60,6 @@ interval_name <- function(display) {
 tick_labels <- function(display) {
   factor <- if (display$percent) 100 / display$per else 1
   function(ticks) {
-    # A tick at zero comes back from a transformed axis with rounding error.
-    ticks[which(abs(ticks) < 1e-13 * max(abs(ticks), 0, na.rm = TRUE))] <- 0
     text <- vapply(
       factor * ticks, format, character(1),
       digits = 10, big.mark = ",", scientific = 8, trim = TRUE
@@ -58,7 +70,7 @@ tick_labels <- function(display) {
 
 # A continuous `scale` of ggplot2, for `values` of the fit's variable.
 value_scale <- function(scale, display, values, title = axis_title(display), ...) {
-  options <- list(title, labels = tick_labels(display), ...)
+  options <- list(labels = tick_labels(display), ...)
   values <- unlist(values, use.names = FALSE)
   shape <- axis_shape(display, values[is.finite(values)])
   if (!is.null(shape)) {
@@ -68,10 +80,17 @@ value_scale <- function(scale, display, values, title = axis_title(display), ...
       breaks = function(limits) spaced_ticks(limits, shape$forward, display)
     )
   }
-  do.call(scale, options)
+  titled(do.call(scale, options), title)
 }
 
-x_scale <- function(...) value_scale(ggplot2::scale_x_continuous, ...)
+# A scale's own name would override the user's labs().
+titled <- function(scale, title) {
+  list(scale, do.call(ggplot2::labs, stats::setNames(list(title), scale$aesthetics[1])))
+}
+
+x_scale <- function(...) {
+  value_scale(ggplot2::scale_x_continuous, ..., guide = ggplot2::guide_axis(check.overlap = TRUE))
+}
 
 y_scale <- function(...) value_scale(ggplot2::scale_y_continuous, ...)
 
@@ -91,7 +110,8 @@ axis_shape <- function(display, values) {
     log = list(forward = function(x) asinh(x / knee), inverse = function(t) knee * sinh(t)),
     logit = list(
       forward = function(x) asinh(x / knee) - asinh((top - x) / knee),
-      inverse = function(t) knee * sinh(asinh(top / knee / (2 * cosh(t / 2))) + t / 2)
+      # The rounding keeps a tick at zero exact.
+      inverse = function(t) knee * sinh(round(asinh(top / knee / (2 * cosh(t / 2))) + t / 2, 13))
     ),
     arcsine = arcsine_shape(top)
   )

@@ -14,7 +14,7 @@
 #' | `"variance"` | A Bayes fit's posterior of the model variance, or of its components |
 #' | `"trace"` | The chains of the model variance and of what mixed worst |
 #' | `"distribution"` | The plot of [area_distribution()] |
-#' | `"ranks"` | The plot of [area_ranks()] |
+#' | `"ranks"` | The plot of [area_ranks()] or, given `map`, its map |
 #' | `"map"` | `fill` on `map`; needs the sf package |
 #'
 #' @param x,object A model fitted by areawise.
@@ -45,12 +45,12 @@ plot.areawise_fit <- function(x, type = NULL, ..., map = NULL, area = NULL, fill
   plots <- fit_plots(x)
   usual <- if (is.null(map)) names(plots)[1] else "map"
   type <- check_choice(type %||% usual, "type", c(names(plots), "map"))
-  chosen_fill <- if (!missing(fill)) fill
   if (type == "map") {
-    return(plot_map(x, map, enquo(area), chosen_fill, ...))
+    return(plot_map(x, map, enquo(area), if (!missing(fill)) fill, ...))
   }
   if (type == "ranks" && !is.null(map)) {
-    return(plot_map(x, map, enquo(area), chosen_fill %||% "expected_rank", ...))
+    if (!missing(fill)) warn_ignored("fill", "on a map of ranks")
+    return(map_ranks(x, map, enquo(area), ...))
   }
   for (name in intersect(c("map", "area", "fill"), names(match.call()))) {
     warn_ignored(name, "except on a map")
@@ -102,9 +102,9 @@ plot_cv <- function(fit, ..., time = NULL, outcome = NULL) {
   table <- in_chosen_layers(predict(fit), fit$frame, time, outcome)
   table$direct_cv <- table$direct_se / abs(table$direct)
   table <- table[which(is_positive(table$direct_cv) & is_positive(table$cv)), ]
-  axis <- utils::modifyList(share_display, list(scale = "log", name = variable_name(fit)))
-  values <- table[c("direct_cv", "cv")]
-  new_plot(table, x = .data$direct_cv, y = .data$cv) +
+  axis <- list(name = variable_name(fit), scale = "log", per = 100, percent = TRUE)
+  values <- 100 * table[c("direct_cv", "cv")]
+  new_plot(table, x = 100 * .data$direct_cv, y = 100 * .data$cv) +
     reference_line() +
     point_layer(nrow(table), colour = okabe_ito[["blue"]]) +
     x_scale(axis, values, axis_title(axis, "CV of the direct estimate")) +
@@ -129,7 +129,7 @@ plot_of <- function(summarise) {
   }
 }
 
-# The default points are evenly spaced on the user's scale, and too sparse at the foot of a log axis.
+# The default points are even on the user's scale, and too sparse at the foot of a log axis.
 distribution_on_axis <- function(fit, at = NULL, ...) {
   display <- fit_display(fit)
   if (is.null(at) && display$scale == "log" && !has_outcomes(fit$frame)) {

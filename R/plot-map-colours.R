@@ -20,12 +20,19 @@ legend_title <- function(title) wrapped(title, 20)
 column_colours <- function(table, fill, display) {
   titles <- c(column_titles, stats::setNames(nm = fill))
   what <- if (length(fill) == 1) sub("^(.)([a-z])", "\\L\\1\\2", titles[[fill]], perl = TRUE)
+  if (all(fill %in% c("lower", "upper"))) {
+    what <- paste(what %||% "limits", "of the", interval_name(display))
+  }
+  if (all(fill %in% c("se", "direct_se"))) {
+    axis <- difference_axis(display, what)
+    return(titled(map_colours(labels = axis$labels), legend_title(axis$title)))
+  }
   if (all(fill %in% value_columns)) {
     return(value_scale(map_colours, display, table[fill], legend_title(axis_title(display, what))))
   }
   title <- legend_title(axis_title(unitless(display), what))
   if (!is.numeric(table[[fill]])) {
-    return(ggplot2::scale_fill_viridis_d(title, na.value = no_value_colour))
+    return(titled(ggplot2::scale_fill_viridis_d(na.value = no_value_colour), title))
   }
   value_scale(map_colours, if (fill == "cv") share_display else plain_display, NULL, title)
 }
@@ -34,9 +41,10 @@ column_colours <- function(table, fill, display) {
 change_colours <- function(table) {
   axis <- change_axis(table)
   reach <- max(abs(table$estimate), 0, na.rm = TRUE)
-  ggplot2::scale_fill_gradientn(
-    legend_title(axis$title), labels = axis$labels, limits = c(-reach, reach),
+  colours <- ggplot2::scale_fill_gradientn(
+    labels = axis$labels, limits = c(-reach, reach),
     colours = c("#05407A", okabe_ito[["sky"]], "#FFFBE6", okabe_ito[["orange"]], "#8F2D00"),
     na.value = no_value_colour
   )
+  titled(colours, legend_title(axis$title))
 }

@@ -1,15 +1,15 @@
 plot_map <- function(fit, map, area, fill, ..., time = NULL, outcome = NULL, level = 0.95,
                      threshold = NULL, seed = NULL) {
   check_dots_empty(...)
-  check_map(map)
   frame <- fit$frame
   # One scale of colours cannot serve two units.
   if (has_outcomes(frame) && length(outcome) > 1) stop_argument("outcome", "one outcome", outcome)
   outcome <- outcome %||% outcome_names(frame)[1]
-  areas <- one_row_per_area(frame)
-  area <- area_column(areas, as_plain_data(map, "map"), area)
+  area <- map_ids(frame, map, area)
   if (!is.null(threshold) || identical(fill, "exceedance")) {
     if (!is.null(fill)) check_choice(fill, "fill", "exceedance")
+    if (!missing(level)) warn_ignored("level", "with `threshold`")
+    if (!is.null(seed)) warn_ignored("seed", "with `threshold`")
     table <- in_chosen_layers(exceedance(fit, threshold), frame, time, outcome)
     return(map_result(table, map, area))
   }
@@ -17,10 +17,21 @@ plot_map <- function(fit, map, area, fill, ..., time = NULL, outcome = NULL, lev
   table <- predict(fit, level = level, reliability = TRUE, ranks = ranks, seed = seed)
   table <- in_chosen_layers(table, frame, time, outcome)
   fill <- check_fill(fill %||% "estimate", setdiff(names(table), names(row_keys(frame))))
-  display <- fit_display(fit)
+  display <- fit_display(fit, level)
   colours <- column_colours(table, fill, display)
   if (length(fill) > 1) table <- side_by_side(table, fill)
   draw_map(table, if (length(fill) > 1) "value" else fill, colours, map, area, display)
+}
+
+map_ranks <- function(fit, map, area, ..., time = NULL, outcome = NULL) {
+  area <- map_ids(fit$frame, map, area)
+  map_result(in_chosen_layers(area_ranks(fit, ...), fit$frame, time, outcome), map, area)
+}
+
+# What finds the fit's ids in the map.
+map_ids <- function(frame, map, area) {
+  check_map(map)
+  area_column(one_row_per_area(frame), as_plain_data(map, "map"), area)
 }
 
 check_map <- function(map) {
@@ -64,13 +75,16 @@ map_result <- function(table, map, area) {
 
 result_maps <- list(
   areawise_ranks = function(table, display) {
+    what <- paste("expected rank", if (!is.null(table$group)) "in its group", "(1 is the smallest)")
+    title <- legend_title(axis_title(unitless(display), what))
+    colours <- value_scale(map_colours, plain_display, NULL, title)
     table$group <- NULL
-    colours <- column_colours(table, "expected_rank", display)
     list(table = table, fill = "expected_rank", colours = colours)
   },
   areawise_exceedance = function(table, display) {
     title <- legend_title(exceedance_title(table))
     colours <- share_scale(map_colours, title, limits = 0:1)
+    table <- with_thresholds_in_layers(table)
     if (anyDuplicated(row_labels(table)) > 0) {
       table$series <- threshold_names(table$threshold, display)
       levels(table$series) <- paste("Above", levels(table$series))
@@ -112,7 +126,8 @@ grey_caption <- function(table, fill) {
   reasons <- c(
     if (any(grey & is.na(table$area))) "not in the data",
     if (any(grey & !is.na(table$area) & direct)) "no direct estimate",
-    if (any(grey & !is.na(table$area) & !direct)) "no estimate"
+    if (any(grey & !is.na(table$area) & !direct)) "no estimate",
+    if (any(is.infinite(table[[fill]]))) "infinite"
   )
   if (length(reasons) > 0) paste("Grey:", paste(reasons, collapse = ", or "))
 }

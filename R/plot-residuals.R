@@ -34,8 +34,7 @@ regression_title <- function(areas, display) {
   if (!is.null(areas$outcome)) {
     return("Rank of the regression, in each outcome")
   }
-  scale <- if (display$scale != "none") sprintf(" (%s scale)", display$scale)
-  wrapped(paste0("Regression for ", display$name, scale), 36)
+  wrapped(paste0("Regression for ", display$name, scale_note(display)), 36)
 }
 
 # The largest residual and the first outliers. Of labels that overlap, the earlier is kept.

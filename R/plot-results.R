@@ -65,8 +65,15 @@ plot_spread <- function(table) {
   display <- display_of(table)
   table <- table[table$statistic != "variance", ]
   table$statistic <- sub("imum$", "", table$statistic)
-  table$statistic <- factor(table$statistic, unique(table$statistic[order(table$posterior)]))
+  in_turn <- order(table$statistic == "range", table$posterior)
+  table$statistic <- factor(table$statistic, unique(table$statistic[in_turn]))
   table$panel <- ifelse(table$statistic == "range", "Range", "Values")
+  # Groups and periods are set against each other, statistic by statistic. Outcomes have own units.
+  sets <- setdiff(group_column(table), "outcome")
+  if (length(sets) > 0) {
+    table$panel <- table$statistic
+    table$statistic <- interaction(table[sets], sep = ", ", lex.order = TRUE, drop = TRUE)
+  }
   series <- c(Constrained = "constrained", Model = "model", Direct = "direct")
   new_plot(table, x = .data$statistic) +
     ggplot2::geom_crossbar(
@@ -78,13 +85,26 @@ plot_spread <- function(table) {
       stack_columns(table, series, c("statistic", "panel", group_column(table))),
       na.rm = TRUE, size = 2, position = ggplot2::position_dodge(0.7)
     ) +
-    ggplot2::facet_wrap(c(group_column(table), "panel"), scales = "free") +
+    spread_facets(intersect("outcome", names(table)), length(sets) > 0) +
     colour_scale(3) +
     y_scale(display, table[c(series, "lower", "upper")]) +
     ggplot2::labs(
       x = NULL, shape = NULL,
       caption = sprintf("Bars: posterior mean and %s for the true values", interval_name(display))
     )
+}
+
+spread_facets <- function(outcome, by_set) {
+  if (!by_set) {
+    return(ggplot2::facet_wrap(c(outcome, "panel"), scales = "free", ncol = 2))
+  }
+  list(
+    ggplot2::facet_wrap(c(outcome, "panel"), scales = "free_y"),
+    ggplot2::scale_x_discrete(
+      labels = function(sets) short_names(sets, 14),
+      guide = ggplot2::guide_axis(angle = 90, check.overlap = TRUE)
+    )
+  )
 }
 
 plot_comparison <- function(table) {

@@ -14,11 +14,7 @@ plot_trends <- function(fit, ..., areas = NULL, level = 0.95, time = NULL) {
     }
   )
   new_plot(table, .data$time, .data$estimate, group = .data$panel) +
-    ggplot2::geom_ribbon(
-      ggplot2::aes(ymin = .data$lower, ymax = .data$upper),
-      fill = okabe_ito[["sky"]], alpha = 0.35, na.rm = TRUE
-    ) +
-    ggplot2::geom_line(colour = okabe_ito[["blue"]], linewidth = 0.7, na.rm = TRUE) +
+    trend_layers(length(unique(table$time))) +
     ggplot2::geom_point(
       ggplot2::aes(y = .data$direct),
       shape = 4, colour = okabe_ito[["vermilion"]], na.rm = TRUE
@@ -27,6 +23,23 @@ plot_trends <- function(fit, ..., areas = NULL, level = 0.95, time = NULL) {
     ggplot2::facet_wrap("panel", labeller = ggplot2::as_labeller(function(x) short_names(x, 22))) +
     y_scale(fit_display(fit), table[c("direct", "lower", "upper")]) +
     ggplot2::labs(x = NULL, caption = paste(caption, collapse = " "))
+}
+
+# One period makes no line.
+trend_layers <- function(periods) {
+  limits <- ggplot2::aes(ymin = .data$lower, ymax = .data$upper)
+  if (periods == 1) {
+    return(list(
+      ggplot2::geom_linerange(
+        limits, colour = okabe_ito[["sky"]], alpha = 0.35, linewidth = 4, na.rm = TRUE
+      ),
+      point_layer(1, colour = okabe_ito[["blue"]])
+    ))
+  }
+  list(
+    ggplot2::geom_ribbon(limits, fill = okabe_ito[["sky"]], alpha = 0.35, na.rm = TRUE),
+    ggplot2::geom_line(colour = okabe_ito[["blue"]], linewidth = 0.7, na.rm = TRUE)
+  )
 }
 
 # Evenly through the order of the areas' mean estimates.
@@ -46,7 +59,7 @@ chosen_areas <- function(areas, ids) {
 
 # No half years.
 period_breaks <- function(periods) {
-  breaks <- pretty(periods, 3)
+  breaks <- if (length(unique(periods)) <= 3) unique(periods) else pretty(periods, 3)
   if (all(is_whole(periods))) breaks[is_whole(breaks)] else breaks
 }
 

@@ -9,6 +9,17 @@ classed_table <- function(table, class, ...) {
   structure(table, class = c(class, "areawise_result", "data.frame"), ...)
 }
 
+# A part of a result must still say what it is about. Its plot needs all the columns.
+#' @export
+`[.areawise_result` <- function(x, ...) {
+  part <- NextMethod()
+  if (is.data.frame(part)) {
+    kept <- c("above", "of_people", if (identical(names(part), names(x))) c("display", "periods"))
+    for (name in kept) attr(part, name) <- attr(x, name)
+  }
+  part
+}
+
 # One row for each set of estimates.
 spread_table <- function(sets) {
   of_known <- function(x, f) if (all(is.na(x))) NA_real_ else f(x[!is.na(x)])

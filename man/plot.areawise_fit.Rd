@@ -49,7 +49,7 @@ arcsine. The first two turn straight near zero if they must show an estimate the
    \code{"variance"} \tab A Bayes fit's posterior of the model variance, or of its components \cr
    \code{"trace"} \tab The chains of the model variance and of what mixed worst \cr
    \code{"distribution"} \tab The plot of \code{\link[=area_distribution]{area_distribution()}} \cr
-   \code{"ranks"} \tab The plot of \code{\link[=area_ranks]{area_ranks()}} \cr
+   \code{"ranks"} \tab The plot of \code{\link[=area_ranks]{area_ranks()}} or, given \code{map}, its map \cr
    \code{"map"} \tab \code{fill} on \code{map}; needs the sf package \cr
 }
 }

@@ -88,7 +88,7 @@ test_that("loo gives the figures of the loo package", {
   }
 })
 
-test_that("loo() is silent where a lattice gives a high Pareto k to weights that are nearly equal", {
+test_that("loo() is silent where a lattice gives a high Pareto k to nearly equal weights", {
   skip_if_not_installed("loo")
   map <- simulated_map(600)
   fit <- fay_herriot_hb(

@@ -54,3 +54,26 @@ test_that("ranks, probabilities and changes are mapped from the fit or from the 
   expect_refused(plot(fit, map = map, fill = "exceedance"), "argument", "threshold")
   expect_warned(plot(changes, area = county), "ignored_argument")
 })
+
+test_that("a subset of a result keeps its ids and its titles", {
+  high <- subset(objects$ranks, expected_rank > 10)
+  plot <- expect_warned(plot(high, map = map), "unmatched_areas")
+  expect_setequal(stats::na.omit(plot$data$area), high$area)
+  title <- plot(subset(objects$changes, se > 0))$labels$x
+  expect_identical(title, "api: change from 1 to 4")
+})
+
+test_that("a legend gives the unit, the level and the groups", {
+  title <- function(...) gsub("\n", " ", drawn(plot(..., map = map))$labels$fill)
+  expect_match(title(objects$bootstrap, fill = "se"), "in points")
+  colours <- plot(objects$bootstrap, map = map, fill = "se")$scales$get_scales("fill")
+  expect_identical(colours$labels(0.05), "5")
+  expect_match(title(fit, fill = "lower", level = 0.8), "80% interval")
+  expect_match(title(fit, "ranks", by = schools > 50, draws = 50), "in its group")
+  expect_warned(plot(fit, map = map, threshold = 700, level = 0.5), "ignored_argument")
+  own <- exceedance(objects$outcomes, c(`1` = 600, `2` = 700))
+  for (plot in list(plot(own), plot(own, map = map))) {
+    expect_identical(levels(drawn(plot)$data$outcome), c("1: above 600", "2: above 700"))
+  }
+  expect_identical(grey_caption(data.frame(area = 1, se = Inf), "se"), "Grey: infinite")
+})

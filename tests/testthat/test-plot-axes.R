@@ -5,7 +5,7 @@ ticks <- function(plot, axis = "x") {
   shown <- !is.na(scale$get_breaks())
   stats::setNames(scale$rescale(scale$get_breaks()[shown]), scale$get_labels()[shown])
 }
-title <- function(plot, axis = "x") gsub("\n", " ", plot$scales$get_scales(axis)$name)
+title <- function(plot, axis = "x") gsub("\n", " ", plot$labels[[axis]])
 
 amounts <- data.frame(income = 10^seq(2, 6, length.out = 50), x = 1:50 %% 7)
 logged <- quietly(fay_herriot(income ~ x, amounts, cv = 0.1, transform = "log"))
@@ -74,5 +74,15 @@ test_that("results saved without a display are still drawn", {
   withr::local_pdf(NULL)
   for (result in Filter(function(x) inherits(x, "areawise_result"), saved)) {
     expect_s3_class(ggplot2::ggplotGrob(plot(result)), "gtable")
+  }
+})
+
+test_that("the user's own titles replace ours", {
+  for (type in c("estimates", "intervals", "cv", "distribution", "ranks")) {
+    plot <- plot(binomial, type) + ggplot2::labs(x = "Mine", y = "Also mine")
+    withr::local_pdf(NULL)
+    grobs <- ggplot2::ggplotGrob(plot)
+    titles <- grobs$grobs[match(c("xlab-b", "ylab-l"), grobs$layout$name)]
+    expect_identical(vapply(titles, function(x) x$children[[1]]$label, ""), c("Mine", "Also mine"))
   }
 })

@@ -32,3 +32,15 @@ test_that("the plots show the right numbers", {
     approx(below, curve$variance, 0.5, ties = min)$y, summary(objects$exact)$variance$Median, 0.05
   )
 })
+
+test_that("plots of few periods show the estimates, and name the areas", {
+  panel <- objects$panel
+  one <- plot(panel, time = 2, areas = "Butte")
+  expect_draws(one)
+  expect_equal(ggplot2::layer_data(one, 2)$y, fitted(panel)[["Butte:2"]])
+  many <- fay_herriot(y ~ x, simulated_outcomes(), v, area = id, outcome = what)
+  expect_setequal(plot(many, "intervals")$scales$get_scales("y")$labels, area_ids(many$frame))
+  spread <- plot(quietly(area_spread(panel, seed = 1)))
+  expect_draws(spread)
+  expect_identical(levels(spread$data$statistic), paste(1:4))
+})
