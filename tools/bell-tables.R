@@ -29,6 +29,7 @@ variances <- rbind(
   vapply(fits[c(2, 4, 6)], model_variance, numeric(1)),
   cbind(c(0, 0, 0, 0, 0.4), c(0, 0, 0, 0, 1.7), c(1.7, 2.2, 1.6, 1.6, 3.4))
 )
+stopifnot(variances[1, 1] == 0, variances[1, 2] > 0)
 cells <- matrix(sprintf("%.*f", c(2, rep(1, 5)), variances), 6)
 colnames(cells) <- c("ML", "REML", "Bayes")
 sources <- data.frame(Source = c("here", rep("Bell", 5)), Year = c(1989, 1989:1993))
@@ -104,5 +105,6 @@ moves <- lapply(ours, function(figures) figures[3, 1:4] - figures[3, 5])
 stopifnot(
   abs(ours$effects_df[1, ] - published$effects_df[1, ]) < 0.2, moves$effects_df < 0,
   moves$errors_df[1] < -0.5, abs(moves$errors_df[2]) < 0.1, moves$errors_df[3:4] > 0.1,
+  ours$effects_df[4, ] < published$effects_df[4, ], ours$errors_df[1, ] > published$errors_df[1, ],
   ours$errors_df[1, 1] > 2 * ours$errors_df[1, 5]
 )
