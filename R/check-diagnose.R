@@ -174,14 +174,14 @@ print.areawise_diagnosis <- function(x, ...) {
   checks <- x$checks
   cat("Model checks on", count_of(sum(!is.na(x$areas$residual)), "standardised residual"), "\n")
   number <- function(values) format_number(values, 3)
-  p_values <- sub("< ", "<", format_p(checks$p_value, 2), fixed = TRUE)
+  p_values <- sub("= < ?", "< ", paste(", p =", format_p(checks$p_value, 2)))
   figures <- paste0(
     ifelse(is.na(checks$statistic), "", paste(":", number(checks$statistic))),
     ifelse(
       is.na(checks$lower), "",
       sprintf(" (95%% limits %s to %s)", number(checks$lower), number(checks$upper))
     ),
-    ifelse(is.na(checks$p_value), "", sub("= <", "< ", paste(", p =", p_values)))
+    ifelse(is.na(checks$p_value), "", p_values)
   )
   marks <- ifelse(is.na(checks$passed), "  - ", ifelse(checks$passed, " ok ", "FAIL"))
   for (i in seq_along(marks)) {

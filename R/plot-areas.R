@@ -93,12 +93,12 @@ plot_exceedance <- function(table) {
   title <- exceedance_title(table)
   table <- with_thresholds_in_layers(table[!is.na(table$probability), ])
   table$value <- table$probability
-  if (anyDuplicated(row_labels(table)) == 0) {
+  rows <- row_labels(table)
+  if (anyDuplicated(rows) == 0) {
     return(ordered_area_plot(table) + share_scale(ggplot2::scale_x_continuous, title))
   }
-  rows <- row_labels(table)
   areas <- table[!duplicated(rows), ]
-  place <- match(rows, row_labels(areas))
+  place <- match(rows, unique(rows))
   table$position <- in_order(areas, c(rowsum(table$value, place)))$position[place]
   table$above <- threshold_names(table$threshold, display)
   plot <- if (nlevels(table$above) <= most_threshold_marks) {

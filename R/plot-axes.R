@@ -30,7 +30,7 @@ variable_name <- function(fit) {
   }
 }
 
-# `what`, then the variable and any unit that the ticks do not show.
+# The variable, `what` is shown of it, and any unit that the ticks do not show.
 axis_title <- function(display, what = NULL) {
   unit <- if (display$per != 1 && !display$percent) paste("per", format_count(display$per))
   named <- if (is.null(what)) display$name else paste0(display$name, ": ", what)
@@ -99,7 +99,7 @@ share_scale <- function(scale, title, ...) value_scale(scale, share_display, NUL
 # Direct estimates of zero, or below, must show too. So the log and the logit turn straight near the
 # ends of their range, within a `knee` that is out of sight unless some value lies there.
 axis_shape <- function(display, values) {
-  top <- if (display$scale == "log") Inf else display$per
+  top <- scale_of(display)$range[2]
   margins <- pmin(values, top - values)
   if (!display$scale %in% c("log", "logit", "arcsine") || !any(margins > 0)) {
     return(NULL)
@@ -113,15 +113,17 @@ axis_shape <- function(display, values) {
       # The rounding keeps a tick at zero exact.
       inverse = function(t) knee * sinh(round(asinh(top / knee / (2 * cosh(t / 2))) + t / 2, 13))
     ),
-    arcsine = arcsine_shape(top)
+    arcsine = arcsine_shape(scale_of(display))
   )
 }
 
-arcsine_shape <- function(top) {
+# The model's own scale, continued straight beyond its range.
+arcsine_shape <- function(scale) {
+  top <- scale$range[2]
   cut <- function(x, most) pmin(pmax(x, 0), most)
   list(
-    forward = function(x) 2 * asin(sqrt(cut(x / top, 1))) + x / top - cut(x / top, 1),
-    inverse = function(t) top * (sin(cut(t, pi) / 2)^2 + t - cut(t, pi))
+    forward = function(x) scale$forward(cut(x, top)) + (x - cut(x, top)) / top,
+    inverse = function(t) scale$inverse(t) + top * (t - cut(t, pi))
   )
 }
 
@@ -134,7 +136,7 @@ spaced_ticks <- function(limits, forward, display) {
   if (!all(is.finite(limits)) || diff(limits) == 0) {
     return(unique(limits[is.finite(limits)]))
   }
-  top <- if (display$scale == "log") Inf else display$per
+  top <- scale_of(display)$range[2]
   is_shown <- function(x) is.finite(x) & x >= limits[1] & x <= limits[2] & x <= top
   width <- diff(forward(limits))
   even <- Filter(is_shown, signif(pretty(limits), 12))

@@ -6,10 +6,7 @@ one_survey <- function(states, se) {
   states$v <- (se * 2^stats::runif(51, -0.5, 0.5))^2
   states$y <- stats::rnorm(51, states$truth, sqrt(states$v))
   reml <- quietly(fay_herriot(y ~ before, states, "v"))
-  covered <- function(fit) {
-    table <- predict(fit)
-    mean(table$lower <= states$truth & states$truth <= table$upper)
-  }
+  covered <- function(fit) judge(fit, states$truth)[["coverage"]]
   bayes <- quietly(fay_herriot_hb(y ~ before, states, "v"))
   c(zero = model_variance(reml) == 0, reml = covered(reml), bayes = covered(bayes))
 }
