@@ -109,8 +109,12 @@ cpp_components <- function(entries, size) {
     .Call(`_areawise_cpp_components`, entries, size)
 }
 
-cpp_effect_variances <- function(precision) {
-    .Call(`_areawise_cpp_effect_variances`, precision)
+cpp_contacts <- function(vertices, reach, control) {
+    .Call(`_areawise_cpp_contacts`, vertices, reach, control)
+}
+
+cpp_effect_variances <- function(precision, budget, control) {
+    .Call(`_areawise_cpp_effect_variances`, precision, budget, control)
 }
 
 cpp_field_eblup <- function(model, parameters, restricted, with_terms, control) {

@@ -76,12 +76,7 @@ outcome_effect <- function(frame) {
   names <- outcome_names(frame)
   effect <- independent_effect("area", area_ids(frame))
   effect[c("model", "span")] <- list("outcomes", c(1, length(names)))
-  # The MSE keeps a sum for each row and each pair of parameters.
-  check_memory(
-    (choose(length(names) + 1, 2)^2 + numbers_per_variable) * effect_size(effect),
-    sprintf("A model of %s", count_of(length(names), "outcome")),
-    "Fit fewer outcomes together. If they are periods, give them as `time`."
-  )
+  check_outcome_limits(length(names), effect_size(effect))
   sampled <- matrix(0, length(effect$ids), length(names))
   sampled[cbind(effect$level, frame$long$index)[frame$used, ]] <- 1
   apart <- which(crossprod(sampled) < 2, arr.ind = TRUE)
@@ -96,6 +91,16 @@ outcome_effect <- function(frame) {
     )
   }
   effect
+}
+
+# The MSE keeps a sum for each variable and each pair of parameters. Each step of the search inverts
+# their curvature many times, to keep the covariance positive definite.
+check_outcome_limits <- function(outcomes, variables) {
+  parameters <- choose(outcomes + 1, 2)
+  what <- sprintf("A model of %s", count_of(outcomes, "outcome"))
+  remedy <- "Fit fewer outcomes together. If they are periods, give them as `time`."
+  check_memory((parameters^2 + numbers_per_variable) * variables, what, remedy)
+  check_work(5000 * parameters^3 + 20 * parameters^2 * variables, what, remedy)
 }
 
 # The rows and columns of the covariances, in the engine's order, in which they follow the

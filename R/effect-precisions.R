@@ -91,13 +91,14 @@ intrinsic_entries <- function(effect) {
 # Adds each variable's connected part, 0 for an island, and the `scales` that give the variances in
 # each part a geometric mean of one.
 with_intrinsic_scales <- function(effect) {
-  effect$parts <- cpp_components(link_entries(effect$links, 0), length(effect$ids))
+  effect$parts <- numerically(cpp_components(link_entries(effect$links, 0), length(effect$ids)))
   effect$scales <- rep(1, max(effect$parts))
   check_memory(
     8 * length(effect$ids) * max(effect$parts), "BYM2 on a graph of so many separate parts",
     "Use `model = \"leroux\"`."
   )
-  variances <- numerically(cpp_effect_variances(effect_precision(effect)))
+  control <- work_control("Scaling the spatial effect")
+  variances <- numerically(cpp_effect_variances(effect_precision(effect), factor_budget(), control))
   linked <- effect$parts > 0
   part <- effect$parts[linked]
   effect$scales <- exp(c(rowsum(log(variances[linked]), part)) / tabulate(part))

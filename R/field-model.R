@@ -30,7 +30,8 @@ field_model <- function(frame) {
     weight = cbind(by_row(1 / pmax(fitted$variance[used], least_error))),
     error_root = fitted$errors$root %||% no_entries,
     error_inverse = fitted$errors$inverse %||% no_entries,
-    counts = field_counts(fitted, by_row, offset + regression, least_error), shown = shown
+    counts = field_counts(fitted, by_row, offset + regression, least_error), shown = shown,
+    budget = factor_budget()
   ))
 }
 
@@ -73,6 +74,7 @@ with_differences <- function(model, from, to) {
   }
   model$z <- stack_sets(list(model$z, loads(to, 1), loads(from, -1)))
   model$x <- rbind(model$x, take_rows(model$x, to) - take_rows(model$x, from))
+  model$own_variable <- c(model$own_variable, model$own_variable[to])
   with_sites(model, model[c("y", "weight")])
 }
 

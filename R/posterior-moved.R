@@ -78,9 +78,10 @@ values_per_slice <- 1e5
 map_draws <- function(draws, change) {
   progress <- stage_progress("Adjusting the draws")
   size <- max(values_per_slice %/% ncol(draws), 8)
-  cpp_bind_turned(lapply(seq(1, nrow(draws), by = size), function(first) {
+  slices <- lapply(seq(1, nrow(draws), by = size), function(first) {
     rows <- first:min(first + size - 1, nrow(draws))
     progress(first / nrow(draws))
-    change(cpp_turned_rows(draws, first, length(rows)), rows)
-  }))
+    change(numerically(cpp_turned_rows(draws, first, length(rows))), rows)
+  })
+  numerically(cpp_bind_turned(slices))
 }

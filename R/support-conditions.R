@@ -54,16 +54,6 @@ record_ids <- function(count) structure(seq_len(count), class = "areawise_record
 #' @export
 `[.areawise_records` <- function(x, ...) structure(NextMethod(), class = class(x))
 
-# Runs a call to the C++ core, giving its failures a class.
-numerically <- function(call) {
-  withCallingHandlers(call, `C++Error` = function(error) {
-    stop_areawise(
-      "numerical", sprintf("The computation failed: %s.", conditionMessage(error)),
-      "Look for extreme estimates, variances or covariates, or rescale them."
-    )
-  })
-}
-
 check_installed <- function(package, purpose) {
   if (!requireNamespace(package, quietly = TRUE)) {
     stop_areawise(

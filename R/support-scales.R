@@ -71,5 +71,5 @@ to_model_scale <- function(at, model) {
 
 # The mean and variance, on the user's scale, of variables that are normal on the model's.
 user_moments <- function(mean, variance, model) {
-  cpp_normal_moments(mean, variance, model$scale, scale_unit(model))
+  numerically(cpp_normal_moments(mean, variance, model$scale, scale_unit(model)))
 }

@@ -12,109 +12,109 @@ Rcpp::Rostream<false>& Rcpp::Rcerr = Rcpp::Rcpp_cerr_get();
 #endif
 
 // cpp_quadrature
-Rcpp::List cpp_quadrature(const Rcpp::List& sample, const Rcpp::List& basis, const Rcpp::List& prior, int moments);
+Rcpp::List cpp_quadrature(SEXP sample, SEXP basis, SEXP prior, int moments);
 RcppExport SEXP _areawise_cpp_quadrature(SEXP sampleSEXP, SEXP basisSEXP, SEXP priorSEXP, SEXP momentsSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type sample(sampleSEXP);
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type basis(basisSEXP);
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type prior(priorSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type sample(sampleSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type basis(basisSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type prior(priorSEXP);
     Rcpp::traits::input_parameter< int >::type moments(momentsSEXP);
     rcpp_result_gen = Rcpp::wrap(cpp_quadrature(sample, basis, prior, moments));
     return rcpp_result_gen;
 END_RCPP
 }
 // cpp_variance_quantiles
-Rcpp::NumericVector cpp_variance_quantiles(const Rcpp::List& sample, const Rcpp::List& basis, const Rcpp::List& prior, SEXP probabilities);
+Rcpp::NumericVector cpp_variance_quantiles(SEXP sample, SEXP basis, SEXP prior, SEXP probabilities);
 RcppExport SEXP _areawise_cpp_variance_quantiles(SEXP sampleSEXP, SEXP basisSEXP, SEXP priorSEXP, SEXP probabilitiesSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type sample(sampleSEXP);
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type basis(basisSEXP);
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type prior(priorSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type sample(sampleSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type basis(basisSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type prior(priorSEXP);
     Rcpp::traits::input_parameter< SEXP >::type probabilities(probabilitiesSEXP);
     rcpp_result_gen = Rcpp::wrap(cpp_variance_quantiles(sample, basis, prior, probabilities));
     return rcpp_result_gen;
 END_RCPP
 }
 // cpp_parameter_draws
-Rcpp::List cpp_parameter_draws(const Rcpp::List& sample, const Rcpp::List& basis, const Rcpp::List& prior, int count, const Rcpp::List& control);
+Rcpp::List cpp_parameter_draws(SEXP sample, SEXP basis, SEXP prior, int count, SEXP control);
 RcppExport SEXP _areawise_cpp_parameter_draws(SEXP sampleSEXP, SEXP basisSEXP, SEXP priorSEXP, SEXP countSEXP, SEXP controlSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type sample(sampleSEXP);
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type basis(basisSEXP);
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type prior(priorSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type sample(sampleSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type basis(basisSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type prior(priorSEXP);
     Rcpp::traits::input_parameter< int >::type count(countSEXP);
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type control(controlSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type control(controlSEXP);
     rcpp_result_gen = Rcpp::wrap(cpp_parameter_draws(sample, basis, prior, count, control));
     return rcpp_result_gen;
 END_RCPP
 }
 // cpp_area_draws
-Rcpp::NumericMatrix cpp_area_draws(const Rcpp::List& targets, const Rcpp::List& basis, const Rcpp::List& parameters, const Rcpp::List& settings, const Rcpp::List& control);
+Rcpp::NumericMatrix cpp_area_draws(SEXP targets, SEXP basis, SEXP parameters, SEXP settings, SEXP control);
 RcppExport SEXP _areawise_cpp_area_draws(SEXP targetsSEXP, SEXP basisSEXP, SEXP parametersSEXP, SEXP settingsSEXP, SEXP controlSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type targets(targetsSEXP);
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type basis(basisSEXP);
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type parameters(parametersSEXP);
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type settings(settingsSEXP);
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type control(controlSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type targets(targetsSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type basis(basisSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type parameters(parametersSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type settings(settingsSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type control(controlSEXP);
     rcpp_result_gen = Rcpp::wrap(cpp_area_draws(targets, basis, parameters, settings, control));
     return rcpp_result_gen;
 END_RCPP
 }
 // cpp_sample_posterior
-Rcpp::List cpp_sample_posterior(const Rcpp::List& model, const Rcpp::List& schedule, const Rcpp::List& targets, const Rcpp::List& basis, const Rcpp::List& settings, const Rcpp::List& control);
+Rcpp::List cpp_sample_posterior(SEXP model, SEXP schedule, SEXP targets, SEXP basis, SEXP settings, SEXP control);
 RcppExport SEXP _areawise_cpp_sample_posterior(SEXP modelSEXP, SEXP scheduleSEXP, SEXP targetsSEXP, SEXP basisSEXP, SEXP settingsSEXP, SEXP controlSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type model(modelSEXP);
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type schedule(scheduleSEXP);
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type targets(targetsSEXP);
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type basis(basisSEXP);
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type settings(settingsSEXP);
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type control(controlSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type model(modelSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type schedule(scheduleSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type targets(targetsSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type basis(basisSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type settings(settingsSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type control(controlSEXP);
     rcpp_result_gen = Rcpp::wrap(cpp_sample_posterior(model, schedule, targets, basis, settings, control));
     return rcpp_result_gen;
 END_RCPP
 }
 // cpp_summarise_draws
-Rcpp::List cpp_summarise_draws(SEXP draws, int chains, bool fit_tails, const Rcpp::List& control);
+Rcpp::List cpp_summarise_draws(SEXP draws, int chains, bool fit_tails, SEXP control);
 RcppExport SEXP _areawise_cpp_summarise_draws(SEXP drawsSEXP, SEXP chainsSEXP, SEXP fit_tailsSEXP, SEXP controlSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
     Rcpp::traits::input_parameter< SEXP >::type draws(drawsSEXP);
     Rcpp::traits::input_parameter< int >::type chains(chainsSEXP);
     Rcpp::traits::input_parameter< bool >::type fit_tails(fit_tailsSEXP);
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type control(controlSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type control(controlSEXP);
     rcpp_result_gen = Rcpp::wrap(cpp_summarise_draws(draws, chains, fit_tails, control));
     return rcpp_result_gen;
 END_RCPP
 }
 // cpp_integrate_effects
-Rcpp::NumericMatrix cpp_integrate_effects(const Rcpp::List& model, const Rcpp::List& parts, const Rcpp::List& parameters, const Rcpp::List& control);
+Rcpp::NumericMatrix cpp_integrate_effects(SEXP model, SEXP parts, SEXP parameters, SEXP control);
 RcppExport SEXP _areawise_cpp_integrate_effects(SEXP modelSEXP, SEXP partsSEXP, SEXP parametersSEXP, SEXP controlSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type model(modelSEXP);
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type parts(partsSEXP);
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type parameters(parametersSEXP);
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type control(controlSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type model(modelSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type parts(partsSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type parameters(parametersSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type control(controlSEXP);
     rcpp_result_gen = Rcpp::wrap(cpp_integrate_effects(model, parts, parameters, control));
     return rcpp_result_gen;
 END_RCPP
 }
 // cpp_cross_validate
-Rcpp::List cpp_cross_validate(SEXP log_likelihood, SEXP efficiency, int chains, const Rcpp::List& control);
+Rcpp::List cpp_cross_validate(SEXP log_likelihood, SEXP efficiency, int chains, SEXP control);
 RcppExport SEXP _areawise_cpp_cross_validate(SEXP log_likelihoodSEXP, SEXP efficiencySEXP, SEXP chainsSEXP, SEXP controlSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
     Rcpp::traits::input_parameter< SEXP >::type log_likelihood(log_likelihoodSEXP);
     Rcpp::traits::input_parameter< SEXP >::type efficiency(efficiencySEXP);
     Rcpp::traits::input_parameter< int >::type chains(chainsSEXP);
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type control(controlSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type control(controlSEXP);
     rcpp_result_gen = Rcpp::wrap(cpp_cross_validate(log_likelihood, efficiency, chains, control));
     return rcpp_result_gen;
 END_RCPP
@@ -132,84 +132,84 @@ BEGIN_RCPP
 END_RCPP
 }
 // cpp_eblup_fit
-Rcpp::List cpp_eblup_fit(const Rcpp::List& sample, const Rcpp::List& basis, const Rcpp::List& settings);
+Rcpp::List cpp_eblup_fit(SEXP sample, SEXP basis, SEXP settings);
 RcppExport SEXP _areawise_cpp_eblup_fit(SEXP sampleSEXP, SEXP basisSEXP, SEXP settingsSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type sample(sampleSEXP);
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type basis(basisSEXP);
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type settings(settingsSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type sample(sampleSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type basis(basisSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type settings(settingsSEXP);
     rcpp_result_gen = Rcpp::wrap(cpp_eblup_fit(sample, basis, settings));
     return rcpp_result_gen;
 END_RCPP
 }
 // cpp_eblup_predict
-Rcpp::List cpp_eblup_predict(const Rcpp::List& targets, const Rcpp::List& basis, const Rcpp::List& parameters);
+Rcpp::List cpp_eblup_predict(SEXP targets, SEXP basis, SEXP parameters);
 RcppExport SEXP _areawise_cpp_eblup_predict(SEXP targetsSEXP, SEXP basisSEXP, SEXP parametersSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type targets(targetsSEXP);
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type basis(basisSEXP);
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type parameters(parametersSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type targets(targetsSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type basis(basisSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type parameters(parametersSEXP);
     rcpp_result_gen = Rcpp::wrap(cpp_eblup_predict(targets, basis, parameters));
     return rcpp_result_gen;
 END_RCPP
 }
 // cpp_leave_each_out
-Rcpp::List cpp_leave_each_out(const Rcpp::List& sample, const Rcpp::List& basis, const Rcpp::List& settings, const Rcpp::List& parameters, const Rcpp::List& control);
+Rcpp::List cpp_leave_each_out(SEXP sample, SEXP basis, SEXP settings, SEXP parameters, SEXP control);
 RcppExport SEXP _areawise_cpp_leave_each_out(SEXP sampleSEXP, SEXP basisSEXP, SEXP settingsSEXP, SEXP parametersSEXP, SEXP controlSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type sample(sampleSEXP);
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type basis(basisSEXP);
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type settings(settingsSEXP);
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type parameters(parametersSEXP);
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type control(controlSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type sample(sampleSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type basis(basisSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type settings(settingsSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type parameters(parametersSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type control(controlSEXP);
     rcpp_result_gen = Rcpp::wrap(cpp_leave_each_out(sample, basis, settings, parameters, control));
     return rcpp_result_gen;
 END_RCPP
 }
 // cpp_jackknife_mse
-Rcpp::NumericMatrix cpp_jackknife_mse(const Rcpp::List& targets, const Rcpp::List& basis, const Rcpp::List& parameters, SEXP changes, const Rcpp::List& control);
+Rcpp::NumericMatrix cpp_jackknife_mse(SEXP targets, SEXP basis, SEXP parameters, SEXP changes, SEXP control);
 RcppExport SEXP _areawise_cpp_jackknife_mse(SEXP targetsSEXP, SEXP basisSEXP, SEXP parametersSEXP, SEXP changesSEXP, SEXP controlSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type targets(targetsSEXP);
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type basis(basisSEXP);
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type parameters(parametersSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type targets(targetsSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type basis(basisSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type parameters(parametersSEXP);
     Rcpp::traits::input_parameter< SEXP >::type changes(changesSEXP);
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type control(controlSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type control(controlSEXP);
     rcpp_result_gen = Rcpp::wrap(cpp_jackknife_mse(targets, basis, parameters, changes, control));
     return rcpp_result_gen;
 END_RCPP
 }
 // cpp_bootstrap_refits
-Rcpp::NumericMatrix cpp_bootstrap_refits(const Rcpp::List& sample, SEXP streams, const Rcpp::List& basis, const Rcpp::List& settings, double model_variance, const Rcpp::List& control);
+Rcpp::NumericMatrix cpp_bootstrap_refits(SEXP sample, SEXP streams, SEXP basis, SEXP settings, double model_variance, SEXP control);
 RcppExport SEXP _areawise_cpp_bootstrap_refits(SEXP sampleSEXP, SEXP streamsSEXP, SEXP basisSEXP, SEXP settingsSEXP, SEXP model_varianceSEXP, SEXP controlSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type sample(sampleSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type sample(sampleSEXP);
     Rcpp::traits::input_parameter< SEXP >::type streams(streamsSEXP);
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type basis(basisSEXP);
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type settings(settingsSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type basis(basisSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type settings(settingsSEXP);
     Rcpp::traits::input_parameter< double >::type model_variance(model_varianceSEXP);
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type control(controlSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type control(controlSEXP);
     rcpp_result_gen = Rcpp::wrap(cpp_bootstrap_refits(sample, streams, basis, settings, model_variance, control));
     return rcpp_result_gen;
 END_RCPP
 }
 // cpp_bootstrap_areas
-Rcpp::NumericMatrix cpp_bootstrap_areas(const Rcpp::List& targets, SEXP streams, const Rcpp::List& basis, const Rcpp::List& parameters, SEXP replicates, double level, const Rcpp::List& control);
+Rcpp::NumericMatrix cpp_bootstrap_areas(SEXP targets, SEXP streams, SEXP basis, SEXP parameters, SEXP replicates, SEXP level, SEXP control);
 RcppExport SEXP _areawise_cpp_bootstrap_areas(SEXP targetsSEXP, SEXP streamsSEXP, SEXP basisSEXP, SEXP parametersSEXP, SEXP replicatesSEXP, SEXP levelSEXP, SEXP controlSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type targets(targetsSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type targets(targetsSEXP);
     Rcpp::traits::input_parameter< SEXP >::type streams(streamsSEXP);
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type basis(basisSEXP);
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type parameters(parametersSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type basis(basisSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type parameters(parametersSEXP);
     Rcpp::traits::input_parameter< SEXP >::type replicates(replicatesSEXP);
-    Rcpp::traits::input_parameter< double >::type level(levelSEXP);
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type control(controlSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type level(levelSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type control(controlSEXP);
     rcpp_result_gen = Rcpp::wrap(cpp_bootstrap_areas(targets, streams, basis, parameters, replicates, level, control));
     return rcpp_result_gen;
 END_RCPP
@@ -227,369 +227,383 @@ BEGIN_RCPP
 END_RCPP
 }
 // cpp_simulate_ranges
-Rcpp::NumericMatrix cpp_simulate_ranges(const Rcpp::List& study, const Rcpp::List& control);
+Rcpp::NumericMatrix cpp_simulate_ranges(SEXP study, SEXP control);
 RcppExport SEXP _areawise_cpp_simulate_ranges(SEXP studySEXP, SEXP controlSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type study(studySEXP);
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type control(controlSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type study(studySEXP);
+    Rcpp::traits::input_parameter< SEXP >::type control(controlSEXP);
     rcpp_result_gen = Rcpp::wrap(cpp_simulate_ranges(study, control));
     return rcpp_result_gen;
 END_RCPP
 }
 // cpp_normal_pooled_quantiles
-Rcpp::NumericVector cpp_normal_pooled_quantiles(const Rcpp::List& posterior, SEXP probabilities, const Rcpp::List& control);
+Rcpp::NumericVector cpp_normal_pooled_quantiles(SEXP posterior, SEXP probabilities, SEXP control);
 RcppExport SEXP _areawise_cpp_normal_pooled_quantiles(SEXP posteriorSEXP, SEXP probabilitiesSEXP, SEXP controlSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type posterior(posteriorSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type posterior(posteriorSEXP);
     Rcpp::traits::input_parameter< SEXP >::type probabilities(probabilitiesSEXP);
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type control(controlSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type control(controlSEXP);
     rcpp_result_gen = Rcpp::wrap(cpp_normal_pooled_quantiles(posterior, probabilities, control));
     return rcpp_result_gen;
 END_RCPP
 }
 // cpp_normal_expected_ranks
-Rcpp::NumericVector cpp_normal_expected_ranks(const Rcpp::List& posterior, const Rcpp::List& control);
+Rcpp::NumericVector cpp_normal_expected_ranks(SEXP posterior, SEXP control);
 RcppExport SEXP _areawise_cpp_normal_expected_ranks(SEXP posteriorSEXP, SEXP controlSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type posterior(posteriorSEXP);
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type control(controlSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type posterior(posteriorSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type control(controlSEXP);
     rcpp_result_gen = Rcpp::wrap(cpp_normal_expected_ranks(posterior, control));
     return rcpp_result_gen;
 END_RCPP
 }
 // cpp_normal_rank_limits
-Rcpp::NumericMatrix cpp_normal_rank_limits(const Rcpp::List& posterior, double z, SEXP shared_variance, const Rcpp::List& control);
+Rcpp::NumericMatrix cpp_normal_rank_limits(SEXP posterior, double z, SEXP shared_variance, SEXP control);
 RcppExport SEXP _areawise_cpp_normal_rank_limits(SEXP posteriorSEXP, SEXP zSEXP, SEXP shared_varianceSEXP, SEXP controlSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type posterior(posteriorSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type posterior(posteriorSEXP);
     Rcpp::traits::input_parameter< double >::type z(zSEXP);
     Rcpp::traits::input_parameter< SEXP >::type shared_variance(shared_varianceSEXP);
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type control(controlSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type control(controlSEXP);
     rcpp_result_gen = Rcpp::wrap(cpp_normal_rank_limits(posterior, z, shared_variance, control));
     return rcpp_result_gen;
 END_RCPP
 }
 // cpp_normal_distribution
-Rcpp::NumericMatrix cpp_normal_distribution(const Rcpp::List& posterior, SEXP weight, SEXP points, const Rcpp::List& control);
+Rcpp::NumericMatrix cpp_normal_distribution(SEXP posterior, SEXP weight, SEXP points, SEXP control);
 RcppExport SEXP _areawise_cpp_normal_distribution(SEXP posteriorSEXP, SEXP weightSEXP, SEXP pointsSEXP, SEXP controlSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type posterior(posteriorSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type posterior(posteriorSEXP);
     Rcpp::traits::input_parameter< SEXP >::type weight(weightSEXP);
     Rcpp::traits::input_parameter< SEXP >::type points(pointsSEXP);
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type control(controlSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type control(controlSEXP);
     rcpp_result_gen = Rcpp::wrap(cpp_normal_distribution(posterior, weight, points, control));
     return rcpp_result_gen;
 END_RCPP
 }
 // cpp_row_ranks
-Rcpp::NumericMatrix cpp_row_ranks(SEXP draws, const Rcpp::List& control);
+Rcpp::NumericMatrix cpp_row_ranks(SEXP draws, SEXP control);
 RcppExport SEXP _areawise_cpp_row_ranks(SEXP drawsSEXP, SEXP controlSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
     Rcpp::traits::input_parameter< SEXP >::type draws(drawsSEXP);
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type control(controlSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type control(controlSEXP);
     rcpp_result_gen = Rcpp::wrap(cpp_row_ranks(draws, control));
     return rcpp_result_gen;
 END_RCPP
 }
 // cpp_rank_sums
-Rcpp::NumericVector cpp_rank_sums(SEXP draws, const Rcpp::List& control);
+Rcpp::NumericVector cpp_rank_sums(SEXP draws, SEXP control);
 RcppExport SEXP _areawise_cpp_rank_sums(SEXP drawsSEXP, SEXP controlSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
     Rcpp::traits::input_parameter< SEXP >::type draws(drawsSEXP);
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type control(controlSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type control(controlSEXP);
     rcpp_result_gen = Rcpp::wrap(cpp_rank_sums(draws, control));
     return rcpp_result_gen;
 END_RCPP
 }
 // cpp_row_cdf
-Rcpp::NumericMatrix cpp_row_cdf(SEXP draws, SEXP weight, SEXP points, const Rcpp::List& control);
+Rcpp::NumericMatrix cpp_row_cdf(SEXP draws, SEXP weight, SEXP points, SEXP control);
 RcppExport SEXP _areawise_cpp_row_cdf(SEXP drawsSEXP, SEXP weightSEXP, SEXP pointsSEXP, SEXP controlSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
     Rcpp::traits::input_parameter< SEXP >::type draws(drawsSEXP);
     Rcpp::traits::input_parameter< SEXP >::type weight(weightSEXP);
     Rcpp::traits::input_parameter< SEXP >::type points(pointsSEXP);
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type control(controlSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type control(controlSEXP);
     rcpp_result_gen = Rcpp::wrap(cpp_row_cdf(draws, weight, points, control));
     return rcpp_result_gen;
 END_RCPP
 }
 // cpp_order_statistics
-Rcpp::NumericVector cpp_order_statistics(SEXP values, SEXP positions, const Rcpp::List& control);
+Rcpp::NumericVector cpp_order_statistics(SEXP values, SEXP positions, SEXP control);
 RcppExport SEXP _areawise_cpp_order_statistics(SEXP valuesSEXP, SEXP positionsSEXP, SEXP controlSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
     Rcpp::traits::input_parameter< SEXP >::type values(valuesSEXP);
     Rcpp::traits::input_parameter< SEXP >::type positions(positionsSEXP);
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type control(controlSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type control(controlSEXP);
     rcpp_result_gen = Rcpp::wrap(cpp_order_statistics(values, positions, control));
     return rcpp_result_gen;
 END_RCPP
 }
 // cpp_row_spread
-Rcpp::NumericMatrix cpp_row_spread(SEXP draws, SEXP probabilities, const Rcpp::List& control);
+Rcpp::NumericMatrix cpp_row_spread(SEXP draws, SEXP probabilities, SEXP control);
 RcppExport SEXP _areawise_cpp_row_spread(SEXP drawsSEXP, SEXP probabilitiesSEXP, SEXP controlSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
     Rcpp::traits::input_parameter< SEXP >::type draws(drawsSEXP);
     Rcpp::traits::input_parameter< SEXP >::type probabilities(probabilitiesSEXP);
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type control(controlSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type control(controlSEXP);
     rcpp_result_gen = Rcpp::wrap(cpp_row_spread(draws, probabilities, control));
     return rcpp_result_gen;
 END_RCPP
 }
 // cpp_components
-std::vector<int> cpp_components(const Rcpp::List& entries, int size);
+std::vector<int> cpp_components(SEXP entries, int size);
 RcppExport SEXP _areawise_cpp_components(SEXP entriesSEXP, SEXP sizeSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type entries(entriesSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type entries(entriesSEXP);
     Rcpp::traits::input_parameter< int >::type size(sizeSEXP);
     rcpp_result_gen = Rcpp::wrap(cpp_components(entries, size));
     return rcpp_result_gen;
 END_RCPP
 }
-// cpp_effect_variances
-Rcpp::NumericVector cpp_effect_variances(const Rcpp::List& precision);
-RcppExport SEXP _areawise_cpp_effect_variances(SEXP precisionSEXP) {
+// cpp_contacts
+Rcpp::List cpp_contacts(SEXP vertices, SEXP reach, SEXP control);
+RcppExport SEXP _areawise_cpp_contacts(SEXP verticesSEXP, SEXP reachSEXP, SEXP controlSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type precision(precisionSEXP);
-    rcpp_result_gen = Rcpp::wrap(cpp_effect_variances(precision));
+    Rcpp::traits::input_parameter< SEXP >::type vertices(verticesSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type reach(reachSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type control(controlSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_contacts(vertices, reach, control));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_effect_variances
+Rcpp::NumericVector cpp_effect_variances(SEXP precision, SEXP budget, SEXP control);
+RcppExport SEXP _areawise_cpp_effect_variances(SEXP precisionSEXP, SEXP budgetSEXP, SEXP controlSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< SEXP >::type precision(precisionSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type budget(budgetSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type control(controlSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_effect_variances(precision, budget, control));
     return rcpp_result_gen;
 END_RCPP
 }
 // cpp_field_eblup
-Rcpp::List cpp_field_eblup(const Rcpp::List& model, SEXP parameters, bool restricted, bool with_terms, const Rcpp::List& control);
+Rcpp::List cpp_field_eblup(SEXP model, SEXP parameters, bool restricted, bool with_terms, SEXP control);
 RcppExport SEXP _areawise_cpp_field_eblup(SEXP modelSEXP, SEXP parametersSEXP, SEXP restrictedSEXP, SEXP with_termsSEXP, SEXP controlSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type model(modelSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type model(modelSEXP);
     Rcpp::traits::input_parameter< SEXP >::type parameters(parametersSEXP);
     Rcpp::traits::input_parameter< bool >::type restricted(restrictedSEXP);
     Rcpp::traits::input_parameter< bool >::type with_terms(with_termsSEXP);
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type control(controlSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type control(controlSEXP);
     rcpp_result_gen = Rcpp::wrap(cpp_field_eblup(model, parameters, restricted, with_terms, control));
     return rcpp_result_gen;
 END_RCPP
 }
 // cpp_field_bootstrap
-Rcpp::List cpp_field_bootstrap(const Rcpp::List& model, SEXP parameters, bool restricted, SEXP refits, const Rcpp::List& control);
+Rcpp::List cpp_field_bootstrap(SEXP model, SEXP parameters, bool restricted, SEXP refits, SEXP control);
 RcppExport SEXP _areawise_cpp_field_bootstrap(SEXP modelSEXP, SEXP parametersSEXP, SEXP restrictedSEXP, SEXP refitsSEXP, SEXP controlSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type model(modelSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type model(modelSEXP);
     Rcpp::traits::input_parameter< SEXP >::type parameters(parametersSEXP);
     Rcpp::traits::input_parameter< bool >::type restricted(restrictedSEXP);
     Rcpp::traits::input_parameter< SEXP >::type refits(refitsSEXP);
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type control(controlSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type control(controlSEXP);
     rcpp_result_gen = Rcpp::wrap(cpp_field_bootstrap(model, parameters, restricted, refits, control));
     return rcpp_result_gen;
 END_RCPP
 }
 // cpp_field_posterior
-Rcpp::List cpp_field_posterior(const Rcpp::List& model, const Rcpp::List& prior, double largest, int most_nodes, int sampled_nodes, const Rcpp::List& control);
+Rcpp::List cpp_field_posterior(SEXP model, SEXP prior, double largest, int most_nodes, int sampled_nodes, SEXP control);
 RcppExport SEXP _areawise_cpp_field_posterior(SEXP modelSEXP, SEXP priorSEXP, SEXP largestSEXP, SEXP most_nodesSEXP, SEXP sampled_nodesSEXP, SEXP controlSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type model(modelSEXP);
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type prior(priorSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type model(modelSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type prior(priorSEXP);
     Rcpp::traits::input_parameter< double >::type largest(largestSEXP);
     Rcpp::traits::input_parameter< int >::type most_nodes(most_nodesSEXP);
     Rcpp::traits::input_parameter< int >::type sampled_nodes(sampled_nodesSEXP);
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type control(controlSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type control(controlSEXP);
     rcpp_result_gen = Rcpp::wrap(cpp_field_posterior(model, prior, largest, most_nodes, sampled_nodes, control));
     return rcpp_result_gen;
 END_RCPP
 }
 // cpp_field_residuals
-Rcpp::List cpp_field_residuals(const Rcpp::List& model, SEXP parameters, const Rcpp::List& control);
+Rcpp::List cpp_field_residuals(SEXP model, SEXP parameters, SEXP control);
 RcppExport SEXP _areawise_cpp_field_residuals(SEXP modelSEXP, SEXP parametersSEXP, SEXP controlSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type model(modelSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type model(modelSEXP);
     Rcpp::traits::input_parameter< SEXP >::type parameters(parametersSEXP);
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type control(controlSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type control(controlSEXP);
     rcpp_result_gen = Rcpp::wrap(cpp_field_residuals(model, parameters, control));
     return rcpp_result_gen;
 END_RCPP
 }
 // cpp_field_nodes
-Rcpp::List cpp_field_nodes(const Rcpp::List& model, SEXP parameters, bool with_density, const Rcpp::List& control);
+Rcpp::List cpp_field_nodes(SEXP model, SEXP parameters, bool with_density, SEXP control);
 RcppExport SEXP _areawise_cpp_field_nodes(SEXP modelSEXP, SEXP parametersSEXP, SEXP with_densitySEXP, SEXP controlSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type model(modelSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type model(modelSEXP);
     Rcpp::traits::input_parameter< SEXP >::type parameters(parametersSEXP);
     Rcpp::traits::input_parameter< bool >::type with_density(with_densitySEXP);
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type control(controlSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type control(controlSEXP);
     rcpp_result_gen = Rcpp::wrap(cpp_field_nodes(model, parameters, with_density, control));
     return rcpp_result_gen;
 END_RCPP
 }
 // cpp_field_draws
-Rcpp::NumericMatrix cpp_field_draws(const Rcpp::List& mixture, const Rcpp::List& draws, const Rcpp::List& scale, const Rcpp::List& control);
+Rcpp::NumericMatrix cpp_field_draws(SEXP mixture, SEXP draws, SEXP scale, SEXP control);
 RcppExport SEXP _areawise_cpp_field_draws(SEXP mixtureSEXP, SEXP drawsSEXP, SEXP scaleSEXP, SEXP controlSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type mixture(mixtureSEXP);
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type draws(drawsSEXP);
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type scale(scaleSEXP);
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type control(controlSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type mixture(mixtureSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type draws(drawsSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type scale(scaleSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type control(controlSEXP);
     rcpp_result_gen = Rcpp::wrap(cpp_field_draws(mixture, draws, scale, control));
     return rcpp_result_gen;
 END_RCPP
 }
 // cpp_field_effects
-Rcpp::NumericMatrix cpp_field_effects(const Rcpp::List& model, SEXP parameters, SEXP node, const Rcpp::List& control);
+Rcpp::NumericMatrix cpp_field_effects(SEXP model, SEXP parameters, SEXP node, SEXP control);
 RcppExport SEXP _areawise_cpp_field_effects(SEXP modelSEXP, SEXP parametersSEXP, SEXP nodeSEXP, SEXP controlSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type model(modelSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type model(modelSEXP);
     Rcpp::traits::input_parameter< SEXP >::type parameters(parametersSEXP);
     Rcpp::traits::input_parameter< SEXP >::type node(nodeSEXP);
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type control(controlSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type control(controlSEXP);
     rcpp_result_gen = Rcpp::wrap(cpp_field_effects(model, parameters, node, control));
     return rcpp_result_gen;
 END_RCPP
 }
 // cpp_field_log_lik
-Rcpp::NumericMatrix cpp_field_log_lik(const Rcpp::List& model, SEXP parameters, const Rcpp::List& draws, const Rcpp::List& control);
+Rcpp::NumericMatrix cpp_field_log_lik(SEXP model, SEXP parameters, SEXP draws, SEXP control);
 RcppExport SEXP _areawise_cpp_field_log_lik(SEXP modelSEXP, SEXP parametersSEXP, SEXP drawsSEXP, SEXP controlSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type model(modelSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type model(modelSEXP);
     Rcpp::traits::input_parameter< SEXP >::type parameters(parametersSEXP);
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type draws(drawsSEXP);
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type control(controlSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type draws(drawsSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type control(controlSEXP);
     rcpp_result_gen = Rcpp::wrap(cpp_field_log_lik(model, parameters, draws, control));
     return rcpp_result_gen;
 END_RCPP
 }
 // cpp_field_sums
-Rcpp::List cpp_field_sums(const Rcpp::List& field, const Rcpp::List& sums, bool with_areas, const Rcpp::List& control);
+Rcpp::List cpp_field_sums(SEXP field, SEXP sums, bool with_areas, SEXP control);
 RcppExport SEXP _areawise_cpp_field_sums(SEXP fieldSEXP, SEXP sumsSEXP, SEXP with_areasSEXP, SEXP controlSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type field(fieldSEXP);
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type sums(sumsSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type field(fieldSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type sums(sumsSEXP);
     Rcpp::traits::input_parameter< bool >::type with_areas(with_areasSEXP);
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type control(controlSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type control(controlSEXP);
     rcpp_result_gen = Rcpp::wrap(cpp_field_sums(field, sums, with_areas, control));
     return rcpp_result_gen;
 END_RCPP
 }
 // cpp_marginal_moments
-Rcpp::NumericMatrix cpp_marginal_moments(const Rcpp::List& mixture, const Rcpp::List& scale, const Rcpp::List& control);
+Rcpp::NumericMatrix cpp_marginal_moments(SEXP mixture, SEXP scale, SEXP control);
 RcppExport SEXP _areawise_cpp_marginal_moments(SEXP mixtureSEXP, SEXP scaleSEXP, SEXP controlSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type mixture(mixtureSEXP);
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type scale(scaleSEXP);
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type control(controlSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type mixture(mixtureSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type scale(scaleSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type control(controlSEXP);
     rcpp_result_gen = Rcpp::wrap(cpp_marginal_moments(mixture, scale, control));
     return rcpp_result_gen;
 END_RCPP
 }
 // cpp_marginal_quantiles
-Rcpp::NumericMatrix cpp_marginal_quantiles(const Rcpp::List& mixture, SEXP probabilities, const Rcpp::List& control);
+Rcpp::NumericMatrix cpp_marginal_quantiles(SEXP mixture, SEXP probabilities, SEXP control);
 RcppExport SEXP _areawise_cpp_marginal_quantiles(SEXP mixtureSEXP, SEXP probabilitiesSEXP, SEXP controlSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type mixture(mixtureSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type mixture(mixtureSEXP);
     Rcpp::traits::input_parameter< SEXP >::type probabilities(probabilitiesSEXP);
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type control(controlSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type control(controlSEXP);
     rcpp_result_gen = Rcpp::wrap(cpp_marginal_quantiles(mixture, probabilities, control));
     return rcpp_result_gen;
 END_RCPP
 }
 // cpp_marginal_cdf
-Rcpp::NumericMatrix cpp_marginal_cdf(const Rcpp::List& mixture, SEXP points, const Rcpp::List& control);
+Rcpp::NumericMatrix cpp_marginal_cdf(SEXP mixture, SEXP points, SEXP control);
 RcppExport SEXP _areawise_cpp_marginal_cdf(SEXP mixtureSEXP, SEXP pointsSEXP, SEXP controlSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type mixture(mixtureSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type mixture(mixtureSEXP);
     Rcpp::traits::input_parameter< SEXP >::type points(pointsSEXP);
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type control(controlSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type control(controlSEXP);
     rcpp_result_gen = Rcpp::wrap(cpp_marginal_cdf(mixture, points, control));
     return rcpp_result_gen;
 END_RCPP
 }
 // cpp_mixture_moments
-Rcpp::NumericMatrix cpp_mixture_moments(const Rcpp::List& posterior, const Rcpp::List& control);
+Rcpp::NumericMatrix cpp_mixture_moments(SEXP posterior, SEXP control);
 RcppExport SEXP _areawise_cpp_mixture_moments(SEXP posteriorSEXP, SEXP controlSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type posterior(posteriorSEXP);
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type control(controlSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type posterior(posteriorSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type control(controlSEXP);
     rcpp_result_gen = Rcpp::wrap(cpp_mixture_moments(posterior, control));
     return rcpp_result_gen;
 END_RCPP
 }
 // cpp_mixture_quantiles
-Rcpp::NumericMatrix cpp_mixture_quantiles(const Rcpp::List& posterior, SEXP probabilities, const Rcpp::List& control);
+Rcpp::NumericMatrix cpp_mixture_quantiles(SEXP posterior, SEXP probabilities, SEXP control);
 RcppExport SEXP _areawise_cpp_mixture_quantiles(SEXP posteriorSEXP, SEXP probabilitiesSEXP, SEXP controlSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type posterior(posteriorSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type posterior(posteriorSEXP);
     Rcpp::traits::input_parameter< SEXP >::type probabilities(probabilitiesSEXP);
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type control(controlSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type control(controlSEXP);
     rcpp_result_gen = Rcpp::wrap(cpp_mixture_quantiles(posterior, probabilities, control));
     return rcpp_result_gen;
 END_RCPP
 }
 // cpp_mixture_cdf
-Rcpp::NumericMatrix cpp_mixture_cdf(const Rcpp::List& posterior, SEXP points, const Rcpp::List& control);
+Rcpp::NumericMatrix cpp_mixture_cdf(SEXP posterior, SEXP points, SEXP control);
 RcppExport SEXP _areawise_cpp_mixture_cdf(SEXP posteriorSEXP, SEXP pointsSEXP, SEXP controlSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type posterior(posteriorSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type posterior(posteriorSEXP);
     Rcpp::traits::input_parameter< SEXP >::type points(pointsSEXP);
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type control(controlSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type control(controlSEXP);
     rcpp_result_gen = Rcpp::wrap(cpp_mixture_cdf(posterior, points, control));
     return rcpp_result_gen;
 END_RCPP
 }
 // cpp_column_quantiles
-Rcpp::NumericMatrix cpp_column_quantiles(SEXP draws, SEXP probabilities, const Rcpp::List& control);
+Rcpp::NumericMatrix cpp_column_quantiles(SEXP draws, SEXP probabilities, SEXP control);
 RcppExport SEXP _areawise_cpp_column_quantiles(SEXP drawsSEXP, SEXP probabilitiesSEXP, SEXP controlSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
     Rcpp::traits::input_parameter< SEXP >::type draws(drawsSEXP);
     Rcpp::traits::input_parameter< SEXP >::type probabilities(probabilitiesSEXP);
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type control(controlSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type control(controlSEXP);
     rcpp_result_gen = Rcpp::wrap(cpp_column_quantiles(draws, probabilities, control));
     return rcpp_result_gen;
 END_RCPP
 }
 // cpp_normal_draws
-Rcpp::NumericMatrix cpp_normal_draws(const Rcpp::List& posterior, int count, const Rcpp::List& control);
+Rcpp::NumericMatrix cpp_normal_draws(SEXP posterior, int count, SEXP control);
 RcppExport SEXP _areawise_cpp_normal_draws(SEXP posteriorSEXP, SEXP countSEXP, SEXP controlSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type posterior(posteriorSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type posterior(posteriorSEXP);
     Rcpp::traits::input_parameter< int >::type count(countSEXP);
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type control(controlSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type control(controlSEXP);
     rcpp_result_gen = Rcpp::wrap(cpp_normal_draws(posterior, count, control));
     return rcpp_result_gen;
 END_RCPP
 }
 // cpp_estimated_draws
-Rcpp::NumericMatrix cpp_estimated_draws(const Rcpp::List& posterior, SEXP model_variance, SEXP factors, const Rcpp::List& control);
+Rcpp::NumericMatrix cpp_estimated_draws(SEXP posterior, SEXP model_variance, SEXP factors, SEXP control);
 RcppExport SEXP _areawise_cpp_estimated_draws(SEXP posteriorSEXP, SEXP model_varianceSEXP, SEXP factorsSEXP, SEXP controlSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type posterior(posteriorSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type posterior(posteriorSEXP);
     Rcpp::traits::input_parameter< SEXP >::type model_variance(model_varianceSEXP);
     Rcpp::traits::input_parameter< SEXP >::type factors(factorsSEXP);
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type control(controlSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type control(controlSEXP);
     rcpp_result_gen = Rcpp::wrap(cpp_estimated_draws(posterior, model_variance, factors, control));
     return rcpp_result_gen;
 END_RCPP
@@ -608,13 +622,13 @@ BEGIN_RCPP
 END_RCPP
 }
 // cpp_column_cdf
-Rcpp::NumericMatrix cpp_column_cdf(SEXP draws, SEXP points, const Rcpp::List& control);
+Rcpp::NumericMatrix cpp_column_cdf(SEXP draws, SEXP points, SEXP control);
 RcppExport SEXP _areawise_cpp_column_cdf(SEXP drawsSEXP, SEXP pointsSEXP, SEXP controlSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
     Rcpp::traits::input_parameter< SEXP >::type draws(drawsSEXP);
     Rcpp::traits::input_parameter< SEXP >::type points(pointsSEXP);
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type control(controlSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type control(controlSEXP);
     rcpp_result_gen = Rcpp::wrap(cpp_column_cdf(draws, points, control));
     return rcpp_result_gen;
 END_RCPP
@@ -642,45 +656,45 @@ BEGIN_RCPP
 END_RCPP
 }
 // cpp_bind_turned
-Rcpp::NumericMatrix cpp_bind_turned(const Rcpp::List& slices);
+Rcpp::NumericMatrix cpp_bind_turned(SEXP slices);
 RcppExport SEXP _areawise_cpp_bind_turned(SEXP slicesSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type slices(slicesSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type slices(slicesSEXP);
     rcpp_result_gen = Rcpp::wrap(cpp_bind_turned(slices));
     return rcpp_result_gen;
 END_RCPP
 }
 // cpp_orthogonalise
-Rcpp::List cpp_orthogonalise(const Rcpp::List& sample, bool intercept);
+Rcpp::List cpp_orthogonalise(SEXP sample, bool intercept);
 RcppExport SEXP _areawise_cpp_orthogonalise(SEXP sampleSEXP, SEXP interceptSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type sample(sampleSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type sample(sampleSEXP);
     Rcpp::traits::input_parameter< bool >::type intercept(interceptSEXP);
     rcpp_result_gen = Rcpp::wrap(cpp_orthogonalise(sample, intercept));
     return rcpp_result_gen;
 END_RCPP
 }
 // cpp_regression_at
-Rcpp::List cpp_regression_at(const Rcpp::List& sample, const Rcpp::List& basis, double model_variance);
+Rcpp::List cpp_regression_at(SEXP sample, SEXP basis, double model_variance);
 RcppExport SEXP _areawise_cpp_regression_at(SEXP sampleSEXP, SEXP basisSEXP, SEXP model_varianceSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type sample(sampleSEXP);
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type basis(basisSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type sample(sampleSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type basis(basisSEXP);
     Rcpp::traits::input_parameter< double >::type model_variance(model_varianceSEXP);
     rcpp_result_gen = Rcpp::wrap(cpp_regression_at(sample, basis, model_variance));
     return rcpp_result_gen;
 END_RCPP
 }
 // cpp_replicate_areas
-Rcpp::List cpp_replicate_areas(const Rcpp::List& records, const Rcpp::List& control);
+Rcpp::List cpp_replicate_areas(SEXP records, SEXP control);
 RcppExport SEXP _areawise_cpp_replicate_areas(SEXP recordsSEXP, SEXP controlSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type records(recordsSEXP);
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type control(controlSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type records(recordsSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type control(controlSEXP);
     rcpp_result_gen = Rcpp::wrap(cpp_replicate_areas(records, control));
     return rcpp_result_gen;
 END_RCPP
@@ -714,7 +728,8 @@ static const R_CallMethodDef CallEntries[] = {
     {"_areawise_cpp_order_statistics", (DL_FUNC) &_areawise_cpp_order_statistics, 3},
     {"_areawise_cpp_row_spread", (DL_FUNC) &_areawise_cpp_row_spread, 3},
     {"_areawise_cpp_components", (DL_FUNC) &_areawise_cpp_components, 2},
-    {"_areawise_cpp_effect_variances", (DL_FUNC) &_areawise_cpp_effect_variances, 1},
+    {"_areawise_cpp_contacts", (DL_FUNC) &_areawise_cpp_contacts, 3},
+    {"_areawise_cpp_effect_variances", (DL_FUNC) &_areawise_cpp_effect_variances, 3},
     {"_areawise_cpp_field_eblup", (DL_FUNC) &_areawise_cpp_field_eblup, 5},
     {"_areawise_cpp_field_bootstrap", (DL_FUNC) &_areawise_cpp_field_bootstrap, 5},
     {"_areawise_cpp_field_posterior", (DL_FUNC) &_areawise_cpp_field_posterior, 6},

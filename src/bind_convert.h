@@ -1,11 +1,10 @@
-// Conversions between R's values and the core's. Views borrow R's memory.
+// Conversions between R's values and the core's.
 #ifndef AREAWISE_BIND_CONVERT_H
 #define AREAWISE_BIND_CONVERT_H
 
-#include <Rcpp/Lightest>
-#include <stdexcept>
 #include <vector>
 
+#include "bind_argument.h"
 #include "regression/targets.h"
 #include "support/parallel.h"
 #include "support/prior.h"
@@ -13,34 +12,16 @@
 
 namespace areawise {
 
-// Coercing here would leave a view pointing at a temporary.
-inline SEXP checked_doubles(SEXP x) {
-  if (TYPEOF(x) != REALSXP) throw std::invalid_argument("expected a double vector");
-  return x;
-}
-
-inline double* doubles(SEXP x) { return REAL(checked_doubles(x)); }
-// Asking for write access would make R copy a vector that shares its data.
-inline const double* constant_doubles(SEXP x) { return REAL_RO(checked_doubles(x)); }
-
-inline VectorView vector_view(SEXP x) { return {constant_doubles(x), Rf_xlength(x)}; }
-inline MatrixView matrix_view(SEXP x) { return {constant_doubles(x), Rf_nrows(x), Rf_ncols(x)}; }
-inline VectorOutput vector_output(SEXP x) { return {doubles(x), Rf_xlength(x)}; }
-inline MatrixOutput matrix_output(SEXP x) { return {doubles(x), Rf_nrows(x), Rf_ncols(x)}; }
-
-inline double number(const Rcpp::List& list, const char* name) { return Rf_asReal(list[name]); }
-
-inline Index whole(const Rcpp::List& list, const char* name) {
-  return static_cast<Index>(number(list, name));
-}
-
-inline std::string text(const Rcpp::List& list, const char* name) {
-  return Rcpp::as<std::string>(list[name]);
-}
+// These two are for what new_vector() and new_matrix() give.
+inline VectorOutput vector_output(SEXP x) { return {REAL(x), Rf_xlength(x)}; }
+inline MatrixOutput matrix_output(SEXP x) { return {REAL(x), Rf_nrows(x), Rf_ncols(x)}; }
 
 inline Rcpp::NumericVector new_vector(Index size) { return Rcpp::no_init(size); }
 
 inline Rcpp::NumericMatrix new_matrix(Index rows, Index columns) {
+  if (std::min(rows, columns) < 0 || std::max(rows, columns) > kLargestCount) {
+    throw std::invalid_argument("the result has no possible size");
+  }
   return Rcpp::no_init(static_cast<int>(rows), static_cast<int>(columns));
 }
 
@@ -57,32 +38,45 @@ inline Rcpp::IntegerVector r_positions(const std::vector<Index>& indices) {
   return positions;
 }
 
-inline Sample as_sample(const Rcpp::List& sample) {
-  return {matrix_view(sample["x"]), vector_view(sample["y"]), vector_view(sample["variance"])};
+template <typename Row, typename Number>
+Rcpp::NumericVector r_column(const std::vector<Row>& rows, Number Row::*field) {
+  Rcpp::NumericVector values(rows.size());
+  std::transform(rows.begin(), rows.end(), values.begin(),
+                 [&](const Row& row) { return std::isnan(row.*field) ? NA_REAL : row.*field; });
+  return values;
 }
 
-inline Targets as_targets(const Rcpp::List& targets) {
-  return {matrix_view(targets["new_x"]), as_sample(targets)};
+inline Sample as_sample(const Argument& sample, Extent rows = at_least(1)) {
+  const MatrixView x = sample["x"].matrix(rows);
+  return {x, sample["y"].vector(x.rows()), sample["variance"].vector(x.rows())};
 }
 
-inline Basis as_basis(const Rcpp::List& basis) {
-  return {vector_view(basis["centre"]), matrix_view(basis["rotation"]), vector_view(basis["start"]),
-          number(basis, "typical_variance")};
+inline Targets as_targets(const Argument& targets) {
+  const Sample fitted = as_sample(targets, kAny);
+  return {targets["new_x"].matrix(fitted.x.rows(), fitted.x.cols()), fitted};
 }
 
-inline VariancePrior as_prior(const Rcpp::List& prior) {
-  return {number(prior, "power"), number(prior, "rate"), number(prior, "tail"),
-          number(prior, "knee")};
+// Of the design `x`.
+inline Basis as_basis(const Argument& basis, const MatrixView& x) {
+  const MatrixView rotation = basis["rotation"].matrix(x.cols());
+  return {basis["centre"].vector(x.cols()), rotation, basis["start"].vector(rotation.cols()),
+          basis["typical_variance"].number(0, kInfinity)};
 }
 
-inline Scale as_scale(const Rcpp::List& list) {
-  return scale_named(text(list, "scale"), number(list, "per"));
+inline VariancePrior as_prior(const Argument& prior) {
+  return {prior["power"].number(), prior["rate"].number(), prior["tail"].number(),
+          prior["knee"].number()};
 }
 
-inline Control as_control(const Rcpp::List& control) {
-  const Rcpp::Function report = control["progress"];
-  return {static_cast<int>(whole(control, "threads")),
-          static_cast<std::uint64_t>(whole(control, "seed")), [report](double share) {
+inline Scale as_scale(const Argument& list) {
+  return scale_named(list["scale"].text(), list["per"].number());
+}
+
+inline Control as_control(const Argument& control) {
+  const Rcpp::Function report(control["progress"].value());
+  const auto seed = static_cast<std::int64_t>(control["seed"].number(-0x1p62, 0x1p62));
+  return {static_cast<int>(control["threads"].count(1, 256)), static_cast<std::uint64_t>(seed),
+          [report](double share) {
             Rcpp::checkUserInterrupt();
             report(share);
           }};

@@ -1,5 +1,6 @@
-#include "bind_convert.h"
+#include "bind_field_input.h"
 #include "field/bootstrap.h"
+#include "field/contacts.h"
 #include "field/importance.h"
 #include "field/joint.h"
 #include "field/lattice.h"
@@ -10,103 +11,19 @@ using Rcpp::Named;
 
 namespace {
 
-std::vector<int> integers(SEXP x) { return Rcpp::as<std::vector<int>>(x); }
-
-std::vector<int> from_zero(SEXP positions) {
-  std::vector<int> indices = integers(positions);
-  for (int& index : indices) --index;
-  return indices;
-}
-
-std::vector<Entry> as_entries(const Rcpp::List& list) {
-  const std::vector<int> rows = from_zero(list["row"]);
-  const std::vector<int> columns = from_zero(list["column"]);
-  std::vector<Entry> entries(rows.size());
-  for (std::size_t k = 0; k < rows.size(); ++k) entries[k] = {rows[k], columns[k]};
-  return entries;
-}
-
-Effect as_effect(const Rcpp::List& effect) {
-  const VectorView range = vector_view(effect["range"]);
-  return {as_entries(effect), matrix_view(effect["terms"]), integers(effect["zero_sums"]), range[0],
-          range[1]};
-}
-
-SparseRows as_rows(const Rcpp::List& entries, Index rows, Index columns) {
-  return {rows, columns, as_entries(entries), vector_view(entries["value"])};
-}
-
-// The rows that `entries` leave out have a one on the diagonal.
-SparseRows as_error_rows(const Rcpp::List& entries, Index rows) {
-  const SparseRows given = as_rows(entries, rows, rows);
-  SparseRows all(rows);
-  for (Index i = 0; i < rows; ++i) {
-    for (const SparseRows::Cell& cell : given.row(i)) all.add_cell(cell);
-    if (given.start(i) == given.start(i + 1)) all.add_cell({static_cast<int>(i), 1});
-    all.end_row();
-  }
-  return all;
-}
-
-FieldModel as_model(const Rcpp::List& model) {
-  std::vector<Effect> effects;
-  const Rcpp::List parts = model["effects"];
-  Index variables = 0;
-  for (SEXP effect : parts) {
-    effects.push_back(as_effect(effect));
-    variables += effects.back().size();
-  }
-  const MatrixView x = matrix_view(model["x"]);
-  FieldRows rows{as_rows(model["z"], x.rows(), variables),
-                 x,
-                 (matrix_view(model["weight"]).col(0).array() > 0).cast<double>(),
-                 from_zero(model["own_variable"]),
-                 as_error_rows(model["error_root"], x.rows()),
-                 as_error_rows(model["error_inverse"], x.rows())};
-  return {std::move(effects), whole(model, "outcomes"), std::move(rows),
-          matrix_view(model["beta_precision"])};
-}
-
-Sites as_sites(const Rcpp::List& model) {
-  return {vector_view(model["y"]), vector_view(model["weight"])};
-}
-
-Search as_search(const Rcpp::List& model) {
-  return {vector_view(model["typical_variance"]), vector_view(model["least_variance"]),
-          number(model, "tolerance")};
-}
-
-Counts as_counts(const Rcpp::List& model) {
-  const Rcpp::List counts = model["counts"];
-  return {number(counts, "binomial") > 0, vector_view(counts["size"]),
-          vector_view(counts["fraction"]), vector_view(counts["offset"])};
-}
-
-NodeSet as_nodes(const FieldModel& core, const Rcpp::List& model, SEXP parameters) {
-  return {core, matrix_view(parameters), matrix_view(model["y"]), matrix_view(model["weight"]),
-          from_zero(model["shown"])};
-}
-
-NodeDraws as_draws(const Rcpp::List& draws) {
-  return {from_zero(draws["node"]), matrix_view(draws["beta"])};
-}
-
-Marginals as_marginals(const Rcpp::List& marginals) {
-  const Rcpp::List counts = marginals["counts"];
-  return {matrix_view(marginals["mean"]),   matrix_view(marginals["sd"]),
-          vector_view(marginals["weight"]), number(counts, "binomial") > 0,
-          vector_view(counts["size"]),      vector_view(counts["fraction"]),
-          matrix_view(counts["mean"]),      matrix_view(counts["variance"])};
-}
-
 // Matrices with a column for each node.
 Rcpp::List r_nodes(const std::vector<FieldNode>& nodes) {
+  if (nodes.empty()) throw std::domain_error("the posterior is nowhere finite");
   Rcpp::List result;
   const auto add = [&](const char* name, const std::function<Vector(const FieldNode&)>& part) {
     const Rcpp::NumericMatrix columns =
         new_matrix(part(nodes.front()).size(), static_cast<Index>(nodes.size()));
     Index k = 0;
-    for (const FieldNode& node : nodes) matrix_output(columns).col(k++) = part(node);
+    for (const FieldNode& node : nodes) {
+      const Vector values = part(node);
+      if (values.size() != columns.nrow()) throw std::domain_error("a node has no solution");
+      matrix_output(columns).col(k++) = values;
+    }
     result[name] = columns;
   };
   add("parameters", &FieldNode::parameters);
@@ -125,7 +42,7 @@ Rcpp::List r_nodes(const std::vector<FieldNode>& nodes) {
   return result;
 }
 
-Rcpp::NumericMatrix map_areas(Index areas, Index columns, const Rcpp::List& control,
+Rcpp::NumericMatrix map_areas(Index areas, Index columns, const Argument& control,
                               const std::function<Vector(Index)>& value) {
   const Rcpp::NumericMatrix result = new_matrix(areas, columns);
   MatrixOutput output = matrix_output(result);
@@ -138,32 +55,57 @@ Rcpp::NumericMatrix map_areas(Index areas, Index columns, const Rcpp::List& cont
 }  // namespace
 
 // [[Rcpp::export(rng = false)]]
-std::vector<int> cpp_components(const Rcpp::List& entries, int size) {
-  return components(size, as_entries(entries));
+std::vector<int> cpp_components(SEXP entries, int size) {
+  if (size < 0) throw std::invalid_argument("size is negative");
+  return components(size, as_entries(entries, size, size));
+}
+
+// The pairs of shapes that have vertices within `reach` of each other.
+// [[Rcpp::export(rng = false)]]
+Rcpp::List cpp_contacts(SEXP vertices, SEXP reach, SEXP control) {
+  constexpr double kLargest = std::numeric_limits<double>::max();
+  const Argument parts(vertices);
+  const std::vector<int> shape = parts["shape"].integers(kAny, 1, kLargestCount);
+  const VectorView x = parts["x"].vector(size_of(shape), -kLargest, kLargest);
+  const VectorView y = parts["y"].vector(size_of(shape), -kLargest, kLargest);
+  const double width = Argument(reach, "reach").number(1 / kLargest, kLargest);
+  std::vector<Vertex> points;
+  points.reserve(shape.size());
+  for (const int own : shape) points.push_back({x[size_of(points)], y[size_of(points)], own});
+  std::vector<Contact> contacts;
+  run_tasks(1, as_control(control), [&](Task&) { contacts = find_contacts(points, width); });
+  return Rcpp::List::create(Named("from") = r_column(contacts, &Contact::first),
+                            Named("to") = r_column(contacts, &Contact::second),
+                            Named("gap") = r_column(contacts, &Contact::gap));
 }
 
 // At a variance of one.
 // [[Rcpp::export(rng = false)]]
-Rcpp::NumericVector cpp_effect_variances(const Rcpp::List& precision) {
-  const Effect effect = as_effect(precision);
-  Factor factor(effect.pattern, effect.zero_sums);
-  factor.factorise(effect.precision(0));
-  const Vector covariance = factor.covariance();
-  Rcpp::NumericVector variances = new_vector(effect.size());
-  for (int i = 0; i < effect.size(); ++i) variances[i] = covariance[effect.pattern.slot({i, i})];
-  return variances;
+Rcpp::NumericVector cpp_effect_variances(SEXP precision, SEXP budget, SEXP control) {
+  const EffectParts parts(precision);
+  const Budget limits = as_budget(budget);
+  Vector variances(size_of(parts.zero_sums));
+  run_tasks(1, as_control(control), [&](Task&) {
+    const Effect effect = parts.analysed(limits);
+    Factor factor(effect.pattern, effect.zero_sums);
+    factor.factorise(effect.precision(0));
+    const Vector covariance = factor.covariance();
+    for (int i = 0; i < effect.size(); ++i) variances[i] = covariance[effect.pattern.slot({i, i})];
+  });
+  return r_vector(variances);
 }
 
 // The node at the given parameters or, if there are none, at their estimate, with the second-order
 // terms if those are asked for.
 // [[Rcpp::export(rng = false)]]
-Rcpp::List cpp_field_eblup(const Rcpp::List& model, SEXP parameters, bool restricted,
-                           bool with_terms, const Rcpp::List& control) {
-  const FieldModel core = as_model(model);
-  const Sites sites = as_sites(model);
-  const Search search = as_search(model);
-  const Vector known = vector_view(parameters);
-  const Effort effort = number(model, "thorough") > 0 ? Effort::kThorough : Effort::kUsual;
+Rcpp::List cpp_field_eblup(SEXP model, SEXP parameters, bool restricted, bool with_terms,
+                           SEXP control) {
+  const FieldModel core = as_field_model(model, control);
+  const Sites sites = as_sites(model, core);
+  const Search search = as_search(model, core);
+  const Argument given(parameters, "parameters");
+  const Vector known = given.vector(given.size() == 0 ? 0 : core.parameter_count());
+  const Effort effort = Argument(model)["thorough"].flag() ? Effort::kThorough : Effort::kUsual;
   FieldNode node;
   SecondOrder terms;
   int steps = 0;
@@ -191,16 +133,17 @@ Rcpp::List cpp_field_eblup(const Rcpp::List& model, SEXP parameters, bool restri
 
 // `refits` are those of an earlier call, or have no rows.
 // [[Rcpp::export(rng = false)]]
-Rcpp::List cpp_field_bootstrap(const Rcpp::List& model, SEXP parameters, bool restricted,
-                               SEXP refits, const Rcpp::List& control) {
-  const FieldModel core = as_model(model);
-  const MatrixView earlier = matrix_view(refits);
+Rcpp::List cpp_field_bootstrap(SEXP model, SEXP parameters, bool restricted, SEXP refits,
+                               SEXP control) {
+  const FieldModel core = as_field_model(model, control);
+  const MatrixView earlier = Argument(refits, "refits").matrix(kAny, at_least(1));
   const Rcpp::NumericMatrix fits = new_matrix(core.parameter_count(), earlier.cols());
   const Rcpp::NumericMatrix scores = new_matrix(earlier.cols(), core.rows());
   const bool known = earlier.rows() > 0;
-  if (known) matrix_output(fits) = earlier;
+  if (known) matrix_output(fits) = Argument(refits, "refits").matrix(core.parameter_count());
+  const Vector fitted = Argument(parameters, "parameters").vector(core.parameter_count());
   const FieldBootstrap sums =
-      bootstrap_field(core, as_sites(model), vector_view(parameters), restricted, as_search(model),
+      bootstrap_field(core, as_sites(model, core), fitted, restricted, as_search(model, core),
                       as_control(control), known, matrix_output(fits), matrix_output(scores));
   return Rcpp::List::create(Named("refits") = fits, Named("scores") = scores,
                             Named("mean_variance") = r_vector(sums.mean_variance),
@@ -209,13 +152,14 @@ Rcpp::List cpp_field_bootstrap(const Rcpp::List& model, SEXP parameters, bool re
 
 // A lattice of up to `most_nodes` or, failing that, `sampled_nodes` random ones.
 // [[Rcpp::export(rng = false)]]
-Rcpp::List cpp_field_posterior(const Rcpp::List& model, const Rcpp::List& prior, double largest,
-                               int most_nodes, int sampled_nodes, const Rcpp::List& control) {
-  const FieldModel core = as_model(model);
-  const Counts counts = as_counts(model);
+Rcpp::List cpp_field_posterior(SEXP model, SEXP prior, double largest, int most_nodes,
+                               int sampled_nodes, SEXP control) {
+  const FieldModel core = as_field_model(model, control);
+  const Counts counts = as_counts(model, core);
+  if (sampled_nodes < 1) throw std::invalid_argument("sampled_nodes is not positive");
   const Control whole_work = as_control(control);
-  ParameterPosterior posterior(core, as_sites(model), counts, {as_prior(prior), largest},
-                               as_search(model), whole_work.stage(0, 0.25));
+  ParameterPosterior posterior(core, as_sites(model, core), counts, {as_prior(prior), largest},
+                               as_search(model, core), whole_work.stage(0, 0.25));
   std::optional<NodeRule> rule = fill_lattice(posterior, most_nodes, whole_work.stage(0.25, 1));
   if (!rule) rule = sample_nodes(posterior, sampled_nodes, whole_work.stage(0.25, 1));
   return Rcpp::List::create(Named("nodes") = r_nodes(rule->nodes),
@@ -227,10 +171,9 @@ Rcpp::List cpp_field_posterior(const Rcpp::List& model, const Rcpp::List& prior,
 // For each row: its element of V^-1 times the residuals, its diagonal element of V^-1, and what the
 // coefficients take off that.
 // [[Rcpp::export(rng = false)]]
-Rcpp::List cpp_field_residuals(const Rcpp::List& model, SEXP parameters,
-                               const Rcpp::List& control) {
-  const FieldModel core = as_model(model);
-  const NodeSet set = as_nodes(core, model, parameters);
+Rcpp::List cpp_field_residuals(SEXP model, SEXP parameters, SEXP control) {
+  const FieldModel core = as_field_model(model, control);
+  const NodeSet set = as_node_set(model, core, parameters);
   Vector pull, precision, from_beta;
   std::vector<FieldNode> nodes;
   FieldCrew(core).run(1, as_control(control), [&](Field& field, Task&) {
@@ -247,10 +190,9 @@ Rcpp::List cpp_field_residuals(const Rcpp::List& model, SEXP parameters,
 }
 
 // [[Rcpp::export(rng = false)]]
-Rcpp::List cpp_field_nodes(const Rcpp::List& model, SEXP parameters, bool with_density,
-                           const Rcpp::List& control) {
-  const FieldModel core = as_model(model);
-  const NodeSet set = as_nodes(core, model, parameters);
+Rcpp::List cpp_field_nodes(SEXP model, SEXP parameters, bool with_density, SEXP control) {
+  const FieldModel core = as_field_model(model, control);
+  const NodeSet set = as_node_set(model, core, parameters);
   std::vector<FieldNode> nodes(static_cast<std::size_t>(set.parameters.cols()));
   FieldCrew(core).run(set.parameters.cols(), as_control(control), [&](Field& field, Task& task) {
     set.load(field, task.index());
@@ -262,59 +204,63 @@ Rcpp::List cpp_field_nodes(const Rcpp::List& model, SEXP parameters, bool with_d
 }
 
 // [[Rcpp::export(rng = false)]]
-Rcpp::NumericMatrix cpp_field_draws(const Rcpp::List& mixture, const Rcpp::List& draws,
-                                    const Rcpp::List& scale, const Rcpp::List& control) {
-  const Rcpp::List model = mixture["model"];
-  const FieldModel core = as_model(model);
-  const Marginals marginals = as_marginals(mixture);
-  const Rcpp::NumericMatrix values = new_matrix(Rf_xlength(draws["node"]), marginals.mean.rows());
-  draw_field(as_nodes(core, model, mixture["parameters"]), as_draws(draws), marginals,
-             vector_view(mixture["stretch"]), as_scale(scale), as_control(control),
+Rcpp::NumericMatrix cpp_field_draws(SEXP mixture, SEXP draws, SEXP scale, SEXP control) {
+  const Argument parts(mixture);
+  const FieldModel core = as_field_model(parts["model"], control);
+  const NodeSet nodes = as_node_set(parts["model"], core, parts["parameters"].value());
+  const NodeDraws drawn = as_node_draws(draws, nodes);
+  const Index areas = size_of(nodes.shown);
+  const Rcpp::NumericMatrix values = new_matrix(size_of(drawn.node), areas);
+  draw_field(nodes, drawn, as_marginals(parts, areas, nodes.parameters.cols()),
+             parts["stretch"].vector(areas), as_scale(scale), as_control(control),
              matrix_output(values));
   return values;
 }
 
 // [[Rcpp::export(rng = false)]]
-Rcpp::NumericMatrix cpp_field_effects(const Rcpp::List& model, SEXP parameters, SEXP node,
-                                      const Rcpp::List& control) {
-  const FieldModel core = as_model(model);
-  const Rcpp::NumericMatrix effects = new_matrix(core.rows(), Rf_xlength(node));
-  draw_effects(as_nodes(core, model, parameters), from_zero(node), as_control(control),
-               matrix_output(effects));
+Rcpp::NumericMatrix cpp_field_effects(SEXP model, SEXP parameters, SEXP node, SEXP control) {
+  const FieldModel core = as_field_model(model, control);
+  const NodeSet nodes = as_node_set(model, core, parameters);
+  const std::vector<int> drawn = Argument(node, "node").indices(kAny, nodes.parameters.cols());
+  const Rcpp::NumericMatrix effects = new_matrix(core.rows(), size_of(drawn));
+  draw_effects(nodes, drawn, as_control(control), matrix_output(effects));
   return effects;
 }
 
 // [[Rcpp::export(rng = false)]]
-Rcpp::NumericMatrix cpp_field_log_lik(const Rcpp::List& model, SEXP parameters,
-                                      const Rcpp::List& draws, const Rcpp::List& control) {
-  const FieldModel core = as_model(model);
-  const Rcpp::NumericMatrix values =
-      new_matrix(Rf_xlength(draws["node"]), Rf_xlength(model["shown"]));
-  conditional_log_densities(as_nodes(core, model, parameters), as_draws(draws), as_counts(model),
-                            as_control(control), matrix_output(values));
+Rcpp::NumericMatrix cpp_field_log_lik(SEXP model, SEXP parameters, SEXP draws, SEXP control) {
+  const FieldModel core = as_field_model(model, control);
+  const NodeSet nodes = as_node_set(model, core, parameters);
+  const NodeDraws drawn = as_node_draws(draws, nodes);
+  const Rcpp::NumericMatrix values = new_matrix(size_of(drawn.node), size_of(nodes.shown));
+  conditional_log_densities(nodes, drawn, as_counts(model, core), as_control(control),
+                            matrix_output(values));
   return values;
 }
 
 // [[Rcpp::export(rng = false)]]
-Rcpp::List cpp_field_sums(const Rcpp::List& field, const Rcpp::List& sums, bool with_areas,
-                          const Rcpp::List& control) {
-  const Rcpp::List model = field["model"];
-  const FieldModel core = as_model(model);
-  const MatrixView multipliers = matrix_view(field["multipliers"]);
-  const WeightedSums parts{from_zero(sums["rows"]), from_zero(sums["group"]),
-                           vector_view(sums["weight"]), whole(sums, "count")};
+Rcpp::List cpp_field_sums(SEXP field, SEXP sums, bool with_areas, SEXP control) {
+  const Argument of_field(field);
+  const Argument of_sums(sums);
+  const FieldModel core = as_field_model(of_field["model"], control);
+  const NodeSet nodes = as_node_set(of_field["model"], core, of_field["parameters"].value());
+  const MatrixView multipliers =
+      of_field["multipliers"].matrix(size_of(nodes.shown), nodes.parameters.cols());
+  const VectorView weight = of_sums["weight"].vector();
+  const Index count = of_sums["count"].count(0);
+  const WeightedSums parts{of_sums["rows"].indices(weight.size(), multipliers.rows()),
+                           of_sums["group"].indices(weight.size(), count), weight, count};
   const Rcpp::NumericMatrix covariances =
       new_matrix(with_areas ? multipliers.rows() : 0, parts.count);
-  const Vector variances = sum_covariances(as_nodes(core, model, field["parameters"]), multipliers,
-                                           parts, as_control(control), matrix_output(covariances));
+  const Vector variances =
+      sum_covariances(nodes, multipliers, parts, as_control(control), matrix_output(covariances));
   return Rcpp::List::create(Named("variance") = r_vector(variances),
                             Named("with_areas") = covariances);
 }
 
 // On the user's scale: the nodes' means, and then their variances.
 // [[Rcpp::export(rng = false)]]
-Rcpp::NumericMatrix cpp_marginal_moments(const Rcpp::List& mixture, const Rcpp::List& scale,
-                                         const Rcpp::List& control) {
+Rcpp::NumericMatrix cpp_marginal_moments(SEXP mixture, SEXP scale, SEXP control) {
   const Marginals marginals = as_marginals(mixture);
   const Scale core_scale = as_scale(scale);
   const Index nodes = marginals.weight.size();
@@ -330,19 +276,17 @@ Rcpp::NumericMatrix cpp_marginal_moments(const Rcpp::List& mixture, const Rcpp::
 }
 
 // [[Rcpp::export(rng = false)]]
-Rcpp::NumericMatrix cpp_marginal_quantiles(const Rcpp::List& mixture, SEXP probabilities,
-                                           const Rcpp::List& control) {
+Rcpp::NumericMatrix cpp_marginal_quantiles(SEXP mixture, SEXP probabilities, SEXP control) {
   const Marginals marginals = as_marginals(mixture);
-  const Vector p = vector_view(probabilities);
+  const Vector p = Argument(probabilities, "probabilities").probabilities();
   return map_areas(marginals.mean.rows(), p.size(), control,
                    [&](Index i) { return marginals.quantiles(i, p); });
 }
 
 // [[Rcpp::export(rng = false)]]
-Rcpp::NumericMatrix cpp_marginal_cdf(const Rcpp::List& mixture, SEXP points,
-                                     const Rcpp::List& control) {
+Rcpp::NumericMatrix cpp_marginal_cdf(SEXP mixture, SEXP points, SEXP control) {
   const Marginals marginals = as_marginals(mixture);
-  const MatrixView at = matrix_view(points);
+  const MatrixView at = Argument(points, "points").points(marginals.mean.rows());
   return map_areas(marginals.mean.rows(), at.cols(), control,
                    [&](Index i) { return marginals.cdf(i, at.row(i % at.rows())); });
 }

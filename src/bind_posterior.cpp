@@ -9,10 +9,11 @@ using Rcpp::Named;
 
 namespace {
 
-Nodes as_nodes(const Rcpp::List& rule) {
-  Nodes nodes{vector_view(rule["weight"]), vector_view(rule["variance"]), {}, {}};
-  const MatrixView beta = matrix_view(rule["beta"]);
-  const MatrixView covariance = matrix_view(rule["covariance"]);
+Nodes as_nodes(const Argument& rule, Index rank) {
+  const VectorView weight = rule["weight"].vector(at_least(1));
+  Nodes nodes{weight, rule["variance"].vector(weight.size()), {}, {}};
+  const MatrixView beta = rule["beta"].matrix(rank, weight.size());
+  const MatrixView covariance = rule["covariance"].matrix(rank * rank, weight.size());
   for (Index k = 0; k < nodes.weight.size(); ++k) {
     nodes.beta.emplace_back(beta.col(k));
     nodes.covariance.emplace_back(MatrixView(covariance.col(k).data(), beta.rows(), beta.rows()));
@@ -21,25 +22,27 @@ Nodes as_nodes(const Rcpp::List& rule) {
 }
 
 // A matrix with one row per area, whose cells `value` computes from the area's mixture.
-Rcpp::NumericMatrix map_mixtures(const Rcpp::List& posterior, Index columns,
-                                 const Rcpp::List& control,
+Rcpp::NumericMatrix map_mixtures(const Argument& posterior, Index columns, const Argument& control,
                                  const std::function<Vector(const Mixture&, Index)>& value) {
   const Targets targets = as_targets(posterior["targets"]);
-  const VectorView offset = vector_view(posterior["offset"]);
+  const VectorView offset = posterior["offset"].vector(targets.size());
+  const Basis basis = as_basis(posterior["basis"], targets.x);
   const Rcpp::NumericMatrix result = new_matrix(targets.size(), columns);
   MatrixOutput output = matrix_output(result);
-  for_each_mixture(targets, as_basis(posterior["basis"]), as_nodes(posterior["rule"]),
-                   as_control(control), [&](Index i, Mixture& mixture) {
+  for_each_mixture(targets, basis, as_nodes(posterior["rule"], basis.rank()), as_control(control),
+                   [&](Index i, Mixture& mixture) {
                      mixture.mean += offset(i);
                      output.row(i) = value(mixture, i);
                    });
   return result;
 }
 
+MatrixView as_draws(SEXP draws) { return Argument(draws, "draws").matrix(at_least(1)); }
+
 // Likewise from each area's sorted draws.
-Rcpp::NumericMatrix map_sorted(SEXP draws, Index columns, const Rcpp::List& control,
+Rcpp::NumericMatrix map_sorted(SEXP draws, Index columns, const Argument& control,
                                const std::function<double(const Sorter&, Index, Index)>& value) {
-  const MatrixView values = matrix_view(draws);
+  const MatrixView values = as_draws(draws);
   const Rcpp::NumericMatrix result = new_matrix(values.cols(), columns);
   MatrixOutput output = matrix_output(result);
   run_blocks(values.cols(), columns_per_task(values.rows()), as_control(control),
@@ -53,14 +56,13 @@ Rcpp::NumericMatrix map_sorted(SEXP draws, Index columns, const Rcpp::List& cont
   return result;
 }
 
-// Points come as one row for all the areas, or as a row for each.
 Index points_row(const MatrixView& points, Index area) { return points.rows() == 1 ? 0 : area; }
 
 }  // namespace
 
 // Columns: mean, variance, shrinkage.
 // [[Rcpp::export(rng = false)]]
-Rcpp::NumericMatrix cpp_mixture_moments(const Rcpp::List& posterior, const Rcpp::List& control) {
+Rcpp::NumericMatrix cpp_mixture_moments(SEXP posterior, SEXP control) {
   const Scale scale = as_scale(posterior);
   return map_mixtures(posterior, 3, control, [&](const Mixture& mixture, Index) -> Vector {
     const Moments moments = mixture.moments(scale);
@@ -70,9 +72,8 @@ Rcpp::NumericMatrix cpp_mixture_moments(const Rcpp::List& posterior, const Rcpp:
 
 // On the model's scale.
 // [[Rcpp::export(rng = false)]]
-Rcpp::NumericMatrix cpp_mixture_quantiles(const Rcpp::List& posterior, SEXP probabilities,
-                                          const Rcpp::List& control) {
-  const Vector p = vector_view(probabilities);
+Rcpp::NumericMatrix cpp_mixture_quantiles(SEXP posterior, SEXP probabilities, SEXP control) {
+  const Vector p = Argument(probabilities, "probabilities").probabilities();
   const Vector scores = p.unaryExpr(&normal_quantile);
   return map_mixtures(posterior, p.size(), control, [&](const Mixture& mixture, Index) -> Vector {
     return p.binaryExpr(scores, [&](double at, double z) { return mixture.quantile(at, z); });
@@ -80,9 +81,9 @@ Rcpp::NumericMatrix cpp_mixture_quantiles(const Rcpp::List& posterior, SEXP prob
 }
 
 // [[Rcpp::export(rng = false)]]
-Rcpp::NumericMatrix cpp_mixture_cdf(const Rcpp::List& posterior, SEXP points,
-                                    const Rcpp::List& control) {
-  const MatrixView at = matrix_view(points);
+Rcpp::NumericMatrix cpp_mixture_cdf(SEXP posterior, SEXP points, SEXP control) {
+  const MatrixView at =
+      Argument(points, "points").points(as_targets(Argument(posterior)["targets"]).size());
   return map_mixtures(
       posterior, at.cols(), control, [&](const Mixture& mixture, Index i) -> Vector {
         return at.row(points_row(at, i)).unaryExpr([&](double x) { return mixture.cdf(x); });
@@ -90,34 +91,38 @@ Rcpp::NumericMatrix cpp_mixture_cdf(const Rcpp::List& posterior, SEXP points,
 }
 
 // [[Rcpp::export(rng = false)]]
-Rcpp::NumericMatrix cpp_column_quantiles(SEXP draws, SEXP probabilities,
-                                         const Rcpp::List& control) {
-  const VectorView p = vector_view(probabilities);
+Rcpp::NumericMatrix cpp_column_quantiles(SEXP draws, SEXP probabilities, SEXP control) {
+  const VectorView p = Argument(probabilities, "probabilities").probabilities();
   return map_sorted(draws, p.size(), control,
                     [&](const Sorter& sorter, Index, Index k) { return sorter.quantile(p(k)); });
 }
 
 // [[Rcpp::export(rng = false)]]
-Rcpp::NumericMatrix cpp_normal_draws(const Rcpp::List& posterior, int count,
-                                     const Rcpp::List& control) {
-  const VectorView mean = vector_view(posterior["mean"]);
+Rcpp::NumericMatrix cpp_normal_draws(SEXP posterior, int count, SEXP control) {
+  const VectorView mean = Argument(posterior)["mean"].vector();
   const Rcpp::NumericMatrix draws = new_matrix(count, mean.size());
-  draw_normal_areas(mean, vector_view(posterior["sd"]), as_scale(posterior), as_control(control),
-                    matrix_output(draws));
+  draw_normal_areas(mean, Argument(posterior)["sd"].vector(mean.size()), as_scale(posterior),
+                    as_control(control), matrix_output(draws));
   return draws;
 }
 
 // [[Rcpp::export(rng = false)]]
-Rcpp::NumericMatrix cpp_estimated_draws(const Rcpp::List& posterior, SEXP model_variance,
-                                        SEXP factors, const Rcpp::List& control) {
-  const EstimatedAreas areas{vector_view(posterior["mean"]),
-                             matrix_view(posterior["loadings"]),
-                             vector_view(posterior["sampling_variance"]),
-                             vector_view(posterior["residual"]),
-                             vector_view(posterior["mean_weight"]),
-                             vector_view(posterior["stretch"])};
-  const Rcpp::NumericMatrix draws = new_matrix(Rf_xlength(model_variance), areas.mean.size());
-  draw_estimated_areas(areas, vector_view(model_variance), matrix_view(factors),
+Rcpp::NumericMatrix cpp_estimated_draws(SEXP posterior, SEXP model_variance, SEXP factors,
+                                        SEXP control) {
+  const Argument parts(posterior);
+  const VectorView mean = parts["mean"].vector();
+  const auto by_area = [&](const char* name) { return parts[name].vector(mean.size()); };
+  const MatrixView loadings = parts["loadings"].matrix(mean.size());
+  const EstimatedAreas areas{mean,
+                             loadings,
+                             by_area("sampling_variance"),
+                             by_area("residual"),
+                             by_area("mean_weight"),
+                             by_area("stretch")};
+  const VectorView variances = Argument(model_variance, "model_variance").vector();
+  const Rcpp::NumericMatrix draws = new_matrix(variances.size(), mean.size());
+  draw_estimated_areas(areas, variances,
+                       Argument(factors, "factors").matrix(variances.size(), loadings.cols()),
                        as_scale(posterior), as_control(control), matrix_output(draws));
   return draws;
 }
@@ -125,8 +130,8 @@ Rcpp::NumericMatrix cpp_estimated_draws(const Rcpp::List& posterior, SEXP model_
 // The mean and variance on the user's scale of variables that are normal on the model's.
 // [[Rcpp::export(rng = false)]]
 Rcpp::List cpp_normal_moments(SEXP mean, SEXP variance, const std::string& scale, double unit = 1) {
-  const VectorView centres = vector_view(mean);
-  const VectorView variances = vector_view(variance);
+  const VectorView centres = Argument(mean, "mean").vector();
+  const VectorView variances = Argument(variance, "variance").vector(centres.size());
   const Scale core_scale = scale_named(scale, unit);
   Rcpp::NumericVector means = new_vector(centres.size());
   Rcpp::NumericVector spreads = new_vector(centres.size());
@@ -141,8 +146,8 @@ Rcpp::List cpp_normal_moments(SEXP mean, SEXP variance, const std::string& scale
 }
 
 // [[Rcpp::export(rng = false)]]
-Rcpp::NumericMatrix cpp_column_cdf(SEXP draws, SEXP points, const Rcpp::List& control) {
-  const MatrixView at = matrix_view(points);
+Rcpp::NumericMatrix cpp_column_cdf(SEXP draws, SEXP points, SEXP control) {
+  const MatrixView at = Argument(points, "points").points(as_draws(draws).cols());
   return map_sorted(draws, at.cols(), control, [&](const Sorter& sorter, Index i, Index k) {
     return sorter.cdf(at(points_row(at, i), k));
   });
@@ -150,7 +155,7 @@ Rcpp::NumericMatrix cpp_column_cdf(SEXP draws, SEXP points, const Rcpp::List& co
 
 // [[Rcpp::export(rng = false)]]
 Rcpp::NumericVector cpp_column_variances(SEXP draws) {
-  const MatrixView values = matrix_view(draws);
+  const MatrixView values = as_draws(draws);
   Vector squares(values.cols());
   for (Index j = 0; j < values.cols(); ++j) {
     // Measured from one draw, a constant has no variance at all.
@@ -163,7 +168,9 @@ Rcpp::NumericVector cpp_column_variances(SEXP draws) {
 // These two are t(draws[rows, ]) and its reverse, which R does far more slowly.
 // [[Rcpp::export(rng = false)]]
 Rcpp::NumericMatrix cpp_turned_rows(SEXP draws, int first, int count) {
-  const MatrixView values = matrix_view(draws);
+  const MatrixView values = as_draws(draws);
+  Argument(draws, "draws")
+      .require(first > 0 && Index{first} - 1 + count <= values.rows(), "lacks those rows");
   const Rcpp::NumericMatrix slice = new_matrix(values.cols(), count);
   MatrixOutput output = matrix_output(slice);
   for (Index i = 0; i < values.cols(); ++i) output.row(i) = values.col(i).segment(first - 1, count);
@@ -171,14 +178,16 @@ Rcpp::NumericMatrix cpp_turned_rows(SEXP draws, int first, int count) {
 }
 
 // [[Rcpp::export(rng = false)]]
-Rcpp::NumericMatrix cpp_bind_turned(const Rcpp::List& slices) {
+Rcpp::NumericMatrix cpp_bind_turned(SEXP slices) {
+  const std::vector<Argument> parts = Argument(slices, "slices").elements(at_least(1));
+  const Index areas = parts[0].matrix().rows();
   Index rows = 0;
-  for (SEXP slice : slices) rows += Rf_ncols(slice);
-  const Rcpp::NumericMatrix draws = new_matrix(rows, Rf_nrows(slices[0]));
+  for (const Argument& slice : parts) rows += slice.matrix(areas).cols();
+  const Rcpp::NumericMatrix draws = new_matrix(rows, areas);
   MatrixOutput output = matrix_output(draws);
   Index first = 0;
-  for (SEXP slice : slices) {
-    const MatrixView values = matrix_view(slice);
+  for (const Argument& slice : parts) {
+    const MatrixView values = slice.matrix();
     for (Index i = 0; i < values.rows(); ++i)
       output.col(i).segment(first, values.cols()) = values.row(i);
     first += values.cols();

@@ -5,8 +5,10 @@ using namespace areawise;
 using Rcpp::Named;
 
 // [[Rcpp::export(rng = false)]]
-Rcpp::List cpp_orthogonalise(const Rcpp::List& sample, bool intercept) {
-  const Orthogonalised result = orthogonalise(as_sample(sample), intercept);
+Rcpp::List cpp_orthogonalise(SEXP sample, bool intercept) {
+  const Sample data = as_sample(sample);
+  Argument(sample)["x"].require(!intercept || data.x.cols() > 0, "has no intercept");
+  const Orthogonalised result = orthogonalise(data, intercept);
   return Rcpp::List::create(Named("centre") = r_vector(result.basis.centre),
                             Named("rotation") = r_matrix(result.basis.rotation),
                             Named("start") = r_vector(result.basis.start),
@@ -18,11 +20,10 @@ Rcpp::List cpp_orthogonalise(const Rcpp::List& sample, bool intercept) {
 }
 
 // [[Rcpp::export(rng = false)]]
-Rcpp::List cpp_regression_at(const Rcpp::List& sample, const Rcpp::List& basis,
-                             double model_variance) {
-  const Basis core_basis = as_basis(basis);
-  const Regression regression =
-      regression_at(tabulate(as_sample(sample), core_basis), model_variance);
+Rcpp::List cpp_regression_at(SEXP sample, SEXP basis, double model_variance) {
+  const Sample data = as_sample(sample);
+  const Basis core_basis = as_basis(basis, data.x);
+  const Regression regression = regression_at(tabulate(data, core_basis), model_variance);
   return Rcpp::List::create(Named("model_variance") = model_variance,
                             Named("beta") = r_vector(core_basis.start + regression.beta),
                             Named("covariance") = r_matrix(regression.covariance.value));

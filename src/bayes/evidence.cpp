@@ -5,6 +5,7 @@
 #include "support/elementary.h"
 #include "support/legendre.h"
 #include "support/product.h"
+#include "support/sorter.h"
 
 namespace areawise {
 namespace {
@@ -23,7 +24,7 @@ void place_nodes(double mean, double variance, double y, double y_variance, Arra
     breaks[3 * k + 1] = y + kBreaks[k] * std::sqrt(y_variance);
     breaks[3 * k + 2] = mean + weight * (y - mean) + kBreaks[k] * std::sqrt(weight * y_variance);
   }
-  std::sort(breaks.begin(), breaks.end());
+  std::sort(breaks.begin(), breaks.end(), nan_last);
   Index at = 0;
   for (std::size_t k = 1; k < breaks.size(); ++k) {
     for_each_legendre_node(breaks[k - 1], breaks[k], [&](double node, double node_weight) {

@@ -22,7 +22,7 @@ Array exponents(Array logs) {
 // Replaces the largest weights, of which none is above 1, by the quantiles of a Pareto distribution
 // fitted to them. Returns its shape.
 double smooth_tail(Array& weights, Index length) {
-  if (length < kShortestTail) return kInfinity;
+  if (length < kShortestTail || weights.hasNaN()) return kInfinity;
   std::vector<double> largest(weights.data(), weights.data() + weights.size());
   std::nth_element(largest.begin(), largest.begin() + length, largest.end(), std::greater<>());
   const double threshold = largest[static_cast<std::size_t>(length)];

@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <cmath>
 #include <numeric>
+#include <stdexcept>
 #include <utility>
 #include <vector>
 
@@ -13,12 +14,17 @@
 
 namespace areawise {
 
+inline void check_orderable(double x) {
+  if (std::isnan(x)) throw std::domain_error("a value to be ordered is missing");
+}
+
 class Bins {
  public:
-  // There must be at least one point, and no NaN.
+  // There must be at least one point.
   explicit Bins(std::vector<double> points)
       : points_(std::move(points)),
         before_(std::min(kCellsPerPoint * points_.size(), kMostCells) + 2) {
+    std::for_each(points_.begin(), points_.end(), check_orderable);
     std::sort(points_.begin(), points_.end());
     // A few far points must not crowd the rest into one cell.
     const std::size_t outer = points_.size() / kOuterShare;
@@ -51,8 +57,9 @@ class Bins {
   static constexpr std::size_t kOuterShare = 50;
 
   std::size_t cell(double x) const {
-    return static_cast<std::size_t>(
-        static_cast<Index>(std::clamp((x - origin_) * scale_, 0.0, last_cell_)));
+    // In this order of arguments, a NaN goes to the first cell.
+    const double place = std::min(last_cell_, std::max(0.0, (x - origin_) * scale_));
+    return static_cast<std::size_t>(static_cast<Index>(place));
   }
 
   std::vector<double> points_;    // and a last one that nothing exceeds

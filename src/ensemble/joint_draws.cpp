@@ -92,7 +92,10 @@ Vector order_statistics(const VectorView& values, const VectorView& positions,
   std::vector<Index> ends(bin_count);
   run_blocks(values.size(), kValuesPerTask, control.stage(0, 0.5), [&](Index first, Index count) {
     std::vector<Index> own(bin_count);
-    for (Index i = first; i < first + count; ++i) ++own[bin_of(i)];
+    for (Index i = first; i < first + count; ++i) {
+      check_orderable(values[i]);
+      ++own[bin_of(i)];
+    }
     const std::lock_guard<std::mutex> lock(mutex);
     for (std::size_t k = 0; k < bin_count; ++k) ends[k] += own[k];
   });

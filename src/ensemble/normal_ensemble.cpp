@@ -39,7 +39,7 @@ void invert(const NormalSum& sum, const Knot& left, const Knot& right, double* f
   if (first == last) return;
   const double width = right.x - left.x;
   const double x = left.x + kSplit * width;
-  if (x <= left.x || x >= right.x || width < 1e-15 * (sum.highest() - sum.lowest())) {
+  if (!(left.x < x && x < right.x) || width < 1e-15 * (sum.highest() - sum.lowest())) {
     return std::fill(first, last, right.x);
   }
   const Knot middle{x, sum.at(x)};

@@ -2,6 +2,7 @@
 
 #include <map>
 #include <numeric>
+#include <stdexcept>
 
 #include "support/normal.h"
 
@@ -24,6 +25,7 @@ NormalSum::NormalSum(const VectorView& mean, const VectorView& sd)
       lowest_((mean - 8 * sd).minCoeff()),
       highest_((mean + 8 * sd).maxCoeff()),
       first_point_(mean.size()) {
+  if (!mean_.allFinite()) throw std::domain_error("an estimate is missing or infinite");
   const double sharpest = kSharpest * (mean_.maxCoeff() - mean_.minCoeff());
   std::map<double, std::vector<Index>> by_step;
   for (Index i = 0; i < size(); ++i) {

@@ -32,6 +32,7 @@ double match_counts(Field& field, const Counts& counts, Sites sites, double tole
     double gap = 0;
     for (Index i = 0; i < rows; ++i) {
       if (counts.size[i] == 0) continue;
+      stop_if_asked();
       const double y = sites.y[i];
       const double weight = sites.weight[i];
       const Moments others = leave_out({field.means()[i], variances[i]}, y, weight);

@@ -166,7 +166,7 @@ const RowWeights& Field::row_weights() {
   const SparseRows& pairs = model_.error_inverse;
   row_weights_ = {Vector(model_.rows()), Vector(model_.rows())};
   for (Index i = 0; i < model_.rows(); ++i) {
-    const auto weights = pair_weights_.segment(pairs.start(i), pairs.start(i + 1) - pairs.start(i));
+    const auto weights = pair_weights_.segment(pairs.start(i), pairs.length(i));
     const double own = pair_weights_[model_.own_cells[i]];
     double precision = own;
     Index k = 0;

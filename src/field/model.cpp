@@ -3,6 +3,8 @@
 #include <numeric>
 #include <utility>
 
+#include "support/parallel.h"
+
 namespace areawise {
 namespace {
 
@@ -11,6 +13,7 @@ namespace {
 template <typename Visit, typename End>
 void for_each_product(const FieldRows& data, Visit visit, End end) {
   for (Index i = 0; i < data.z.rows(); ++i) {
+    stop_if_asked();
     for (const SparseRows::Cell& partner : data.error_inverse.row(i)) {
       for (const SparseRows::Cell& a : data.z.row(i)) {
         for (const SparseRows::Cell& b : data.z.row(partner.column)) {
@@ -32,9 +35,10 @@ Entry joint_entry(const Effect& effect, Index slot) {
 }  // namespace
 
 Effect::Effect(const std::vector<Entry>& entries, const MatrixView& coefficients,
-               std::vector<int> sums, double lowest_correlation, double highest_correlation)
+               std::vector<int> sums, double lowest_correlation, double highest_correlation,
+               const Budget& budget)
     : zero_sums(std::move(sums)),
-      pattern(static_cast<int>(zero_sums.size()), entries),
+      pattern(static_cast<int>(zero_sums.size()), entries, budget),
       terms(Matrix::Zero(pattern.slots(), coefficients.cols())),
       lowest(lowest_correlation),
       highest(highest_correlation) {
@@ -53,7 +57,7 @@ Vector Effect::precision(double correlation, int derivative) const {
 }
 
 FieldModel::FieldModel(std::vector<Effect> parts, Index outcome_count, FieldRows data,
-                       Matrix coefficient_precision)
+                       Matrix coefficient_precision, const Budget& budget)
     : FieldRows(std::move(data)),
       effects(std::move(parts)),
       outcomes(outcome_count),
@@ -80,7 +84,7 @@ FieldModel::FieldModel(std::vector<Effect> parts, Index outcome_count, FieldRows
   for_each_product(*this, add_entry, [] {});
   joint = e == 1 && entries.size() == in_priors
               ? effect(0).pattern
-              : Pattern(static_cast<int>(zero_sums.size()), entries);
+              : Pattern(static_cast<int>(zero_sums.size()), entries, budget);
   for (Effect& part : effects) {
     for (Index k = 0; k < part.pattern.slots(); ++k) {
       part.joint_slots.push_back(joint.slot(joint_entry(part, k)));

@@ -14,7 +14,7 @@ namespace areawise {
 struct Effect {
   // `coefficients` has a row for each entry, and a column for each power. Repeats add up.
   Effect(const std::vector<Entry>& entries, const MatrixView& coefficients, std::vector<int> sums,
-         double lowest_correlation, double highest_correlation);
+         double lowest_correlation, double highest_correlation, const Budget& budget);
 
   int size() const { return pattern.size(); }
   bool is_correlated() const { return terms.cols() > 1; }
@@ -51,7 +51,7 @@ struct FieldRows {
 
 struct FieldModel : FieldRows {
   FieldModel(std::vector<Effect> parts, Index outcome_count, FieldRows data,
-             Matrix coefficient_precision);
+             Matrix coefficient_precision, const Budget& budget);
 
   Index rows() const { return x.rows(); }
   Index effect_count() const { return static_cast<Index>(effects.size()); }

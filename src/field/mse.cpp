@@ -152,6 +152,7 @@ class Sums {
   // Of the estimates' slopes in each pair of parameters.
   void add_products(const std::vector<Response>& responses, Matrix& sums) const {
     for (Index j = 0; j < count_; ++j) {
+      stop_if_asked();
       for (Index k = 0; k <= j; ++k) {
         add_row_products(at(responses, j).posterior, at(responses, k).posterior, j == k ? 1 : 2,
                          sums.col(j * count_ + k));
@@ -162,6 +163,7 @@ class Sums {
   // Adds to tr(P V_j P V_k) / 2 and, for correlations, to tr(P V_j P V_kk).
   void add_traces(const std::vector<Response>& responses) {
     for (Index j = 0; j < count_; ++j) {
+      stop_if_asked();
       for (Index k = 0; k <= j; ++k) {
         information_(j, k) += field_.cross(at(responses, j), at(responses, k), restricted_) / 2;
         information_(k, j) = information_(j, k);

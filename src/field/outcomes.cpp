@@ -3,6 +3,8 @@
 #include <cmath>
 #include <stdexcept>
 
+#include "support/parallel.h"
+
 namespace areawise {
 namespace {
 
@@ -98,6 +100,7 @@ Vector minimum_in_cone(const Slope& slope, const Vector& from, const Vector& lea
   Vector centred = point;
   try {
     for (int step = 0; step < kMostNewtonSteps && weight > kLeastBarrier; ++step) {
+      stop_if_asked();
       const Slope local = with_barrier(slope, point - from, excess(point), weight);
       const Matrix root = invert(local.curvature).root;
       const Vector whitened = root.transpose() * local.gradient;

@@ -34,7 +34,7 @@ Minimum minimise_in_coordinates(const Coordinates& coordinates, const Objective&
                                 const Vector& start) {
   constexpr int kMostSteps = 200;
   constexpr double kShortestStep = 1e-3;
-  Minimum found{start, objective.value(start), {}, 0};
+  Minimum found = start_search(objective, start);
   while (true) {
     const Slope slope = objective.slope();
     found.curvature = slope.curvature;

@@ -33,6 +33,7 @@ class SparseRows {
   Index cells() const { return static_cast<Index>(cells_.size()); }
   // How many cells come before this row's.
   Index start(Index i) const { return static_cast<Index>(starts_[static_cast<std::size_t>(i)]); }
+  Index length(Index i) const { return start(i + 1) - start(i); }
   Row row(Index i) const { return {cells_.data() + start(i), cells_.data() + start(i + 1)}; }
 
   Matrix times(const Eigen::Ref<const Matrix>& x) const;

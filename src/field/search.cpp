@@ -169,11 +169,17 @@ Flags meaningful_parameters(const FieldModel& model, const Vector& parameters,
   return meaningful;
 }
 
+Minimum start_search(const Objective& objective, const Vector& start) {
+  const double value = objective.value(start);
+  if (!std::isfinite(value)) throw std::domain_error("the search for the variances cannot start");
+  return {start, value, {}, 0};
+}
+
 Minimum minimise(const FieldModel& model, const Objective& objective, const Vector& start,
                  const Search& search) {
   const Box box = parameter_box(model, search);
   const double rounding = 1e-7 + 1e-10 * static_cast<double>(model.rows());
-  Minimum found{start, objective.value(start), {}, 0};
+  Minimum found = start_search(objective, start);
   Slope slope = objective.slope();
   Eigen::VectorXi held = Eigen::VectorXi::Zero(start.size());
   Secants secants;

@@ -33,6 +33,9 @@ struct Minimum {
   int steps;
 };
 
+// Throws std::domain_error where the objective is not finite, since it then has no slope.
+Minimum start_search(const Objective& objective, const Vector& start);
+
 // The objective was last asked for at the result. Throws std::domain_error if there is none.
 Minimum minimise(const FieldModel& model, const Objective& objective, const Vector& start,
                  const Search& search);

@@ -1,8 +1,9 @@
 #include "field/sparse.h"
 
 #include <Eigen/OrderingMethods>
-#include <Eigen/SparseCholesky>
 #include <stdexcept>
+
+#include "support/parallel.h"
 
 namespace areawise {
 namespace {
@@ -24,94 +25,22 @@ Sparse upper_triangle(int size, const std::vector<Entry>& entries, Place place) 
   }
   Sparse matrix(size, size);
   matrix.setFromTriplets(triplets.begin(), triplets.end());
+  stop_if_asked();
   return matrix;
 }
 
-// Solves with several columns side by side, which reads the factor once for them all.
-template <int Width>
-void sweep_panel(const Sparse& lower, const Vector& diagonal, bool both_ways, double* panel) {
-  using Row = Eigen::Map<Eigen::Array<double, Width, 1>>;
-  const auto row = [&](Index i) { return Row(panel + Width * i); };
-  const int* starts = lower.outerIndexPtr();
-  const int* rows = lower.innerIndexPtr();
-  const double* values = lower.valuePtr();
-  for (Index j = 0; both_ways && j < lower.cols(); ++j) {
-    const Eigen::Array<double, Width, 1> known = row(j);
-    for (int k = starts[j]; k < starts[j + 1]; ++k) row(rows[k]) -= values[k] * known;
-  }
-  for (Index j = lower.cols() - 1; j >= 0; --j) {
-    Eigen::Array<double, Width, 1> sum =
-        row(j) * (1 / (both_ways ? diagonal[j] : std::sqrt(diagonal[j])));
-    for (int k = starts[j]; k < starts[j + 1]; ++k) sum -= values[k] * row(rows[k]);
-    row(j) = sum;
-  }
-}
-
-// The inverse on the factor's pattern, by Takahashi's recursion from the last column to the first.
-class SelectedInverse {
- public:
-  SelectedInverse(const Sparse& lower, const Vector& pivots)
-      : starts_(lower.outerIndexPtr()),
-        rows_(lower.innerIndexPtr()),
-        below(lower.nonZeros()),
-        diagonal(lower.cols()) {
-    int widest = 0;
-    for (Index j = 0; j < lower.cols(); ++j) widest = std::max(widest, count(j));
-    block_.resize(widest + 1, widest + 1);
-    Vector column(widest);
-    for (Index j = lower.cols() - 1; j >= 0; --j) {
-      const int n = count(j);
-      // Within a supernode, the block is the last one with one more row and column.
-      if (n > 0 && (rows_[starts_[j]] != j + 1 || count(j + 1) != n - 1)) gather(j);
-      column.head(n) = VectorView(lower.valuePtr() + starts_[j], n).reverse();
-      auto result = block_.col(n).head(n);
-      result.setZero();
-      for (int k = 0; k < n; ++k) {
-        const auto known = block_.col(k).head(k);
-        result.head(k) -= column[k] * known;
-        result[k] -= known.dot(column.head(k)) + block_(k, k) * column[k];
-      }
-      diagonal[j] = block_(n, n) = 1 / pivots[j] - result.dot(column.head(n));
-      below.segment(starts_[j], n) = result.reverse();
-    }
-  }
-
- private:
-  int count(Index j) const { return starts_[j + 1] - starts_[j]; }
-
-  // The inverse among the rows of column j, last row first, into the block's upper triangle.
-  void gather(Index j) {
-    const int* last = rows_ + starts_[j + 1] - 1;
-    for (int k = 0; k < count(j); ++k) {
-      const int column = *(last - k);
-      block_(k, k) = diagonal[column];
-      int found = starts_[column];
-      for (int i = k - 1; i >= 0; --i) {
-        while (rows_[found] < *(last - i)) ++found;
-        block_(i, k) = below[found];
-      }
-    }
-  }
-
-  const int* starts_;
-  const int* rows_;
-  Matrix block_;
-
- public:
-  Vector below, diagonal;
-};
-
 }  // namespace
 
-Pattern::Pattern(int size, const std::vector<Entry>& entries) {
+Pattern::Pattern(int size, const std::vector<Entry>& entries, const Budget& budget) {
   Eigen::PermutationMatrix<Eigen::Dynamic, Eigen::Dynamic, int> order;
   Eigen::AMDOrdering<int>()(upper_triangle(size, entries, [](int i) { return i; }), order);
   position_.resize(static_cast<std::size_t>(size));
   for (int k = 0; k < size; ++k) position_[static_cast<std::size_t>(order.indices()[k])] = k;
   const Sparse upper = upper_triangle(size, entries, [&](int i) { return position(i); });
-  starts_.assign(upper.outerIndexPtr(), upper.outerIndexPtr() + size + 1);
-  rows_.assign(upper.innerIndexPtr(), upper.innerIndexPtr() + upper.nonZeros());
-  entries_.reserve(rows_.size());
+  upper_ = {Indices(upper.outerIndexPtr(), size + 1),
+            Indices(upper.innerIndexPtr(), upper.nonZeros())};
+  elimination_ = analyse(upper_, budget);
+  entries_.reserve(static_cast<std::size_t>(upper.nonZeros()));
   for (int j = 0; j < size; ++j) {
     for (Sparse::InnerIterator it(upper, j); it; ++it) {
       entries_.push_back({order.indices()[it.row()], order.indices()[j]});
@@ -122,15 +51,16 @@ Pattern::Pattern(int size, const std::vector<Entry>& entries) {
 int Pattern::slot(Entry entry) const {
   const int row = std::min(position(entry.row), position(entry.column));
   const int column = std::max(position(entry.row), position(entry.column));
-  const auto first = rows_.begin() + view(starts_)[column];
-  const auto end = rows_.begin() + view(starts_)[column + 1];
-  return static_cast<int>(std::lower_bound(first, end, row) - rows_.begin());
+  const int* const rows = upper_.rows.data();
+  return static_cast<int>(
+      std::lower_bound(rows + upper_.starts[column], rows + upper_.starts[column + 1], row) - rows);
 }
 
 Matrix Pattern::multiply(const Vector& values, const Eigen::Ref<const Matrix>& x) const {
   Matrix product = Matrix::Zero(x.rows(), x.cols());
-  const Indices starts = view(starts_);
+  const Eigen::VectorXi& starts = upper_.starts;
   for (Index c = 0; c < x.cols(); ++c) {
+    stop_if_asked();
     const double* in = x.col(c).data();
     double* out = product.col(c).data();
     for (int j = 0; j < size(); ++j) {
@@ -158,40 +88,27 @@ Vector Pattern::product_diagonal(const Vector& left, const Vector& right) const 
 
 Vector Pattern::with_mirrors(const Vector& values) const {
   Vector counted = 2 * values;
-  for (int j = 1; j <= size(); ++j) counted[view(starts_)[j] - 1] /= 2;
+  for (int j = 1; j <= size(); ++j) counted[upper_.starts[j] - 1] /= 2;
   return counted;
 }
 
-struct Factor::Cholesky {
-  Sparse matrix;
-  Eigen::SimplicialLDLT<Sparse, Eigen::Upper, Eigen::NaturalOrdering<int>> ldlt;
-  Vector pivots;
-
-  const Sparse& lower() const { return ldlt.matrixL().nestedExpression(); }
-};
-
 Factor::Factor(const Pattern& pattern, const std::vector<int>& sets)
-    : pattern_(pattern), sets_(sets), set_count_(view(sets).maxCoeff()) {}
+    : pattern_(pattern),
+      sets_(sets),
+      set_count_(view(sets).maxCoeff()),
+      cholesky_(pattern.upper_, pattern.elimination_) {}
 
-Factor::Factor(Factor&&) noexcept = default;
-Factor::~Factor() = default;
+void Factor::check_factorised() const {
+  if (!std::isfinite(log_determinant_)) {
+    throw std::domain_error("the precision of the effects is singular");
+  }
+}
 
 void Factor::factorise(const Vector& precision) {
   const int size = pattern_.size();
-  if (!cholesky_) {
-    cholesky_ = std::make_unique<Cholesky>();
-    cholesky_->matrix =
-        Eigen::Map<const Sparse>(size, size, pattern_.slots(), pattern_.starts_.data(),
-                                 pattern_.rows_.data(), precision.data());
-    cholesky_->ldlt.analyzePattern(cholesky_->matrix);
-  }
-  VectorOutput(cholesky_->matrix.valuePtr(), pattern_.slots()) = precision;
-  cholesky_->ldlt.factorize(cholesky_->matrix);
-  cholesky_->pivots = cholesky_->ldlt.vectorD();
-  log_determinant_ = cholesky_->pivots.array().log().sum();
-  if (cholesky_->ldlt.info() != Eigen::Success || !std::isfinite(log_determinant_)) {
-    throw std::domain_error("the precision of the effects is singular");
-  }
+  log_determinant_ = kMissing;
+  if (cholesky_.factorise(precision)) log_determinant_ = cholesky_.pivots().array().log().sum();
+  check_factorised();
   if (set_count_ == 0) return;
   Matrix members = Matrix::Zero(size, set_count_);
   for (int i = 0; i < size; ++i) {
@@ -205,6 +122,7 @@ void Factor::factorise(const Vector& precision) {
 }
 
 Matrix Factor::sweep(const Eigen::Ref<const Matrix>& x, bool both_ways) const {
+  check_factorised();
   Matrix result(x.rows(), x.cols());
   for (Index first = 0; first < x.cols();) {
     const Index left = x.cols() - first;
@@ -214,10 +132,7 @@ Matrix Factor::sweep(const Eigen::Ref<const Matrix>& x, bool both_ways) const {
     for (Index i = 0; i < x.rows(); ++i) {
       for (Index c = 0; c < count; ++c) panel(c, pattern_.position(i)) = x(i, first + c);
     }
-    const auto solver = width == kPanel ? sweep_panel<kPanel>
-                        : width == 4    ? sweep_panel<4>
-                                        : sweep_panel<1>;
-    solver(cholesky_->lower(), cholesky_->pivots, both_ways, panel.data());
+    cholesky_.solve(both_ways, panel);
     for (Index i = 0; i < x.rows(); ++i) {
       for (Index c = 0; c < count; ++c) result(i, first + c) = panel(c, pattern_.position(i));
     }
@@ -248,19 +163,8 @@ Matrix Factor::colour(const Eigen::Ref<const Matrix>& noise) const {
 }
 
 Vector Factor::covariance() const {
-  const Sparse& lower = cholesky_->lower();
-  const SelectedInverse inverse(lower, cholesky_->pivots);
-  Eigen::VectorXi next = Indices(lower.outerIndexPtr(), lower.cols());
-  const Indices starts = view(pattern_.starts_);
-  Vector values(pattern_.slots());
-  for (int j = 0; j < pattern_.size(); ++j) {
-    for (int k = starts[j]; k < starts[j + 1] - 1; ++k) {
-      int& found = next[view(pattern_.rows_)[k]];
-      while (lower.innerIndexPtr()[found] < j) ++found;
-      values[k] = inverse.below[found];
-    }
-    values[starts[j + 1] - 1] = inverse.diagonal[j];
-  }
+  check_factorised();
+  Vector values = cholesky_.selected_inverse();
   for (Index c = 0; c < set_count_; ++c) {
     for (Index k = 0; k < values.size(); ++k) {
       values[k] -= pull_(pattern_.entry(k).row, c) * pull_(pattern_.entry(k).column, c);

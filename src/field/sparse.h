@@ -2,10 +2,10 @@
 #ifndef AREAWISE_FIELD_SPARSE_H
 #define AREAWISE_FIELD_SPARSE_H
 
-#include <memory>
 #include <vector>
 
-#include "support/linalg.h"
+#include "field/cholesky.h"
+#include "support/constants.h"
 
 namespace areawise {
 
@@ -23,7 +23,7 @@ class Pattern {
  public:
   Pattern() = default;
   // The entries may repeat, and lie in either triangle.
-  Pattern(int size, const std::vector<Entry>& entries);
+  Pattern(int size, const std::vector<Entry>& entries, const Budget& budget);
 
   int size() const { return static_cast<int>(position_.size()); }
   Index slots() const { return static_cast<Index>(entries_.size()); }
@@ -42,7 +42,8 @@ class Pattern {
  private:
   friend class Factor;
   std::vector<int> position_;
-  std::vector<int> starts_, rows_;  // the upper triangle by columns, in the order of elimination
+  UpperTriangle upper_;  // in the order of elimination
+  Elimination elimination_;
   std::vector<Entry> entries_;
 };
 
@@ -51,8 +52,6 @@ class Factor {
  public:
   // `sets` has each variable's set, from 1, or 0 for none. Both must outlive the factor.
   Factor(const Pattern& pattern, const std::vector<int>& sets);
-  Factor(Factor&&) noexcept;
-  ~Factor();
 
   // Throws std::domain_error unless the precision is positive definite.
   void factorise(const Vector& precision);
@@ -68,7 +67,7 @@ class Factor {
   Vector covariance() const;
 
  private:
-  struct Cholesky;
+  void check_factorised() const;
   Matrix sweep(const Eigen::Ref<const Matrix>& x, bool both_ways) const;
   Matrix set_sums(const Matrix& x) const;
   Matrix constrained(Matrix x) const;
@@ -76,9 +75,9 @@ class Factor {
   const Pattern& pattern_;
   const std::vector<int>& sets_;
   Index set_count_;
-  std::unique_ptr<Cholesky> cholesky_;
-  Matrix pull_, sum_root_;  // the constraints take pull * pull' off the covariance
-  double log_determinant_ = 0;
+  Cholesky cholesky_;
+  Matrix pull_, sum_root_;             // the constraints take pull * pull' off the covariance
+  double log_determinant_ = kMissing;  // until a factorisation succeeds
 };
 
 }  // namespace areawise

@@ -28,7 +28,7 @@ void for_each_block(Index rows, Visit visit) {
 
 // Enough columns of draws to outweigh the cost of a task, and few enough to stop promptly.
 inline Index columns_per_task(Index rows) {
-  return std::clamp<Index>(100000 / rows, 1, kBlockRows);
+  return std::clamp<Index>(100000 / std::max<Index>(rows, 1), 1, kBlockRows);
 }
 
 // A symmetric positive definite matrix through its Cholesky factor.

@@ -13,6 +13,8 @@ constexpr std::chrono::milliseconds kPollInterval(100);
 
 struct Stopped {};
 
+thread_local const std::atomic<bool>* this_worker_stopping = nullptr;
+
 // Stops the workers and waits for them however the calling thread leaves.
 struct Crew {
   Task::Shared shared;
@@ -31,8 +33,14 @@ Control Control::stage(double from, double to) const {
           [whole = poll, from, to](double share) { whole(from + share * (to - from)); }};
 }
 
+void stop_if_asked() {
+  if (this_worker_stopping != nullptr && this_worker_stopping->load(std::memory_order_relaxed)) {
+    throw Stopped();
+  }
+}
+
 void Task::reach(double share) {
-  if (shared_.stopping.load(std::memory_order_relaxed)) throw Stopped();
+  stop_if_asked();
   const auto units = static_cast<std::int64_t>(share * kUnitsPerTask);
   shared_.done.fetch_add(units - reported_, std::memory_order_relaxed);
   reported_ = units;
@@ -43,6 +51,7 @@ void run_tasks(std::ptrdiff_t count, const Control& control,
   std::atomic<std::ptrdiff_t> next{0};
   Crew crew;
   const auto take_tasks = [&] {
+    this_worker_stopping = &crew.shared.stopping;
     try {
       for (std::ptrdiff_t index = next++; index < count; index = next++) {
         Task task(index, crew.shared);

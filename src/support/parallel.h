@@ -37,6 +37,9 @@ class Task {
   std::int64_t reported_ = 0;
 };
 
+// Unwinds the task that this thread is running, if its work has been stopped.
+void stop_if_asked();
+
 void run_tasks(std::ptrdiff_t count, const Control& control,
                const std::function<void(Task&)>& work);
 

@@ -61,7 +61,7 @@ void Sorter::sort(const double* values, std::size_t size) {
     while (first > 0 && entries_[first - 1] >> kKeyShift == key) --first;
     while (k + 1 < size && entries_[k + 1] >> kKeyShift == key) ++k;
     std::sort(&entries_[first], &entries_[k] + 1, [values](std::uint64_t a, std::uint64_t b) {
-      return values[static_cast<std::uint32_t>(a)] < values[static_cast<std::uint32_t>(b)];
+      return nan_last(values[static_cast<std::uint32_t>(a)], values[static_cast<std::uint32_t>(b)]);
     });
     for (std::size_t j = first; j <= k; ++j) sorted_[j] = values[position(j)];
   }

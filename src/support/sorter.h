@@ -2,15 +2,19 @@
 #ifndef AREAWISE_SUPPORT_SORTER_H
 #define AREAWISE_SUPPORT_SORTER_H
 
+#include <cmath>
 #include <cstddef>
 #include <cstdint>
 #include <vector>
 
 namespace areawise {
 
+// With `<` alone, a NaN can lead std::sort past the end of its range.
+inline bool nan_last(double a, double b) { return a < b || (std::isnan(b) && !std::isnan(a)); }
+
 class Sorter {
  public:
-  // The values must not be NaN.
+  // If there is a NaN among the values, their order is not defined.
   void sort(const double* values, std::size_t size);
 
   const std::vector<double>& sorted() const { return sorted_; }

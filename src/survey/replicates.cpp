@@ -7,6 +7,8 @@
 #include <utility>
 #include <vector>
 
+#include "support/sorter.h"
+
 namespace areawise {
 namespace {
 
@@ -39,7 +41,7 @@ double usual_movement(const ReplicatedRecords& records, const Vector& root_scale
         relative_changes(replicate_weights(records, i), records.weight[i], root_scales)
             .squaredNorm());
   }
-  std::sort(movements.begin(), movements.end());
+  std::sort(movements.begin(), movements.end(), nan_last);
   return std::min(movements[9 * movements.size() / 10], 1.0);
 }
 

@@ -1,9 +1,9 @@
-expect_interrupted <- function(code) {
+expect_interrupted <- function(code, after = 1) {
   skip_on_cran()
   skip_on_os("windows")
   outcome <- tryCatch(
     {
-      system(sprintf("sh -c 'sleep 1; kill -INT %d'", Sys.getpid()), wait = FALSE)
+      system(sprintf("sh -c 'sleep %d; kill -INT %d'", after, Sys.getpid()), wait = FALSE)
       code
     },
     interrupt = function(condition) "interrupted"
@@ -72,4 +72,12 @@ test_that("a call of many short stages shows one bar, once it has run long enoug
   expect_identical(cli::cli_progress_num(), before)
   withr::local_options(cli.progress_show_after = 1000)
   expect_identical(stages(10), before)
+})
+
+test_that("an interrupt stops a factorisation that would take minutes", {
+  areas <- simulated_areas(150000)
+  areas[c("first", "second")] <- list(rep(1:30000, 5), withr::with_seed(1, sample(30000, 150000, TRUE)))
+  withr::local_options(areawise.max_work = Inf, areawise.max_memory = Inf)
+  crossed <- list(effect_group(first), effect_group(second))
+  expect_interrupted(fay_herriot(y ~ 1, areas, v, effects = crossed), after = 3)
 })

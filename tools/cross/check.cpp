@@ -120,9 +120,11 @@ void check_field(const Model& model) {
   terms.col(1).tail(areas - 1).setConstant(-1);
   terms.col(2).segment(1, areas - 2).setOnes();
   const SparseRows identity(areas, areas, diagonal, Vector::Ones(areas));
+  const Budget budget{1e9, 1e9};
   const FieldModel field_model(
-      {Effect(entries, view(terms), std::vector<int>(own.size()), -0.9, 0.9)}, 1,
-      {identity, model.x, Vector::Ones(areas), own, identity, identity}, Matrix::Zero(2, 2));
+      {Effect(entries, view(terms), std::vector<int>(own.size()), -0.9, 0.9, budget)}, 1,
+      {identity, model.x, Vector::Ones(areas), own, identity, identity}, Matrix::Zero(2, 2),
+      budget);
   const Search search{Vector::Ones(1), Vector::Constant(1, 1e-8), 1e-13};
   Field field(field_model);
   const Minimum found =
