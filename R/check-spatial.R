@@ -12,12 +12,8 @@ check_spatial_correlation <- function(plug_in, areas, neighbours) {
       "To compare spatial models, use `AIC()` or `loo::loo()`."
     )
   }
-  id <- NULL
-  if (inherits(neighbours, "areawise_effect")) {
-    id <- neighbours$id
-    neighbours <- neighbours$neighbours
-  }
-  graph <- area_graph(neighbours, frame, id)
+  spec <- if (inherits(neighbours, "areawise_effect")) neighbours else list(neighbours = neighbours)
+  graph <- area_graph(spec, frame)
   tested <- if (has_time(frame)) area_means(plug_in) else whitened_rows(plug_in, areas)
   level <- graph$level[tested$rows]
   links <- both_ways(c(graph$links, size = length(graph$ids)))

@@ -96,7 +96,7 @@ warn_if_alike <- function(labels, name, noun = "groups") {
 }
 
 spatial_effects <- function(spec, frame) {
-  graph <- area_graph(spec$neighbours, frame, spec$id)
+  graph <- area_graph(spec, frame)
   effect <- c(list(name = "spatial", model = spec$model), graph)
   links <- effect$links
   if (spec$model != "sar") {

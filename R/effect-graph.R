@@ -1,9 +1,9 @@
-# The graph of a frame's areas and of any others that `neighbours` has: its `ids`, the `links`
+# The graph of a frame's areas and of any others that `spec$neighbours` has: its `ids`, the `links`
 # among them, and the `level` of each row of the frame. The ids are sorted, so that no result
 # depends on the order in which anything was given.
-area_graph <- function(neighbours, frame, id = NULL) {
+area_graph <- function(spec, frame) {
   frame <- one_row_per_area(frame)
-  links <- neighbour_links(neighbours, frame, id)
+  links <- neighbour_links(spec, frame)
   repeated <- unique(links$ids[duplicated(links$ids)])
   if (length(repeated) > 0) {
     stop_areas(
@@ -34,7 +34,9 @@ graph_positions <- function(links, frame) {
   by_name <- row_name_positions(links, frame)
   complete <- frame$has_ids && all(as_text(frame$area) %in% as_text(ids))
   if (complete || !numbered && is.null(by_name)) {
-    return(positions_by_id(ids, frame, by_name))
+    position <- positions_by_id(ids, frame)
+    report_doubtful_ids(position, by_name, links)
+    return(position)
   }
   if (numbered && (links$size == length(frame$area) || is.null(by_name))) {
     return(positions_by_row(links, frame, by_name))
@@ -66,7 +68,7 @@ row_name_positions <- function(links, frame) {
   if (!anyNA(position) && telling && !(isTRUE(links$by_id) && frame$has_ids)) position
 }
 
-positions_by_id <- function(ids, frame, by_name) {
+positions_by_id <- function(ids, frame) {
   if (!frame$has_ids) {
     stop_areawise(
       "unmatched_areas", "`neighbours` names its areas, but the fit has no ids.", naming_advice
@@ -83,25 +85,28 @@ positions_by_id <- function(ids, frame, by_name) {
       "Give the same ids in `area` as `neighbours` has."
     )
   }
-  if (is_doubtful(position, by_name)) warn_of_doubtful_ids()
   position
 }
 
-# Rows that are in the graph's order either way are no cause for doubt.
-is_doubtful <- function(position, by_name) {
-  !is.null(by_name) && !identical(position, by_name) && is.unsorted(position)
+# Names that match the ids may still be row numbers, if the ids also run from 1. Where ids and row
+# numbers pair the areas alike, a list from a map is still right only if the map was in that order.
+report_doubtful_ids <- function(position, by_name, links) {
+  numbered <- is_numbered(links)
+  doubt <- "The names in `neighbours` are taken as ids, but could as well be row numbers."
+  if (!is.null(by_name) && !identical(position, by_name) && (numbered || is.unsorted(position))) {
+    warn_areawise("unmatched_areas", doubt, id_advice)
+  } else if (numbered && isTRUE(links$from_map)) {
+    inform_areawise("row_order", doubt, id_advice)
+  }
 }
 
-warn_of_doubtful_ids <- function() {
-  warn_areawise(
-    "unmatched_areas",
-    "The names in `neighbours` are taken as ids, but could as well be the data's row numbers.",
-    c(
-      paste("If they are row numbers, as spdep's are by default, the fit is wrong.", naming_advice),
-      "If they are ids, sort the data by id to be rid of this warning."
-    )
+id_advice <- c(
+  "If they are row numbers, as spdep's are, the fit is wrong unless the map was in order of id.",
+  paste(
+    "To leave no doubt, give the map itself or a table of pairs of ids. Or name a list by the ids",
+    "in the map's order, as numbers: `attr(nb, \"region.id\") <- as.numeric(map$id)`."
   )
-}
+)
 
 positions_by_row <- function(links, frame, by_name) {
   if (links$size != length(frame$area)) {

@@ -1,60 +1,65 @@
 # Neighbours in any form become `links`: `from` and `to`, which are positions among `size` areas, a
 # `weight`, and the areas' `ids` if they have any. Those that are surely ids, and not row names, are
-# marked `by_id`.
+# marked `by_id`. Those `from_map` were made by a tool that names areas by the map's rows.
 
 neighbour_kind <- function(x) {
-  if (inherits(x, c("sf", "sfc"))) {
-    "shapes"
-  } else if (inherits(x, c("nb", "sgbp"))) {
-    "list"
-  } else if (inherits(x, "Matrix") || is_square(x) || is_square(without_id_column(x))) {
-    "matrix"
-  } else if ((is.data.frame(x) || is.matrix(x)) && ncol(x) >= 2) {
-    "pairs"
-  } else {
-    stop_argument("neighbours", "a table of pairs, an sf object, a neighbour list or a matrix", x)
+  kinds <- c(
+    shapes = is_map(x), list = inherits(x, c("nb", "sgbp")),
+    matrix = inherits(x, c("Matrix", "dist")) || is_square(x) || is_square(without_id_column(x)),
+    pairs = (is.data.frame(x) || is.matrix(x)) && ncol(x) >= 2
+  )
+  if (any(kinds)) {
+    return(names(which(kinds))[1])
   }
-}
-
-is_square <- function(x) {
-  is_number <- function(values) is.numeric(values) || is.logical(values)
-  numbers <- if (is.data.frame(x)) all(vapply(x, is_number, logical(1))) else is_number(x)
-  length(dim(x)) == 2 && nrow(x) == ncol(x) && nrow(x) > 2 && numbers
-}
-
-# read.csv() leaves a matrix's row names in its first column.
-without_id_column <- function(x) {
-  if (!is.data.frame(x) || ncol(x) != nrow(x) + 1 || nrow(x) < 4) {
-    return(x)
+  if (is_position_list(x)) {
+    stop_list("`neighbours` is a plain list, as a neighbour list becomes when it is cut with `[`.")
   }
-  structure(as.matrix(x[-1]), dimnames = list(as_text(x[[1]]), names(x)[-1]))
+  stop_argument("neighbours", "a table of pairs, a map, a neighbour list or a matrix", x)
 }
 
-neighbour_links <- function(neighbours, frame, id = NULL) {
+# `spec` has the `neighbours` and, for a map, any `id` and `snap`.
+neighbour_links <- function(spec, frame) {
+  neighbours <- spec$neighbours
   links <- switch(neighbour_kind(neighbours),
-    shapes = shape_links(neighbours, frame, id),
+    shapes = shape_links(neighbours, frame, spec$id, spec$snap),
     list = list_links(neighbours),
     matrix = matrix_links(without_id_column(neighbours)),
     pairs = pair_links(neighbours, frame)
   )
+  check_link_memory(length(links$from))
+  if (anyNA(links$ids) || length(links$from) != length(links$to)) {
+    stop_areawise(
+      "neighbours", "`neighbours` has an area without an id, or a link with only one end.",
+      "Give every area its id, and two areas for every link."
+    )
+  }
+  links <- between_areas(links)
+  check_not_distances(links)
+  if (isTRUE(links$mutual) || is_one_triangle(links$from, links$to)) both_ways(links) else links
+}
+
+# Without the links of no weight, and those of an area to itself, where 1 / distance is infinite.
+between_areas <- function(links) {
   weight <- rep_len(as.double(links$weight %||% 1), length(links$from))
-  if (!all(is.finite(weight) & weight >= 0)) {
+  apart <- links$from != links$to
+  if (!all(is.finite(weight) & weight >= 0 | !apart)) {
     stop_areawise(
       "neighbours", "`neighbours` has a negative, infinite or missing weight.",
       "Give 0 where two areas are not neighbours, and a positive number where they are."
     )
   }
-  kept <- weight > 0 & links$from != links$to
-  links[c("from", "to", "weight")] <- lapply(list(links$from, links$to, weight), `[`, kept)
-  if (!any(kept)) {
+  kept <- which(apart & weight > 0)
+  if (length(kept) == 0) {
     stop_areawise(
       "neighbours", "`neighbours` links no two areas.",
-      "A pair needs two different ids. For points, or shapes with gaps, make a list with spdep."
+      "A pair needs two different ids. For shapes with gaps, give their width as `snap`."
     )
   }
-  one_triangle <- all(links$from < links$to) || all(links$from > links$to)
-  if (isTRUE(links$mutual) || one_triangle) both_ways(links) else links
+  links[c("from", "to", "weight")] <- lapply(list(links$from, links$to, weight), `[`, kept)
+  links
 }
+
+is_one_triangle <- function(from, to) all(from < to) || all(from > to)
 
 both_ways <- function(links) {
   from <- c(links$from, links$to)
@@ -64,69 +69,29 @@ both_ways <- function(links) {
   links
 }
 
-shape_links <- function(shapes, frame, id) {
-  check_installed("sf", "for neighbours from shapes")
-  # Touching is the same on the plane, where it is quicker and less strict about the shapes.
-  geometry <- sf::st_set_crs(sf::st_geometry(shapes), NA)
-  touching <- sf::st_intersects(geometry)
-  links <- list(
-    from = rep(seq_along(touching), lengths(touching)), to = unlist(touching),
-    size = length(geometry), mutual = TRUE
-  )
-  if (!inherits(shapes, "sf") || !frame$has_ids && !is_given(id)) {
-    return(c(links, list(ids = rownames(shapes))))
-  }
-  table <- as_plain_data(shapes, "neighbours")
-  ids <- resolve_column(area_column(frame, table, id), table, "id")$values
-  if (is.null(ids) || anyNA(ids)) {
-    stop_areawise(
-      "neighbours", "The shapes in `neighbours` lack the ids of the fit, or some of them.",
-      "Name their column of ids, as in `effect_spatial(shapes, id = GEOID)`."
-    )
-  }
-  # An area may have several shapes.
-  links[c("ids", "by_id")] <- list(unique(ids), TRUE)
-  area <- match(ids, links$ids)
-  links[c("from", "to", "size")] <- list(area[links$from], area[links$to], length(links$ids))
-  links
-}
-
-# spdep writes 0 for an island.
-list_links <- function(neighbours) {
-  weighted <- inherits(neighbours, "listw")
-  lists <- if (weighted) neighbours$neighbours else neighbours
-  to <- unlist(lists, use.names = FALSE)
-  list(
-    ids = attr(lists, "region.id"), size = length(lists),
-    from = rep(seq_along(lists), lengths(unclass(lists)))[to > 0], to = to[to > 0],
-    weight = if (weighted) unlist(neighbours$weights, use.names = FALSE)
+check_link_memory <- function(count) {
+  check_memory(
+    30 * count, sprintf("A graph of %s", count_of(count, "link")),
+    "Keep only each area's nearest neighbours, and give the others a weight of 0."
   )
 }
 
-matrix_links <- function(x) {
-  if (is.data.frame(x)) x <- as.matrix(x)
-  if (nrow(x) != ncol(x)) stop_argument("neighbours", "a square matrix", x)
-  if (inherits(x, "Matrix")) {
-    cells <- Matrix::mat2triplet(x, uniqT = TRUE)
-  } else {
-    places <- which(is.na(x) | x != 0, arr.ind = TRUE, useNames = FALSE)
-    cells <- list(i = places[, 1], j = places[, 2], x = x[places])
+# No side of a triangle is longer than the other two. Weights that fall with distance break that.
+check_not_distances <- function(links) {
+  corners <- min(links$size, 30)
+  if (corners < 8 || length(links$from) < links$size * (links$size - 1) / 2) {
+    return(invisible())
   }
-  columns <- colnames(x)
-  if (identical(columns, paste0("V", seq_len(ncol(x))))) columns <- NULL
-  ids <- rownames(x) %||% columns
-  order <- match(columns, ids)
-  # read.csv() puts an X before a column name that starts with a digit.
-  if (anyNA(order)) order <- match(columns, make.names(ids))
-  if (anyNA(order) && !identical(ids, as.character(seq_along(ids)))) {
-    lost <- columns[is.na(match_ids(columns, ids, c("the columns of `neighbours`", "its rows")))]
+  among <- links$from <= corners & links$to <= corners
+  sides <- matrix(0, corners, corners)
+  sides[cbind(links$from[among], links$to[among])] <- links$weight[among]
+  sides <- pmax(sides, t(sides))
+  is_shortest <- function(via) all(sides <= 1.01 * outer(sides[, via], sides[via, ], "+"))
+  uneven <- max(sides) > 3 * min(sides[sides > 0], Inf)
+  if (uneven && all(vapply(seq_len(corners), is_shortest, logical(1)))) {
     stop_areawise(
-      "neighbours", sprintf("`neighbours` has a column but no row for %s.", list_values(lost)),
-      "Name its rows and columns alike. If they are in one order, set `colnames()` to NULL."
+      "neighbours", "`neighbours` holds distances, which would weigh the furthest areas most.",
+      "Give which areas are near, as in `as.matrix(d) < limit`, or weights such as `1 / d`."
     )
   }
-  # Rows that are only numbered are those of the named columns.
-  if (anyNA(order)) ids <- columns
-  if (length(order) == 0 || anyNA(order)) order <- seq_len(ncol(x))
-  list(ids = ids, size = nrow(x), from = cells$i, to = order[cells$j], weight = cells$x)
 }

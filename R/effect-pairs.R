@@ -37,8 +37,10 @@ pair_links <- function(pairs, frame) {
   # spdep's listw2sn() gives positions among its ids.
   if (inherits(pairs, "spatial.neighbour")) {
     ids <- attr(pairs, "region.id")
+    for (end in c("from", "to")) check_positions(pairs[[end]], length(ids), least = 1)
     return(list(
-      ids = ids, size = length(ids), from = pairs$from, to = pairs$to, weight = pairs$weights
+      ids = ids, size = length(ids), from = pairs$from, to = pairs$to, weight = pairs$weights,
+      from_map = TRUE
     ))
   }
   table <- unclass(as_plain_data(as.data.frame(pairs), "neighbours"))

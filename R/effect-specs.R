@@ -28,17 +28,28 @@
 #' | `neighbours` | Ids |
 #' |---|---|
 #' | A table of pairs, which link both ways | The two columns that match the fit's ids |
-#' | An sf object, whose shapes are linked if they touch | The column that gave the fit's, or `id` |
-#' | spdep's `nb` or `listw` | Its `region.id` |
-#' | A square matrix, dense or sparse; one triangle is enough | Its row or column names |
+#' | An sf or sp map, whose shapes are linked if they touch | The column that gave the fit's, or `id` |
+#' | spdep's `nb` or `listw`, or the list from `sf::st_touches(map)` | Its `region.id` |
+#' | A square matrix, dense or sparse, or a `dist`; one triangle is enough | Its row or column names |
 #'
-#' If a table has one further column of numbers, those are the weights.
+#' If a table has one further column of numbers, those are the weights. A larger weight means a
+#' closer link, so distances are refused.
 #'
 #' Areas are matched by id, as in [areawise-input]. Failing that, they go by the data's row names or
-#' by row order, and a message says so. A warning says if the names could be either. An area of the
-#' graph that the data lack stays in the model as unsampled: give it in `newdata` for its estimate.
-#' An area that the graph lacks is an island, and is named: in a warning if the graph has ids to
-#' spare too, since they may be the same areas.
+#' by row order, and a message says so. An area of the graph that the data lack stays in the model
+#' as unsampled: give it in `newdata` for its estimate. An area that the graph lacks is an island,
+#' and is named: in a warning if the graph has ids to spare too, since they may be the same areas.
+#' `print()` names the islands.
+#'
+#' **The map itself is the safest form.** An area may have several shapes, and a shape without an id
+#' is left out. Points are refused, and empty shapes are named. Unless you give `snap`, a warning
+#' says if gaps of up to 0.5% of a typical shape's width cost over 5% of the links or cut an area
+#' off from three others, or if over a third of the areas are islands.
+#'
+#' **A list holds positions**, so it cannot be cut or sorted, and is refused or warned of if it has
+#' been. spdep names its areas "1", "2" and so on, by the map's rows. If your ids also run from 1,
+#' the two cannot be told apart, and the fit says so. A `region.id` of numbers, not text, is taken
+#' as ids without doubt.
 #'
 #' # What changes in a fit
 #'
@@ -60,7 +71,9 @@
 #' @param neighbours The areas' neighbours, in one of the forms above.
 #' @param model A string: the spatial model.
 #' @param ... Must be empty.
-#' @param id The column of ids in an sf object, if it is not named as in the fit.
+#' @param id The column of ids in a map, if it is not named as in the fit.
+#' @param snap A number, in the map's units: shapes are also linked if they have vertices this close.
+#'   By default it is about a centimetre, or 1.5e-8 if the map has no coordinate system.
 #' @param x An effect.
 #' @return An object of class `areawise_effect`.
 #' @examples
@@ -90,16 +103,23 @@ effect_group <- function(group) {
 
 #' @rdname areawise-effects
 #' @export
-effect_spatial <- function(neighbours, model = c("leroux", "bym2", "sar"), ..., id = NULL) {
+effect_spatial <- function(neighbours, model = c("leroux", "bym2", "sar"), ..., id = NULL,
+                           snap = NULL) {
   check_dots_empty(...)
   model <- check_choice(model, "model")
   if (missing(neighbours)) neighbours <- NULL
   id <- enquo(id)
-  if (neighbour_kind(neighbours) != "shapes" && is_given(id)) {
-    warn_ignored("id", "except on an sf object")
+  if (!is.null(snap)) {
+    expected <- "a plain number from 0 up, in the map's own units"
+    if (is.object(snap)) stop_argument("snap", expected, snap)
+    snap <- check_number(snap, "snap", expected, function(x) is.finite(x) & x >= 0)
+  }
+  if (neighbour_kind(neighbours) != "shapes") {
+    given <- c(id = is_given(id), snap = !is.null(snap))
+    for (name in names(which(given))) warn_ignored(name, "except on a map")
   }
   structure(
-    list(kind = "spatial", neighbours = neighbours, model = model, id = id),
+    list(kind = "spatial", neighbours = neighbours, model = model, id = id, snap = snap),
     class = "areawise_effect"
   )
 }

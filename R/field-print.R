@@ -42,10 +42,13 @@ describe_effects <- function(fit) {
 }
 
 describe_graph <- function(effect) {
-  islands <- sum(degrees(effect) == 0)
+  islands <- effect$ids[degrees(effect) == 0]
   absent <- length(effect$ids) - length(unique(effect$level))
   toString(c(
-    count_of(length(effect$ids), "area"), if (islands > 0) count_of(islands, "island"),
+    count_of(length(effect$ids), "area"),
+    if (length(islands) > 0) {
+      sprintf("%s (%s)", count_of(length(islands), "island"), list_values(islands))
+    },
     if (absent > 0) paste(format_count(absent), "not in the data")
   ))
 }

@@ -26,7 +26,7 @@
 #'   `time` or `outcome`, a vector of those to show, for any plot of the areas but the residuals. A
 #'   map shows one outcome, by default the first. It takes `level` and `seed` as `predict()` does,
 #'   and with `threshold` it shows the probabilities of [exceedance()].
-#' @param map An sf object with one row per area. Unmatched ids on either side are named in a
+#' @param map An sf or sp map of the areas. Unmatched ids on either side are named in a
 #'   warning.
 #' @param area The column of ids in `map`, if it is not named as in the fit.
 #' @param fill A character vector: the column of the [area table][predict.areawise_fit] to map, such
@@ -43,6 +43,7 @@ plot.areawise_fit <- function(x, type = NULL, ..., map = NULL, area = NULL, fill
   check_installed("ggplot2", "for plots")
   check_format(x)
   plots <- fit_plots(x)
+  map <- as_shapes(map)
   usual <- if (is.null(map)) names(plots)[1] else "map"
   type <- check_choice(type %||% usual, "type", c(names(plots), "map"))
   if (type == "map") {

@@ -36,7 +36,7 @@ map_ids <- function(frame, map, area) {
 
 check_map <- function(map) {
   check_installed("sf", "for maps")
-  if (!inherits(map, "sf")) stop_argument("map", "an sf object with one row per area", map)
+  if (!inherits(map, "sf")) stop_argument("map", "an sf or sp map", map)
 }
 
 # Only columns in the variable's own unit can share one scale.
@@ -142,18 +142,18 @@ rows_by_shape <- function(table, ids, panels) {
   }))
 }
 
-# The row of the fit for each shape.
+# The row of the fit for each shape. An area may have several shapes, and a shape may have no id.
 map_rows <- function(frame, shapes, area) {
-  ids <- resolve_ids(area, shapes)
-  if (!frame$has_ids || !ids$given) {
+  ids <- resolve_column(area, shapes, "area")$values
+  if (!frame$has_ids || is.null(ids)) {
     stop_areawise(
       "unmatched_areas", "A map is joined by area id, which the fit or `map` lacks.",
       "Give `area` in the fit, and in `plot()` if the column of `map` has another name."
     )
   }
-  rows <- match_ids(ids$values, frame$area, c("`map`", "the fit"), "unmatched_areas")
+  rows <- match_ids(ids, frame$area, c("`map`", "the fit"), "unmatched_areas")
   unmapped <- frame$area[!seq_along(frame$area) %in% rows]
-  unfitted <- ids$values[is.na(rows)]
+  unfitted <- unique(ids[is.na(rows) & !is.na(ids)])
   if (length(unmapped) + length(unfitted) > 0) {
     report <- if (all(is.na(rows))) stop_areawise else warn_areawise
     report("unmatched_areas", paste(collapse = " ", c(

@@ -24,7 +24,7 @@ plot.areawise_result <- function(x, ..., map = NULL, area = NULL) {
   check_installed("ggplot2", "for plots")
   check_dots_empty(...)
   if (!is.null(map)) {
-    return(map_result(x, map, enquo(area)))
+    return(map_result(x, as_shapes(map), enquo(area)))
   }
   if (is_given(enquo(area))) warn_ignored("area", "except on a map")
   result_plots[[intersect(class(x), names(result_plots))]](x)

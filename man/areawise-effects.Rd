@@ -9,7 +9,13 @@
 \usage{
 effect_group(group)
 
-effect_spatial(neighbours, model = c("leroux", "bym2", "sar"), ..., id = NULL)
+effect_spatial(
+  neighbours,
+  model = c("leroux", "bym2", "sar"),
+  ...,
+  id = NULL,
+  snap = NULL
+)
 
 \method{print}{areawise_effect}(x, ...)
 }
@@ -22,7 +28,10 @@ effect_spatial(neighbours, model = c("leroux", "bym2", "sar"), ..., id = NULL)
 
 \item{...}{Must be empty.}
 
-\item{id}{The column of ids in an sf object, if it is not named as in the fit.}
+\item{id}{The column of ids in a map, if it is not named as in the fit.}
+
+\item{snap}{A number, in the map's units: shapes are also linked if they have vertices this close.
+By default it is about a centimetre, or 1.5e-8 if the map has no coordinate system.}
 
 \item{x}{An effect.}
 }
@@ -57,19 +66,30 @@ the other.
 \tabular{ll}{
    \code{neighbours} \tab Ids \cr
    A table of pairs, which link both ways \tab The two columns that match the fit's ids \cr
-   An sf object, whose shapes are linked if they touch \tab The column that gave the fit's, or \code{id} \cr
-   spdep's \code{nb} or \code{listw} \tab Its \code{region.id} \cr
-   A square matrix, dense or sparse; one triangle is enough \tab Its row or column names \cr
+   An sf or sp map, whose shapes are linked if they touch \tab The column that gave the fit's, or \code{id} \cr
+   spdep's \code{nb} or \code{listw}, or the list from \code{sf::st_touches(map)} \tab Its \code{region.id} \cr
+   A square matrix, dense or sparse, or a \code{dist}; one triangle is enough \tab Its row or column names \cr
 }
 
 
-If a table has one further column of numbers, those are the weights.
+If a table has one further column of numbers, those are the weights. A larger weight means a
+closer link, so distances are refused.
 
 Areas are matched by id, as in \link{areawise-input}. Failing that, they go by the data's row names or
-by row order, and a message says so. A warning says if the names could be either. An area of the
-graph that the data lack stays in the model as unsampled: give it in \code{newdata} for its estimate.
-An area that the graph lacks is an island, and is named: in a warning if the graph has ids to
-spare too, since they may be the same areas.
+by row order, and a message says so. An area of the graph that the data lack stays in the model
+as unsampled: give it in \code{newdata} for its estimate. An area that the graph lacks is an island,
+and is named: in a warning if the graph has ids to spare too, since they may be the same areas.
+\code{print()} names the islands.
+
+\strong{The map itself is the safest form.} An area may have several shapes, and a shape without an id
+is left out. Points are refused, and empty shapes are named. Unless you give \code{snap}, a warning
+says if gaps of up to 0.5\% of a typical shape's width cost over 5\% of the links or cut an area
+off from three others, or if over a third of the areas are islands.
+
+\strong{A list holds positions}, so it cannot be cut or sorted, and is refused or warned of if it has
+been. spdep names its areas "1", "2" and so on, by the map's rows. If your ids also run from 1,
+the two cannot be told apart, and the fit says so. A \code{region.id} of numbers, not text, is taken
+as ids without doubt.
 }
 
 \section{What changes in a fit}{

@@ -22,7 +22,7 @@ vector of ids, for trends, which by default show 12 areas from the lowest to the
 map shows one outcome, by default the first. It takes \code{level} and \code{seed} as \code{predict()} does,
 and with \code{threshold} it shows the probabilities of \code{\link[=exceedance]{exceedance()}}.}
 
-\item{map}{An sf object with one row per area. Unmatched ids on either side are named in a
+\item{map}{An sf or sp map of the areas. Unmatched ids on either side are named in a
 warning.}
 
 \item{area}{The column of ids in \code{map}, if it is not named as in the fit.}

@@ -126,3 +126,9 @@ real_counties <- function() {
   counties[counties == -999] <- NA
   list(areas = counties, pairs = outside_data("county_adjacency.csv", colClasses = "character"))
 }
+
+as_nb <- function(adjacency) {
+  lists <- lapply(seq_len(nrow(adjacency)), function(i) unname(which(adjacency[i, ] > 0)))
+  lists[lengths(lists) == 0] <- list(0L)
+  structure(lists, class = "nb", region.id = rownames(adjacency))
+}

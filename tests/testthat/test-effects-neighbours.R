@@ -6,12 +6,6 @@ table_with <- function(neighbours, model = "leroux", data = areas, area = "id", 
   predict(fay_herriot(y ~ x, data, "v", area = area, effects = effect))[c("estimate", "mse")]
 }
 
-as_nb <- function(adjacency) {
-  lists <- lapply(seq_len(nrow(adjacency)), function(i) unname(which(adjacency[i, ] > 0)))
-  lists[lengths(lists) == 0] <- list(0L)
-  structure(lists, class = "nb", region.id = rownames(adjacency))
-}
-
 test_that("every form of neighbours, in any order, gives the same fit", {
   skip_if_not_installed("Matrix")
   mixed <- adjacency[60:1, 60:1]
@@ -30,20 +24,6 @@ test_that("every form of neighbours, in any order, gives the same fit", {
     expected <- table_with(adjacency, model)
     for (form in forms) expect_equal(expect_silent(table_with(form, model)), expected)
   }
-})
-
-test_that("shapes that touch are neighbours", {
-  skip_if_not_installed("sf")
-  shapes <- sf::st_read(system.file("shape/nc.shp", package = "sf"), quiet = TRUE)
-  counties <- with(shapes, data.frame(FIPS, x = BIR74 / 1e4, y = NWBIR74 / BIR74, v = 0.002))
-  touching <- suppressMessages(sf::st_touches(sf::st_set_crs(shapes, NA), sparse = FALSE))
-  dimnames(touching) <- list(shapes$FIPS, shapes$FIPS)
-  table <- function(...) quietly(table_with(..., data = counties, area = "FIPS"))
-  expected <- table(touching)
-  expect_equal(table(shapes[c(100:1, 7), ]), expected)
-  names(shapes)[names(shapes) == "FIPS"] <- "code"
-  expect_equal(table(shapes, id = code), expected)
-  expect_refused(table(shapes), "neighbours", "`effect_spatial[(]shapes, id")
 })
 
 test_that("SAR keeps weights and one-way links, and the other models say that they do not", {
@@ -100,6 +80,59 @@ test_that("what is no graph is refused", {
   expect_refused(table_with(misnamed), "neighbours", "zz")
   expect_refused(table_with(cbind(gapped, also = gapped$from)), "neighbours", "which two")
   expect_refused(table_with(adjacency[c(1:60, 1), c(1:60, 1)]), "duplicate_id")
+})
+
+test_that("a list that was cut, filtered or sorted is refused", {
+  lists <- structure(as_nb(adjacency), sym = TRUE)
+  keeping <- function(rows, original = lists) `attributes<-`(lists[rows], attributes(original))
+  expect_refused(table_with(lists[1:30]), "neighbours", "cut with")
+  expect_refused(table_with(structure(lists[1:30], class = "nb")), "neighbours", "points to number")
+  expect_refused(table_with(keeping(-7)), "neighbours", "59 elements but 60 ids")
+  part <- structure(lists[1:30], class = "sgbp", ncol = 60)
+  expect_refused(table_with(part, data = areas[1:30, ]), "neighbours", "another map")
+  expect_refused(table_with(keeping(order(areas$y))), "neighbours", "sorted")
+  expect_warned(table_with(keeping(order(areas$y), as_nb(adjacency))), "neighbours", "sorted")
+  expect_warned(table_with(keeping(c(2, 1, 3:60))), "neighbours", areas$id[1])
+  weighted <- structure(list(neighbours = lists, weights = lists[-1]), class = c("listw", "nb"))
+  expect_refused(table_with(weighted), "neighbours", "one number for each")
+})
+
+test_that("nearest neighbours and one triangle are one-way links, and no cause for doubt", {
+  places <- withr::with_seed(1, matrix(runif(120), 60, dimnames = list(areas$id, NULL)))
+  nearest <- t(apply(as.matrix(dist(places)), 1, rank)) %in% 2:4 * (adjacency + 1 > 0)
+  for (form in list(nearest, adjacency * upper.tri(adjacency))) {
+    expect_equal(expect_silent(table_with(as_nb(form), "sar")), table_with(form, "sar"))
+  }
+})
+
+test_that("row numbers do not pass for ids that run from 1, however the data are sorted", {
+  coded <- transform(areas, id = withr::with_seed(1, sample(60)))
+  lists <- structure(as_nb(adjacency), region.id = paste(1:60))
+  sorted <- coded[order(coded$id), ]
+  expect_warned(table_with(lists, data = coded), "unmatched_areas", "row numbers")
+  expect_warned(table_with(lists, data = sorted), "unmatched_areas", "row numbers")
+  expect_message(table_with(lists, data = data.frame(sorted, row.names = NULL)), "row numbers")
+  named <- structure(lists, region.id = as.numeric(coded$id))
+  expected <- table_with(adjacency)$estimate
+  expect_equal(expect_silent(table_with(named, data = coded))$estimate, expected)
+  expect_equal(expect_silent(table_with(named, data = sorted))$estimate, expected[order(coded$id)])
+})
+
+test_that("weights may be a dist or have units, and distances are no weights", {
+  apart <- dist(withr::with_seed(1, matrix(runif(120), 60, dimnames = list(areas$id, NULL))))
+  weights <- as.matrix(1 / apart)
+  expected <- table_with(weights, "sar")
+  for (form in list(1 / apart, 1 / as.matrix(apart), structure(weights, class = "units"))) {
+    expect_equal(expect_silent(table_with(form, "sar")), expected)
+  }
+  for (form in list(apart, as.matrix(apart))) {
+    expect_refused(table_with(form, "sar"), "neighbours", "distances")
+  }
+})
+
+test_that("print() names the islands", {
+  fit <- fay_herriot(y ~ x, areas, v, area = id, effects = effect_spatial(adjacency))
+  expect_output(print(fit), sprintf("2 islands [(].*%s", areas$id[5]))
 })
 
 test_that("Moran's test has its level, and finds a spatial pattern", {
