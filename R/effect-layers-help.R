@@ -24,17 +24,23 @@
 #' in the formula, as `factor(year)`. That has no value for a year without a sample, so for
 #' forecasts give a trend and `effect_group(year)`, which takes each year's shock to be new.
 #'
-#' A period is a number, a date or a level of an ordered factor. A skipped year or an unused level
-#' is a gap, across which the correlation fades. One step is the widest that has every period on its
-#' grid; `print()` names it unless it is 1. Dates may be a little off their year, quarter or month.
-#' Codes such as 201812 are refused.
+#' A period is a number, a date, one of zoo's quarters or months, or a level of an ordered factor.
+#' Text will do if it was an ordered factor in [direct_estimates()], or if it is evenly spaced spans
+#' such as `"2010-2014"`. A skipped year or an unused level is a gap, across which the correlation
+#' fades. One step is the widest that has every period on its grid; `print()` names it unless it is 1.
+#'
+#' Dates may be a little off their year, quarter, month or week, and a few of them up to 0.3 of it,
+#' as a census day is among mid-year dates. A warning says if uneven dates leave a step far shorter
+#' than any gap. Codes such as 201812, two-digit years that cross a century, and a gap of over 1,000
+#' steps that dwarfs the others are refused.
 #'
 #' # Outcomes
 #'
 #' Each outcome has its own coefficients, named as in `poverty:(Intercept)`, and may have any unit.
 #' To leave a covariate out for one outcome, make it 0 there. An area's effects have an unstructured
 #' covariance matrix, whose estimate may be singular; a warning then says so. `transform`, `link`
-#' and `per` apply to every outcome, and `effects` cannot be given.
+#' and `per` apply to every outcome, and `effects` cannot be given. The work grows as the sixth power
+#' of the number of outcomes, and the [default limit][areawise-input] allows up to 17.
 #'
 #' In [fay_herriot_hb()] each outcome's variance has the `prior`, and their correlation matrix is
 #' uniform. Only the flat priors suit outcomes in different units.
@@ -52,7 +58,12 @@
 #' | A column, the same in an area's rows | Each area's number | The same |
 #' | A list or array, named by area | Each area's number, vector or matrix | The same |
 #'
-#' Overlapping five-year estimates have `c(0.8, 0.6, 0.4, 0.2)`. A first value of 1 is taken as lag
+#' Overlapping five-year estimates have `c(0.8, 0.6, 0.4, 0.2)`: the share of time that two periods
+#' have in common. That is the default if the labels show an overlap, as `"2010-2014"` or
+#' `"Jan-Mar 2020"` do, and a message says so. Labels that share only an end year, as school years
+#' do, are taken not to overlap. Numbers and dates cannot show an overlap.
+#'
+#' Lags are counted among the periods with direct estimates. A first value of 1 is taken as lag
 #' 0. If a step is 2 or more of its unit (numbers, years, quarters and so on), name the lags in it:
 #' `c("2" = 0.6, "4" = 0.2)`. A matrix without names is in the order of time, or of the outcomes if
 #' they are a factor or come sorted. Each area's correlations must be positive definite. The

@@ -6,7 +6,7 @@
 least_own_error <- 1e-6
 
 with_error_correlation <- function(frame, quosure) {
-  given <- resolve_error_correlation(quosure, frame)
+  given <- resolve_error_correlation(quosure, frame) %||% overlap_correlation(frame)
   if (is.null(given)) {
     return(frame)
   }

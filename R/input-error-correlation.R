@@ -112,26 +112,37 @@ form_matrix <- function(form, frame, layers) {
   replace(diag(nlevels(layers)), diag(nlevels(layers)) == 0, form)
 }
 
+# Lags are counted on the grid of the periods that have direct estimates, so that a row to be
+# forecast does not change what they mean. The layers' `units` from its origin may be NA.
+lag_grid <- function(frame, layers) {
+  values <- attr(layers, "values")
+  if (is.ordered(values)) {
+    return(list(stride = 1, units = as.integer(values)))
+  }
+  grid <- period_grid(values[unique(layers[frame$sampled])])
+  c(grid, list(units = on_grid(period_numbers(values), grid)))
+}
+
 lag_matrix <- function(form, frame, layers) {
-  stride <- frame$long$axis$stride
+  grid <- lag_grid(frame, layers)
   lags <- lag_names(form)
   if (anyNA(lags) || anyDuplicated(lags) > 0) {
     stop_argument("error_correlation", "named by lag, if it has names", names(form))
   }
   if (length(lags) == 0) {
-    if (stride > 1) stop_ambiguous_lags(stride, names(frame$long$axis$unit))
+    if (grid$stride > 1) stop_ambiguous_lags(grid$stride, names(grid[["unit"]]))
     # As acf() gives them.
     lags <- seq_along(form) - (length(form) > 1 && form[1] %in% 1)
   }
-  steps <- frame$long$index[match(seq_len(nlevels(layers)), as.integer(layers))]
-  apart <- stride * abs(outer(steps, steps, "-"))
+  apart <- abs(outer(grid$units, grid$units, "-"))
+  sampled <- unique(layers[frame$sampled])
   if (any(!is_whole(lags) | lags < 0)) {
     stop_argument("error_correlation", "named by whole lags", names(form))
   }
-  if (!any(apart %in% setdiff(lags, 0))) {
-    warn_ignored("error_correlation", "at lags that no two periods have")
+  if (!any(apart[sampled, sampled] %in% setdiff(lags, 0))) {
+    warn_ignored("error_correlation", "at lags that no two periods with direct estimates have")
   }
-  matrix(c(form, 1, 0)[match(apart, c(lags, 0), length(form) + 2)], length(steps))
+  matrix(c(form, 1, 0)[match(apart, c(lags, 0), length(form) + 2)], nlevels(layers))
 }
 
 stop_ambiguous_lags <- function(stride, unit) {

@@ -15,7 +15,7 @@ autoplot.areawise_result(object, ...)
 
 \item{...}{Must be empty.}
 
-\item{map}{An sf object with one row per area. Unmatched ids on either side are named in a
+\item{map}{An sf or sp map of the areas. Unmatched ids on either side are named in a
 warning.}
 
 \item{area}{The column of ids in \code{map}, if it is not named as in the fit.}
