@@ -1,6 +1,6 @@
 # The table of the sampled areas, from a result of `direct_types`.
 direct_table <- function(areas, records) {
-  n <- tabulate(records$area)
+  n <- tabulate(records$area[records$weight != 0])
   weight <- record_sums(records$weight, records)
   flag <- variance_flags(areas)
   ok <- flag == "ok"
@@ -34,10 +34,17 @@ further_design_effect <- function(effects, in_records) {
   if (is.na(effect)) 1 else max(effect, if (in_records) 1)
 }
 
-# Those of simple random samples. Weights that average 1 or less say nothing of the population.
+# Those of simple random samples, with replacement where the weights give no population.
 simple_variances <- function(spread, n, weight, records) {
-  left <- if (records$mean_weight > 1.001) 1 - n / weight else 1
-  replace(left, left <= 0, NA) * spread / (n - 1)
+  unsampled_share <- ifelse(records$counts_population & weight > n, 1 - n / weight, 1)
+  unsampled_share * spread / (n - 1)
+}
+
+# The levels of the ordered columns of ids, or NULL. `area` is the table's first column, and the
+# other ids are its last.
+level_orders <- function(orders, columns) {
+  names(orders) <- c(columns[1], utils::tail(columns, length(orders) - 1))
+  if (any(lengths(orders) > 0)) Filter(length, orders)
 }
 
 with_unsampled_areas <- function(table, sampled) {

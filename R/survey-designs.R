@@ -51,8 +51,26 @@ design_groups <- function(by, design) {
 
 plain_design <- function(design, names) {
   if (inherits(design, "DBIsvydesign")) design <- fetch_variables(design, names)
+  if (inherits(design, "tbl_svy") && is_two_phase(design)) design <- with_srvyr_variables(design)
   wrappers <- c("tbl_svy", "grouped_svy", "tbl", "DBIsvydesign", "DBIrepdesign")
   class(design) <- setdiff(class(design), wrappers)
+  design
+}
+
+# srvyr's verbs change a copy of the variables, and leave those of the phases as they were.
+with_srvyr_variables <- function(design) {
+  variables <- as.data.frame(design$phase1$sample$variables)
+  if (NROW(design$variables) != nrow(variables)) {
+    stop_areawise(
+      "argument", "This srvyr design has lost records that its table of variables still holds.",
+      "Choose the records with `filter()`, in place of `subset()` or `[`."
+    )
+  }
+  # The survey package's update() does the reverse.
+  updated <- if (rlang::is_call(design$call, "update")) names(design$call)
+  current <- setdiff(names(design$variables), updated)
+  variables[current] <- as.list(design$variables)[current]
+  design$phase1$sample$variables <- variables
   design
 }
 

@@ -29,7 +29,8 @@
 #' correlation above 0.7 (or 0.4, if that holds for the whole area). That survives calibration,
 #' unless there are only a few clusters for each total that is controlled. `df` counts the clusters
 #' that move independently, up to the design's own. An area is a census if its weights are 1 in
-#' every replicate, or near 1 in strata that the design marks as taken whole.
+#' every replicate, or near 1 in strata that the design marks as taken whole. A record with a
+#' weight of zero counts in the variance if it has replicate weights, but not in `n` or `df`.
 #'
 #' A quantile is the least value at which the weighted distribution reaches `probability`. Its
 #' standard error is Woodruff's, from a 95% interval on `df` degrees of freedom. An area is
@@ -61,8 +62,15 @@
 #'
 #' With several variables in `by`, each follows in a column of its own. For a proportion, or a ratio
 #' of a part to its whole, `n_eff` is `p (1 - p) / variance`. In a flagged area, it is Kish's
-#' effective size over the median further design effect of the other areas. The simple sample of
-#' `deff` is without replacement, unless the weights average 1 or less.
+#' effective size over the median further design effect of the other areas.
+#'
+#' If `by` has ordered factors, the attribute `level_orders` is a list of their levels, named by
+#' column.
+#'
+#' The simple sample of `deff` is without replacement if the weights count the population, and with
+#' replacement if they are normalised. They are taken as normalised if they average under 5 and
+#' over a twentieth of them are below 1. So are any that average under 2 (1.25 with replicates),
+#' unless the design has an `fpc` or pps probabilities to match.
 #' @examplesIf requireNamespace("survey", quietly = TRUE)
 #' data(api, package = "survey")
 #' design <- survey::svydesign(~1, strata = ~stype, weights = ~pw, fpc = ~fpc, data = apistrat)
@@ -96,6 +104,7 @@ direct_estimates <- function(formula, by, design, ...,
   table <- direct_table(direct_types[[type]](design, records), records)
   columns <- c(records$ids[1], with_unsampled_areas(table, records$sampled), records$ids[-1])
   table <- do.call(new_table, stats::setNames(columns, make.unique(names(columns))))
+  attr(table, "level_orders") <- level_orders(records$orders, names(table))
   report_flags(table, type)
   table
 }

@@ -1,19 +1,21 @@
 # The records that count: their `rows` in the design, `area`, `weight`, and the `outcomes`. Beside
-# them are the `ids` of all the areas, and which of those are `sampled`.
+# them are the `ids` of all the areas, which of those are `sampled`, and their level `orders`.
 survey_records <- function(design, outcomes, by) {
   data <- design_data(design)
   weight <- as.double(unlist(stats::weights(design, "sampling"), use.names = FALSE))
   # A subset of a design may keep the other records, with a weight of zero.
-  live <- weight != 0
+  live <- weight != 0 | counts_in_replicates_only(design, weight)
   values <- Map(survey_outcome, outcomes, names(outcomes), MoreArgs = list(data, live))
   areas <- survey_areas(evaluate_variables(by, data), data)
-  rows <- usable_records(live & stats::complete.cases(values), areas$area)
-  sampled <- tabulate(areas$area[rows], length(areas$ids$area)) > 0
+  rows <- usable_records(live & stats::complete.cases(values), areas$area, weight)
+  sampled <- tabulate(areas$area[rows[weight[rows] != 0]], length(areas$ids$area)) > 0
+  rows <- rows[sampled[areas$area[rows]]]
   area <- cumsum(sampled)[areas$area[rows]]
   list(
     rows = rows, area = structure(area, levels = as_text(which(sampled)), class = "factor"),
-    weight = weight[rows], mean_weight = mean(weight[live]), y = values$formula[rows],
-    x = values$denominator[rows], ids = areas$ids, sampled = sampled
+    weight = weight[rows], y = values$formula[rows], x = values$denominator[rows],
+    counts_population = weights_count_population(design, weight[weight != 0]),
+    ids = areas$ids, sampled = sampled, orders = areas$orders
   )
 }
 
@@ -66,13 +68,15 @@ outcome_numbers <- function(values, name, records) {
   )
 }
 
-# Each record's `area` as a number, and the columns of `ids`.
+# Each record's `area` as a number, the columns of `ids`, and for each column its levels if they
+# are ordered.
 survey_areas <- function(variables, data) {
   columns <- Map(area_levels, variables, as.list(attr(stats::terms(variables), "variables"))[-1],
     MoreArgs = list(data = data)
   )
   if (length(columns) == 1) {
-    return(list(area = columns[[1]]$position, ids = list(area = columns[[1]]$ids)))
+    only <- columns[[1]]
+    return(list(area = only$position, ids = list(area = only$ids), orders = list(only$order)))
   }
   positions <- unname(lapply(columns, `[[`, "position"))
   key <- Reduce(joint_ids, positions)
@@ -80,7 +84,8 @@ survey_areas <- function(variables, data) {
   first <- first[do.call(order, rev(lapply(positions, `[`, first)))]
   ids <- lapply(columns, function(column) column$ids[column$position[first]])
   area <- do.call(paste, c(unname(lapply(ids, as_text)), sep = ":"))
-  list(area = match(key, key[first]), ids = c(list(area = area), ids))
+  orders <- c(list(NULL), lapply(columns, `[[`, "order"))
+  list(area = match(key, key[first]), ids = c(list(area = area), ids), orders = orders)
 }
 
 area_levels <- function(values, expression, data) {
@@ -95,6 +100,7 @@ area_levels <- function(values, expression, data) {
   ids <- levels(values) %||% sort(unique(values))
   ids <- ids[!is.na(ids) & as_text(ids) != ""]
   position <- match(values, ids)
+  order <- if (is.ordered(values)) ids
   # factor() is how unsampled areas are kept, and must not turn their numbers into text.
   wrapped <- if (rlang::is_call(expression, "factor")) expression[[2]]
   source <- if (is.symbol(wrapped)) data[[as.character(wrapped)]]
@@ -102,10 +108,10 @@ area_levels <- function(values, expression, data) {
     numbers <- as.vector(as.numeric(ids), typeof(source))
     if (all(numbers[position] == source, na.rm = TRUE)) ids <- numbers
   }
-  list(ids = ids, position = position)
+  list(ids = ids, position = position, order = order)
 }
 
-usable_records <- function(observed, area) {
+usable_records <- function(observed, area, weight) {
   if (anyNA(area[observed])) {
     warn_areawise(
       "missing_id",
@@ -113,6 +119,8 @@ usable_records <- function(observed, area) {
     )
   }
   records <- which(observed & !is.na(area))
-  if (length(records) == 0) stop_areawise("no_areas", "No record has both an outcome and an area.")
+  if (all(weight[records] == 0)) {
+    stop_areawise("no_areas", "No record has both an outcome and an area.")
+  }
   records
 }

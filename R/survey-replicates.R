@@ -6,6 +6,8 @@ replicate_errors <- function(design, records, statistic) {
   held <- certain & is.null(statistic$x)
   scales <- design$scale * rep_len(as.double(design$rscales), ncol(design$repweights))
   areas <- replicate_sums(design, records, statistic$y * !held, statistic$x, scales)
+  areas$numerators <- areas$numerators + zero_weight_sums(design, records, statistic$y * !held)
+  areas$denominators <- areas$denominators + zero_weight_sums(design, records, statistic$x)
   replicates <- if (is.null(statistic$x)) {
     sweep(areas$numerators, 2, record_sums(records$weight * statistic$y * held, records), "+")
   } else {
@@ -34,13 +36,28 @@ replicate_sums <- function(design, records, numerator, denominator, scales) {
     row = row - 1, multiplier = if (design$combined.weights) 1 else records$weight,
     weight = records$weight, numerator = numerator, denominator = denominator %||% 0
   )
-  by_area <- order(records$area)
+  # Clusters are found from each replicate's ratio to the record's weight, which must not be zero.
+  weighted <- which(records$weight != 0)
+  by_area <- weighted[order(records$area[weighted])]
   columns <- lapply(columns, function(x) rep_len(as.double(x), length(row))[by_area])
-  ends <- as.double(cumsum(tabulate(records$area)))
+  ends <- as.double(cumsum(tabulate(records$area[weighted])))
   control <- work_control("Direct estimates")
   numerically(
     cpp_replicate_areas(c(columns, list(table = table, scales = scales, ends = ends)), control)
   )
+}
+
+# What the records with a weight of zero add to each replicate (row) of each area (column).
+zero_weight_sums <- function(design, records, values) {
+  zero <- which(records$weight == 0)
+  if (length(zero) == 0 || is.null(values)) {
+    return(0)
+  }
+  area <- as.integer(records$area[zero])
+  weights <- replicate_rows(design, records$rows[zero])
+  sums <- matrix(0, ncol(weights), nlevels(records$area))
+  sums[, sort(unique(area))] <- t(rowsum(weights * values[zero], area))
+  sums
 }
 
 # One column per area. A replicate that leaves out all of an area has no say in its variance.

@@ -49,8 +49,15 @@ A data frame with one row per area:\tabular{ll}{
 
 With several variables in \code{by}, each follows in a column of its own. For a proportion, or a ratio
 of a part to its whole, \code{n_eff} is \code{p (1 - p) / variance}. In a flagged area, it is Kish's
-effective size over the median further design effect of the other areas. The simple sample of
-\code{deff} is without replacement, unless the weights average 1 or less.
+effective size over the median further design effect of the other areas.
+
+If \code{by} has ordered factors, the attribute \code{level_orders} is a list of their levels, named by
+column.
+
+The simple sample of \code{deff} is without replacement if the weights count the population, and with
+replacement if they are normalised. They are taken as normalised if they average under 5 and
+over a twentieth of them are below 1. So are any that average under 2 (1.25 with replicates),
+unless the design has an \code{fpc} or pps probabilities to match.
 }
 \description{
 The mean or proportion in each area, or its total, ratio or quantile, with all that a fit and its
@@ -82,7 +89,8 @@ one cluster if the same replicates leave them out, or if their weights move toge
 correlation above 0.7 (or 0.4, if that holds for the whole area). That survives calibration,
 unless there are only a few clusters for each total that is controlled. \code{df} counts the clusters
 that move independently, up to the design's own. An area is a census if its weights are 1 in
-every replicate, or near 1 in strata that the design marks as taken whole.
+every replicate, or near 1 in strata that the design marks as taken whole. A record with a
+weight of zero counts in the variance if it has replicate weights, but not in \code{n} or \code{df}.
 
 A quantile is the least value at which the weighted distribution reaches \code{probability}. Its
 standard error is Woodruff's, from a 95\% interval on \code{df} degrees of freedom. An area is

@@ -120,6 +120,34 @@ test_that("a design in srvyr's layout works, and its groups are the areas", {
   expect_refused(direct_estimates(~y, ~age, wrapped), "argument", "database")
 })
 
+test_that("a two-phase design in srvyr's layout has the variables that its verbs left", {
+  skip_if_not_installed("survey")
+  records <- transform(clustered_records(), id = 1:320, kept = c(TRUE, FALSE))
+  for (method in c("full", "approx")) {
+    design <- survey::twophase(list(~id, ~id), subset = ~kept, data = records, method = method)
+    wrapped <- structure(design, class = c("tbl_svy", class(design)))
+    wrapped$variables <- transform(design$phase1$sample$variables, y = y / 10, old = age > 1)
+    attr(wrapped$variables, "groups") <- data.frame(old = c(FALSE, TRUE), .rows = NA)
+    peer <- survey::svyby(~ I(y / 10), ~ I(age > 1), design, survey::svymean)
+    table <- direct_estimates(~y, design = wrapped)
+    expect_close(c(table$estimate, table$se), unname(c(coef(peer), survey::SE(peer))))
+    doubled <- direct_estimates(~y, design = update(wrapped, y = 2 * y))
+    expect_close(doubled$estimate, 20 * table$estimate)
+  }
+})
+
+test_that("the order of an ordered factor stays with the table", {
+  waves <- c("90-94", "95-99", "00-04", "05-09")
+  records <- transform(clustered_records(), wave = ordered(waves[c(1, 2, 4)][age], waves))
+  design <- clustered_design(transform(records, n = wave))
+  orders <- function(by) attr(direct_estimates(~y, by, design), "level_orders")
+  expect_identical(orders(~ factor(sex) + wave), list(wave = waves))
+  expect_identical(orders(~ n + sex), list(n.1 = waves))
+  expect_identical(orders(~wave), list(area = waves))
+  expect_null(orders(~ factor(sex) + age))
+  expect_identical(direct_estimates(~y, ~ sex + wave, design)$wave, rep(waves[-3], each = 2))
+})
+
 test_that("ids keep their type", {
   design <- clustered_design(transform(clustered_records(), day = as.Date("2020-01-01") + age))
   ids <- function(by) quietly(direct_estimates(~y, by, design))$area
