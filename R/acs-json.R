@@ -5,7 +5,7 @@ is_json <- function(lines) {
   grepl("^\\s*(\\[\\s*[][]|\\{\\s*[\"}])", start)
 }
 
-# A list of each row's `fields`, and the `line` on which it ends.
+# A list of each row's `fields`, with NA for null, and the `line` on which it ends.
 json_rows <- function(lines) {
   tokens <- json_tokens(lines)
   text <- tokens$text
@@ -23,10 +23,8 @@ json_rows <- function(lines) {
   }
   if (depth[length(depth)] != 0) stop_line(length(lines), "the JSON breaks off", remedy)
   row <- cumsum(shape == "[")[is_value]
-  list(
-    fields = unname(split(trimws(json_text(text[is_value])), row)),
-    line = tokens$line[shape == "]" & depth == 1]
-  )
+  fields <- replace(trimws(json_text(text[is_value])), text[is_value] == "null", NA)
+  list(fields = unname(split(fields, row)), line = tokens$line[shape == "]" & depth == 1])
 }
 
 # Counting in bytes keeps this linear in a file of one long line.
@@ -52,8 +50,16 @@ json_text <- function(tokens) {
 json_character <- function(escape) {
   if (nchar(escape) > 2) {
     codes <- strtoi(strsplit(escape, "\\u", fixed = TRUE)[[1]][-1], 16)
-    intToUtf8(codes, allow_surrogate_pairs = TRUE)
+    intToUtf8(without_lone_surrogates(codes), allow_surrogate_pairs = TRUE)
   } else {
     chartr("bfnrt", "\b\f\n\r\t", substring(escape, 2))
   }
+}
+
+# Half a surrogate pair is no character, and becomes Unicode's mark for a lost one.
+without_lone_surrogates <- function(codes) {
+  high <- codes >= 0xd800 & codes < 0xdc00
+  low <- codes >= 0xdc00 & codes < 0xe000
+  lone <- high & !c(low[-1], FALSE) | low & !c(FALSE, utils::head(high, -1))
+  replace(codes, lone, 0xfffd)
 }

@@ -1,12 +1,22 @@
 # Columns are named B19013_001E and B19013_001M, but in the summary files B19013_E001 and so on.
+# A table view has no codes, so its columns are named "Estimate!!Total" and the like.
 
 is_acs_measure <- function(names) {
-  grepl("_([0-9]{3,4}[A-Z]?P?[EM]|[EM][0-9]{3})$", names, ignore.case = TRUE)
+  grepl("_([0-9]{3,4}[A-Z]?P?[EM]|[EM][0-9]{3})$", names, ignore.case = TRUE) | is_view_name(names)
 }
 
-is_acs_margin <- function(names) grepl("(M|_M[0-9]{3})$", names)
+is_view_name <- function(names) grepl("^(Estimate|Percent|(Percent )?Margin of Error)!!", names)
 
-margin_name <- function(names) sub("E$", "M", sub("_E([0-9]{3})$", "_M\\1", names))
+is_acs_margin <- function(names) {
+  ifelse(is_view_name(names), grepl("^[^!]*Margin", names), grepl("(M|_M[0-9]{3})$", names))
+}
+
+margin_name <- function(names) {
+  ifelse(
+    is_view_name(names), trimws(sub("^(Estimate|(Percent))!!", "\\2 Margin of Error!!", names)),
+    sub("E$", "M", sub("_E([0-9]{3})$", "_M\\1", names))
+  )
+}
 
 # The API's columns of geography and their digits, in the order in which they make up a FIPS code.
 fips_parts <- c(
@@ -22,21 +32,41 @@ national_geographies <- c(
   `zip code tabulation area` = 5, `metropolitan statistical area/micropolitan statistical area` = 5
 )
 
-# NULL if the table does not say.
+# Each row's own code, or NA. NULL if the table does not say.
 fips_codes <- function(cells) {
   whole <- intersect(c("GEO_ID", "ucgid"), colnames(cells))
   if (length(whole) > 0) {
-    fips <- id_spellings$`a Census prefix`$off(unname(cells[, whole[1]]))
-    return(replace(fips, fips == "", NA))
+    ids <- unname(cells[, whole[1]])
+    fips <- id_spellings$`a Census prefix`$off(ids)
+    # A component, such as the rural part of a state, has only the state's code.
+    component <- grepl("^[0-9]{3}([0-9A-Z]{2})?(?!00)[0-9A-Z]{2}US", ids, perl = TRUE)
+    return(replace(fips, fips %in% "" | component, NA))
   }
-  parts <- national_geographies[names(national_geographies) %in% colnames(cells)]
-  if (length(parts) == 0) parts <- fips_parts[names(fips_parts) %in% colnames(cells)]
+  parts <- own_code_parts(colnames(cells))
   if (length(parts) > 0) {
+    codes <- cells[, names(parts), drop = FALSE]
+    codes[is.na(codes)] <- ""
     fips <- do.call(paste0, lapply(names(parts), function(name) {
-      paste0(strrep("0", pmax(parts[[name]] - nchar(cells[, name]), 0)), cells[, name])
+      paste0(strrep("0", pmax(parts[[name]] - nchar(codes[, name]), 0)), codes[, name])
     }))
+    fips[rowSums(codes == "") > 0] <- NA
     # Some other level lies below these.
-    if (!anyDuplicated(fips)) fips
+    if (!anyDuplicated(fips, incomparables = NA)) fips
+  }
+}
+
+# The digits of the API's columns that make up a row's code. NULL if another column of geography,
+# such as "county (or part)", may cut that area into smaller ones.
+own_code_parts <- function(columns) {
+  nested <- fips_parts[names(fips_parts) %in% columns]
+  national <- national_geographies[names(national_geographies) %in% columns]
+  geographies <- grep("^[a-z].*[ /]|^(block|estate|subbarrio)$", columns, value = TRUE)
+  if (!all(geographies %in% c(names(nested), names(national), "combined statistical area"))) {
+    NULL
+  } else if (length(national) == 0) {
+    nested
+  } else if (all(names(nested) == "state")) {
+    national
   }
 }
 

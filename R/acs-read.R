@@ -1,9 +1,10 @@
 #' Read an American Community Survey table
 #'
-#' Reads the `-Data.csv` file of a download from data.census.gov, a saved answer of the Census API
-#' (JSON), or a table-based summary file (`.dat`). Estimates (`_001E` or `_E001`) and margins of
-#' error (`_001M` or `_M001`) become numbers; ids and everything else stay text. One message counts
-#' the codes that were found, and says if the table mixes kinds of geography.
+#' Reads a CSV file from data.census.gov (the `-Data.csv` file of a download, or an exported table
+#' view), a saved answer of the Census API (JSON), or a table-based summary file (`.dat`). Estimates
+#' (`_001E` or `_E001`) and margins of error (`_001M` or `_M001`) become numbers; ids and everything
+#' else stay text, with `NA` for a null. One message counts the codes that were found, and says if
+#' the table mixes kinds of geography.
 #'
 #' | Code | Meaning | Read as |
 #' |---|---|---|
@@ -30,14 +31,25 @@
 #' with semicolons or tabs, decimal commas or thousands separators, blank rows, a title, or no label
 #' row. Where `1,234` could mean either of two numbers, you are asked for `decimal`.
 #'
+#' # Table views
+#'
+#' The export of a table as it is shown starts with "Label (Grouping)". Transposed or not, it is
+#' read as one row per area. It has neither ids nor column codes, so the areas are in `NAME`, and a
+#' column's name joins its measure and its labels: `Estimate!!Total!!Male`,
+#' `Margin of Error!!Total!!Male`, and in a profile `Percent!!...` and
+#' `Percent Margin of Error!!...`. A repeated name ends in `_1`, `_2` and so on. Percentages stay in
+#' per cent. In a formula, put the names in backticks.
+#'
 #' @param file A string: the path of the file.
 #' @param ... Must be empty.
 #' @param decimal `"."` or `","`; by default, whichever the file's numbers show.
 #' @param encoding A string, for a file that is neither Unicode nor Windows-1252.
 #' @return A data frame of class `areawise_acs`. Its last column, `FIPS`, is `GEO_ID` without the
-#'   prefix, or else the API's columns of geography joined. Its attribute `labels` is a character
-#'   vector named by column, and `codes` a data frame of each `code`, its `meaning` and its `count`
-#'   in the file. Both survive subsetting.
+#'   prefix, or else the API's columns of geography joined. It is `NA` for a component, such as a
+#'   state's rural part. It is absent from a table view, and from an answer of the API without
+#'   `GEO_ID` whose areas are of a rarer kind, such as "county (or part)". The attribute `labels` is
+#'   a character vector named by column, and `codes` a data frame of each `code`, its `meaning` and
+#'   its `count` in the file. Both survive subsetting.
 #' @examples
 #' # Made-up figures in the layout of a download.
 #' file <- tempfile(fileext = ".csv")
@@ -47,6 +59,14 @@
 #'   "1400000US01001020100,Tract 201,60208,21458",
 #'   "1400000US01001020200,Tract 202,\"250,000+\",***",
 #'   "1400000US01001020300,Tract 203,-,**"
+#' ), file)
+#' read_acs(file)
+#'
+#' # And as a table view.
+#' writeLines(c(
+#'   "Label (Grouping),Utah!!Estimate,Utah!!Margin of Error,Iowa!!Estimate,Iowa!!Margin of Error",
+#'   "Total:,\"1,200\",+/-40,\"1,350\",+/-45",
+#'   "    Renters,310,+/-25,380,+/-30"
 #' ), file)
 #' read_acs(file)
 #' @export

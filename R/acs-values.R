@@ -27,7 +27,8 @@ parse_acs_values <- function(text, table, decimal) {
   stop_cell <- function(bad, problem, ...) {
     at <- which(bad, arr.ind = TRUE)[1, ]
     cell <- sprintf("%s in %s", list_values(text[bad][1]), colnames(text)[at[2]])
-    stop_line(table$line[at[1]], paste(cell, problem), ...)
+    line <- if (is.matrix(table$line)) table$line[, colnames(text)[at[2]]] else table$line
+    stop_line(line[at[1]], paste(cell, problem), ...)
   }
   # No spreadsheet changes a bound, so one written as "250.000+" shows the writer's convention.
   if (any(grepl("^[1-9][0-9]{0,2}([.][0-9]{3})+[-+]$", text))) decimal <- decimal %||% ","

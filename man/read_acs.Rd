@@ -17,15 +17,18 @@ read_acs(file, ..., decimal = NULL, encoding = NULL)
 }
 \value{
 A data frame of class \code{areawise_acs}. Its last column, \code{FIPS}, is \code{GEO_ID} without the
-prefix, or else the API's columns of geography joined. Its attribute \code{labels} is a character
-vector named by column, and \code{codes} a data frame of each \code{code}, its \code{meaning} and its \code{count}
-in the file. Both survive subsetting.
+prefix, or else the API's columns of geography joined. It is \code{NA} for a component, such as a
+state's rural part. It is absent from a table view, and from an answer of the API without
+\code{GEO_ID} whose areas are of a rarer kind, such as "county (or part)". The attribute \code{labels} is
+a character vector named by column, and \code{codes} a data frame of each \code{code}, its \code{meaning} and
+its \code{count} in the file. Both survive subsetting.
 }
 \description{
-Reads the \code{-Data.csv} file of a download from data.census.gov, a saved answer of the Census API
-(JSON), or a table-based summary file (\code{.dat}). Estimates (\verb{_001E} or \verb{_E001}) and margins of
-error (\verb{_001M} or \verb{_M001}) become numbers; ids and everything else stay text. One message counts
-the codes that were found, and says if the table mixes kinds of geography.
+Reads a CSV file from data.census.gov (the \code{-Data.csv} file of a download, or an exported table
+view), a saved answer of the Census API (JSON), or a table-based summary file (\code{.dat}). Estimates
+(\verb{_001E} or \verb{_E001}) and margins of error (\verb{_001M} or \verb{_M001}) become numbers; ids and everything
+else stay text, with \code{NA} for a null. One message counts the codes that were found, and says if
+the table mixes kinds of geography.
 }
 \details{
 \tabular{lll}{
@@ -55,6 +58,15 @@ A copy saved by a spreadsheet reads the same: with a byte-order mark, in UTF-16 
 with semicolons or tabs, decimal commas or thousands separators, blank rows, a title, or no label
 row. Where \verb{1,234} could mean either of two numbers, you are asked for \code{decimal}.
 }
+\section{Table views}{
+The export of a table as it is shown starts with "Label (Grouping)". Transposed or not, it is
+read as one row per area. It has neither ids nor column codes, so the areas are in \code{NAME}, and a
+column's name joins its measure and its labels: \verb{Estimate!!Total!!Male},
+\verb{Margin of Error!!Total!!Male}, and in a profile \verb{Percent!!...} and
+\verb{Percent Margin of Error!!...}. A repeated name ends in \verb{_1}, \verb{_2} and so on. Percentages stay in
+per cent. In a formula, put the names in backticks.
+}
+
 \examples{
 # Made-up figures in the layout of a download.
 file <- tempfile(fileext = ".csv")
@@ -64,6 +76,14 @@ writeLines(c(
   "1400000US01001020100,Tract 201,60208,21458",
   "1400000US01001020200,Tract 202,\"250,000+\",***",
   "1400000US01001020300,Tract 203,-,**"
+), file)
+read_acs(file)
+
+# And as a table view.
+writeLines(c(
+  "Label (Grouping),Utah!!Estimate,Utah!!Margin of Error,Iowa!!Estimate,Iowa!!Margin of Error",
+  "Total:,\"1,200\",+/-40,\"1,350\",+/-45",
+  "    Renters,310,+/-25,380,+/-30"
 ), file)
 read_acs(file)
 }

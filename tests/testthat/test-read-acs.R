@@ -10,18 +10,6 @@ cells <- rbind(
   c("0500000US35021", "f", "-999999999", "-555555555", "0")
 )
 
-as_lines <- function(cells, separator = ",") {
-  apply(
-    cells, 1, function(row) paste0("\"", gsub("\"", "\"\"", row), "\"", separator, collapse = "")
-  )
-}
-
-read_lines <- function(lines, to = "UTF-8", end = "\n", ...) {
-  path <- withr::local_tempfile()
-  writeBin(iconv(paste0(lines, end, collapse = ""), "UTF-8", to, toRaw = TRUE)[[1]], path)
-  read_acs(path, ...)
-}
-
 with_numbers <- function(...) replace(cells, cbind(3, 3:5), c(...))
 original <- quietly(read_lines(as_lines(cells)))
 
@@ -85,6 +73,39 @@ test_that("the API's JSON reads as the same table", {
   expect_refused(read_lines(c('[["B1_001E"],', '["5"],')), "file", "Line 2.*breaks off")
   expect_refused(read_lines(c('[["B1_001E"],', '["5" "6"]]')), "file", "Line 2.*JSON")
   expect_refused(read_lines('{"error": "unknown variable"}'), "file", "array of rows")
+})
+
+test_that("a null is missing, and half a surrogate pair is marked", {
+  table <- quietly(read_lines(c(
+    '[["NAME","B1_001E","state","county","NAME"],', '[null,null,"35",null,null],',
+    '["null","5","35","013","null"],', '["a\\ud83db\\ude00\\ud83d\\ud83d\\ude00","6","35",null,',
+    '"a\\ufffdb\\ufffd\\ufffd\\ud83d\\ude00"]]'
+  )))
+  expect_identical(table$NAME, c(NA, "null", "a\ufffdb\ufffd\ufffd\U0001f600"))
+  expect_identical(table$county, c(NA, "013", NA))
+  expect_identical(table$FIPS, c(NA, "35013", NA))
+  expect_identical(attr(table, "codes")$code, "null")
+  expect_identical(read_lines(c("GEO_ID,NAME,B1_001E", "a,null,5"))$NAME, NA_character_)
+  expect_refused(read_lines('[["GEO_ID","B1_001E"],[null,"5"]]'), "file", "GEO_ID is empty")
+})
+
+test_that("FIPS is never the code of a larger area", {
+  fips <- function(...) {
+    row <- c(B1_001E = "5", ...)
+    read_lines(sprintf("[[%s],[%s]]", toString(dQuote(names(row), FALSE)), toString(
+      dQuote(row, FALSE)
+    )))$FIPS
+  }
+  metro <- c(`metropolitan statistical area/micropolitan statistical area` = "35620")
+  expect_null(fips(state = "36", place = "01000", `county (or part)` = "001"))
+  expect_null(fips(state = "02", `alaska native regional corporation` = "00590"))
+  expect_null(fips(metro, `metropolitan division` = "35614"))
+  expect_null(fips(metro, state = "36", county = "005"))
+  expect_identical(fips(`combined statistical area` = "408", metro), "35620")
+  expect_identical(fips(state = "36", `zip code tabulation area` = "10001"), "10001")
+  expect_identical(fips(GEO_ID = "1550000US3601000001", `county (or part)` = "001"), "3601000001")
+  expect_identical(fips(GEO_ID = "310M700US35620"), "35620")
+  expect_identical(fips(GEO_ID = "0400043US36"), NA_character_)
 })
 
 test_that("a summary file is read, and its stand-ins become bounds", {
