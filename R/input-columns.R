@@ -83,7 +83,7 @@ column_numbers <- function(column, data, name, ids) {
   }
   values <- as_numbers(column$values, name, ids)
   if (is.symbol(column$source)) {
-    check_codes(column$values, name, ids, column$source)
+    check_column_codes(column$values, name, ids, column$source)
   } else {
     results <- stats::setNames(list(column$values), name)
     check_expression_codes(list(column$source), results, data, ids)

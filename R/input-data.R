@@ -30,6 +30,6 @@ plain_column <- function(column) {
   values[values %in% attr(column, "na_values")] <- NA
   codes <- attr(column, "na_range")
   if (!is.null(codes)) values[which(values >= codes[1] & values <= codes[2])] <- NA
-  # These stay, for check_codes() to see if the column is used as numbers.
-  structure(values, labels = missing_labels(values, attr(column, "labels", exact = TRUE)))
+  # These stay, to be checked if the column is used as numbers.
+  structure(values, labels = value_labels(column))
 }

@@ -30,6 +30,8 @@
 #' | A vector whose names are not ids | Paired by position | warning `unmatched_areas` |
 #' | A missing-value code | Refused | error `missing_code` |
 #' | What may be one | Used as a number | warning `missing_code` |
+#' | Labelled categories as an outcome, a precision or a weight | Refused | error `categorical` |
+#' | Three or more of them as a covariate | Used as a number | warning `categorical` |
 #' | A censored median, such as 250001 | Used as a number | warning `censored` |
 #' | Numbers stored as text or a factor | Refused | error `text_numbers` |
 #' | Percentages where proportions are needed | See `per` | error `not_proportion`, `domain` |
@@ -56,12 +58,24 @@
 #' | The Census Bureau's, such as -666666666 | Always | |
 #' | -99, -888, -999 and the like | If no other value is negative | Otherwise, from -888 down |
 #' | One with a label such as "N/A", "NIU" or "Refused" | As a number | In a comparison |
+#' | "Not present", "inconclusive" or "other", beside results | As a number | In a comparison |
+#' | Any other label on a measurement's far 95 or 996, or its negative code | | Unless a top code |
 #' | 9999, 9999998, 7777 and the like | Above 3 times the rest | Above 1.5 times the rest |
 #' | 9 among whole numbers, 99, 999, and a 98 or 77 beside them | | Above 3 times the rest |
 #'
 #' An expression that tests for a code, as `ifelse(x == 9999, 0, x)` does, may use it. So may
 #' `factor(x)` and `I(x)`, for labels and positive nines. With `zero_variance = "exact"`, a
 #' precision of -555555555, which marks a controlled estimate, is read as zero.
+#'
+#' # Labelled categories
+#'
+#' A column whose every value has a label, but for a stray code such as 9, holds categories. Write
+#' `I(x == 2)` for the share in one of them, `factor(x)` for a covariate, and `as.numeric(x)` or
+#' `I(x)` if the codes are meant as numbers. A recoding such as `2 - x` is taken as meant.
+#'
+#' Nothing need be said for ids, periods, groups, an indicator coded 0 and 1 (or 100), a covariate
+#' with two categories, or labels that spell their values, such as "1 room", "2 rooms" and "3+". An
+#' outcome with 0 for yes and 1 for no gets a warning. `newdata` is read as the fit's data were.
 #'
 #' # Zero variances
 #'

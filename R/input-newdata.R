@@ -39,7 +39,8 @@ area_column <- function(frame, data, area) {
     return(area)
   }
   scope <- attr(frame$terms, ".Environment") %||% globalenv()
-  same_column <- names(Filter(function(column) identical(column, area_ids(frame)), frame$data))
+  holds_ids <- function(column) identical(without_labels(column), area_ids(frame))
+  same_column <- names(Filter(holds_ids, frame$data))
   for (source in c(frame$area_source, lapply(same_column, as.symbol))) {
     quosure <- rlang::new_quosure(source, scope)
     if (all(all.vars(source) %in% names(data)) && gives_ids_by_row(quosure, frame)) {
@@ -94,6 +95,7 @@ new_variables <- function(frame, newdata, ids, excused) {
     if (is.numeric(frame$data[[name]]) && !is.numeric(newdata[[name]])) {
       newdata[[name]] <- as_numbers(newdata[[name]], name, ids)
     }
+    newdata[[name]] <- with_unsettled_labels(newdata[[name]], frame$data[[name]])
   }
   variables <- blank_infinite(checked_variables(terms, newdata, ids), excused)
   incomplete <- incomplete_rows(variables, ids, excused)
@@ -102,4 +104,16 @@ new_variables <- function(frame, newdata, ids, excused) {
     attr(terms, "dataClasses"), variables[setdiff(names(variables), names(frame$levels))]
   ))
   variables
+}
+
+# The fit has settled whether a column holds numbers, and what its own values mean. The labels that
+# still matter are those of missing values, and of codes that it has not met.
+with_unsettled_labels <- function(values, fitted) {
+  if (length(value_labels(values)) == 0) {
+    return(values)
+  }
+  labels <- c(non_result_labels(values), special_labels(values))
+  unsettled <- says(labels, missing_label) | !labels %in% fitted
+  attr(values, "labels") <- if (any(unsettled)) labels[unsettled & !duplicated(labels)]
+  values
 }

@@ -2,7 +2,8 @@
 #'
 #' The mean or proportion in each area, or its total, ratio or quantile, with all that a fit and its
 #' benchmarking need. Estimates and variances are those of [survey::svyby()]. Records with a missing
-#' outcome are left out; missing-value codes are refused, as in [areawise-input].
+#' outcome are left out; missing-value codes and labelled categories other than 0 and 1 are refused,
+#' as in [areawise-input].
 #'
 #' Some areas have no usable variance. Theirs is `NA`, never a false zero, and `flag` says why:
 #'

@@ -61,11 +61,19 @@ outcome_numbers <- function(values, name, records) {
   if (mean(measured) > 0.5) stop_text(as.character(values), name, records, "formula")
   stop_areawise(
     "formula", sprintf("`%s` holds text or categories: %s.", name, list_values(text)),
-    sprintf(
-      "For the share in one category, write `~I(%s == %s)`.", name,
-      list_values(text[!is.na(text)][1])
-    )
+    text_share_remedy(text[!is.na(text)], name)
   )
+}
+
+# A level such as "refused" belongs in neither part of a share.
+text_share_remedy <- function(text, name) {
+  labels <- stats::setNames(seq_along(text) + 1, text)
+  absent <- names(non_result_labels(structure(unname(labels), labels = labels)))
+  answers <- labels[!text %in% absent]
+  counted <- c(names(answers)[says(answers, yes_label)], names(answers), text)[1]
+  known <- sprintf("replace(%s, %s %%in%% %s, NA)", name, name, deparse1(absent))
+  if (length(absent) == 0) known <- name
+  sprintf("For the share in one category, write `~I(%s == %s)`.", known, list_values(counted))
 }
 
 # Each record's `area` as a number, the columns of `ids`, and for each column its levels if they

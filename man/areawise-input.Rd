@@ -33,6 +33,8 @@ Tibbles, data.tables, sf objects and labelled columns are read as plain data fra
    A vector whose names are not ids \tab Paired by position \tab warning \code{unmatched_areas} \cr
    A missing-value code \tab Refused \tab error \code{missing_code} \cr
    What may be one \tab Used as a number \tab warning \code{missing_code} \cr
+   Labelled categories as an outcome, a precision or a weight \tab Refused \tab error \code{categorical} \cr
+   Three or more of them as a covariate \tab Used as a number \tab warning \code{categorical} \cr
    A censored median, such as 250001 \tab Used as a number \tab warning \code{censored} \cr
    Numbers stored as text or a factor \tab Refused \tab error \code{text_numbers} \cr
    Percentages where proportions are needed \tab See \code{per} \tab error \code{not_proportion}, \code{domain} \cr
@@ -61,6 +63,8 @@ data.
    The Census Bureau's, such as -666666666 \tab Always \tab  \cr
    -99, -888, -999 and the like \tab If no other value is negative \tab Otherwise, from -888 down \cr
    One with a label such as "N/A", "NIU" or "Refused" \tab As a number \tab In a comparison \cr
+   "Not present", "inconclusive" or "other", beside results \tab As a number \tab In a comparison \cr
+   Any other label on a measurement's far 95 or 996, or its negative code \tab  \tab Unless a top code \cr
    9999, 9999998, 7777 and the like \tab Above 3 times the rest \tab Above 1.5 times the rest \cr
    9 among whole numbers, 99, 999, and a 98 or 77 beside them \tab  \tab Above 3 times the rest \cr
 }
@@ -69,6 +73,16 @@ data.
 An expression that tests for a code, as \code{ifelse(x == 9999, 0, x)} does, may use it. So may
 \code{factor(x)} and \code{I(x)}, for labels and positive nines. With \code{zero_variance = "exact"}, a
 precision of -555555555, which marks a controlled estimate, is read as zero.
+}
+
+\section{Labelled categories}{
+A column whose every value has a label, but for a stray code such as 9, holds categories. Write
+\code{I(x == 2)} for the share in one of them, \code{factor(x)} for a covariate, and \code{as.numeric(x)} or
+\code{I(x)} if the codes are meant as numbers. A recoding such as \code{2 - x} is taken as meant.
+
+Nothing need be said for ids, periods, groups, an indicator coded 0 and 1 (or 100), a covariate
+with two categories, or labels that spell their values, such as "1 room", "2 rooms" and "3+". An
+outcome with 0 for yes and 1 for no gets a warning. \code{newdata} is read as the fit's data were.
 }
 
 \section{Zero variances}{

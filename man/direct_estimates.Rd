@@ -62,7 +62,8 @@ unless the design has an \code{fpc} or pps probabilities to match.
 \description{
 The mean or proportion in each area, or its total, ratio or quantile, with all that a fit and its
 benchmarking need. Estimates and variances are those of \code{\link[survey:svyby]{survey::svyby()}}. Records with a missing
-outcome are left out; missing-value codes are refused, as in \link{areawise-input}.
+outcome are left out; missing-value codes and labelled categories other than 0 and 1 are refused,
+as in \link{areawise-input}.
 }
 \details{
 Some areas have no usable variance. Theirs is \code{NA}, never a false zero, and \code{flag} says why:\tabular{ll}{
