@@ -86,8 +86,9 @@ read_acs <- function(file, ..., decimal = NULL, encoding = NULL) {
   if (!"FIPS" %in% names(columns)) columns$FIPS <- fips_codes(cells)
   report_codes(parsed$codes, text$guessed, mixed_levels_note(cells))
   structure(
-    do.call(new_table, columns),
-    class = c("areawise_acs", "data.frame"), labels = table$labels, codes = parsed$codes
+    do.call(new_table, unname(columns)),
+    names = names(columns), class = c("areawise_acs", "data.frame"), labels = table$labels,
+    codes = parsed$codes
   )
 }
 

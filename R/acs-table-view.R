@@ -2,7 +2,7 @@
 # headings such as "Alabama!!Total!!Estimate". Transposing it swaps the two. Either way a row or a
 # column is a path of labels, which leads to an item of the table or to an area's measure.
 
-view_header_pattern <- "(^|[,;\t|])[ \"]*Label(?: [(]Grouping[)])?[ \"]*([,;\t|])"
+view_header_pattern <- "(^|[,;\t|])[ \"]*Label(?: [(]Grouping[)])?[ \"]*([,;\t|]|$)"
 
 # The spellings of the measures, and the one that starts a column's name.
 view_measures <- c(
@@ -16,7 +16,8 @@ find_view_header <- function(lines) {
   line <- grep(view_header_pattern, lines, ignore.case = TRUE, perl = TRUE)[1]
   if (!is.na(line)) {
     parts <- regexec(view_header_pattern, lines[line], ignore.case = TRUE, perl = TRUE)
-    list(line = line, separator = regmatches(lines[line], parts)[[1]][3])
+    beside <- regmatches(lines[line], parts)[[1]][3:2]
+    list(line = line, separator = c(beside[beside != ""], ",")[1])
   }
 }
 
@@ -24,9 +25,11 @@ find_view_header <- function(lines) {
 view_cells <- function(lines, header) {
   view <- read_view(lines, header)
   line <- array(view$line, dim(view$values))
-  table <- if (any(ends_in_measure(view$columns))) {
+  across <- mean(ends_in_measure(view$columns))
+  down <- mean(ends_in_measure(view$rows))
+  table <- if (across > down) {
     one_row_per_geography(view$values, line, view$columns, view$rows)
-  } else if (any(ends_in_measure(view$rows))) {
+  } else if (down > 0) {
     one_row_per_geography(t(view$values), t(line), view$rows, view$columns)
   } else {
     stop_areawise(
@@ -53,7 +56,9 @@ read_view <- function(lines, header) {
     if (length(row) == first) c(row, character(length(names) - first)) else row
   })
   cells <- rows_as_matrix(rows, length(names), records$line[body])
-  filled <- cells != "" & col(cells) > first
+  # Row numbers may stand before the labels, under no name.
+  holds_values <- seq_along(names) > first | seq_along(names) < first & names != ""
+  filled <- cells != "" & holds_values[col(cells)]
   if (!any(filled)) stop_areawise("file", "The file has a header but no areas.")
   has_values <- rowSums(filled) > 0
   columns <- which(colSums(filled) > 0)

@@ -29,6 +29,7 @@ test_that("a table view becomes one row per area", {
   expect_identical(read_view_of(replace(detailed, 1, "Label"), ";"), as_areas)
   expect_identical(read_view_of(gsub("\u00a0", " ", detailed), "\t"), as_areas)
   expect_identical(read_view_of(cbind(c("", 0:4), detailed)), as_areas)
+  expect_identical(read_view_of(detailed[, c(2:5, 1)]), as_areas)
   titled <- quietly(read_lines(c("Sex by time of leaving", "", as_lines(detailed)), "CP1252"))
   expect_identical(lapply(titled, identity), as_areas)
 })
