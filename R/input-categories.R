@@ -124,12 +124,14 @@ passes_codes_on <- function(expression, result, values, name) {
   if (vouched || !is.numeric(result) || NCOL(result) != 1 || !computes_with(expression, name)) {
     return(FALSE)
   }
-  result <- as.vector(unclass(result))
-  values <- as.vector(unclass(values))
-  same <- !is.na(result + values) & !values %in% compared_numbers(expression)
-  ratio <- result[same & values != 0] / values[same & values != 0]
-  multiple <- length(ratio) > 0 && all(abs(ratio - ratio[1]) <= 1e-12 * abs(ratio[1]))
-  multiple && (is.symbol(expression) || !is_indicator(distinct_values(result)))
+  codes <- replace(values, values %in% compared_numbers(expression), NA)
+  is_multiple(result, codes) && (is.symbol(expression) || !is_indicator(distinct_values(result)))
+}
+
+is_multiple <- function(result, codes) {
+  ratio <- as.vector(unclass(result)) / as.vector(unclass(codes))
+  ratio <- ratio[is.finite(ratio)]
+  length(ratio) > 0 && all(abs(ratio - ratio[1]) <= 1e-12 * abs(ratio[1]))
 }
 
 # Whether a column's values are used, and not only compared or looked up.
