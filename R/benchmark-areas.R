@@ -17,6 +17,10 @@
 #' named by period or outcome; with `by`, it is a data frame of the group, the period or outcome and
 #' the target, or a matrix with such names. A period or outcome without any target takes no part.
 #'
+#' Name a table's columns, or a matrix's dimensions, as in the fit's data, or `group` and `time` or
+#' `outcome`. They may then come in any order. Under other names the target comes last, and the
+#' table is refused if its labels could be read either way round.
+#'
 #' # Uncertainty
 #'
 #' By default the target is a constraint and not evidence. After any chain of adjustments, the MSE

@@ -1,6 +1,8 @@
 # NA for the rows of a period or outcome that has no target.
 benchmark_groups <- function(quosure, frame, target) {
-  group <- within_layers(area_groups(quosure, frame, class = "benchmark"), frame)
+  by <- area_groups(quosure, frame, class = "benchmark")
+  group <- within_layers(by, frame)
+  if (!is.null(group) && !is.null(target)) attr(group, "key_names") <- key_names(by, quosure, frame)
   if (is.null(frame$long)) {
     return(group %||% structure(factor(rep("all", length(frame$area))), overall = TRUE))
   }
@@ -10,6 +12,7 @@ benchmark_groups <- function(quosure, frame, target) {
   named <- names(named_targets(target, group))
   covered <- !is.na(match_ids(levels(group), named, c("the fit", "`target`"), "unmatched_groups"))
   cells <- in_layers(group, frame, covered[group])
+  attr(cells, "key_names") <- attr(group, "key_names")
   if (anyNA(cells)) {
     inform_areawise("not_benchmarked", sprintf(
       "`target` has nothing for %s: not benchmarked.",
@@ -88,18 +91,9 @@ match_targets <- function(target, group, name = "target") {
 }
 
 named_targets <- function(target, group, name = "target") {
-  keys <- attr(group, "keys")
-  if (length(keys) == 2 && length(dim(target)) == 2 && !is.data.frame(target)) {
-    target <- as.data.frame(as.table(target))
-  }
-  if (is.data.frame(target) && ncol(target) == length(keys) + 1) {
-    labels <- lapply(target[seq_along(keys)], function(key) plain_names(as_text(key)))
-    # The group and the layer may come in either order.
-    layered <- vapply(
-      labels, function(key) mean(key %in% as_text(keys[[length(keys)]])), numeric(1)
-    )
-    labels <- do.call(paste, c(unname(labels[order(layered)]), sep = ":"))
-    target <- stats::setNames(target[[length(keys) + 1]], labels)
+  labelled <- lengths(dimnames(target)) > 0
+  if (is.data.frame(target) || length(labelled) == length(attr(group, "keys")) && all(labelled)) {
+    target <- table_targets(target, group, name)
   }
   if (is.null(names(target)) || anyDuplicated(names(target)) > 0) {
     stop_argument(name, sprintf("named by %s, each once", target_keys(group)), target)
@@ -107,13 +101,13 @@ named_targets <- function(target, group, name = "target") {
   stats::setNames(target, plain_names(names(target)))
 }
 
-target_keys <- function(group) {
-  paste(c(group = "group", layer_nouns)[names(attr(group, "keys"))], collapse = " and ")
+target_keys <- function(group, conjunction = " and ") {
+  paste(c(group = "group", layer_nouns)[names(attr(group, "keys"))], collapse = conjunction)
 }
 
 target_advice <- function(group) {
   if (length(attr(group, "keys")) == 2) {
-    sprintf("Give a data frame of three columns: %s, and then the target.", target_keys(group))
+    table_advice(group)
   } else {
     sprintf("Targets are matched by name to each %s.", target_keys(group))
   }
