@@ -33,11 +33,19 @@ in_formula <- function(code) {
   })
 }
 
+formula_variables <- function(formula, data) {
+  as.list(attr(in_formula(stats::terms(formula, data = data)), "variables"))[-1]
+}
+
 # One row per area, missing values included.
-evaluate_variables <- function(formula, data) {
+evaluate_variables <- function(formula, data, ids = record_ids(nrow(data))) {
   evaluate <- function(rows) stats::model.frame(formula, rows, na.action = NULL)
+  expressions <- formula_variables(formula, data)
+  for (expression in expressions) check_text_operands(expression, data, ids, "formula")
   variables <- tryCatch(evaluate(data), error = function(error) NULL)
   if (is.null(variables)) {
+    scope <- environment(formula) %||% globalenv()
+    for (expression in expressions) check_failure_for_text(expression, data, scope, ids, "formula")
     # poly() and its like refuse missing values, so take their constants from the complete rows.
     covariates <- intersect(all.vars(formula[[length(formula)]]), names(data))
     complete <- rowSums(is.na(data[covariates])) == 0
@@ -86,7 +94,7 @@ checked_variables <- function(formula, data, ids) {
   if (!inherits(formula, "terms") && "-" %in% all.names(formula)) {
     formula <- stats::formula(in_formula(stats::terms(formula, data = data, simplify = TRUE)))
   }
-  variables <- evaluate_variables(formula, data)
+  variables <- evaluate_variables(formula, data, ids)
   expressions <- as.list(attr(attr(variables, "terms"), "variables"))[-1]
   check_expression_codes(expressions, unclass(variables), data, ids)
   variables
