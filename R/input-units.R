@@ -65,20 +65,19 @@ apparent_range <- function(frame) {
 # Whether the values could all be proportions in this unit.
 are_rates <- function(values, per) !reaches_outside(values, c(0, per))
 
-# A proportion's standard error is at most 0.5. The Census Bureau's widest margin, 100 points,
-# makes it 0.61.
+# A proportion's standard error is at most 0.5. A margin of 100 points makes it 0.61.
 widest_proportion_se <- 0.65
 
 check_rate_units <- function(direct, se, per, name, ids) {
   if (!are_rates(direct, per)) {
     return(invisible())
   }
-  remedy <- paste(
+  remedy <- c(
     sprintf("Give the estimates and `%s` in the same units.", name),
-    "For percentages, leave both as published and give `per = 100`."
+    if (per == 1) "For percentages, leave both as published and give `per = 100`."
   )
   # An effective size has no unit, and may be below one.
-  impossible <- if (name != "n_eff") which(se > widest_proportion_se * per)
+  impossible <- if (name != "n_eff") impossible_errors(direct / per, se / per, per)
   if (length(impossible) > 0) {
     problem <- sprintf(
       "No rate in %s can have the standard error that `%s` gives in %%s.",
@@ -90,6 +89,40 @@ check_rate_units <- function(direct, se, per, name, ids) {
       "units", sprintf("The estimates differ far less than `%s` says that they must.", name), remedy
     )
   }
+}
+
+# A published margin is often that of a count, over the area's population. Among a handful of
+# people it passes 100 points.
+tiny_areas <- list(
+  count_se = 30, # the largest standard error of so small a count
+  usual_se = 0.2, # the largest median standard error of a table in which they are the exception
+  times_usual = 10, largest_se = 3 # how they stand out from that median, whatever their rates
+)
+
+# The rows whose standard errors, as fractions, are too wide for a rate and not those of tiny areas.
+impossible_errors <- function(rate, se, per) {
+  wide <- which(se > widest_proportion_se)
+  if (length(wide) == 0) {
+    return(wide)
+  }
+  usual <- stats::median(se[se > 0], na.rm = TRUE)
+  # In the right unit, the estimates scatter by about their usual standard error, or more.
+  if (usual > min(tiny_areas$usual_se, 1.5 * stats::sd(rate, na.rm = TRUE), na.rm = TRUE)) {
+    return(wide)
+  }
+  tiny <- is_share_of_few(rate[wide], tiny_areas$count_se / se[wide])
+  # Percentage points among fractions look just like this. Beside percentages, no unit in use does.
+  outlying <- se[wide] > tiny_areas$times_usual * usual & se[wide] <= tiny_areas$largest_se
+  wide[!(tiny | per > 1 & outlying)]
+}
+
+# Whether each rate is, to a tenth of a point, a whole number of people out of `most` or fewer.
+is_share_of_few <- function(rate, most) {
+  found <- is.na(rate) & most >= 1
+  for (people in seq_len(max(most))) {
+    found <- found | people <= most & abs(rate - round(rate * people) / people) <= 5.1e-4
+  }
+  found %in% TRUE
 }
 
 # Even areas that were all alike would scatter by their sampling errors. A fifth of that scatter,

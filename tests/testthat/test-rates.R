@@ -106,3 +106,31 @@ test_that("an estimate outside the evident range of rates is named, by every fit
   expect_warned(predict(fit, data.frame(id = 99, x = 35)), "outside_range")
   expect_silent(benchmark_areas(quietly(fay_herriot(y ~ x, beyond(35), 0.1)), 1, 45))
 })
+
+test_that("margins above 100 points in a few tiny areas are no mistake in the units", {
+  tracts <- transform(binomial_areas(200, 0.2, 80), moe = 164.5 * sqrt(truth * (1 - truth) / n))
+  tracts[1:4, c("y", "moe")] <- cbind(c(0, 0, 1, 0.333), c(122.2, 1200, 275, 150))
+  fit <- function(data, per) {
+    despite_bias(fay_herriot(per * y ~ x, data, moe = moe * per / 100, area = id, per = per))
+  }
+  smooth <- function(data, per) {
+    smooth_variances(
+      (moe * per / 100)^2 ~ log(n), data, proportion = per * y, per = per, moe_level = 0.9
+    )
+  }
+  for (per in c(1, 100)) {
+    expect_close(
+      predict(expect_silent(fit(tracts, per)))$direct_se, tracts$moe * per / 100 / qnorm(0.95)
+    )
+    expect_silent(smooth(tracts, per))
+    for (rows in list(1:200, 21:40)) {
+      mixed <- tracts
+      mixed$moe[rows] <- 100 * mixed$moe[rows]
+      for (step in c(fit, smooth)) {
+        said <- capture_warnings(step(mixed, per))
+        expect_match(said, "same units", all = FALSE)
+        expect_identical(any(grepl("per = 100", said)), per == 1)
+      }
+    }
+  }
+})
