@@ -9,8 +9,10 @@ precision_forms <- list(
 margin_factor <- function(level) stats::qnorm((1 + check_level(level, "moe_level")) / 2)
 
 # The precision as it was given: `form`, `se` (unless that is to come from `n_eff`), `n_eff`, `df`,
-# and `smoothed`, what a result of smooth_variances() brought along.
-resolve_precision <- function(columns, data, direct, ids, moe_level, zero_variance) {
+# and `smoothed`, what a result of smooth_variances() brought along. `response` is the left-hand
+# side of the formula.
+resolve_precision <- function(columns, data, direct, ids, moe_level, zero_variance,
+                              response = NULL) {
   given <- smoothed <- list()
   for (form in c(names(precision_forms), "n_eff")) {
     if (!is_given(columns[[form]])) next
@@ -24,15 +26,24 @@ resolve_precision <- function(columns, data, direct, ids, moe_level, zero_varian
     check_not_negative(finite, form, ids)
   }
   form <- main_precision_form(names(given))
-  if (form != "moe" && !is.null(moe_level)) warn_ignored("moe_level", "without `moe`")
-  moe_level <- moe_level %||% 0.9
-  if (form == "cv") check_cv_is_fraction(given$cv)
+  if (is.null(smoothed[[form]])) {
+    se <- given_errors(given[[form]], form, direct, moe_level)
+  } else {
+    logs <- function() are_logs(direct, response, data)
+    smoothed[[form]]$se <- smoothed_errors(smoothed[[form]], form, direct, moe_level, logs)
+    se <- if (form != "n_eff") smoothed[[form]]$se
+  }
   list(
-    form = form, smoothed = smoothed[[form]], moe_level = moe_level,
-    se = if (form != "n_eff") precision_forms[[form]](given[[form]], direct, moe_level),
+    form = form, smoothed = smoothed[[form]], moe_level = moe_level %||% 0.9, se = se,
     n_eff = if (!is.null(given$n_eff)) replace(given$n_eff, which(given$n_eff == 0), NA),
     df = resolve_variance_df(columns$vardir_df, data, ids, smoothed[[form]]$df)
   )
+}
+
+given_errors <- function(values, form, direct, moe_level) {
+  if (form != "moe" && !is.null(moe_level)) warn_ignored("moe_level", "without `moe`")
+  if (form == "cv") check_cv_is_fraction(values)
+  if (form != "n_eff") precision_forms[[form]](values, direct, moe_level %||% 0.9)
 }
 
 # In a vector, or in the columns of a table that `quosure` uses.

@@ -68,8 +68,16 @@ describe_fit.areawise_gvf <- function(fit) {
     Variances = sprintf(
       "%s used, %s filled in", format_count(length(frame$used)), format_count(sum(filled))
     ),
-    stats::setNames(format_number(fit$parameters$factor), form$factor)
+    stats::setNames(describe_factor(fit), form$factor)
   ))
+}
+
+describe_factor <- function(fit) {
+  if (is.null(fit$parameters$bend)) {
+    return(format_number(fit$parameters$factor))
+  }
+  limits <- format_number(range((fit$frame$n / fit$areas$n_eff)[fit$frame$used]), 3)
+  sprintf("%s to %s, following the formula", limits[1], limits[2])
 }
 
 #' @rdname smooth_variances
@@ -85,47 +93,4 @@ summary.areawise_gvf <- function(object, ...) {
     ),
     class = "areawise_summary"
   )
-}
-
-#' @export
-column_values.areawise_gvf <- function(values, name, ids, data) {
-  frame <- check_format(values)$frame
-  # Objects of format 1 do not store their effective sizes.
-  areas <- lapply(smoothed_areas(values), replace, frame$unavailable, NA)
-  if (!name %in% c("vardir", if (!is.null(areas$n_eff)) "n_eff")) {
-    stop_areawise(
-      "column", sprintf("Smoothed variances go in `vardir`, not in `%s`.", name),
-      if (name == "n_eff") "For effective sizes, give `proportion` to `smooth_variances()`."
-    )
-  }
-  areas$proportion <- frame$proportion
-  areas$raw_zero <- frame$direct %in% 0 & !(frame$proportion %||% NA) %in% 0:1
-  areas <- lapply(areas, `[`, smoothed_rows(frame, ids, data))
-  list(
-    values = if (name == "vardir") areas$estimate else areas$n_eff,
-    details = list(
-      se = sqrt(areas$estimate), n_eff = areas$n_eff, df = areas$df, raw_zero = areas$raw_zero,
-      proportion = areas$proportion, per = rate_unit(frame$response),
-      kept_raw = values$settings$replace != "all"
-    )
-  )
-}
-
-# The smoother's row for each of a fit's areas.
-smoothed_rows <- function(frame, ids, data) {
-  remedy <- "Give the same `area`, and any `time`, to `smooth_variances()` and to the fit."
-  if (!frame$has_ids || are_row_numbers(ids, data)) {
-    if (any(names(data) %in% names(frame$data)) && have_same_rows(data, frame$data)) {
-      return(seq_along(ids))
-    }
-    stop_areawise("unmatched_areas", "The variances were smoothed on other rows.", remedy)
-  }
-  position <- match_ids(ids, frame$area, c("the fit", "the smoother"), "unmatched_areas")
-  if (anyNA(position)) {
-    stop_areas(
-      "unmatched_areas", "The smoothed variances do not cover %s.", ids[is.na(position)],
-      c("Smooth a table that has all the fit's rows, unsampled ones too.", remedy)
-    )
-  }
-  position
 }

@@ -59,25 +59,30 @@ estimate_design_effect <- function(frame) {
   # At a proportion of 0 or 1 the variance estimate is a true zero, which belongs in the average.
   raw <- ifelse(p %in% 0:1, 0, replace(raw, raw %in% 0, NA))
   known <- !is.na(raw) & n > 1
-  effect <- sum((n * raw)[known]) / sum(binomial[known])
-  if (!isTRUE(effect > 0)) {
+  if (!isTRUE(sum((n * raw)[known]) / sum(binomial[known]) > 0)) {
     stop_areawise(
       "degenerate", "No design effect can be estimated: too many proportions are 0 or 1.",
       "Use fewer covariates, or give the sample sizes to the fit as `n_eff`."
     )
   }
+  bend <- design_effect_bend(x[known, , drop = FALSE], n[known], p[known], raw[known])
+  raw <- raw / exp(bend_at(bend, x)$mean)
+  effect <- sum((n * raw)[known]) / sum(binomial[known])
   dispersion <- mean(n * (p - logistic$fitted.values)^2 / binomial)
   information <- crossprod(x * sqrt(n * binomial))
   list(
-    beta = unname(logistic$coefficients), factor = effect,
+    beta = unname(logistic$coefficients), factor = effect, bend = bend,
     covariance = if (ncol(x) > 0) dispersion * solve(information) else information,
     factor_variance = sum((n * raw / effect - binomial)[known]^2) / sum(binomial[known])^2
   )
 }
 
 design_effect_curve <- function(mean, variance, fit) {
-  log_variance <- (1 - 2 * stats::plogis(mean))^2 * variance + fit$parameters$factor_variance
-  proportion_curve(mean, fit$frame$n / fit$parameters$factor, log_variance, fit$frame)
+  parameters <- fit$parameters
+  bend <- bend_at(parameters$bend, basis_rows(fit$frame))
+  log_variance <- (1 - 2 * stats::plogis(mean))^2 * variance + parameters$factor_variance
+  n_eff <- fit$frame$n / (parameters$factor * exp(bend$mean))
+  proportion_curve(mean, n_eff, log_variance + bend$variance, fit$frame)
 }
 
 prepare_effective_size <- function(frame, columns) {

@@ -5,6 +5,21 @@
 #' those that are zero or missing. Give the result to a fit as `vardir` or, for proportions, as
 #' `n_eff`; it is matched by area id.
 #'
+#' # What is smoothed
+#'
+#' The left-hand side may be another measure of precision. Its names say which, or `quantity` does.
+#'
+#' | Left-hand side, such as | Give the result to a fit as |
+#' |---|---|
+#' | `variance`, or a name that says nothing | `vardir` |
+#' | `se^2`, `se`, `moe^2`, `moe` | `vardir`, `se` or `moe`; the fit converts it |
+#' | `cv^2`, `cv`, `relvar`, `(se / estimate)^2` | `cv` |
+#' | `n_eff` | `n_eff` |
+#'
+#' Any other pairing is refused, but CVs also serve as `vardir` or `se` for the logs of estimates.
+#' Prefer squares: they keep the variances right on average, and `df`, `moe_level` and `proportion`
+#' need them.
+#'
 #' # Means and totals
 #'
 #' `"log_linear"` regresses the log of the positive variances on the right-hand side. The way back
@@ -27,8 +42,11 @@
 #' `p (1 - p) / n_eff`, where `p` comes from a logistic regression of `proportion` on the right-hand
 #' side (`~ 1` pools it).
 #'
-#' `"design_effect"` needs the sample sizes `n`, and divides them by the one design effect that
-#' makes the variances right on average.
+#' `"design_effect"` needs the sample sizes `n`, and divides them by a design effect that makes the
+#' variances right on average. Its log follows the right-hand side, such as `log(n)`, if those terms
+#' are significant at 1% and move it by more than a quarter. Otherwise one design effect serves all
+#' areas. A warning says when it clearly misses, by a factor that changes more than 1.75-fold with
+#' `n`.
 #'
 #' `"effective_size"` is for published estimates and margins. It regresses the log of
 #' `p (1 - p) / variance` on the right-hand side, usually `log(population)`, over the proportions
@@ -57,11 +75,14 @@
 #'   with a message unless the name says "se" or "sd". The other methods warn of a squared margin.
 #' @param time A column of periods, if the data have a row for each area in each. One curve serves
 #'   them all. Smooth several outcomes one by one.
+#' @param quantity A string, if the names on the left-hand side mislead or say nothing: what it is.
+#'   One of `"variance"`, `"se"`, `"moe"`, `"cv"`, `"squared_moe"`, `"squared_cv"` and `"n_eff"`.
 #' @param object A result of `smooth_variances()`.
-#' @return An object of class `areawise_gvf`. `fitted()` gives the variances. In its area table
-#'   `direct` is the raw variance, `estimate` the smoothed one, `shrinkage` the weight on the raw
-#'   one, and the MSE and interval describe the uncertainty of the smooth curve. Proportions add the
-#'   column `n_eff`, and shrunken variances `df`. `coef()` gives the regression.
+#' @return An object of class `areawise_gvf`. `fitted()` gives the smoothed left-hand side or, with
+#'   `moe_level`, the variances. In its area table `direct` is the raw value, `estimate` the
+#'   smoothed one, `shrinkage` the weight on the raw one, and the MSE and interval describe the
+#'   uncertainty of the smooth curve. Proportions add the column `n_eff`, and shrunken variances
+#'   `df`. `coef()` gives the regression: for `"design_effect"`, that of the proportions.
 #' @examples
 #' variances <- smooth_variances(
 #'   api_se^2 ~ log(n_eff) + log(schools), ca_schools,
@@ -76,7 +97,7 @@
 smooth_variances <- function(formula, data, ..., area = NULL,
                              method = c("log_linear", "design_effect", "effective_size"), df = NULL,
                              proportion = NULL, n = NULL, replace = c("all", "gaps", "shrink"),
-                             per = 1, moe_level = NULL, time = NULL) {
+                             per = 1, moe_level = NULL, time = NULL, quantity = NULL) {
   check_dots_empty(...)
   formula <- check_variance_formula(formula)
   frame <- identified_frame(as_plain_data(data), enquo(area), list(time = enquo(time)))
@@ -92,13 +113,14 @@ smooth_variances <- function(formula, data, ..., area = NULL,
   }
   settings <- list(
     method = check_choice(method, "method"), replace = check_choice(replace, "replace"),
-    n_source = sizes$source
+    n_source = sizes$source, quantity = check_quantity(quantity)
   )
   form <- variance_form(settings)
   for (name in setdiff(c(names(Filter(length, columns)), if (per != 1) "per"), form$reads)) {
     warn_ignored(name, sprintf("with `method = \"%s\"`", settings$method))
   }
-  moe_level <- response_moe_level(formula[[2]], settings$method, moe_level)
+  moe_level <- response_moe_level(formula, frame$data, settings, columns, moe_level)
+  settings$moe_level <- moe_level %||% NA
   frame <- variance_frame(frame, formula, form$prepare, columns, moe_level)
   fit <- new_fit(
     "areawise_gvf", match.call(), frame,

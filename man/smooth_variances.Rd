@@ -25,7 +25,8 @@ smooth_variances(
   replace = c("all", "gaps", "shrink"),
   per = 1,
   moe_level = NULL,
-  time = NULL
+  time = NULL,
+  quantity = NULL
 )
 }
 \arguments{
@@ -60,12 +61,16 @@ with a message unless the name says "se" or "sd". The other methods warn of a sq
 
 \item{time}{A column of periods, if the data have a row for each area in each. One curve serves
 them all. Smooth several outcomes one by one.}
+
+\item{quantity}{A string, if the names on the left-hand side mislead or say nothing: what it is.
+One of \code{"variance"}, \code{"se"}, \code{"moe"}, \code{"cv"}, \code{"squared_moe"}, \code{"squared_cv"} and \code{"n_eff"}.}
 }
 \value{
-An object of class \code{areawise_gvf}. \code{fitted()} gives the variances. In its area table
-\code{direct} is the raw variance, \code{estimate} the smoothed one, \code{shrinkage} the weight on the raw
-one, and the MSE and interval describe the uncertainty of the smooth curve. Proportions add the
-column \code{n_eff}, and shrunken variances \code{df}. \code{coef()} gives the regression.
+An object of class \code{areawise_gvf}. \code{fitted()} gives the smoothed left-hand side or, with
+\code{moe_level}, the variances. In its area table \code{direct} is the raw value, \code{estimate} the
+smoothed one, \code{shrinkage} the weight on the raw one, and the MSE and interval describe the
+uncertainty of the smooth curve. Proportions add the column \code{n_eff}, and shrunken variances
+\code{df}. \code{coef()} gives the regression: for \code{"design_effect"}, that of the proportions.
 }
 \description{
 Sampling variances from small samples are noisy, and an area whose variance happens to be small
@@ -73,6 +78,21 @@ gets too much weight. A generalised variance function replaces them by a regress
 those that are zero or missing. Give the result to a fit as \code{vardir} or, for proportions, as
 \code{n_eff}; it is matched by area id.
 }
+\section{What is smoothed}{
+The left-hand side may be another measure of precision. Its names say which, or \code{quantity} does.\tabular{ll}{
+   Left-hand side, such as \tab Give the result to a fit as \cr
+   \code{variance}, or a name that says nothing \tab \code{vardir} \cr
+   \code{se^2}, \code{se}, \code{moe^2}, \code{moe} \tab \code{vardir}, \code{se} or \code{moe}; the fit converts it \cr
+   \code{cv^2}, \code{cv}, \code{relvar}, \code{(se / estimate)^2} \tab \code{cv} \cr
+   \code{n_eff} \tab \code{n_eff} \cr
+}
+
+
+Any other pairing is refused, but CVs also serve as \code{vardir} or \code{se} for the logs of estimates.
+Prefer squares: they keep the variances right on average, and \code{df}, \code{moe_level} and \code{proportion}
+need them.
+}
+
 \section{Means and totals}{
 \code{"log_linear"} regresses the log of the positive variances on the right-hand side. The way back
 from the log is corrected with Duan's smearing factor, so that the smoothed variances are right
@@ -94,8 +114,11 @@ methods give each area an effective sample size that does not depend on its own 
 \code{p (1 - p) / n_eff}, where \code{p} comes from a logistic regression of \code{proportion} on the right-hand
 side (\code{~ 1} pools it).
 
-\code{"design_effect"} needs the sample sizes \code{n}, and divides them by the one design effect that
-makes the variances right on average.
+\code{"design_effect"} needs the sample sizes \code{n}, and divides them by a design effect that makes the
+variances right on average. Its log follows the right-hand side, such as \code{log(n)}, if those terms
+are significant at 1\% and move it by more than a quarter. Otherwise one design effect serves all
+areas. A warning says when it clearly misses, by a factor that changes more than 1.75-fold with
+\code{n}.
 
 \code{"effective_size"} is for published estimates and margins. It regresses the log of
 \code{p (1 - p) / variance} on the right-hand side, usually \code{log(population)}, over the proportions
