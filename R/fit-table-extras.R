@@ -30,7 +30,7 @@ with_kept_columns <- function(table, kept, data) {
   if (length(kept) == 0) {
     return(table)
   }
-  columns <- as.list(data)[kept]
+  columns <- lapply(as.list(data)[kept], without_labels)
   kept <- names(columns) <- ifelse(rlang::names2(kept) == "", kept, names(kept))
   clashes <- kept %in% names(table)
   labels <- make.unique(c(names(table), kept[!clashes], sprintf("%s_data", kept[clashes])))

@@ -11,7 +11,7 @@ resolve_column <- function(quosure, data, name, ids = NULL, recycle = FALSE) {
   }
   quosure <- follow_argument(quosure, data, name)
   source <- rlang::quo_squash(quosure)
-  values <- evaluate_column(quosure, source, data, name)
+  values <- evaluate_column(quosure, source, data, name, ids %||% seq_len(nrow(data)))
   if (is.null(values)) {
     # A wrapper's own NULL default, unlike `data$misspelt`, means that nothing was given.
     if (!is.call(source)) return(NULL)
@@ -39,17 +39,18 @@ names_a_column <- function(values, source, data) {
   rlang::is_string(values) && (nrow(data) > 1 || !any(all.vars(source) %in% names(data)))
 }
 
-evaluate_column <- function(quosure, source, data, name) {
+evaluate_column <- function(quosure, source, data, name, ids) {
   if (is.atomic(source)) {
     return(source)
   }
   if (is.symbol(source) && as.character(source) %in% names(data)) {
     return(.subset2(data, as.character(source)))
   }
-  withCallingHandlers(
-    rlang::eval_tidy(quosure, data),
-    error = function(error) stop_column(name, source, conditionMessage(error))
-  )
+  check_text_operands(source, data, ids, "column")
+  withCallingHandlers(rlang::eval_tidy(quosure, data), error = function(error) {
+    check_failure_for_text(source, data, rlang::quo_get_env(quosure), ids, "column")
+    stop_column(name, source, conditionMessage(error))
+  })
 }
 
 as_column <- function(values, source, rows, name, recycle) {

@@ -13,7 +13,9 @@ area_frame <- function(formula, data, columns, moe_level, zero_variance, respons
   frame$data <- with_named_vectors(data, formula, area)
   variables <- checked_variables(formula, frame$data, area)
   direct <- direct_estimate_column(variables, area)
-  precision <- resolve_precision(columns, data, direct, area, moe_level, zero_variance)
+  precision <- resolve_precision(
+    columns, data, direct, area, moe_level, zero_variance, formula[[2]]
+  )
   precision$censored <- function() censored_estimates(formula, data, direct)
   response <- response_for(precision)
   proportions <- !is.null(precision$n_eff) && !is_poisson(response)

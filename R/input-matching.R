@@ -103,5 +103,6 @@ are_row_numbers <- function(ids, data) {
 
 have_same_rows <- function(data, other) {
   shared <- intersect(names(data), names(other))
-  nrow(data) == nrow(other) && identical(as.list(data[shared]), as.list(other[shared]))
+  values <- function(table) lapply(table[shared], without_labels)
+  nrow(data) == nrow(other) && identical(values(data), values(other))
 }

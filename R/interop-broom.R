@@ -92,6 +92,7 @@ augment.areawise_fit <- function(x, data = NULL, newdata = NULL, conf.level = 0.
 # The results are attached by position, so the columns that `data` shares with the fit must agree.
 fitted_rows <- function(data, frame) {
   if (is.null(data)) {
+    frame$data[] <- lapply(frame$data, without_labels)
     return(frame$data)
   }
   if (!have_same_rows(as_plain_data(data), frame$data)) {

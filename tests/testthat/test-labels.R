@@ -150,3 +150,12 @@ test_that("labelled ids, groups and periods are only names", {
   waves <- expect_silent(by_wave(areas))
   expect_equal(fitted(waves), fitted(plain))
 })
+
+test_that("labels stay out of results, and out of the comparison of rows", {
+  fit <- fay_herriot(y ~ x, areas, v)
+  expect_identical(predict(fit, keep = region)$region, areas$code)
+  skip_if_not_installed("generics")
+  expect_identical(generics::augment(fit)$region, areas$code)
+  unlabelled <- fay_herriot(y ~ x, transform(areas, region = code), v)
+  expect_equal(generics::augment(unlabelled, areas)$.fitted, unname(fitted(fit)))
+})

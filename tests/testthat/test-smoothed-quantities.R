@@ -42,7 +42,7 @@ test_that("smoothed CVs work as `cv`, however they are written, and as nothing e
 
 test_that("what looks like a squared CV is a variance where the estimates make it one", {
   expected <- sqrt(by_lm(counts$cv^2))
-  for (formula in c(log(y) ~ log(pop), log_y ~ log(pop))) {
+  for (formula in c(log(y) ~ log(pop), log(y / sqrt(pop)) ~ 1, log_y ~ log(pop))) {
     expect_close(used_se(smooth(quote(cv^2)), "vardir", formula), expected)
     expect_close(used_se(smooth(quote((se / y)^2)), "vardir", formula), expected)
   }

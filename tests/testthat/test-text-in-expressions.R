@@ -39,3 +39,12 @@ test_that("text that is used as text passes, and other failures are not blamed o
     expect_false(inherits(error, "areawise_error_text_numbers"))
   }
 })
+
+test_that("text is named in the expression of a column argument", {
+  for (se in expression(sqrt(text), text / 1.645, coded / 1.645, 1 / sqrt(coded))) {
+    expect_refused(fay_herriot(y ~ x, areas, se = !!se), "text_numbers", "(text|coded)` is stored")
+  }
+  fit <- fay_herriot(y ~ x, areas, v)
+  expect_refused(combine_areas(fit, weights = log(text)), "text_numbers", "`text`")
+  expect_refused(combine_areas(fit, text > 900, 1), "text_numbers", "`text`")
+})
