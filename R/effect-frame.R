@@ -106,10 +106,7 @@ spatial_effects <- function(spec, frame) {
         "`model = \"sar\"` uses them."
       )
     }
-    links <- both_ways(c(links, size = length(effect$ids)))
-    sorted <- order(links$from, links$to)
-    sorted <- sorted[links$from[sorted] < links$to[sorted]]
-    effect$links <- list(from = links$from[sorted], to = links$to[sorted])
+    effect$links <- unordered_pairs(links)
   }
   if (spec$model != "bym2") {
     return(list(effect))

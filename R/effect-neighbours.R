@@ -69,6 +69,15 @@ both_ways <- function(links) {
   links
 }
 
+# Each linked pair once, in order, with the smaller position first.
+unordered_pairs <- function(links) {
+  from <- pmin(links$from, links$to)
+  to <- pmax(links$from, links$to)
+  sorted <- order(from, to)
+  sorted <- sorted[c(TRUE, diff(from[sorted]) != 0 | diff(to[sorted]) != 0)]
+  list(from = from[sorted], to = to[sorted])
+}
+
 check_link_memory <- function(count) {
   check_memory(
     30 * count, sprintf("A graph of %s", count_of(count, "link")),

@@ -1,6 +1,6 @@
-# Raise this whenever an earlier release would misread a new object. Format 2 only adds fields, and
-# their readers supply what format 1 lacks.
-format_version <- 2L
+# Raise this whenever an earlier release would misread a new object. Each format only adds fields,
+# and their readers supply what earlier formats lack.
+format_version <- 3L
 
 new_fit <- function(class, call, frame, ...) {
   structure(

@@ -99,7 +99,13 @@ The field \code{areas} holds all the ids concerned.
 }
 
 \section{Options}{
-\code{areawise.max_memory} is the most bytes that one request may need: 4e9 by default.
+\code{areawise.max_memory} is the most bytes that one request may need: 4e9 by default. For a
+fit with effects it is counted for one thread.
+
+\code{areawise.max_work} is the most arithmetic operations in one step of a fit with effects, of which
+there are some dozens: 2e10 by default, or about ten seconds. That allows a SAR model of 85,000
+areas, a complete graph of 3,900, or 17 outcomes. Both limits are checked before the work starts.
+
 \code{areawise.threads} is the default number of threads. \code{areawise.cv_limits} sets the limits of the
 reliability flags.
 }

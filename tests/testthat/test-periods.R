@@ -146,3 +146,18 @@ test_that("zoo's quarters and months are periods", {
     expect_output(print(fit), format(periods[8]))
   }
 })
+
+test_that("an ordered period keeps its order through direct_estimates(), and stays text", {
+  skip_if_not_installed("survey")
+  waves <- c("baseline", "midline", "skipped", "endline", "after")
+  people <- withr::with_seed(1, data.frame(
+    district = 1:25, wave = ordered(sample(waves[-3], 4000, TRUE), waves),
+    y = rnorm(4000) + rnorm(25), weight = 10
+  ))
+  design <- survey::svydesign(~1, weights = ~weight, data = people)
+  table <- direct_estimates(~y, ~ district + wave, design)
+  expect_identical(sort(unique(table$wave)), sort(waves[-3]))
+  fit <- quietly(fay_herriot(estimate ~ 1, table[-1, ], se = se, area = district, time = wave))
+  expect_equal(figures(fit), figures(quietly(update(fit, time = match(wave, waves)))))
+  expect_equal(predict(fit, table[2:5, ])$estimate, predict(fit)$estimate[1:4])
+})
