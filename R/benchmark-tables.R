@@ -70,7 +70,9 @@ named_roles <- function(table, group) {
 
 # Targets by region must not pass for targets by wave because both run from 1 to 4.
 check_not_other_column <- function(labels, column, group, name) {
-  other <- attr(group, "key_names")$others[[column]]
+  others <- attr(group, "key_names")$others
+  column <- names(others)[match(tolower(column), tolower(names(others)))]
+  other <- if (!is.na(column)) others[[column]]
   if (!is.null(other) && all(as_text(unique(other)) %in% as_text(labels))) {
     stop_areawise(
       "unmatched_groups",

@@ -25,9 +25,10 @@
 #' forecasts give a trend and `effect_group(year)`, which takes each year's shock to be new.
 #'
 #' A period is a number, a date, one of zoo's quarters or months, or a level of an ordered factor.
-#' Text will do if it was an ordered factor in [direct_estimates()], or if it is evenly spaced spans
-#' such as `"2010-2014"`. A skipped year or an unused level is a gap, across which the correlation
-#' fades. One step is the widest that has every period on its grid; `print()` names it unless it is 1.
+#' Text will do if an ordered column has the same labels, as after [direct_estimates()], or if it is
+#' evenly spaced spans such as `"2010-2014"`. A skipped year or an unused level is a gap, across
+#' which the correlation fades. One step is the widest that has every period on its grid; `print()`
+#' names it unless it is 1.
 #'
 #' Dates may be a little off their year, quarter, month or week, and a few of them up to 0.3 of it,
 #' as a census day is among mid-year dates. A warning says if uneven dates leave a step far shorter
@@ -39,8 +40,8 @@
 #' Each outcome has its own coefficients, named as in `poverty:(Intercept)`, and may have any unit.
 #' To leave a covariate out for one outcome, make it 0 there. An area's effects have an unstructured
 #' covariance matrix, whose estimate may be singular; a warning then says so. `transform`, `link`
-#' and `per` apply to every outcome, and `effects` cannot be given. The work grows as the sixth power
-#' of the number of outcomes, and the [default limit][areawise-input] allows up to 17.
+#' and `per` apply to every outcome, and `effects` cannot be given. The work grows as the sixth
+#' power of the number of outcomes, and the [default limit][areawise-input] allows up to 17.
 #'
 #' In [fay_herriot_hb()] each outcome's variance has the `prior`, and their correlation matrix is
 #' uniform. Only the flat priors suit outcomes in different units.

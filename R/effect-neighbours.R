@@ -85,22 +85,29 @@ check_link_memory <- function(count) {
   )
 }
 
-# No side of a triangle is longer than the other two. Weights that fall with distance break that.
+# Areas that are near each other have like rows. Between those a weight is large, and a distance
+# small.
 check_not_distances <- function(links) {
-  corners <- min(links$size, 30)
-  if (corners < 8 || length(links$from) < links$size * (links$size - 1) / 2) {
+  size <- min(links$size, 40)
+  if (size < 8 || length(links$from) < 0.35 * links$size * (links$size - 1)) {
     return(invisible())
   }
-  among <- links$from <= corners & links$to <= corners
-  sides <- matrix(0, corners, corners)
-  sides[cbind(links$from[among], links$to[among])] <- links$weight[among]
-  sides <- pmax(sides, t(sides))
-  is_shortest <- function(via) all(sides <= 1.01 * outer(sides[, via], sides[via, ], "+"))
-  uneven <- max(sides) > 3 * min(sides[sides > 0], Inf)
-  if (uneven && all(vapply(seq_len(corners), is_shortest, logical(1)))) {
+  picked <- round(seq(1, links$size, length.out = size))
+  among <- which(links$from %in% picked & links$to %in% picked)
+  cells <- matrix(0, size, size)
+  cells[cbind(match(links$from[among], picked), match(links$to[among], picked))] <-
+    links$weight[among]
+  cells <- pmax(cells, t(cells))
+  diag(cells) <- NA
+  alike <- suppressWarnings(stats::cor(cells, method = "spearman", use = "pairwise.complete.obs"))
+  pairs <- which(upper.tri(cells) & !is.na(alike))
+  if (length(unique(cells[pairs])) > 3 && stats::cor(rank(cells[pairs]), alike[pairs]) < -0.6) {
     stop_areawise(
       "neighbours", "`neighbours` holds distances, which would weigh the furthest areas most.",
-      "Give which areas are near, as in `as.matrix(d) < limit`, or weights such as `1 / d`."
+      paste(
+        "Give which areas are near, as `unclass(as.matrix(d)) < limit` with their ids as",
+        "`dimnames()`, or weights that fall with distance."
+      )
     )
   }
 }

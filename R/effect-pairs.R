@@ -43,6 +43,16 @@ pair_links <- function(pairs, frame) {
       from_map = TRUE
     ))
   }
+  # So does a table made from one of sf's lists, among the rows of a map.
+  if (identical(colnames(pairs), c("row.id", "col.id"))) {
+    ends <- as.data.frame(pairs)
+    size <- max(ends$row.id, ends$col.id, length(frame$area), na.rm = TRUE)
+    check_positions(c(ends$row.id, ends$col.id), size, least = 1)
+    return(list(
+      ids = as.character(seq_len(size)), size = size, from = ends$row.id, to = ends$col.id,
+      mutual = TRUE, from_map = TRUE
+    ))
+  }
   table <- unclass(as_plain_data(as.data.frame(pairs), "neighbours"))
   chosen <- id_columns(table, frame)
   columns <- table[chosen]

@@ -59,6 +59,13 @@ touching_areas <- function(geometry, area, ids, snap) {
   touching <- in_slices(geometry, function(part) unclass(sf::st_intersects(part, geometry)))
   check_outlines(in_slices(geometry, sf::st_dimension), area, ids)
   outlines <- shape_vertices(geometry)
+  warn_if_ids_recur(outlines, area, ids)
+  if (isTRUE(snap > outlines$size)) {
+    warn_areawise(
+      "neighbours", "`snap` is wider than a typical shape, so it links areas that are far apart.",
+      "It is in the map's own units, which are degrees for longitude and latitude."
+    )
+  }
   reach <- if (is.null(snap)) max(tolerance, gap_share * outlines$size) else snap
   near <- shape_contacts(outlines, reach)
   snapped <- near$gap <= tolerance
@@ -123,6 +130,21 @@ shape_vertices <- function(geometry) {
   )
 }
 
+# Codes that are unique only within a state merge areas from different states.
+warn_if_ids_recur <- function(vertices, area, ids) {
+  first <- which(!duplicated(vertices$shape))
+  area <- area[vertices$shape[first]]
+  place <- complex(real = vertices$x[first], imaginary = vertices$y[first])
+  width <- max(diff(range(vertices$x)), diff(range(vertices$y)))
+  scattered <- unique(area[Mod(place - place[match(area, area)]) > width / 5])
+  if (length(scattered) > max(length(ids) / 4, 3)) {
+    warn_areas(
+      "duplicate_id", "Shapes that lie far apart share the ids of %s, and are taken as one.",
+      ids[scattered], "Give an id that is unique across the map, or filter the map first."
+    )
+  }
+}
+
 shape_contacts <- function(vertices, reach) {
   if (reach == 0) {
     return(list(from = integer(), to = integer(), gap = numeric()))
@@ -136,7 +158,9 @@ gap_share <- 0.005
 # Real maps have a few corners that nearly meet, and a few islands. `near` are the pairs of areas
 # that a wider `snap` would link.
 warn_of_gaps <- function(links, near, ids) {
-  key <- function(pairs) pmin(pairs$from, pairs$to) + length(ids) * as.double(pmax(pairs$from, pairs$to))
+  key <- function(pairs) {
+    pmin(pairs$from, pairs$to) + length(ids) * as.double(pmax(pairs$from, pairs$to))
+  }
   apart <- links$from != links$to
   linked <- unique(key(links)[apart])
   missed <- near$from != near$to & !key(near) %in% linked & !duplicated(key(near))

@@ -28,9 +28,9 @@
 #' | `neighbours` | Ids |
 #' |---|---|
 #' | A table of pairs, which link both ways | The two columns that match the fit's ids |
-#' | An sf or sp map, whose shapes are linked if they touch | The column that gave the fit's, or `id` |
+#' | An sf or sp map: shapes that touch are linked | The column that gave the fit's, or `id` |
 #' | spdep's `nb` or `listw`, or the list from `sf::st_touches(map)` | Its `region.id` |
-#' | A square matrix, dense or sparse, or a `dist`; one triangle is enough | Its row or column names |
+#' | A square matrix, dense or sparse, or a `dist`; one triangle will do | Its row or column names |
 #'
 #' If a table has one further column of numbers, those are the weights. A larger weight means a
 #' closer link, so distances are refused.
@@ -49,7 +49,8 @@
 #' **A list holds positions**, so it cannot be cut or sorted, and is refused or warned of if it has
 #' been. spdep names its areas "1", "2" and so on, by the map's rows. If your ids also run from 1,
 #' the two cannot be told apart, and the fit says so. A `region.id` of numbers, not text, is taken
-#' as ids without doubt.
+#' as ids without doubt. So are a matrix's names from 1 up, unless the data's row names disagree:
+#' `as.matrix()` gives a `dist` such names, so set its `dimnames()` to the ids.
 #'
 #' # What changes in a fit
 #'
@@ -72,8 +73,8 @@
 #' @param model A string: the spatial model.
 #' @param ... Must be empty.
 #' @param id The column of ids in a map, if it is not named as in the fit.
-#' @param snap A number, in the map's units: shapes are also linked if they have vertices this close.
-#'   By default it is about a centimetre, or 1.5e-8 if the map has no coordinate system.
+#' @param snap A number, in the map's units: shapes are also linked if they have vertices this
+#'   close. By default it is about a centimetre, or 1.5e-8 if the map has no coordinate system.
 #' @param x An effect.
 #' @return An object of class `areawise_effect`.
 #' @examples

@@ -108,6 +108,8 @@ counted_categories <- function(categories, labels) {
     yes <- says(answers, yes_label)
     no <- says(answers, no_label)
     list(counted = unname(answers[yes & !no]), others = unname(answers[no]))
+  } else if (length(answers) == 1 && says(answers, yes_label)) {
+    list(counted = unname(answers), others = setdiff(categories, answers))
   } else if (all(0:1 %in% categories) && !2 %in% labels) {
     # Codes set apart from an indicator's 0 and 1 are reasons for having no result.
     list(counted = 1, others = 0)

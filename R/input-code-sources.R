@@ -71,7 +71,7 @@ vouched_codes <- function(values) {
 # Whoever tests for a code by its value knows of it.
 compared_numbers <- function(expression, compared = FALSE) {
   if (is.call(expression)) {
-    compared <- compared || rlang::is_call(expression, c("==", "%in%"))
+    compared <- compared || rlang::is_call(expression, c("==", "!=", "%in%"))
     unlist(lapply(as.list(expression)[-1], compared_numbers, compared))
   } else if (compared && is.numeric(expression)) {
     c(expression, -expression)

@@ -9,8 +9,7 @@ as_plain_data <- function(data, name = "data") {
   detach <- if (inherits(data, "data.table")) copy_column else identity
   structure(
     lapply(columns[kept], function(column) detach(plain_column(column))),
-    class = "data.frame", row.names = .row_names_info(data, 0L),
-    level_orders = attr(data, "level_orders")
+    class = "data.frame", row.names = .row_names_info(data, 0L)
   )
 }
 

@@ -81,8 +81,12 @@ is_yes_no <- function(labels) any(says(labels, yes_label)) && any(says(labels, n
 is_categorical <- function(values) {
   labels <- value_labels(values)
   answers <- labels[!says(labels, missing_label)]
-  if (length(answers) < 2 || !is.numeric(values) || spell_their_values(answers)) {
+  if (length(answers) == 0 || !is.numeric(values) || spell_their_values(answers)) {
     return(FALSE)
+  }
+  if (length(answers) == 1) {
+    # "Yes" alone, with its opposite left unlabelled.
+    return(says(answers, yes_label) && all(setdiff(distinct_values(values), labels) == 2))
   }
   seen <- distinct_values(values)
   stray <- setdiff(seen, labels)

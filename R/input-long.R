@@ -14,11 +14,7 @@ layer_column <- function(arguments, data) {
       "Fit each outcome over time, or the outcomes of each period together."
     )
   }
-  if (length(columns) == 1) {
-    source <- columns[[1]]$source
-    levels <- if (is.symbol(source)) attr(data, "level_orders")[[as.character(source)]]
-    c(columns[[1]], list(kind = names(columns), levels = levels))
-  }
+  if (length(columns) == 1) c(columns[[1]], list(kind = names(columns)))
 }
 
 layer_nouns <- c(time = "period", outcome = "outcome")
@@ -31,7 +27,7 @@ as_long_frame <- function(frame, layer, has_area) {
     )
   }
   values <- checked_layers(layer$values, layer$kind)
-  if (layer$kind == "time") values <- in_known_order(values, layer$levels)
+  if (layer$kind == "time") values <- in_known_order(values, frame$data)
   axis <- if (layer$kind == "time") period_axis(values) else outcome_axis(values)
   long <- list(kind = layer$kind, source = source_in_data(layer, frame$data), axis = axis)
   with_long_rows(frame, long, frame$area, values)

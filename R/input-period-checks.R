@@ -10,13 +10,15 @@ check_far_periods <- function(values, numbers, axis) {
   }
   sides <- split(periods, seq_along(periods) > widest)
   far <- sides[[if (length(sides[[1]]) < length(sides[[2]])) 1 else 2]]
-  absurd <- gaps[widest] > 1000
+  is_year <- function(x) axis$type == "number" & x %in% 1800:2200
+  absurd <- gaps[widest] > 1000 || all(is_year(setdiff(periods, far))) && !any(is_year(far))
   if (absurd || length(far) == 1) {
     report <- if (absurd) stop_areawise else warn_areawise
     report(
       "time",
       sprintf(
-        "`time` has %s, far from the rest: the gap is %s.", list_values(values[match(far, numbers)]),
+        "`time` has %s, far from the rest: the gap is %s.",
+        list_values(values[match(far, numbers)]),
         count_of(round(gaps[widest]), "step")
       ),
       c(
@@ -64,7 +66,9 @@ has_finer_steps_than_dates <- function(dates, axis) {
   calendar <- as.POSIXlt(.Date(dates))
   own_year <- anyDuplicated(calendar$year) == 0
   own_month <- anyDuplicated(12 * calendar$year + calendar$mon) == 0
-  coarser <- c(year = FALSE, quarter = own_year, month = own_year, week = own_month, day = own_month)
+  coarser <- c(
+    year = FALSE, quarter = own_year, month = own_year, week = own_month, day = own_month
+  )
   coarser[[names(axis$unit)]] && length(dates) > 2 && min(diff(on_grid(dates, axis))) > axis$stride
 }
 
@@ -76,7 +80,8 @@ report_uneven_dates <- function(values, numbers, axis) {
   # A few days are not worth a word.
   if (length(moved) > 0 && unit %in% c("year", "quarter")) {
     inform_areawise(
-      "time", sprintf("`time` is taken in whole %ss, though %s is off their grid.", unit, shown(moved))
+      "time",
+      sprintf("`time` is taken in whole %ss, though %s is off their grid.", unit, shown(moved))
     )
   }
   if (has_finer_steps_than_dates(dates, axis)) {
@@ -87,7 +92,7 @@ report_uneven_dates <- function(values, numbers, axis) {
         count_of(axis$stride, unit), shown(dates)
       ),
       paste(
-        "Correlations and lags are then by that step. For one step from each date to the next, give",
+        "Correlations and lags are then by that step. For one step from date to date, give",
         "`time = ordered(time)`; or round the dates to their months or years."
       )
     )
@@ -128,7 +133,8 @@ check_period_codes <- function(values) {
 with_century <- function(years) {
   known <- sort(unique(years))
   gaps <- diff(known)
-  years + if (any(gaps > 50)) ifelse(years > known[which.max(gaps)], 1900, 2000) else 2000
+  turns <- any(gaps > 50) && known[length(known)] - known[1] >= 85
+  years + if (turns) ifelse(years > known[which.max(gaps)], 1900, 2000) else 2000
 }
 
 check_two_digit_years <- function(numbers) {

@@ -1,16 +1,20 @@
 # Periods whose labels give their first and last year, quarter or month, such as "2010-2014" or
 # "Jan-Mar 2020". Estimates for spans that overlap share part of their sample.
 
-# The `first` month of each span and its number of `months`, or NULL unless all the labels are spans.
+# The `first` month of each span and its number of `months`, or NULL unless all the labels are
+# spans.
 label_spans <- function(labels) {
   labels <- tolower(enc2utf8(labels))
   if (!all(validUTF8(labels))) {
     return(NULL)
   }
   ends <- lapply(labels, span_ends)
-  if (any(lengths(ends) == 0)) {
+  # A year on its own may stand among spans.
+  single <- grepl("^[0-9]{4}$", labels)
+  if (any(lengths(ends) == 0 & !single) || sum(!single) < 2) {
     return(NULL)
   }
+  ends[single] <- lapply(as.numeric(labels[single]), function(year) whole_years(c(year, year)))
   ends <- as.data.frame(do.call(rbind, ends))
   short <- all(ends$year < 100)
   year <- if (short) with_century(ends$year) else ends$year
@@ -20,16 +24,24 @@ label_spans <- function(labels) {
   if (plausible) list(first = 12 * year + ends$month - 1, months = months, short = short)
 }
 
+whole_years <- function(years) c(year = years[1], month = 1, last_year = years[2], last_month = 12)
+
 # The year and month in which one label starts and ends, or NULL.
 span_ends <- function(label) {
-  words <- regmatches(label, gregexpr("q[1-4]|[a-z]+|[0-9]+", label))[[1]]
+  found <- function(pattern) regmatches(label, gregexpr(pattern, label, perl = TRUE))[[1]]
+  words <- found("q[1-4]|[a-z]+|[0-9]+")
   years <- as.numeric(grep("^(1[89]|2[01])?[0-9]{2}$", words, value = TRUE))
   month <- pmatch(replace(words, nchar(words) < 3, NA), tolower(month.name), duplicates.ok = TRUE)
   quarter <- match(words, paste0("q", 1:4))
   starts <- stats::na.omit(ifelse(is.na(month), 3 * quarter - 2, month))
   stops <- stats::na.omit(ifelse(is.na(month), 3 * quarter, month))
-  if (length(starts) == 0 && length(years) == 2) {
-    c(year = years[1], month = 1, last_year = years[2], last_month = 12)
+  dates <- found("[0-9]{4}-(0[1-9]|1[0-2])(?![0-9])")
+  if (length(dates) == 2) {
+    years <- as.numeric(substr(dates, 1, 4))
+    starts <- stops <- as.numeric(substr(dates, 6, 7))
+  }
+  if (length(starts) == 0) {
+    span_of_years(label)
   } else if (length(starts) == 2 && length(years) %in% 1:2) {
     # "Nov-Jan 2020" starts in 2019.
     year <- if (length(years) == 2) years[1] else years - (starts[1] > stops[2])
@@ -37,16 +49,37 @@ span_ends <- function(label) {
   }
 }
 
-# Text becomes an ordered factor if its order is known: from `levels`, which direct_estimates()
-# keeps of an ordered factor, or because it is spans that follow each other evenly.
-in_known_order <- function(values, levels) {
+span_of_years <- function(label) {
+  # In "2010/11-2012/13", each financial year goes by its first.
+  label <- sub("([0-9]+)/[0-9]+([^0-9]+[0-9]+)/[0-9]+", "\\1\\2", label)
+  to <- " ?(?:[-\u2013\u2014/_:]|to|through) ?"
+  year <- "(?:1[89]|2[01])[0-9]{2}"
+  forms <- c(
+    sprintf("(%2$s)(?:%1$s%2$s)*%1$s(%2$s|[0-9]{2})", to, year), sprintf("(%1$s)(%1$s)", year),
+    sprintf("([0-9]{2})%s([0-9]{2})", to)
+  )
+  for (form in sprintf("(?<![0-9]|[0-9][-/])%s(?![-/]?[0-9])", forms)) {
+    years <- regmatches(label, regexec(form, label, perl = TRUE))[[1]][-1]
+    if (length(years) == 2) {
+      return(whole_years(as.numeric(years)))
+    }
+  }
+}
+
+# Text becomes an ordered factor if its order is known: from an ordered column of the data with the
+# same labels, such as direct_estimates() adds, or because it is spans that follow each other
+# evenly.
+in_known_order <- function(values, data) {
   if (is.ordered(values) || !is.character(values) && !is.factor(values)) {
     return(values)
   }
-  labels <- unique(as.character(values))
-  if (!all(labels %in% levels)) levels <- in_order_of_spans(labels)
-  if (is.null(levels)) values else ordered(as.character(values), levels)
+  text <- as.character(values)
+  twin <- Find(function(column) is.ordered(column) && identical(as.character(column), text), data)
+  levels <- levels(twin) %||% in_order_of_spans(unique(text))
+  if (is.null(levels)) values else ordered(text, levels)
 }
+
+further_spans <- function(values, levels) in_order_of_spans(union(levels, as_text(values)))
 
 in_order_of_spans <- function(labels) {
   spans <- label_spans(labels)
@@ -75,11 +108,13 @@ overlap_correlation <- function(frame) {
   list(forms = list(correlation), form = rep(1L, length(unique(area_ids(frame)))))
 }
 
-# Says what an overlap means for the fit, and whether its correlation is to be used. `shared` are the
-# months that pairs of periods have in common, and `pair` is the first of those.
+# Says what an overlap means for the fit, and whether its correlation is to be used. `shared` are
+# the months that pairs of periods have in common, and `pair` is the first of those.
 reports_overlap <- function(labels, spans, shared, pair, frame) {
-  overlap <- sprintf("The periods %s and %s", list_values(labels[pair[1]]), list_values(labels[pair[2]]))
-  in_years <- !any(grepl(paste(c(month.abb, "q[1-4]"), collapse = "|"), labels, ignore.case = TRUE))
+  overlap <- paste(
+    "The periods", list_values(labels[pair[1]]), "and", list_values(labels[pair[2]])
+  )
+  in_years <- all(spans$first %% 12 == 0) && !any(grepl("/.*/", labels))
   obstacle <- if (is_count_model(frame$response)) {
     paste(
       "The binomial and Poisson models take no `error_correlation`. Keep periods that do not",
@@ -108,7 +143,7 @@ reports_overlap <- function(labels, spans, shared, pair, frame) {
   inform_areawise(
     "overlap",
     sprintf(
-      "%s overlap, so their errors are taken to have a correlation of %.2g, and the others likewise.",
+      "%s overlap, so their errors are taken to have a correlation of %.2g, and others likewise.",
       overlap, shared[1] / spans$months[1]
     ),
     "That is the share of time that they have in common. For another, give `error_correlation`."

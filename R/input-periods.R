@@ -60,7 +60,8 @@ calendar_grid <- function(numbers) {
     offsets <- offsets - round(offsets)
     centre <- stats::median(offsets)
     grid <- grid_through(
-      numbers, list(type = "date", origin = numbers[1] + centre * unit[[1]], unit = unit, slack = 0.3)
+      numbers,
+      list(type = "date", origin = numbers[1] + centre * unit[[1]], unit = unit, slack = 0.3)
     )
     if (mean(abs(offsets - centre) < usual_slack[["date"]]) > 0.6 && !is.null(grid)) {
       return(grid)
@@ -119,8 +120,8 @@ common_divisor <- function(numbers) {
 period_steps <- function(values, axis) {
   steps <- if (axis$type == "ordered") {
     known <- seq_along(axis$levels)
-    extended <- is.ordered(values) && identical(levels(values)[known], axis$levels)
-    match(as_text(values), if (extended) levels(values) else axis$levels)
+    offered <- if (is.ordered(values)) levels(values) else further_spans(values, axis$levels)
+    match(as_text(values), if (identical(offered[known], axis$levels)) offered else axis$levels)
   } else if (period_type(values) == axis$type) {
     on_grid(period_numbers(values), axis) / axis$stride + 1
   } else {

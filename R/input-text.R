@@ -38,6 +38,7 @@ check_text_operands <- function(expression, data, ids, class) {
   }
   arguments <- as.list(expression)[-1]
   for (inner in Filter(is.call, arguments)) check_text_operands(inner, data, ids, class)
+  if (rlang::is_call(expression, c("==", "!=", "%in%"))) check_compared_labels(expression, data)
   for (name in intersect(as.character(Filter(is.symbol, arguments)), names(data))) {
     values <- .subset2(data, name)
     if (is_text(values) && misreads_text(expression, name, values)) {
@@ -63,4 +64,28 @@ misreads_text <- function(expression, name, values) {
   result <- function(x) parse_quietly(eval(expression, stats::setNames(list(x[known]), name)))
   any(vapply(as.list(expression), is.numeric, logical(1))) &&
     identical(all.vars(expression), name) && !identical(result(values), result(numbers))
+}
+
+# A labelled column holds its codes here, even inside as_factor(), so it never equals a label.
+check_compared_labels <- function(comparison, data) {
+  for (side in as.list(comparison)[-1]) {
+    column <- if (rlang::is_call(side, c("as_factor", "to_factor"))) side[[2]] else side
+    labels <- if (is.symbol(column)) value_labels(.subset2(data, as.character(column)))
+    labels <- labels[names(labels) %in% text_constants(comparison) & names(labels) != labels]
+    if (length(labels) > 0) {
+      stop_areawise(
+        "categorical",
+        sprintf("`%s` compares codes with their labels.", deparse1(comparison)),
+        sprintf("Compare `%s` with %s.", deparse1(column), describe_categories(labels, labels))
+      )
+    }
+  }
+}
+
+text_constants <- function(expression) {
+  if (is.call(expression)) {
+    unlist(lapply(as.list(expression)[-1], text_constants))
+  } else if (is.character(expression)) {
+    expression
+  }
 }

@@ -70,7 +70,7 @@ loo.areawise_fit <- function(x, ..., r_eff = NULL) {
   options <- list(...)
   control <- work_control("Leaving each area out", options[["cores"]] %||% x$settings$threads)
   areas <- numerically(
-    cpp_cross_validate(values, rep_len(efficiency, ncol(values)), chains, control)
+    cpp_cross_validate(values, rep_len(efficiency, ncol(values)), max(chains, 1), control)
   )
   result <- if (all(rlang::names2(options) == "cores")) {
     warn_of_unstable_weights(areas, nrow(values), x$frame)

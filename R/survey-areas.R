@@ -40,13 +40,6 @@ simple_variances <- function(spread, n, weight, records) {
   unsampled_share * spread / (n - 1)
 }
 
-# The levels of the ordered columns of ids, or NULL. `area` is the table's first column, and the
-# other ids are its last.
-level_orders <- function(orders, columns) {
-  names(orders) <- c(columns[1], utils::tail(columns, length(orders) - 1))
-  if (any(lengths(orders) > 0)) Filter(length, orders)
-}
-
 with_unsampled_areas <- function(table, sampled) {
   table <- table[match(seq_along(sampled), which(sampled)), ]
   table[!sampled, c("n", "n_eff", "weight", "flag")] <- list(0L, NA_real_, 0, "unsampled")

@@ -51,27 +51,51 @@ design_groups <- function(by, design) {
 
 plain_design <- function(design, names) {
   if (inherits(design, "DBIsvydesign")) design <- fetch_variables(design, names)
-  if (inherits(design, "tbl_svy") && is_two_phase(design)) design <- with_srvyr_variables(design)
+  if (inherits(design, "tbl_svy") && is_two_phase(design)) {
+    design <- with_srvyr_variables(design, names)
+  }
   wrappers <- c("tbl_svy", "grouped_svy", "tbl", "DBIsvydesign", "DBIrepdesign")
   class(design) <- setdiff(class(design), wrappers)
   design
 }
 
-# srvyr's verbs change a copy of the variables, and leave those of the phases as they were.
-with_srvyr_variables <- function(design) {
+# srvyr's verbs change a copy of the variables, and leave those of the phases as they were. The
+# survey package's update() does the reverse, and a design records only the last of its calls.
+with_srvyr_variables <- function(design, used) {
   variables <- as.data.frame(design$phase1$sample$variables)
+  copy <- as.list(design$variables)
   if (NROW(design$variables) != nrow(variables)) {
     stop_areawise(
       "argument", "This srvyr design has lost records that its table of variables still holds.",
       "Choose the records with `filter()`, in place of `subset()` or `[`."
     )
   }
-  # The survey package's update() does the reverse.
-  updated <- if (rlang::is_call(design$call, "update")) names(design$call)
-  current <- setdiff(names(design$variables), updated)
-  variables[current] <- as.list(design$variables)[current]
+  current <- names(copy)
+  if (rlang::is_call(design$call, c("update", "subset"))) {
+    current <- setdiff(current, names(variables))
+    check_one_version(intersect(used, setdiff(names(copy), current)), variables, copy, design$call)
+  }
+  variables[current] <- copy[current]
   design$phase1$sample$variables <- variables
   design
+}
+
+# Two versions of a column are explained only if the last call turns the one into the other.
+check_one_version <- function(names, variables, copy, call) {
+  explained <- vapply(names, function(name) {
+    remade <- tryCatch(eval(as.list(call)[[name]] %||% as.symbol(name), copy), error = identity)
+    isTRUE(all.equal(remade, variables[[name]], check.attributes = FALSE))
+  }, logical(1))
+  if (!all(explained)) {
+    warn_areawise(
+      "argument",
+      sprintf(
+        "This srvyr design has two versions of %s. Changes by `mutate()` are ignored.",
+        list_names(names[!explained])
+      ),
+      "Change it with `mutate()` and `filter()` alone, without `update()` or `subset()`."
+    )
+  }
 }
 
 # A subset that keeps every record is the survey package's only public way to load columns.

@@ -65,8 +65,8 @@
 #' of a part to its whole, `n_eff` is `p (1 - p) / variance`. In a flagged area, it is Kish's
 #' effective size over the median further design effect of the other areas.
 #'
-#' If `by` has ordered factors, the attribute `level_orders` is a list of their levels, named by
-#' column.
+#' An ordered factor among several variables is text in its own column, and is repeated as an
+#' ordered factor in a last one, such as `wave_order`. A fit's `time` takes its order from there.
 #'
 #' The simple sample of `deff` is without replacement if the weights count the population, and with
 #' replacement if they are normalised. They are taken as normalised if they average under 5 and
@@ -105,7 +105,6 @@ direct_estimates <- function(formula, by, design, ...,
   table <- direct_table(direct_types[[type]](design, records), records)
   columns <- c(records$ids[1], with_unsampled_areas(table, records$sampled), records$ids[-1])
   table <- do.call(new_table, stats::setNames(columns, make.unique(names(columns))))
-  attr(table, "level_orders") <- level_orders(records$orders, names(table))
   report_flags(table, type)
   table
 }

@@ -1,5 +1,5 @@
 # The records that count: their `rows` in the design, `area`, `weight`, and the `outcomes`. Beside
-# them are the `ids` of all the areas, which of those are `sampled`, and their level `orders`.
+# them are the `ids` of all the areas, and which of those are `sampled`.
 survey_records <- function(design, outcomes, by) {
   data <- design_data(design)
   weight <- as.double(unlist(stats::weights(design, "sampling"), use.names = FALSE))
@@ -15,7 +15,7 @@ survey_records <- function(design, outcomes, by) {
     rows = rows, area = structure(area, levels = as_text(which(sampled)), class = "factor"),
     weight = weight[rows], y = values$formula[rows], x = values$denominator[rows],
     counts_population = weights_count_population(design, weight[weight != 0]),
-    ids = areas$ids, sampled = sampled, orders = areas$orders
+    ids = areas$ids, sampled = sampled
   )
 }
 
@@ -76,15 +76,14 @@ text_share_remedy <- function(text, name) {
   sprintf("For the share in one category, write `~I(%s == %s)`.", known, list_values(counted))
 }
 
-# Each record's `area` as a number, the columns of `ids`, and for each column its levels if they
-# are ordered.
+# Each record's `area` as a number, and the columns of `ids`.
 survey_areas <- function(variables, data) {
   columns <- Map(area_levels, variables, as.list(attr(stats::terms(variables), "variables"))[-1],
     MoreArgs = list(data = data)
   )
   if (length(columns) == 1) {
     only <- columns[[1]]
-    return(list(area = only$position, ids = list(area = only$ids), orders = list(only$order)))
+    return(list(area = only$position, ids = list(area = only$ids)))
   }
   positions <- unname(lapply(columns, `[[`, "position"))
   key <- Reduce(joint_ids, positions)
@@ -92,8 +91,10 @@ survey_areas <- function(variables, data) {
   first <- first[do.call(order, rev(lapply(positions, `[`, first)))]
   ids <- lapply(columns, function(column) column$ids[column$position[first]])
   area <- do.call(paste, c(unname(lapply(ids, as_text)), sep = ":"))
-  orders <- c(list(NULL), lapply(columns, `[[`, "order"))
-  list(area = match(key, key[first]), ids = c(list(area = area), ids), orders = orders)
+  ranked <- Filter(function(column) !is.null(column$order), columns)
+  orders <- lapply(ranked, function(column) ordered(column$order, column$order)[column$position])
+  names(orders) <- sprintf("%s_order", names(orders))
+  list(area = match(key, key[first]), ids = c(list(area = area), ids, lapply(orders, `[`, first)))
 }
 
 area_levels <- function(values, expression, data) {

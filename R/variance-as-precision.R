@@ -60,8 +60,10 @@ smoother_source <- function(smoother) {
   settings <- smoother$settings
   # Objects that do not store the level have it in their call, perhaps as a variable's name.
   level <- settings$moe_level %||% smoother$call$moe_level %||% NA
+  shown <- deparse1(frame$terms[[2]])
   list(
-    shown = deparse1(frame$terms[[2]]), factors = response_factors(frame$terms, frame$data),
+    shown = shown, factors = response_factors(frame$terms, frame$data),
+    numbered = endsWith(shown, "2") && sub("2$", "1", shown) %in% names(frame$data),
     stated = if (settings$method == "log_linear") settings$quantity else "squared_se",
     has_level = !identical(level, NA), moe_level = if (is.numeric(level)) level
   )
@@ -87,8 +89,19 @@ smoothed_errors <- function(smoothed, form, direct, moe_level, logs) {
   if (!form %in% c(accepting_arguments(kind), if (!is.null(smoothed$n_eff)) "n_eff")) {
     stop_wrong_argument(quantity, form, source)
   }
+  warn_if_numbered(source, kind)
   values <- smoothed$estimate^(1 / kind$power)
   given_errors(values, kind$argument, direct, margin_level(kind, form, source, moe_level))
+}
+
+# Beside `se_1`, `se_2` may be a square, or the standard error of a second outcome.
+warn_if_numbered <- function(source, kind) {
+  if (kind$power == 2 && is.null(source$stated) && isTRUE(source$numbered)) {
+    warn_areawise(
+      "units", sprintf("The smoother of `%s` is taken to hold %s.", source$shown, kind$label),
+      "Tell `smooth_variances()` what it holds, as in `quantity = \"variance\"` or `\"se\"`."
+    )
+  }
 }
 
 accepting_arguments <- function(kind) {

@@ -34,6 +34,9 @@ measure_words <- c(
 
 # The quantity that a column's name states, or NA.
 named_quantity <- function(name) {
+  if (is_acs_measure(name) && is_acs_margin(name)) {
+    return("moe")
+  }
   words <- tolower(gsub("([a-z])([A-Z][a-z]|[A-Z]{2})", "\\1 \\2", name))
   words <- gsub("(se|sd|cv|moe)(sq[a-z]*|2)($|[^a-z0-9])", "\\1 sq ", words)
   words <- trimws(gsub("[^a-z]+", " ", words))

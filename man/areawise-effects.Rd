@@ -30,8 +30,8 @@ effect_spatial(
 
 \item{id}{The column of ids in a map, if it is not named as in the fit.}
 
-\item{snap}{A number, in the map's units: shapes are also linked if they have vertices this close.
-By default it is about a centimetre, or 1.5e-8 if the map has no coordinate system.}
+\item{snap}{A number, in the map's units: shapes are also linked if they have vertices this
+close. By default it is about a centimetre, or 1.5e-8 if the map has no coordinate system.}
 
 \item{x}{An effect.}
 }
@@ -66,9 +66,9 @@ the other.
 \tabular{ll}{
    \code{neighbours} \tab Ids \cr
    A table of pairs, which link both ways \tab The two columns that match the fit's ids \cr
-   An sf or sp map, whose shapes are linked if they touch \tab The column that gave the fit's, or \code{id} \cr
+   An sf or sp map: shapes that touch are linked \tab The column that gave the fit's, or \code{id} \cr
    spdep's \code{nb} or \code{listw}, or the list from \code{sf::st_touches(map)} \tab Its \code{region.id} \cr
-   A square matrix, dense or sparse, or a \code{dist}; one triangle is enough \tab Its row or column names \cr
+   A square matrix, dense or sparse, or a \code{dist}; one triangle will do \tab Its row or column names \cr
 }
 
 
@@ -89,7 +89,8 @@ off from three others, or if over a third of the areas are islands.
 \strong{A list holds positions}, so it cannot be cut or sorted, and is refused or warned of if it has
 been. spdep names its areas "1", "2" and so on, by the map's rows. If your ids also run from 1,
 the two cannot be told apart, and the fit says so. A \code{region.id} of numbers, not text, is taken
-as ids without doubt.
+as ids without doubt. So are a matrix's names from 1 up, unless the data's row names disagree:
+\code{as.matrix()} gives a \code{dist} such names, so set its \code{dimnames()} to the ids.
 }
 
 \section{What changes in a fit}{

@@ -51,8 +51,8 @@ With several variables in \code{by}, each follows in a column of its own. For a 
 of a part to its whole, \code{n_eff} is \code{p (1 - p) / variance}. In a flagged area, it is Kish's
 effective size over the median further design effect of the other areas.
 
-If \code{by} has ordered factors, the attribute \code{level_orders} is a list of their levels, named by
-column.
+An ordered factor among several variables is text in its own column, and is repeated as an
+ordered factor in a last one, such as \code{wave_order}. A fit's \code{time} takes its order from there.
 
 The simple sample of \code{deff} is without replacement if the weights count the population, and with
 replacement if they are normalised. They are taken as normalised if they average under 5 and

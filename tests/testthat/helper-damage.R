@@ -59,7 +59,8 @@ outcomes_of_damage <- function(x, use, count, paths = part_paths(x)) {
 
 binding_names <- function() ls(asNamespace("areawise"), pattern = "^cpp_")
 
-# The arguments of the first few calls that `code` makes to each binding, where they differ in shape.
+# The arguments of the first few calls that `code` makes to each binding, where they differ in
+# shape.
 recorded_calls <- function(code) {
   package <- asNamespace("areawise")
   calls <- list()

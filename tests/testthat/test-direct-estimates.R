@@ -131,8 +131,13 @@ test_that("a two-phase design in srvyr's layout has the variables that its verbs
     peer <- survey::svyby(~ I(y / 10), ~ I(age > 1), design, survey::svymean)
     table <- direct_estimates(~y, design = wrapped)
     expect_close(c(table$estimate, table$se), unname(c(coef(peer), survey::SE(peer))))
-    doubled <- direct_estimates(~y, design = update(wrapped, y = 2 * y))
-    expect_close(doubled$estimate, 20 * table$estimate)
+    expect_warned(direct_estimates(~y, design = update(wrapped, y = 2 * y)), "argument", "two vers")
+    wrapped$variables$y <- design$phase1$sample$variables$y
+    doubled <- update(wrapped, y = 2 * y)
+    once <- expect_silent(direct_estimates(~y, design = doubled))
+    expect_close(once$estimate, 20 * table$estimate)
+    again <- suppressWarnings(direct_estimates(~y, design = update(doubled, other = 1)))
+    expect_close(again$estimate, 20 * table$estimate)
   }
 })
 
@@ -140,11 +145,10 @@ test_that("the order of an ordered factor stays with the table", {
   waves <- c("90-94", "95-99", "00-04", "05-09")
   records <- transform(clustered_records(), wave = ordered(waves[c(1, 2, 4)][age], waves))
   design <- clustered_design(transform(records, n = wave))
-  orders <- function(by) attr(direct_estimates(~y, by, design), "level_orders")
-  expect_identical(orders(~ factor(sex) + wave), list(wave = waves))
-  expect_identical(orders(~ n + sex), list(n.1 = waves))
-  expect_identical(orders(~wave), list(area = waves))
-  expect_null(orders(~ factor(sex) + age))
+  table <- direct_estimates(~y, ~ factor(sex) + wave, design)
+  expect_identical(table$wave_order, ordered(table$wave, waves))
+  expect_identical(levels(direct_estimates(~y, ~ n + sex, design)$n_order), waves)
+  expect_false(any(endsWith(names(direct_estimates(~y, ~ factor(sex) + age, design)), "_order")))
   expect_identical(direct_estimates(~y, ~ sex + wave, design)$wave, rep(waves[-3], each = 2))
 })
 

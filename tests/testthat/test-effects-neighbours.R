@@ -112,6 +112,8 @@ test_that("row numbers do not pass for ids that run from 1, however the data are
   expect_warned(table_with(lists, data = coded), "unmatched_areas", "row numbers")
   expect_warned(table_with(lists, data = sorted), "unmatched_areas", "row numbers")
   expect_message(table_with(lists, data = data.frame(sorted, row.names = NULL)), "row numbers")
+  ends <- setNames(data.frame(which(adjacency > 0, arr.ind = TRUE)), c("row.id", "col.id"))
+  expect_warned(table_with(ends, data = sorted), "unmatched_areas", "row numbers")
   named <- structure(lists, region.id = as.numeric(coded$id))
   expected <- table_with(adjacency)$estimate
   expect_equal(expect_silent(table_with(named, data = coded))$estimate, expected)
@@ -125,7 +127,7 @@ test_that("weights may be a dist or have units, and distances are no weights", {
   for (form in list(1 / apart, 1 / as.matrix(apart), structure(weights, class = "units"))) {
     expect_equal(expect_silent(table_with(form, "sar")), expected)
   }
-  for (form in list(apart, as.matrix(apart))) {
+  for (form in list(apart, as.matrix(apart)^2, pmax(as.matrix(apart) - 0.15, 0))) {
     expect_refused(table_with(form, "sar"), "neighbours", "distances")
   }
 })

@@ -13,7 +13,8 @@ squares <- function(gap = 0, crs = NA_integer_, dim = "XY") {
     ring <- (500 - gap) * corners + 1000 * cbind(rep(east, 5), north)
     sf::st_polygon(list(cbind(ring, matrix(7, 5, nchar(dim) - 2))), dim)
   }
-  sf::st_sf(areas["id"], geometry = sf::st_sfc(Map(square, areas$east, areas$north, gap), crs = crs))
+  shapes <- Map(square, areas$east, areas$north, gap)
+  sf::st_sf(areas["id"], geometry = sf::st_sfc(shapes, crs = crs))
 }
 
 estimates <- function(neighbours, ..., data = areas) {
@@ -51,6 +52,7 @@ test_that("wider gaps draw a warning, whose `snap` closes them", {
   }
   expect_warned(estimates(squares(50 * every_other)), "map_gaps", "A01")
   expect_equal(expect_silent(estimates(squares(50), snap = 150)), expected)
+  expect_warned(estimates(squares(), snap = 1100), "neighbours", "units")
   expect_refused(effect_spatial(squares(), snap = -1), "argument")
   expect_warned(effect_spatial(queen, snap = 1), "ignored_argument", "snap")
 })
@@ -99,4 +101,11 @@ test_that("a map is drawn with several shapes for one area, with a nameless one,
     expect_equal(drawn$data$estimate, unname(fitted(fit))[c(1:64, 3, NA)])
     expect_equal(nrow(plot(exceedance(fit, 0), map = form)$data), 66)
   }
+})
+
+test_that("ids that recur in another part of the map are warned of", {
+  far <- squares()
+  sf::st_geometry(far) <- sf::st_geometry(far) + c(20000, 0)
+  expect_warned(estimates(rbind(squares(), far)), "duplicate_id", "64 areas")
+  expect_equal(expect_silent(estimates(rbind(squares(), far[1:2, ]))), expected)
 })

@@ -76,7 +76,8 @@ test_that("a call of many short stages shows one bar, once it has run long enoug
 
 test_that("an interrupt stops a factorisation that would take minutes", {
   areas <- simulated_areas(150000)
-  areas[c("first", "second")] <- list(rep(1:30000, 5), withr::with_seed(1, sample(30000, 150000, TRUE)))
+  areas$first <- rep(1:30000, 5)
+  areas$second <- withr::with_seed(1, sample(30000, 150000, TRUE))
   withr::local_options(areawise.max_work = Inf, areawise.max_memory = Inf)
   crossed <- list(effect_group(first), effect_group(second))
   expect_interrupted(fay_herriot(y ~ 1, areas, v, effects = crossed), after = 3)

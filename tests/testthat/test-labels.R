@@ -159,3 +159,13 @@ test_that("labels stay out of results, and out of the comparison of rows", {
   unlabelled <- fay_herriot(y ~ x, transform(areas, region = code), v)
   expect_equal(generics::augment(unlabelled, areas)$.fitted, unname(fitted(fit)))
 })
+
+test_that("a code is never compared with its label, nor a lone yes averaged", {
+  design <- labelled_design(c(0, 0, 0, 1), c(negative = 0, positive = 1))
+  for (outcome in expression(x == "positive", haven::as_factor(x) %in% c("positive", "other"))) {
+    expect_refused(mean_of(outcome, design), "categorical", "with 1 ")
+  }
+  expect_mended(c(1, 2, 2, 2), c(Yes = 1), "categorical", 1 / 4)
+  design <- labelled_design(c(0, 0, 1, 3), c(negative = 0, positive = 1, `not tested` = 3))
+  expect_equal(expect_silent(mean_of(quote(x != 3), design)), 3 / 4)
+})

@@ -34,7 +34,8 @@ test_that("the memory limit counts what a sparse graph's factor fills in", {
 
 test_that("crossed groups of many levels, and too many outcomes, are refused", {
   areas <- simulated_areas(75000)
-  areas[c("first", "second")] <- list(rep(1:25000, 3), withr::with_seed(1, sample(25000, 75000, TRUE)))
+  areas$first <- rep(1:25000, 3)
+  areas$second <- withr::with_seed(1, sample(25000, 75000, TRUE))
   crossed <- list(effect_group(first), effect_group(second))
   long <- cbind(areas[1:1500, c("y", "v")], expand.grid(what = 1:30, id = 1:50))
   for (fitter in c(fay_herriot, fay_herriot_hb)) {

@@ -7,7 +7,7 @@ fit_by <- function(periods, ..., unsampled = NULL, fitter = fay_herriot) {
   })
   panel$y[panel$step %in% unsampled] <- NA
   panel$period <- periods[panel$step]
-  fitter(y ~ 1, panel, se = 0.5, area = id, time = period, ...)
+  fitter(y ~ 1, panel, se = 0.5, area = "id", time = "period", ...)
 }
 figures <- function(fit) predict(fit)[c("estimate", "mse")]
 five_years <- c(0.8, 0.6, 0.4, 0.2)
@@ -17,17 +17,25 @@ test_that("labels that overlap give the errors their correlation", {
   for (labels in list(
     paste0(2010:2015, "-", 2014:2019), paste0(2010:2015, "\u2013", 14:19),
     sprintf("ACS 5-year %d to %d", 2010:2015, 2014:2019),
-    sprintf("%02d-%02d", 97:102 %% 100, 1:6),
+    sprintf("%02d-%02d", 97:102 %% 100, 1:6), paste0(2010:2015, 2014:2019),
+    sprintf("%d/%d-%d/%d", 2010:2015, 11:16, 2014:2019, 15:20),
+    sprintf("%d-01-01 to %d-12-31", 2010:2015, 2014:2019),
     paste0(month.abb[c(9:12, 1:2)], "-", month.abb[1:6], " 2020")
   )) {
     expect_message(fit <- fit_by(ordered(labels, labels)), "correlation of 0.8")
     expect_equal(figures(fit), expected)
   }
   quarters <- c("Jan 2019-Dec 2019", "Apr 2019-Mar 2020", "2019Q3-2020Q2", "2019 Q4 to 2020 Q3")
-  expect_equal(figures(quietly(fit_by(quarters))), figures(fit_by(1:4, error_correlation = 3:1 / 4)))
+  stated <- fit_by(1:4, error_correlation = 3:1 / 4)
+  expect_equal(figures(quietly(fit_by(quarters))), figures(stated))
   every_other <- paste0(2010 + 2 * 0:5, "-", 2014 + 2 * 0:5)
   expect_equal(
     figures(quietly(fit_by(every_other))), figures(fit_by(1:6, error_correlation = c(0.6, 0.2)))
+  )
+  ahead <- function(fit, period) predict(fit, data.frame(id = 1, period))$mse
+  expect_equal(
+    ahead(quietly(fit_by(every_other)), "2022-2026"),
+    ahead(fit_by(1:6, error_correlation = c(0.6, 0.2)), 7)
   )
   overruled <- expect_silent(fit_by(every_other, error_correlation = 0))
   expect_equal(figures(overruled), figures(fit_by(1:6)))
@@ -54,7 +62,8 @@ test_that("labels that do not overlap leave the errors independent", {
   for (labels in list(
     paste0(2010:2015, "/", 11:16), paste0(1990 + 5 * 0:5, "-", 1994 + 5 * 0:5),
     sprintf("2010-%02d", 7:12), sprintf("2010-%02d-15", 7:12), paste("wave", 11:16),
-    paste0(c("Jan-Jun ", "Jul-Dec "), rep(2010:2012, each = 2)), paste0("2012-W", 13:18)
+    paste0(c("Jan-Jun ", "Jul-Dec "), rep(2010:2012, each = 2)), paste0("2012-W", 13:18),
+    sprintf("Wave %d (%d)", 10:15, 2018:2023), paste("Week", c(1:5, 8) * 10)
   )) {
     expect_equal(figures(expect_silent(fit_by(ordered(labels, labels)))), expected)
   }
@@ -65,6 +74,8 @@ test_that("labels that do not overlap leave the errors independent", {
 test_that("an overlap that cannot be allowed for is warned of", {
   uneven <- ordered(c("2008-2012", "2010-2012", "2011-2015", "2014-2016"))
   expect_warned(suppressMessages(fit_by(uneven)), "overlap", "matrix")
+  mixed <- ordered(c("2010-2014", "2011-2015", "2012-2016", "2017"))
+  expect_warned(suppressMessages(fit_by(mixed)), "overlap", "matrix")
   panel <- expand.grid(period = paste0(2010:2013, "-", 2014:2017), id = 1:20)
   panel$p <- withr::with_seed(1, rbinom(80, 50, plogis(rnorm(80))) / 50)
   expect_warned(
@@ -126,6 +137,7 @@ test_that("a row to be forecast does not change what a lag is", {
 
 test_that("a mistyped year is caught, however many rows have it", {
   expect_refused(fit_by(c(2012:2018, 20190)), "time", "20190")
+  expect_refused(fit_by(c(2017:2019, 2919)), "time", "2919")
   expect_refused(fit_by(c(12, 2013:2018)), "time", "has 12,")
   expect_warned(suppressMessages(fit_by(c(2012:2018, 2091))), "time", "2091")
   expect_silent(suppressMessages(fit_by(c(1990, 2018:2020))))
@@ -155,7 +167,7 @@ test_that("an ordered period keeps its order through direct_estimates(), and sta
     y = rnorm(4000) + rnorm(25), weight = 10
   ))
   design <- survey::svydesign(~1, weights = ~weight, data = people)
-  table <- direct_estimates(~y, ~ district + wave, design)
+  table <- merge(direct_estimates(~y, ~ district + wave, design), data.frame(district = 1:25))
   expect_identical(sort(unique(table$wave)), sort(waves[-3]))
   fit <- quietly(fay_herriot(estimate ~ 1, table[-1, ], se = se, area = district, time = wave))
   expect_equal(figures(fit), figures(quietly(update(fit, time = match(wave, waves)))))

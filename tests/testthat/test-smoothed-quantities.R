@@ -96,9 +96,15 @@ test_that("names are read by their whole words", {
     api_se = "se", SE = "se", stdErr = "se", std.error = "se", se2 = "squared_se",
     se_2019 = "se", se_sq = "squared_se", var_se = "variance", cv_var = "variance",
     rel_var = "squared_cv", coef_var = "cv", incomeMOE = "moe", neff = "n_eff", DEff = "deff",
-    response = NA, cvd = NA, v_se = NA, age_std = NA
+    B19013_001M = "moe", response = NA, cvd = NA, v_se = NA, age_std = NA
   )
   expect_identical(vapply(names(expected), named_quantity, character(1)), expected)
+})
+
+test_that("a final 2 in a name is not taken for a square in silence", {
+  numbered <- transform(counts, se_1 = se, se_2 = se)
+  smoother <- smooth_variances(se_2 ~ log(pop), numbered)
+  expect_warned(fay_herriot(y ~ 1, numbered, se = smoother), "units", "quantity")
 })
 
 test_that("the steps that need a variance say so", {

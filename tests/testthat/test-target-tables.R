@@ -53,6 +53,7 @@ test_that("targets by one column are not taken for targets by another", {
   by_region <- aggregate(y ~ region, waves, mean)
   expect_refused(benchmark_areas(fit, 1, by_region), "unmatched_groups", "by = region")
   expect_refused(benchmark_areas(fit, 1, xtabs(y ~ region, by_region)), "unmatched_groups")
+  expect_refused(benchmark_areas(fit, 1, setNames(by_region, c("Region", "y"))), "unmatched_groups")
   by_wave <- aggregate(y ~ wave, waves, mean)
   expect_close(tapply(fitted(benchmark_areas(fit, 1, by_wave[2:1])), waves$wave, mean), by_wave$y)
   expect_refused(benchmark_areas(fit, 1, cbind(targets, se = 1), region), "argument", "4 columns")
