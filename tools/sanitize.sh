@@ -31,6 +31,8 @@ for variant in ${@:-address thread gcc20 clang17 clang20 portable}; do
   folder="$scratch/$variant"
   mkdir -p "$folder/source" "$folder/library"
   cp -R DESCRIPTION NAMESPACE R data src tests "$folder/source"
+  # Without NDEBUG, Rcpp aborts on an argument of the wrong type, where it otherwise gives an error.
+  sed -i '1i #define NDEBUG 1' "$folder/source/src/RcppExports.cpp"
   printf 'CXX17 = %s\nCXX17STD = -std=c++%s\nCXX17FLAGS = %s\n' "$compiler" "$standard" "$flags" \
     > "$folder/Makevars"
   R_MAKEVARS_USER="$folder/Makevars" MAKEFLAGS="-j$(getconf _NPROCESSORS_ONLN)" \
