@@ -77,10 +77,6 @@ cpp_normal_expected_ranks <- function(posterior, control) {
     .Call(`_areawise_cpp_normal_expected_ranks`, posterior, control)
 }
 
-cpp_normal_rank_limits <- function(posterior, z, shared_variance, control) {
-    .Call(`_areawise_cpp_normal_rank_limits`, posterior, z, shared_variance, control)
-}
-
 cpp_normal_distribution <- function(posterior, weight, points, control) {
     .Call(`_areawise_cpp_normal_distribution`, posterior, weight, points, control)
 }
@@ -125,8 +121,8 @@ cpp_field_bootstrap <- function(model, parameters, restricted, refits, control) 
     .Call(`_areawise_cpp_field_bootstrap`, model, parameters, restricted, refits, control)
 }
 
-cpp_field_posterior <- function(model, prior, largest, most_nodes, sampled_nodes, control) {
-    .Call(`_areawise_cpp_field_posterior`, model, prior, largest, most_nodes, sampled_nodes, control)
+cpp_field_posterior <- function(model, prior, limits, control) {
+    .Call(`_areawise_cpp_field_posterior`, model, prior, limits, control)
 }
 
 cpp_field_residuals <- function(model, parameters, control) {
@@ -165,28 +161,12 @@ cpp_marginal_cdf <- function(mixture, points, control) {
     .Call(`_areawise_cpp_marginal_cdf`, mixture, points, control)
 }
 
-cpp_mixture_moments <- function(posterior, control) {
-    .Call(`_areawise_cpp_mixture_moments`, posterior, control)
-}
-
-cpp_mixture_quantiles <- function(posterior, probabilities, control) {
-    .Call(`_areawise_cpp_mixture_quantiles`, posterior, probabilities, control)
-}
-
-cpp_mixture_cdf <- function(posterior, points, control) {
-    .Call(`_areawise_cpp_mixture_cdf`, posterior, points, control)
-}
-
 cpp_column_quantiles <- function(draws, probabilities, control) {
     .Call(`_areawise_cpp_column_quantiles`, draws, probabilities, control)
 }
 
-cpp_normal_draws <- function(posterior, count, control) {
-    .Call(`_areawise_cpp_normal_draws`, posterior, count, control)
-}
-
-cpp_estimated_draws <- function(posterior, model_variance, factors, control) {
-    .Call(`_areawise_cpp_estimated_draws`, posterior, model_variance, factors, control)
+cpp_standard_draws <- function(count, columns, control) {
+    .Call(`_areawise_cpp_standard_draws`, count, columns, control)
 }
 
 cpp_normal_moments <- function(mean, variance, scale, unit = 1) {

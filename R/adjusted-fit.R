@@ -14,19 +14,9 @@ new_adjusted_fit <- function(class, call, parent, areas, ...) {
   )
 }
 
-# Each half of the interval adds the squared distance, as the MSE does.
 #' @export
-area_estimates.areawise_adjusted <- function(fit, level) {
-  estimates <- posterior_estimates(fit, level)
-  before <- estimates$estimate
-  after <- fit$areas$estimate
-  estimates$estimate <- after
-  estimates$mse <- estimates$mse + (after - before)^2
-  if (!is.null(level)) {
-    added <- (stats::qnorm((1 + level) / 2) * (after - before))^2
-    estimates$lower <- after - sqrt((before - estimates$lower)^2 + added)
-    estimates$upper <- after + sqrt((estimates$upper - before)^2 + added)
-  }
+area_estimates.areawise_adjusted <- function(fit, level, limits = "posterior") {
+  estimates <- at_estimates(posterior_estimates(fit, level, limits), fit$areas$estimate, level)
   if (!is.null(estimates$median)) {
     median <- apply_move(estimates$median, benchmark_move(fit))
     estimates$median <- within_scale(median, fit$frame$response)
@@ -37,6 +27,8 @@ area_estimates.areawise_adjusted <- function(fit, level) {
 # Fitted areas keep their adjustments, and other areas have none.
 #' @export
 for_new_areas.areawise_adjusted <- function(fit, newdata, area) {
+  # The targets are sums over the fitted rows.
+  if (!is.null(fit$areas$move)) fit$before_newdata <- fit
   fit$areas$estimate <- fit$areas$estimate - point_estimates(fit$parent)
   fit$parent <- suppressMessages(
     for_new_areas(fit$parent, newdata, area), "areawise_message_not_benchmarked"
@@ -48,8 +40,6 @@ for_new_areas.areawise_adjusted <- function(fit, newdata, area) {
   }, fit$areas, names(fit$areas))
   unadjusted <- point_estimates(fit$parent)
   fit$areas$estimate <- fit$areas$estimate + unadjusted
-  # The targets are sums over the fitted rows.
-  fit$outside <- NULL
   warn_if_pushed_outside(fit$areas$estimate, unadjusted, fit$frame, "The adjustment")
   fit
 }

@@ -1,50 +1,53 @@
 # The evidence and the shift of an adjusted fit: see new_adjusted_fit().
 
-# What this step's outside targets did to each area, given the parent's moments.
-outside_move <- function(fit, before) new_move(before$mean, fit$areas$move, fit$areas$ratio)
-
 #' @export
-evidence_moments.areawise_adjusted <- function(fit) {
-  before <- evidence_moments(fit$parent)
-  if (is.null(fit$areas$move)) before else moved_moments(before, outside_move(fit, before))
-}
-
-#' @export
-posterior_estimates.areawise_adjusted <- function(fit, level) {
-  estimates <- posterior_estimates(fit$parent, level)
-  if (!is.null(fit$areas$move)) {
-    before <- evidence_moments(fit$parent)
-    move <- outside_move(fit, before)
-    quantiles <- intersect(c("lower", "upper", "median"), names(estimates))
-    estimates[quantiles] <- lapply(estimates[quantiles], apply_move, move)
-    estimates[c("estimate", "mse")] <- moved_moments(before, move)
+posterior_estimates.areawise_adjusted <- function(fit, level, limits = "posterior") {
+  if (is.null(fit$areas$move)) {
+    return(posterior_estimates(fit$parent, level, limits))
   }
-  estimates
+  before <- evidence_moments(fit$parent)
+  move <- new_move(before$mean, fit$areas$move, fit$areas$ratio)
+  # The bootstrap's limits are not quantiles of a posterior.
+  moved <- is.null(level) || limits == "normal" || identical(fit$settings$mse, "bootstrap")
+  estimates <- posterior_estimates(fit$parent, if (moved) level, limits)
+  quantiles <- intersect(c("lower", "upper", "median"), names(estimates))
+  estimates[quantiles] <- lapply(estimates[quantiles], apply_move, move)
+  estimates[c("estimate", "mse")] <- moved_moments(before, move)
+  if (moved) {
+    return(estimates)
+  }
+  is_bayes <- is.null(area_posterior(root_fit(fit), "plug_in"))
+  c(estimates, posterior_limits(evidence_posterior(fit, limits), level, fit$frame, is_bayes))
 }
 
-# The posterior that evidence_moments() describes.
-evidence_posterior <- function(fit) UseMethod("evidence_posterior")
+# On a log scale, the integrated variances may be all but infinite, and useless to a linear update.
+widest_integration <- 100
 
 #' @export
-evidence_posterior.areawise_fit <- function(fit) area_posterior(fit)
-
-#' @export
-evidence_posterior.areawise_adjusted <- function(fit) {
-  parent <- evidence_posterior(fit$parent)
+evidence_posterior.areawise_adjusted <- function(fit, kind) {
+  parent <- evidence_posterior(fit$parent, kind)
   if (is.null(fit$areas$move)) {
     return(parent)
   }
-  frame <- fit$frame
-  before <- evidence_moments(fit$parent)
-  marginal <- moved_posterior(parent, in_posterior(outside_move(fit, before), frame))
-  if (is.null(fit[["outside"]])) {
-    return(marginal)
+  if (kind == "plug_in") {
+    return(NULL)
   }
-  shift <- fit$areas$move[available_rows(frame)]
-  informed_posterior(marginal, in_posterior(before, frame), shift, fit[["outside"]])
+  if (parent$integrated && parent$scale == "log") {
+    normal <- evidence_posterior(fit$parent, "normal")
+    usable <- parent$moments()$variance <= widest_integration * normal$moments()$variance
+    if (!isTRUE(all(usable))) parent <- normal
+  }
+  frame <- fit$frame
+  if (!is.null(fit$before_newdata)) {
+    position <- match(frame$position, available_rows(fit$before_newdata$frame))
+    fitted <- evidence_posterior(fit$before_newdata, kind)
+    return(chosen_rows_posterior(parent, fitted, position[available_rows(frame)]))
+  }
+  change <- if (!parent$integrated) in_posterior(fit$areas[c("move", "ratio")], frame)
+  conditioned_posterior(parent, fit[["outside"]], change)
 }
 
-in_posterior <- function(columns, frame) lapply(columns, `[`, available_rows(frame))
+in_posterior <- function(columns, frame) lapply(columns, take_rows, available_rows(frame))
 
 posterior_shift <- function(fit) UseMethod("posterior_shift")
 
@@ -55,22 +58,11 @@ benchmark_move <- function(fit) {
   bounded_move(evidence_moments(fit), posterior_shift(fit), fit$frame$response)
 }
 
-with_benchmarks <- function(posterior, fit) {
+#' @export
+area_posterior.areawise_adjusted <- function(fit, kind = "posterior") {
+  posterior <- evidence_posterior(fit, kind)
   if (is.null(posterior) || all(posterior_shift(fit) == 0, na.rm = TRUE)) {
     return(posterior)
   }
-  shift_posterior(posterior, in_posterior(benchmark_move(fit), fit$frame))
-}
-
-#' @export
-area_posterior.areawise_adjusted <- function(fit) with_benchmarks(evidence_posterior(fit), fit)
-
-# Outside targets make the areas dependent, so they leave no plug-in posterior.
-#' @export
-plug_in_posterior.areawise_adjusted <- function(fit) {
-  if (!has_outside_targets(fit)) with_benchmarks(plug_in_posterior(root_fit(fit)), fit)
-}
-
-has_outside_targets <- function(fit) {
-  !is.null(fit[["parent"]]) && (!is.null(fit$areas$move) || has_outside_targets(fit$parent))
+  moved_posterior(posterior, in_posterior(benchmark_move(fit), fit$frame))
 }

@@ -110,14 +110,18 @@ scale_factor_parts <- function(fit) {
 }
 
 #' @export
-area_estimates.areawise_hb <- function(fit, level) {
+area_estimates.areawise_hb <- function(fit, level, limits = "posterior") {
   areas <- c(fit$areas[c("estimate", "shrinkage")], list(mse = bayes_mse(fit)))
   if (is.null(level)) {
     return(areas)
   }
-  limits <- posterior_quantiles(area_posterior(fit), c(1 - level, 1, 1 + level) / 2)
-  limits <- for_all_areas(limits, fit$frame)
-  c(areas, list(lower = limits[, 1], upper = limits[, 3], median = limits[, 2]))
+  posterior <- area_posterior(fit)
+  if (limits == "posterior") {
+    return(c(areas, posterior_limits(posterior, level, fit$frame, median = TRUE)))
+  }
+  normal <- matched_marginals(posterior$traits, posterior$moments())
+  median <- for_all_areas(c(posterior$quantiles(0.5)), fit$frame)
+  c(areas, posterior_limits(normal, level, fit$frame), list(median = median))
 }
 
 # For Bayes fits, which work their moments out when they are fitted.

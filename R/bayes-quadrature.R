@@ -23,24 +23,13 @@ rule_parameters <- function(rule) {
 }
 
 add_exact_areas <- function(fit) {
-  posterior <- area_posterior(fit)
-  moments_without <- function(tail) {
-    posterior$rule <- trim_rule(fit$rule, tail)
-    control <- work_control("Posterior moments", posterior$threads)
-    numerically(cpp_mixture_moments(posterior, control))
-  }
-  # On a log scale, the moments grow like exp(A) while the posterior falls only as a power of A.
-  logged <- posterior$scale == "log"
-  moments <- moments_without(if (logged) 1e-10 else 0)
-  heavy <- FALSE
-  if (logged) {
-    trimmed <- moments_without(1e-4)
-    heavy <- moments[, 2] > 1.1 * trimmed[, 2] | is.infinite(moments[, 2])
-    moments[heavy, ] <- trimmed[heavy, ]
-  }
-  moments <- for_all_areas(moments, fit$frame)
-  fit$areas <- list(estimate = moments[, 1], mse = moments[, 2], shrinkage = moments[, 3])
-  settle_heavy_tails(fit, available_rows(fit$frame)[heavy])
+  add_mixture_areas(fit, mixture_moments(exact_solver(fit), posterior_traits(fit)))
+}
+
+add_mixture_areas <- function(fit, moments) {
+  fit$areas <- lapply(moments[c("mean", "variance", "shrinkage")], for_all_areas, fit$frame)
+  names(fit$areas) <- c("estimate", "mse", "shrinkage")
+  settle_heavy_tails(fit, available_rows(fit$frame)[moments$heavy])
 }
 
 #' @export
@@ -73,18 +62,30 @@ coefficient_quantiles.areawise_exact <- function(fit, probs) {
 
 #' @export
 parameter_draws.areawise_exact <- function(fit, n = default_draws(fit), seed = fit$settings$seed) {
-  mixture_parameter_draws(area_posterior(fit), n, seed)
+  quadrature_draws(fit$sample, fit$frame$basis, fit$settings$prior, fit$settings$threads)(n, seed)
+}
+
+# A function that draws the parameters.
+quadrature_draws <- function(sample, basis, prior, threads) {
+  function(n, seed) {
+    check_draw_memory(n, 3 * (ncol(sample$x) + 1), "Ask for fewer draws.")
+    control <- work_control("Drawing parameters", threads, seed)
+    numerically(cpp_parameter_draws(sample, basis, prior, n, control))
+  }
+}
+
+quadrature_solver <- function(frame, rule, sample, prior, threads, stretch = 1) {
+  draws <- quadrature_draws(sample, frame$basis, prior, threads)
+  regression_solver(regression_areas(frame, stretch), rule, draws)
+}
+
+exact_solver <- function(fit) {
+  quadrature_solver(fit$frame, fit$rule, fit$sample, fit$settings$prior, fit$settings$threads)
 }
 
 #' @export
-area_posterior.areawise_exact <- function(fit) {
-  frame <- fit$frame
-  rows <- available_rows(frame)
-  targets <- prediction_targets(frame)
-  if (length(frame$unavailable) > 0) targets <- lapply(targets, take_rows, rows)
-  new_posterior(
-    "areawise_mixture", fit,
-    targets = targets, offset = offsets(frame)[rows], basis = frame$basis, rule = fit$rule,
-    sample = fit$sample, prior = fit$settings$prior, moments = stored_moments(fit)
-  )
+area_posterior.areawise_exact <- function(fit, kind = "posterior") {
+  if (kind != "plug_in") {
+    mixture_posterior(posterior_traits(fit), exact_solver(fit), stored_moments(fit))
+  }
 }

@@ -42,7 +42,7 @@ unsampled_draw_settings <- function(frame, settings) {
   exact <- ifelse(frame$variance %in% 0, frame$direct, NA_real_)
   exact[frame$unavailable] <- 0
   c(core_scale(frame$response), list(
-    offset = offsets(frame),
+    offset = offsets(frame), stretch = rep(1, length(rows)),
     stream = replace(as.double(rows), c(frame$used, frame$unavailable), NA),
     effects_df = settings$effects_df, exact = exact
   ))
@@ -108,11 +108,10 @@ add_sampled_areas <- function(fit, summaries) {
 }
 
 #' @export
-area_posterior.areawise_mcmc <- function(fit) {
-  draws <- fit$draws$areas
-  if (length(fit$frame$unavailable) > 0) draws <- draws[, -fit$frame$unavailable, drop = FALSE]
-  new_posterior(
-    "areawise_sampled", fit,
-    draws = draws, parameters = parameter_draws(fit), moments = stored_moments(fit), stored = TRUE
-  )
+area_posterior.areawise_mcmc <- function(fit, kind = "posterior") {
+  if (kind != "plug_in") {
+    traits <- posterior_traits(fit, stored_seed = fit$settings$seed)
+    draws <- once(set_columns(fit$draws$areas, available_rows(fit$frame)))
+    drawn_posterior(traits, draws(), stored_moments(fit), parameter_draws(fit))
+  }
 }

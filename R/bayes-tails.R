@@ -45,7 +45,7 @@ warn_heavy_tails <- function(areas) {
 settle_heavy_tails <- function(fit, rows) {
   if (length(rows) > 0) {
     warn_heavy_tails(fit$frame$area[rows])
-    limits <- for_all_areas(posterior_quantiles(area_posterior(fit), c(0.5, 0.975)), fit$frame)
+    limits <- for_all_areas(area_posterior(fit)$quantiles(c(0.5, 0.975)), fit$frame)
     runaway <- rows[fit$areas$estimate[rows] > limits[rows, 2]]
     fit$areas$estimate[runaway] <- limits[runaway, 1]
   }

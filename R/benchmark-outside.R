@@ -2,23 +2,19 @@
 # and `updated`, a function that moves any estimates as it does the means.
 condition_on_targets <- function(fit, sums, target, se) {
   frame <- fit$frame
-  before <- in_posterior(evidence_moments(fit), frame)
-  if (!all(is.finite(before$variance))) {
+  parent <- evidence_posterior(fit, "normal")
+  if (!all(is.finite(parent$moments()$variance))) {
     stop_areawise(
       "infinite_variance", "`target_se` needs posterior variances, and some are infinite.",
       "Use a lighter-tailed prior, or leave `target_se` out."
     )
   }
   outside <- c(posterior_sums(sums, frame), list(target = target, se = se))
-  covariance <- posterior_covariance(evidence_posterior(fit), before$variance)
-  update <- linear_update(covariance, outside)
-  gap <- target - weighted_sums(before$mean, outside)
-  check_agreement(gap, update, outside)
-  move <- c(update$move(cbind(gap)))
-  variance <- centred_update(covariance, before, move, outside, frame$response)$variance
-  ratio <- replace(sqrt(pmin(variance / before$variance, 1)), before$variance == 0, 1)
+  steps <- conditioning(parent, outside)
+  update <- steps$first
+  check_agreement(steps$gap, update, outside)
   list(
-    outside = outside, areas = lapply(list(move = move, ratio = ratio), for_all_areas, frame),
+    outside = outside, areas = lapply(steps[c("move", "ratio")], for_all_areas, frame),
     updated = function(estimate) {
       estimate + for_all_areas(c(update$move(cbind(target - weighted_sums(estimate, sums)))), frame)
     }

@@ -28,9 +28,10 @@
 #' An area that lacks a row in either period is `NA`, with a warning.
 #' @inherit areawise-time examples
 #' @export
-area_changes <- function(fit, from, to, ..., level = 0.95) {
+area_changes <- function(fit, from, to, ..., level = 0.95, limits = c("posterior", "normal")) {
   check_dots_empty(...)
-  frame <- check_fit(fit)$frame
+  fit <- as_fit(fit)
+  frame <- fit$frame
   if (!has_time(frame)) {
     stop_areawise(
       "combination", "`area_changes()` needs a fit with `time`.",
@@ -41,19 +42,19 @@ area_changes <- function(fit, from, to, ..., level = 0.95) {
   ids <- unique(area_ids(frame))
   rows <- change_rows(frame, ids, if (!missing(from)) from, if (!missing(to)) to)
   estimate <- point_estimates(fit)
-  estimate <- estimate[rows$to] - estimate[rows$from]
-  known <- which(!is.na(estimate))
+  known <- which(!is.na(estimate[rows$to] - estimate[rows$from]))
   check_changes_known(known, ids)
   warn_if_degenerate(fit)
-  mse <- estimate
-  mse[known] <- change_mse(fit, rows$from[known], rows$to[known], estimate[known])
-  limits <- normal_interval(estimate, mse, level)
-  widest <- diff(frame$range)
-  table <- do.call(new_table, c(list(area = ids), direct_changes(frame, rows), list(
-    estimate = estimate, mse = mse, se = sqrt(mse),
-    lower = pmax(limits$lower, pmin(-widest, estimate)),
-    upper = pmin(limits$upper, pmax(widest, estimate))
-  )))
+  pairs <- lapply(rows, `[`, known)
+  sums <- numbered_sums(
+    c(pairs$from, pairs$to), rep(c(-1, 1), each = length(known)), rep(seq_along(known), 2)
+  )
+  estimates <- sum_estimates(
+    fit, sums, level, check_choice(limits, "limits"), c(-1, 1) * diff(frame$range),
+    change_variances(fit, pairs$from, pairs$to)
+  )
+  estimates <- lapply(estimates, `[`, match(seq_along(ids), known))
+  table <- do.call(new_table, c(list(area = ids), direct_changes(frame, rows), estimates))
   classed_table(
     table, "areawise_changes",
     periods = c(as_text(from), as_text(to)), display = fit_display(fit, level)
@@ -93,14 +94,4 @@ direct_changes <- function(frame, rows) {
   area <- pmin(match(row, rows$to), match(row, rows$from), na.rm = TRUE)
   variance <- direct_variances(frame, sign, factor(area, seq_along(direct)))
   list(direct = direct, direct_se = replace(sqrt(variance), is.na(direct), NA))
-}
-
-change_mse <- function(fit, from, to, estimate) {
-  evidence <- evidence_moments(fit)
-  sd <- sqrt(evidence$variance)
-  correlation <- pair_correlations(fit, from, to)
-  correlation[!is.finite(correlation)] <- 0
-  variance <- (sd[to] - sd[from])^2 + 2 * (1 - correlation) * sd[to] * sd[from]
-  variance[is.infinite(sd[to] + sd[from])] <- Inf
-  pmax(variance, 0) + (estimate - evidence$mean[to] + evidence$mean[from])^2
 }

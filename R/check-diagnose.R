@@ -72,7 +72,7 @@ diagnose <- function(fit, ..., cutoff = NULL, by = NULL, weights = NULL, neighbo
   )
   checks <- rbind(
     check_skewness(residuals, fit), check_kurtosis(residuals, fit),
-    check_normality(residuals), check_against_direct(predict(fit)),
+    check_normality(residuals), check_against_direct(table_without_limits(fit)),
     check_outliers(stats::na.omit(standardised$mildest), outliers, cutoff, fit),
     check_influence(influential), check_model_variance(fit), check_aggregate(overall, fit),
     if (!is.null(groups)) check_group_aggregates(groups),

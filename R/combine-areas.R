@@ -37,33 +37,42 @@
 #' combine_areas(fit, by = ifelse(meals > 45, "poorer", "richer"), weights = schools)
 #' @export
 combine_areas <- function(fit, by = NULL, weights = NULL, ..., type = c("mean", "total"),
-                          level = 0.95, pool = FALSE) {
+                          level = 0.95, pool = FALSE, limits = c("posterior", "normal")) {
   check_dots_empty(...)
-  frame <- check_fit(fit)$frame
+  fit <- as_fit(fit)
+  frame <- fit$frame
   type <- check_choice(type, "type")
   level <- check_level(level)
+  limits <- check_choice(limits, "limits")
   warn_if_degenerate(fit)
   weight <- sum_weights(enquo(weights), frame, type)
   check_weights_known(weight, "weights", frame)
-  group <- combined_groups(area_groups(enquo(by), frame, which(weight > 0)), frame, pool)
+  by <- area_groups(enquo(by), frame, which(weight > 0))
+  group <- combined_groups(by, frame, pool)
   # A period or outcome without any weight has been left out on purpose.
   if (!is.null(frame$long) && !pool) group <- in_layers(group, frame, weight > 0)
   if (!is.null(frame$long)) warn_if_rows_absent(frame, weight)
-  if (has_time(frame)) warn_of_shocks_in_forecasts(root_fit(fit), weight)
+  if (has_time(frame) && is.null(frame$parts)) warn_of_shocks_in_forecasts(root_fit(fit), weight)
   sums <- area_sums(weight * is_combinable(weight, group, frame), group, type)
   position <- match(levels(group), levels(sums$group))
-  estimates <- lapply(sum_estimates(fit, sums, level), `[`, position)
+  range <- lapply(frame$range, function(end) weighted_sums(rep(end, length(weight)), sums))
+  estimates <- lapply(sum_estimates(fit, sums, level, limits, range), `[`, position)
   direct <- direct_sums(frame, weight, group, type)
-  se <- sqrt(estimates$mse)
   keys <- attr(group, "keys")
   names(keys)[1] <- "area"
-  do.call(new_table, c(keys, list(
-    direct = direct$estimate, direct_se = direct$se,
-    estimate = estimates$estimate, mse = estimates$mse, se = se,
-    cv = ifelse(estimates$estimate == 0, NA_real_, se / abs(estimates$estimate)),
-    lower = estimates$lower, upper = estimates$upper,
-    areas = count_areas(frame, group, weight > 0), sampled_share = direct$share
-  )))
+  table <- do.call(new_table, c(
+    keys, list(direct = direct$estimate, direct_se = direct$se), estimates[c("estimate", "mse", "se")],
+    list(cv = ifelse(estimates$estimate == 0, NA_real_, estimates$se / abs(estimates$estimate))),
+    estimates[c("lower", "upper")],
+    list(areas = count_areas(frame, group, weight > 0), sampled_share = direct$share)
+  ))
+  regions <- list(
+    format_version = format_version, fit = fit, table = table, type = type,
+    source = attr(by, "source"), group = as.integer(group), direct_weight = direct$weight,
+    weight = replace(numeric(length(weight)), sums$rows, sums$weight)
+  )
+  display <- fit_display(regions_fit(table, regions), level)
+  classed_table(table, "areawise_regions", display = display, regions = regions)
 }
 
 combined_groups <- function(group, frame, pool) {
@@ -98,57 +107,46 @@ is_combinable <- function(weight, group, frame) {
   !group %in% lost
 }
 
-sum_estimates <- function(fit, sums, level) {
-  frame <- fit$frame
-  evidence <- evidence_moments(fit)
+# The `estimate`, `mse`, `se`, `lower` and `upper` of sums of input rows, which lie within `range`.
+# The fit may have a `variance` of its own for them.
+sum_estimates <- function(fit, sums, level, limits, range, variance = NULL) {
   estimate <- weighted_sums(point_estimates(fit), sums)
-  variance <- evidence$variance[available_rows(frame)]
-  covariance <- posterior_covariance(evidence_posterior(fit), variance)
-  mse <- sum_variances(covariance, posterior_sums(sums, frame)) +
-    (estimate - weighted_sums(evidence$mean, sums))^2
-  bound <- function(end) weighted_sums(rep(end, length(frame$area)), sums)
-  lowest <- bound(frame$range[1])
-  highest <- bound(frame$range[2])
-  limits <- normal_interval(estimate, mse, level)
-  if (!frame$response$scale %in% c("none", "proportion")) {
-    limits <- bounded_interval(limits, estimate, mse, highest, level)
+  sums <- posterior_sums(sums, fit$frame)
+  evidence <- evidence_posterior(fit, "normal")
+  errors <- summed_posterior(evidence, sums)
+  moments <- list(
+    mean = weighted_sums(evidence$moments()$mean, sums),
+    variance = variance %||% errors$moments()$variance
+  )
+  posterior <- evidence_posterior(fit, limits)
+  ends <- if (posterior$integrated) {
+    summed_posterior(posterior, sums)$quantiles(tails_of(level))
+  } else if (limits == "posterior" && is.null(variance)) {
+    errors$quantiles(tails_of(level))
+  } else {
+    errors$matched_quantiles(moments, tails_of(level))
   }
+  figures <- list(estimate = moments$mean, mse = moments$variance, lower = ends[, 1], upper = ends[, 2])
+  figures <- at_estimates(figures, estimate, level)
   list(
-    estimate = estimate, mse = mse, lower = pmin(pmax(limits$lower, lowest), estimate),
-    upper = pmax(pmin(limits$upper, highest), estimate)
+    estimate = estimate, mse = figures$mse, se = sqrt(figures$mse),
+    lower = pmin(pmax(figures$lower, range[[1]]), estimate),
+    upper = pmax(pmin(figures$upper, range[[2]]), estimate)
   )
 }
 
-# Replaces `limits` by those of a log-normal or a beta with these moments, where there is one.
-bounded_interval <- function(limits, mean, variance, highest, level) {
-  # A narrower sum is normal, and beyond the reach of qbeta().
-  skewed <- variance > 1e-8 * pmin(mean, highest - mean)^2
-  rows <- which(skewed & mean > 0 & variance < mean * (highest - mean))
-  mean <- mean[rows]
-  variance <- variance[rows]
-  highest <- highest[rows]
-  quantile <- function(p) {
-    if (all(is.infinite(highest))) {
-      spread <- log1p(variance / mean^2)
-      return(stats::qlnorm(p, log(mean) - spread / 2, sqrt(spread)))
-    }
-    size <- mean * (highest - mean) / variance - 1
-    highest * stats::qbeta(p, size * mean / highest, size * (1 - mean / highest))
-  }
-  limits$lower[rows] <- quantile((1 - level) / 2)
-  limits$upper[rows] <- quantile((1 + level) / 2)
-  limits
-}
-
+# Each group's `estimate`, `se` and sampled `share`, and each row's `weight` in that estimate.
 direct_sums <- function(frame, weight, group, type) {
   by_group <- function(values) c(tapply(values, group, sum, default = 0), use.names = FALSE)
   known <- function(values) weight * replace(values, !frame$sampled, 0)
   sampled <- by_group(weight * frame$sampled)
   divisor <- if (type == "mean") sampled else ifelse(by_group(weight * !frame$sampled) > 0, NA, 1)
+  covered <- by_group(weight * (frame$sampled_share %||% frame$sampled))
   divisor[sampled == 0] <- NA
   list(
     estimate = by_group(known(frame$direct)) / divisor,
     se = sqrt(direct_variances(frame, weight, group)) / divisor,
-    share = ifelse(sampled > 0, sampled / by_group(weight), 0)
+    share = ifelse(covered > 0, covered / by_group(weight), 0),
+    weight = known(rep(1, length(weight))) / divisor[group]
   )
 }

@@ -63,14 +63,19 @@ back_transform <- function(fit) {
 
 #' @export
 for_new_areas.areawise_eblup <- function(fit, newdata, area) {
+  fit$sample <- fitted_sample(fit$frame)
   fit$frame <- new_area_frame(fit$frame, newdata, area)
   add_eblup_areas(fit)
 }
 
 #' @export
-area_estimates.areawise_eblup <- function(fit, level) {
+area_estimates.areawise_eblup <- function(fit, level, limits = "posterior") {
   if (is.null(level)) {
     return(fit$areas)
+  }
+  integrated <- if (limits == "posterior") integrated_posterior(fit)
+  if (!is.null(integrated)) {
+    return(c(fit$areas, posterior_limits(integrated, level, fit$frame)))
   }
   linear <- fit$linear
   limits <- if (fit$settings$mse == "bootstrap") {
@@ -84,32 +89,6 @@ area_estimates.areawise_eblup <- function(fit, level) {
     limits <- lapply(limits[c("lower", "upper")], to_user_scale, response)
   }
   c(fit$areas, limits)
-}
-
-#' @export
-area_posterior.areawise_eblup <- function(fit) {
-  frame <- fit$frame
-  parameters <- fit$parameters
-  x <- basis_rows(frame)
-  slopes <- synthetic_weights(parameters$model_variance, frame$variance) * x
-  if (!is.null(frame$new_x)) slopes <- slopes + in_basis(frame$new_x, frame$basis) - x
-  areas <- list(
-    mean = fit$linear$estimate, mse = fit$linear$mse, sampling_variance = frame$variance,
-    loadings = slopes %*% covariance_root(parameters$covariance),
-    residual = frame$y - drop(x %*% parameters$beta)
-  )
-  estimated_posterior(fit, areas, parameters$model_variance, parameters$estimator_variance)
-}
-
-# A back-transform gives other estimates than these means, and all err to one side.
-#' @export
-evidence_moments.areawise_eblup <- function(fit) {
-  user_moments(fit$linear$estimate, fit$linear$mse, fit$frame$response)
-}
-
-#' @export
-plug_in_posterior.areawise_eblup <- function(fit) {
-  independent_posterior(fit, fit$linear$estimate, plug_in_variance(fit))
 }
 
 # g1.

@@ -34,6 +34,9 @@ logLik.areawise_eblup <- function(object, REML = FALSE, ...) { # nolint: object_
       "Use the z tests of `summary()`, or `method = \"amrl\"`."
     )
   }
+  if (isFALSE(REML) && object$settings$method == "reml" && has_loose_level(object)) {
+    return(maximised_likelihood(object))
+  }
   rank <- design_rank(object$frame)
   count <- nobs(object)
   deviance <- object$parameters$deviance
@@ -90,6 +93,13 @@ stop_without_likelihood <- function() {
     "argument", "Only a fit from `fay_herriot()` has a maximised likelihood.",
     "Compare Bayes fits with `loo::loo()`."
   )
+}
+
+# Near a correlation of 1, an effect's overall level has a variance without bound. REML cannot see
+# that level, so its estimate may be where the full likelihood is far below its maximum.
+has_loose_level <- function(fit) {
+  theta <- fit$parameters$theta
+  any(utils::tail(theta, length(correlations_of(fit$frame))) > 0.9)
 }
 
 maximised_likelihood <- function(fit) {

@@ -55,6 +55,7 @@ area_distribution <- function(fit, at = NULL, ..., weight = NULL, level = 0.95, 
   check_dots_empty(...)
   level <- check_level(level)
   check_flag(above, "above")
+  fit <- as_fit(fit)
   posterior <- joint_posterior(fit, draws, seed, plug_in)
   frame <- fit$frame
   grouping <- posterior_sets(enquo(by), frame)
@@ -163,6 +164,7 @@ print.areawise_distribution <- function(x, ...) {
 #' @rdname area_distribution
 #' @export
 exceedance <- function(fit, threshold, plug_in = FALSE) {
+  fit <- as_fit(fit)
   posterior <- checked_posterior(fit, plug_in)
   frame <- fit$frame
   own <- named_by_layer(threshold, frame, "threshold")[row_layers(frame)]
@@ -171,7 +173,7 @@ exceedance <- function(fit, threshold, plug_in = FALSE) {
   check_memory(4 * length(frame$area) * ncol(at), "The table", "Give fewer thresholds.")
   table <- do.call(new_table, c(lapply(row_keys(frame), rep, ncol(at)), list(
     threshold = own %||% rep(c(at), each = length(frame$area)),
-    probability = c(for_all_areas(1 - posterior_cdf(posterior, at), frame))
+    probability = c(for_all_areas(1 - posterior$cdf(at), frame))
   )))
   classed_table(table, "areawise_exceedance", display = fit_display(fit))
 }

@@ -22,9 +22,10 @@
 #' @export
 area_draws <- function(fit, n = NULL, ..., seed = NULL, plug_in = FALSE) {
   check_dots_empty(...)
+  fit <- as_fit(fit)
   posterior <- checked_posterior(fit, plug_in)
   n <- check_count(n %||% default_draws(fit), "n")
-  draws <- posterior_draws(posterior, n, draw_seed(fit, posterior, seed))
+  draws <- posterior$draws(n, draw_seed(fit, posterior, seed))
   if (posterior$size < length(fit$frame$area)) {
     draws <- draws[, for_all_areas(seq_len(posterior$size), fit$frame), drop = FALSE]
   }

@@ -41,7 +41,7 @@ ensemble <- function(fit, method = c("constrained", "triple_goal", "quantile"), 
   method <- check_choice(method, "method")
   benchmarked <- !is.null(check_fit(fit)$benchmarks)
   fit <- root_fit(fit)
-  posterior <- joint_posterior(fit, draws, seed, plug_in = !is.null(cohen_posterior(fit)))
+  posterior <- joint_posterior(fit, draws, seed, !is.null(cohen_posterior(fit)), "normal")
   if (benchmarked) {
     warn_areawise(
       "benchmark_lost", "Ensemble estimates start from the model, so they are not benchmarked.",
@@ -50,7 +50,7 @@ ensemble <- function(fit, method = c("constrained", "triple_goal", "quantile"), 
   }
   sets <- posterior_sets(NULL, fit$frame)$sets
   estimate <- for_all_areas(ensemble_methods[[method]]$estimate(posterior, sets), fit$frame)
-  posterior$warn_unused()
+  if (method != "constrained" || posterior$independent) posterior$warn_unused()
   new_adjusted_fit(
     "areawise_ensemble", match.call(), fit, list(estimate = cut_to_range(estimate, fit$frame)),
     method = method
@@ -59,13 +59,13 @@ ensemble <- function(fit, method = c("constrained", "triple_goal", "quantile"), 
 
 # The plug-in posterior, if there is one in which the areas are independent.
 cohen_posterior <- function(fit) {
-  posterior <- plug_in_posterior(fit)
+  posterior <- area_posterior(fit, "plug_in")
   if (isTRUE(posterior$independent)) posterior
 }
 
 # Each set is stretched about its own mean.
 constrained_estimates <- function(posterior, sets = list(seq_len(posterior$size))) {
-  moments <- posterior_moments(posterior)
+  moments <- posterior$moments()
   if (!all(is.finite(moments$variance))) {
     stop_areawise(
       "infinite_variance", "Constrained estimates need posterior variances, and some are infinite.",
@@ -95,7 +95,7 @@ constrained_estimates <- function(posterior, sets = list(seq_len(posterior$size)
 # Each set's quantiles, at `probs(size)`, in the order of its `keys`.
 assign_quantiles <- function(posterior, sets, probs, keys) {
   estimates <- Map(function(set, key) {
-    quantiles <- pooled_quantiles(posterior, probs(length(set)), set)
+    quantiles <- pooled_quantiles(posterior, probs(length(set)), set, centred = posterior$effects)
     order <- order(key)
     if (anyDuplicated(key) > 0) {
       group <- cumsum(!duplicated(key[order]))
@@ -113,7 +113,7 @@ ensemble_methods <- list(
     assign_quantiles(posterior, sets, function(m) (seq_len(m) - 0.5) / m, ranks)
   }),
   quantile = list(label = "Cohen's quantile", estimate = function(posterior, sets) {
-    means <- lapply(sets, take_rows, x = posterior_moments(posterior)$mean)
+    means <- lapply(sets, take_rows, x = posterior$moments()$mean)
     assign_quantiles(posterior, sets, function(m) seq_len(m) / (m + 1), means)
   })
 )

@@ -23,13 +23,19 @@
 #' head(ranks[order(ranks$rank), ])
 #' @export
 area_ranks <- function(fit, ..., level = 0.95, draws = NULL, seed = NULL, by = NULL,
-                       plug_in = FALSE) {
+                       plug_in = FALSE, decreasing = FALSE) {
   check_dots_empty(...)
   level <- check_level(level)
+  check_flag(decreasing, "decreasing")
+  fit <- as_fit(fit)
   posterior <- joint_posterior(fit, draws, seed, plug_in)
   frame <- fit$frame
   grouping <- posterior_sets(enquo(by), frame)
   tables <- lapply(posterior_ranks(posterior, grouping$sets, level), function(ranks) {
+    if (decreasing) {
+      ends <- ranks$limits[, 2:1, drop = FALSE]
+      ranks <- lapply(list(expected = ranks$expected, limits = ends), function(x) nrow(ends) + 1 - x)
+    }
     list(
       expected_rank = ranks$expected,
       rank = findInterval(ranks$expected, sort(ranks$expected), left.open = TRUE) + 1L,
@@ -43,5 +49,6 @@ area_ranks <- function(fit, ..., level = 0.95, draws = NULL, seed = NULL, by = N
     if (!is.null(grouping$keys$group)) list(group = attr(grouping$by, "keys")$group[grouping$by]),
     list(estimate = point_estimates(fit)), lapply(stack_sets(tables), `[`, position)
   )
-  classed_table(do.call(new_table, columns), "areawise_ranks", display = fit_display(fit, level))
+  display <- c(fit_display(fit, level), first = if (decreasing) "largest")
+  classed_table(do.call(new_table, columns), "areawise_ranks", display = display)
 }

@@ -20,6 +20,7 @@ area_spread <- function(fit, ..., probs = c(0.1, 0.25, 0.5, 0.75, 0.9), level = 
   check_dots_empty(...)
   level <- check_level(level)
   probs <- check_numbers(probs, "probs", "probabilities", function(x) x >= 0 & x <= 1)
+  fit <- as_fit(fit)
   posterior <- joint_posterior(fit, draws, seed, plug_in)
   frame <- fit$frame
   grouping <- posterior_sets(enquo(by), frame)
@@ -31,7 +32,8 @@ area_spread <- function(fit, ..., probs = c(0.1, 0.25, 0.5, 0.75, 0.9), level = 
     limits[!known, ] <- NA
     list(posterior = ifelse(known, colMeans(truth), NA), lower = limits[, 1], upper = limits[, 2])
   })
-  constrained <- constrained_estimates(cohen_posterior(fit) %||% posterior, grouping$sets)
+  of_table <- if (posterior$integrated) area_posterior(fit, "normal") else posterior
+  constrained <- constrained_estimates(cohen_posterior(fit) %||% of_table, grouping$sets)
   estimates <- list(
     direct = replace(frame$direct, !frame$sampled, NA), model = point_estimates(fit),
     constrained = cut_to_range(for_all_areas(constrained, frame), frame)

@@ -25,41 +25,51 @@ solve_on_nodes <- function(fit) {
   frame <- fit$frame
   check_field_likelihood(frame, fit$settings)
   model <- field_model(frame)
-  found <- posterior_nodes(fit, model)
-  weight <- exp(c(found$nodes$log_density) - max(found$nodes$log_density))
-  # The lightest nodes, up to a share that no figure shows, are dropped.
-  kept <- sort(order(weight)[cumsum(sort(weight)) > 1e-5 * sum(weight)])
-  nodes <- at_nodes(found$nodes, kept)
-  fit$rule <- c(nodes[c("parameters", "covariance")], list(
-    weight = weight[kept] / sum(weight[kept]), variance = c(nodes$spread),
-    beta = model$origin + nodes$beta, central = match(found$central, kept),
-    steps = if (ncol(found$steps) > 0) found$steps[, kept, drop = FALSE],
-    sites = if (is_count_model(frame$response)) nodes[c("y", "weight")]
-  ))
+  found <- integrate_field(frame, model, fit$settings$prior, fit$settings$threads)
+  fit$rule <- found$rule
   fit <- warn_about_few_groups(with_rule_parameters(fit))
   warn_about_few_events(model$counts, frame)
-  add_lattice_areas(fit, with_sites(model, fit$rule$sites), nodes)
+  add_lattice_areas(fit, with_sites(model, fit$rule$sites), found$nodes)
 }
 
-# A lattice grows too fast beyond this many parameters.
-most_lattice_dimensions <- 4
+# The `rule`, and the engine's `nodes` at it.
+integrate_field <- function(frame, model, prior, threads) {
+  prior <- c(prior, list(
+    largest = if (has_bounded_prior(frame)) widest_variance else Inf,
+    groups = sum(vapply(frame$effects, is_group_effect, logical(1))), paired = sum(bym2_place(frame))
+  ))
+  control <- work_control("Integrating over the variances", threads)
+  found <- numerically(cpp_field_posterior(model, prior, node_limits(frame, model), control))
+  if (ncol(found$steps) == 0) check_sample_size(found$sample_size, frame)
+  # The lightest nodes, up to a share that no figure shows, are dropped.
+  kept <- weighty_nodes(list(weight = found$weight, variance = c(found$nodes$spread)), 1e-5)
+  nodes <- at_nodes(found$nodes, kept)
+  rule <- c(nodes[c("parameters", "covariance")], list(
+    weight = found$weight[kept] / sum(found$weight[kept]), variance = c(nodes$spread),
+    beta = model$origin + nodes$beta, central = which.max(nodes$log_density),
+    steps = if (ncol(found$steps) > 0) found$steps[, kept, drop = FALSE], loose = found$loose + 1L,
+    sites = if (is_count_model(frame$response)) nodes[c("y", "weight")]
+  ))
+  spreads <- rbind(rule$variance)
+  if (has_outcomes(frame)) spreads <- take_rows(rule$parameters, seq_along(outcome_names(frame)))
+  parts <- outcome_frames(frame)
+  for (k in seq_along(parts)) {
+    check_proper_at_zero(parts[[k]], function(value) sum(rule$weight[spreads[k, ] < value]))
+  }
+  list(rule = rule, nodes = nodes)
+}
 
-posterior_nodes <- function(fit, model) {
-  frame <- fit$frame
-  largest <- if (has_bounded_prior(frame)) widest_variance else Inf
+node_limits <- function(frame, model) {
   # The core and R each hold every node's areas, in several forms.
   node_size <- 20 * nrow(model$x) + 2 * ncol(model$x)^2
   check_memory(60 * node_size, "The posterior", "Use `fay_herriot()`.")
-  affordable <- min(memory_limit() / 8 / node_size, 1e5)
+  affordable <- floor(min(memory_limit() / 8 / node_size, 1e5))
   # With many rows, the parameters matter less to each.
-  wanted <- floor(min(max(1e6 / length(frame$used), 100), 1500, affordable))
-  on_lattice <- if (parameter_count(frame) <= most_lattice_dimensions) affordable else 0
-  control <- work_control("Integrating over the variances", fit$settings$threads)
-  found <- numerically(
-    cpp_field_posterior(model, fit$settings$prior, largest, on_lattice, wanted, control)
+  for_rows <- function(most) floor(min(max(1e6 / length(frame$used), 100), most, affordable))
+  list(
+    affordable = affordable, sampled = for_rows(1500), crossed = for_rows(5000),
+    few_areas = length(unique(area_effect(frame)$level[frame$used])) <= 40
   )
-  if (ncol(found$steps) == 0) check_sample_size(found$sample_size, frame)
-  found
 }
 
 # Effective draws: below the first the posterior is unknown, and below the second it is rough.
@@ -79,23 +89,15 @@ check_sample_size <- function(size, frame) {
   }
 }
 
-# The one of highest density, which among random nodes need not be the heaviest.
-central_node <- function(rule) rule$central %||% which.max(rule$weight)
-
 with_rule_parameters <- function(fit) {
   rule <- fit$rule
   frame <- fit$frame
   fit$parameters <- rule_parameters(rule)
-  spreads <- rbind(rule$variance)
-  totals <- rbind(colSums(rule$parameters[seq_along(frame$effects), , drop = FALSE]))
+  totals <- rbind(colSums(take_rows(rule$parameters, seq_along(frame$effects))))
   if (has_outcomes(frame)) {
-    spreads <- totals <- rule$parameters[seq_along(outcome_names(frame)), , drop = FALSE]
-    variances <- stats::setNames(drop(spreads %*% rule$weight), outcome_names(frame))
+    totals <- take_rows(rule$parameters, seq_along(outcome_names(frame)))
+    variances <- stats::setNames(drop(totals %*% rule$weight), outcome_names(frame))
     fit$parameters[c("model_variance", "variance_sd")] <- list(variances, NULL)
-  }
-  parts <- outcome_frames(frame)
-  for (k in seq_along(parts)) {
-    check_proper_at_zero(parts[[k]], function(value) sum(rule$weight[spreads[k, ] < value]))
   }
   warn_about_bounded_prior(fit, max((totals > widest_variance / 2) %*% rule$weight))
   fit
@@ -116,7 +118,7 @@ warn_about_few_groups <- function(fit) {
     words <- if (area_effect(fit$frame)$name %in% few) {
       c("areas", "Give a prior such as `prior_half_t(scale, 4)`.")
     } else {
-      c("groups", "Put the groups in the formula instead.")
+      c("groups", "Put the groups in the formula instead, or drop covariates of whole groups.")
     }
     problem <- sprintf("So few %s hardly bound the variance of %s.", words[1], list_names(few))
     warn_areawise("weak_data", problem, words[2])
@@ -148,26 +150,16 @@ add_lattice_areas <- function(fit, model, nodes) {
   weight <- fit$rule$weight
   areas <- node_areas(nodes, model, frame)
   warn_if_unbounded(drop(areas$g1 %*% weight), frame)
-  fit$marginals <- list(
+  fit$marginals <- field_marginals(areas, model, frame)
+  moments <- mixture_moments(lattice_solver(fit), posterior_traits(fit))
+  add_mixture_areas(fit, replace(moments, "shrinkage", list(drop(areas$shrinkage %*% weight))))
+}
+
+field_marginals <- function(areas, model, frame) {
+  list(
     mean = areas$mean, sd = sqrt(areas$g1 + areas$g2), stretch = sqrt(areas$exactness),
     counts = if (is_count_model(frame$response)) area_counts(areas, model, frame) else no_counts
   )
-  scale <- c(core_scale(frame$response), threads = fit$settings$threads)
-  parts <- node_moments(c(fit$marginals, list(weight = weight)), scale)
-  moments <- mixed_moments(parts, weight)
-  heavy <- FALSE
-  if (scale$scale == "log") {
-    # On a log scale, the moments grow like exp(A) while the posterior falls only as a power of A.
-    order <- order(fit$rule$variance)
-    bulk <- order[cumsum(weight[order]) - weight[order] < 1 - 1e-3]
-    trimmed <- mixed_moments(at_nodes(parts, bulk), weight[bulk])
-    heavy <- !(moments[, 2] <= 1.1 * trimmed[, 2]) %in% TRUE
-    # An overflow at some nodes leaves NaN.
-    moments[heavy, ] <- replace(trimmed, is.nan(trimmed), Inf)[heavy, ]
-  }
-  moments <- for_all_areas(cbind(moments, areas$shrinkage %*% weight), frame)
-  fit$areas <- list(estimate = moments[, 1], mse = moments[, 2], shrinkage = moments[, 3])
-  settle_heavy_tails(fit, available_rows(frame)[heavy])
 }
 
 # Each area's count, and the `mean` and `variance` that the other areas give it at each node.
@@ -181,12 +173,4 @@ area_counts <- function(areas, model, frame) {
     model$counts["binomial"], lapply(model$counts[c("size", "fraction")], at_own),
     list(mean = site + (areas$mean - site) / others, variance = variance / others)
   )
-}
-
-mixed_moments <- function(parts, weight) {
-  weight <- weight / sum(weight)
-  # Measured from one node, an exact area stays exact.
-  origin <- parts$mean[, which.max(weight)]
-  mean <- origin + drop((parts$mean - origin) %*% weight)
-  cbind(mean, (parts$variance + (parts$mean - mean)^2) %*% weight, deparse.level = 0)
 }

@@ -6,7 +6,7 @@ field_model <- function(frame) {
   used <- fitted$used
   x <- basis_rows(fitted)
   prior <- field_prior(fitted)
-  origin <- if (has_bounded_prior(fitted)) prior$beta_mean else fitted$basis$start
+  origin <- field_origin(fitted)
   levels <- lapply(fitted$effects, `[[`, "level")
   index <- fitted$long$index
   offset <- offsets(fitted)
@@ -33,6 +33,10 @@ field_model <- function(frame) {
     counts = field_counts(fitted, by_row, offset + regression, least_error), shown = shown,
     budget = factor_budget()
   ))
+}
+
+field_origin <- function(frame) {
+  if (has_bounded_prior(frame)) field_prior(frame)$beta_mean else frame$basis$start
 }
 
 field_prior <- function(frame) {

@@ -42,7 +42,7 @@ component_limits <- function(frame) {
   correlated <- !vapply(lapply(effects, correlation_of), is.null, logical(1))
   rows <- Map(function(effect, place, correlation_place) {
     shared <- is_shared_effect(effect, frame)
-    df <- if (shared) length(unique(effect$level[frame$used])) - 1 else left
+    df <- if (shared) level_df(effect, frame) else left
     other <- correlation_of(effect)
     if (effect$model == "bym2") {
       other <- list(name = "phi", range = 0:1)
@@ -58,6 +58,20 @@ component_limits <- function(frame) {
     )
   }, effects, seq_along(effects), length(effects) + cumsum(correlated))
   stack_sets(rows[setdiff(seq_along(rows), bym2_place(frame) - 1)])
+}
+
+# The sampled levels of an effect, less the coefficients that only they inform: the intercept, and
+# covariates that are the same throughout each level.
+level_df <- function(effect, frame) {
+  frame <- frame$fitted %||% frame
+  level <- match(effect$level[frame$used], unique(effect$level[frame$used]))
+  x <- take_rows(basis_rows(frame), frame$used)
+  if (ncol(x) == 0) {
+    return(max(level))
+  }
+  x <- qr.Q(qr(x))
+  between <- svd(rowsum(x, level) / sqrt(tabulate(level)), 0, 0)$d
+  max(max(level) - sum(between^2 > 0.999), 1)
 }
 
 outcome_limits <- function(frame) {
@@ -168,16 +182,17 @@ component_figures.areawise_correlated_hb <- function(fit, tails) {
 
 # Smoothed on the log or logit scale.
 component_quantiles <- function(fit, probs) {
-  values <- component_values(fit$frame, fit$rule$parameters)
+  rule <- refined_rule(fit$rule)
+  values <- component_values(fit$frame, rule$parameters)
   limits <- component_limits(fit$frame)
   quantiles <- lapply(seq_len(nrow(values)), function(j) {
     lowest <- limits$lowest[j]
     width <- limits$highest[j] - lowest
     if (is.infinite(width)) {
-      return(exp(lattice_quantiles(log(values[j, ]), fit$rule, probs)))
+      return(exp(lattice_quantiles(log(values[j, ]), rule, probs)))
     }
     shares <- pmin(pmax((values[j, ] - lowest) / width, 1e-15), 1 - 1e-15)
-    lowest + width * stats::plogis(lattice_quantiles(stats::qlogis(shares), fit$rule, probs))
+    lowest + width * stats::plogis(lattice_quantiles(stats::qlogis(shares), rule, probs))
   })
   do.call(rbind, stats::setNames(quantiles, rownames(values)))
 }

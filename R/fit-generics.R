@@ -4,8 +4,8 @@
 # Required.
 
 # A list of estimate, mse, shrinkage and, unless `level` is NULL, lower and upper, on the user's
-# scale.
-area_estimates <- function(fit, level) UseMethod("area_estimates")
+# scale. `limits` is as in predict().
+area_estimates <- function(fit, level, limits = "posterior") UseMethod("area_estimates")
 
 # The same fit, about the areas in `newdata`.
 for_new_areas <- function(fit, newdata, area) UseMethod("for_new_areas")
@@ -20,18 +20,11 @@ summary_parts <- function(fit) UseMethod("summary_parts")
 
 # As area_estimates(), before any correction of the model's own. Adjustments are measured from
 # these.
-posterior_estimates <- function(fit, level) UseMethod("posterior_estimates")
+posterior_estimates <- function(fit, level, limits = "posterior") UseMethod("posterior_estimates")
 
 #' @export
-posterior_estimates.areawise_fit <- function(fit, level) area_estimates(fit, level)
-
-# The posterior's `mean` and `variance` for every input row, if those estimates are not its means.
-evidence_moments <- function(fit) UseMethod("evidence_moments")
-
-#' @export
-evidence_moments.areawise_fit <- function(fit) {
-  estimates <- posterior_estimates(fit, NULL)
-  list(mean = estimates$estimate, variance = estimates$mse)
+posterior_estimates.areawise_fit <- function(fit, level, limits = "posterior") {
+  area_estimates(fit, level, limits)
 }
 
 # The model beneath any adjustments.

@@ -6,6 +6,27 @@ normal_interval <- function(centre, mse, level) {
   list(lower = centre - margin, upper = centre + margin, symmetric = TRUE)
 }
 
+tails_of <- function(level) (1 + c(-1, 1) * level) / 2
+
+# For every input row: `lower`, `upper` and, on request, the `median`.
+posterior_limits <- function(marginals, level, frame, median = FALSE) {
+  ends <- for_all_areas(marginals$quantiles(c(tails_of(level), if (median) 0.5)), frame)
+  c(list(lower = ends[, 1], upper = ends[, 2]), if (median) list(median = ends[, 3]))
+}
+
+# Estimates that are not the posterior's `mean` add their squared distance from it to the MSE, and so
+# does each half of the interval.
+at_estimates <- function(figures, estimate, level) {
+  mean <- figures$estimate
+  figures[c("estimate", "mse")] <- list(estimate, figures$mse + (estimate - mean)^2)
+  if (!is.null(level)) {
+    added <- (stats::qnorm((1 + level) / 2) * (estimate - mean))^2
+    figures$lower <- estimate - sqrt(pmax(mean - figures$lower, 0)^2 + added)
+    figures$upper <- estimate + sqrt(pmax(figures$upper - mean, 0)^2 + added)
+  }
+  figures
+}
+
 # Cuts the interval at the parameter's range, and stretches it to reach a skewed posterior's mean.
 tidy_interval <- function(estimates, range) {
   estimates$lower <- pmin(pmax(pmin(estimates$lower, range[2]), range[1]), estimates$estimate)

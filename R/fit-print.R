@@ -21,7 +21,7 @@
 #' @export
 summary.areawise_fit <- function(object, ..., reliability = TRUE) {
   check_dots_empty(...)
-  table <- predict(object)
+  table <- table_without_limits(object)
   structure(
     c(
       list(description = describe_fit(object), model_variance = model_variance(object)),

@@ -49,7 +49,7 @@
 #' @export
 predict.areawise_fit <- function(object, newdata = NULL, level = 0.95, ..., area = NULL,
                                  reliability = FALSE, keep = NULL, ranks = FALSE,
-                                 threshold = NULL, seed = NULL) {
+                                 threshold = NULL, seed = NULL, limits = c("posterior", "normal")) {
   check_dots_empty(...)
   check_format(object)
   level <- check_level(level)
@@ -58,12 +58,18 @@ predict.areawise_fit <- function(object, newdata = NULL, level = 0.95, ..., area
   } else if (!missing(area) && is_given(enquo(area))) {
     warn_ignored("area", "without `newdata`")
   }
-  table <- area_table(object$frame, area_estimates(object, level))
+  table <- area_table(object$frame, area_estimates(object, level, check_choice(limits, "limits")))
   if (!isFALSE(reliability)) table$reliability <- reliability_flags(table$cv, table$se, reliability)
   kept <- if (!missing(keep)) kept_names(enquo(keep), object$frame$data)
   extra <- posterior_columns(object, check_flag(ranks, "ranks"), threshold, level, seed)
   if (length(extra) > 0) table[names(extra)] <- extra
   with_kept_columns(table, kept, object$frame$data)
+}
+
+# For what needs no limits, which can take longer than the fit.
+table_without_limits <- function(fit) {
+  estimates <- area_estimates(check_format(fit), NULL)
+  area_table(fit$frame, c(estimates, list(lower = estimates$estimate, upper = estimates$estimate)))
 }
 
 area_table <- function(frame, estimates) {

@@ -101,6 +101,12 @@ correlate_errors <- function(noise, frame) {
 
 # The variance of each `group`'s sum of the direct estimates times their `weight`.
 direct_variances <- function(frame, weight, group) {
+  parts <- frame$parts
+  if (!is.null(parts)) {
+    # The errors of regions are those of their areas.
+    weight <- (weight * frame$sampled)[parts$region] * parts$weight
+    return(direct_variances(parts$frame, replace(weight, is.na(weight), 0), group[parts$region]))
+  }
   error <- weight * replace(frame$direct_se, !frame$sampled, 0)
   by_group <- function(values, group) c(tapply(values, group, sum, default = 0), use.names = FALSE)
   root <- frame$errors$root

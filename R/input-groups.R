@@ -1,9 +1,10 @@
 # The `by` and weight columns of the steps that follow a fit.
 
 # `by` as a factor, or NULL if it is not given. The rows in `needed` must have a group. The
-# attribute `values` has the levels in the type that they came in.
+# attribute `values` has the levels in the type that they came in, and `source` their expression.
 area_groups <- function(quosure, frame, needed = seq_along(frame$area), class = "column") {
-  values <- resolve_column(quosure, frame$data, "by", frame$area)$values
+  column <- resolve_column(quosure, frame$data, "by", frame$area)
+  values <- column$values
   if (is.null(values)) {
     return(NULL)
   }
@@ -12,7 +13,7 @@ area_groups <- function(quosure, frame, needed = seq_along(frame$area), class = 
     stop_areas(class, "`by` is missing in %s.", frame$area[lacking], "Give every area a group.")
   }
   distinct <- sort(unique(values))
-  structure(factor(as_text(values), as_text(distinct)), values = distinct)
+  structure(factor(as_text(values), as_text(distinct)), values = distinct, source = column$source)
 }
 
 # The cells that a `group`, or NULL, makes with the layers of long data: a factor, or NULL if there
@@ -111,5 +112,6 @@ area_sums <- function(weight, group, type) {
 # The same, of values with one per row of the posterior.
 posterior_sums <- function(sums, frame) {
   sums$rows <- match(sums$rows, available_rows(frame))
+  if (!is.null(sums$less)) sums$less <- posterior_sums(sums$less, frame)
   sums
 }

@@ -53,7 +53,7 @@ glance.areawise_fit <- function(x, ...) {
   figures <- list(
     model.variance = if (!has_outcomes(fit$frame)) fit$parameters$model_variance,
     icc = fit$parameters$icc,
-    median.cv = stats::median(predict(x)$cv, na.rm = TRUE)
+    median.cv = stats::median(table_without_limits(x)$cv, na.rm = TRUE)
   )
   figures <- c(
     figures, broom_columns(fit, "model"),

@@ -25,7 +25,7 @@ as.array.areawise_hb <- function(x, ...) {
   settings <- x$settings
   check_draw_memory(default_draws(x), length(x$frame$area), "Lower `iter` or `chains`.")
   parameters <- named_parameter_draws(x, parameter_draws(x))
-  draws <- c(parameters, posterior_draws(area_posterior(x), default_draws(x), settings$seed))
+  draws <- c(parameters, area_posterior(x)$draws(default_draws(x), settings$seed))
   variables <- c(colnames(parameters), area_variable_names(x$frame))
   dim(draws) <- c(settings$iter, settings$chains, length(variables))
   dimnames(draws) <- list(iteration = NULL, chain = NULL, variable = variables)

@@ -68,8 +68,17 @@ plot_ranks <- function(table) {
   display <- display_of(table)
   table$value <- table$expected_rank
   title <- paste("expected rank and", interval_name(display))
-  ordered_area_plot(table, "Rank 1 is the smallest") +
+  ordered_area_plot(table, paste("Rank", first_rank(display))) +
     x_scale(plain_display, NULL, axis_title(unitless(display), title))
+}
+
+first_rank <- function(display) paste("1 is the", display[["first"]] %||% "smallest")
+
+plot_regions <- function(table) {
+  display <- display_of(table)
+  table$value <- table$estimate
+  title <- axis_title(display, paste("estimate and", interval_name(display)))
+  ordered_area_plot(table) + x_scale(display, table[c("estimate", "lower", "upper")], title)
 }
 
 plot_changes <- function(table) {
@@ -82,7 +91,8 @@ plot_changes <- function(table) {
 
 change_axis <- function(table) {
   periods <- paste(c("from", "to"), attr(table, "periods"), collapse = " ", recycle0 = TRUE)
-  difference_axis(display_of(table), trimws(paste("change", periods)))
+  display <- display_of(table)
+  difference_axis(display, display[["difference"]] %||% trimws(paste("change", periods)))
 }
 
 # More thresholds than this are drawn as tiles.

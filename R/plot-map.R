@@ -61,7 +61,7 @@ map_result <- function(table, map, area) {
   if (length(kind) == 0) {
     stop_areawise(
       "combination", "This result has no value for each area, so it has no map.",
-      "Map a fit, or the result of `area_ranks()`, `exceedance()` or `area_changes()`."
+      "Map a fit, or its regions, ranks, exceedance, changes or differences."
     )
   }
   check_map(map)
@@ -75,7 +75,8 @@ map_result <- function(table, map, area) {
 
 result_maps <- list(
   areawise_ranks = function(table, display) {
-    what <- paste("expected rank", if (!is.null(table$group)) "in its group", "(1 is the smallest)")
+    within <- if (!is.null(table$group)) "in its group"
+    what <- paste("expected rank", within, sprintf("(%s)", first_rank(display)))
     title <- legend_title(axis_title(unitless(display), what))
     colours <- value_scale(map_colours, plain_display, NULL, title)
     table$group <- NULL
@@ -93,6 +94,15 @@ result_maps <- list(
   },
   areawise_changes = function(table, display) {
     list(table = table, fill = "estimate", colours = change_colours(table))
+  },
+  areawise_regions = function(table, display) {
+    if (length(unique(table$outcome)) > 1) {
+      stop_areawise(
+        "combination", "One scale of colours cannot serve several outcomes.",
+        "Map the rows of one outcome at a time."
+      )
+    }
+    list(table = table, fill = "estimate", colours = column_colours(table, "estimate", display))
   }
 )
 

@@ -128,5 +128,5 @@ result_plots <- list(
   areawise_spread = plot_spread, areawise_exceedance = plot_exceedance,
   areawise_comparison = plot_comparison, areawise_range_bias = plot_range_bias,
   areawise_sensitivity = plot_sensitivity, areawise_ranks = plot_ranks,
-  areawise_changes = plot_changes
+  areawise_changes = plot_changes, areawise_regions = plot_regions
 )

@@ -1,17 +1,56 @@
-# Areas that share effects. `mixture()` gives the engine's `model` and, for each node, its `weight`,
-# `parameters`, `beta` and `covariance`, and the areas' `mean` and `sd` on the model's scale, with
-# any `counts` that skew them. An area's error is `stretch` times the engine's. A normal posterior
-# adds its own `mean`.
-
-no_counts <- list(
-  binomial = FALSE, size = numeric(), fraction = numeric(), mean = diag(0, 0), variance = diag(0, 0)
-)
-
-field_mixture <- function(posterior) {
-  mixture <- posterior$mixture()
-  mixture$mean <- mixture$mean + (posterior[["mean"]] %||% 0)
-  mixture
+# The solver for areas that share effects: see mixture_posterior(). `rule` has each node's `weight`,
+# `variance`, `parameters`, `beta` and its `covariance`. `marginals` has the rows at each node; a
+# row's error is their `stretch` times that of the engine's `model`.
+field_solver <- function(frame, model, rule, marginals, threads, with_beta = TRUE) {
+  solve <- function(sums, kept, multipliers, with_areas) {
+    if (ncol(model$y) > 1) model[c("y", "weight")] <- at_nodes(model[c("y", "weight")], kept)
+    # Coefficients that are taken as known share no error.
+    if (!with_beta) model[c("x", "beta_precision")] <- list(model$x[, 0, drop = FALSE], diag(0, 0))
+    field <- list(
+      model = model, parameters = rule$parameters[, kept, drop = FALSE],
+      multipliers = marginals$stretch * multipliers
+    )
+    entries <- list(
+      row = as.integer(sums$group), column = sums$rows, value = as.double(sums$weight),
+      count = nlevels(sums$group)
+    )
+    control <- work_control("Covariances of the areas", threads)
+    numerically(cpp_field_sums(field, entries, with_areas, control))
+  }
+  list(
+    rule = rule, bulk = 1e-3, central = if (is_concentrated(rule, frame)) central_node(rule),
+    nodes = stored_nodes(marginals),
+    own = function(kept) marginals$stretch^2 * own_variances(frame, model, rule$parameters, kept),
+    variances = function(sums, kept, multipliers) solve(sums, kept, multipliers, FALSE),
+    covariances = function(sums, kept, multipliers) {
+      check_memory(
+        6 * length(multipliers[, 1]) * nlevels(sums$group), "Outside targets for correlated areas",
+        "Give fewer targets, or leave out `target_se`."
+      )
+      as_covariances(0, solve(sums, kept, multipliers, TRUE))
+    },
+    draws = function(n, seed, traits) {
+      mixture <- c(marginals, rule[c("weight", "parameters")], list(model = model))
+      control <- work_control("Drawing areas", threads, seed)
+      numerically(cpp_field_draws(mixture, node_draws(rule, n, seed), traits, control))
+    }
+  )
 }
+
+# Whether every variance is well determined, and every correlation to a third of that.
+is_concentrated <- function(rule, frame) {
+  values <- component_values(frame, rule$parameters)
+  mean <- drop(values %*% rule$weight)
+  sd <- sqrt(drop((values - mean)^2 %*% rule$weight))
+  isTRUE(all(relative_errors(mean, sd, frame) < well_determined))
+}
+
+relative_errors <- function(estimate, se, frame) {
+  se / ifelse(component_limits(frame)$parameter == "variance", estimate, 1 / 3)
+}
+
+# The one of highest density, which among random nodes need not be the heaviest.
+central_node <- function(rule) rule$central %||% which.max(rule$weight)
 
 # Each draw's `node`, and its `beta` in a column.
 node_draws <- function(rule, n, seed) {
@@ -21,115 +60,23 @@ node_draws <- function(rule, n, seed) {
   node <- findInterval(stats::pnorm(scores[1, ]), cumsum(rule$weight)[-length(rule$weight)]) + 1L
   beta <- rule$beta[, node, drop = FALSE]
   for (draws in split(seq_len(n), node)) {
-    covariance <- matrix(rule$covariance[, node[draws[1]]], rank)
-    if (all(covariance == 0)) next
-    beta[, draws] <- beta[, draws] + covariance_root(covariance) %*% scores[-1, draws, drop = FALSE]
+    root <- covariance_root(matrix(rule$covariance[, node[draws[1]]], rank))
+    beta[, draws] <- beta[, draws] + root %*% scores[-1, draws, drop = FALSE]
   }
   list(node = node, beta = beta)
 }
 
-#' @export
-posterior_draws.areawise_field <- function(posterior, n, seed) {
-  check_draw_memory(n, posterior$size, "Ask for fewer draws.")
-  mixture <- field_mixture(posterior)
-  control <- work_control("Drawing areas", posterior$threads, seed)
-  numerically(cpp_field_draws(mixture, node_draws(mixture, n, seed), posterior, control))
-}
-
-# The shortcuts for normal areas take them to be nearly independent.
-#' @export
-posterior_ranks.areawise_field <- function(posterior, sets, level = NULL) {
-  posterior_ranks.areawise_posterior(posterior, sets, level)
-}
-
-#' @export
-variance_of_means.areawise_field <- function(posterior, sets) {
-  size <- rep(lengths(sets), lengths(sets))
-  group <- factor(rep(seq_along(sets), lengths(sets)))
-  sums <- list(rows = unlist(sets), weight = 1 / size, group = group)
-  sum_variances(posterior_covariance(posterior, posterior_moments(posterior)$variance), sums)
-}
-
-#' @export
-posterior_quantiles.areawise_lattice <- function(posterior, probs) {
-  control <- work_control("Posterior quantiles", posterior$threads)
-  to_user_scale(numerically(cpp_marginal_quantiles(posterior$marginals, probs, control)), posterior)
-}
-
-#' @export
-posterior_cdf.areawise_lattice <- function(posterior, at) {
-  control <- work_control("Posterior probabilities", posterior$threads)
-  numerically(cpp_marginal_cdf(posterior$marginals, to_model_scale(at, posterior), control))
-}
-
-# On the user's scale, as matrices with a column for each node.
-node_moments <- function(mixture, scale) {
-  if (scale$scale == "none") {
-    return(list(mean = mixture$mean, variance = mixture$sd^2))
-  }
-  control <- work_control("Posterior moments", scale$threads)
-  values <- numerically(cpp_marginal_moments(mixture, scale, control))
-  nodes <- seq_along(mixture$weight)
-  list(mean = values[, nodes, drop = FALSE], variance = values[, -nodes, drop = FALSE])
-}
-
-# Up to this many areas times nodes, every node's own covariance counts. With more areas the nodes
-# lie close together, and the correlations of the central one serve for all.
-most_node_areas <- 5e5
-
-# The `field` of posterior-covariance.R.
-#' @export
-posterior_covariance.areawise_field <- function(posterior, variance) {
-  mixture <- field_mixture(posterior)
-  root <- rep(sqrt(mixture$weight), each = posterior$size)
-  means <- node_moments(mixture, posterior)$mean
-  shifts <- root * (means - drop(means %*% mixture$weight))
-  linear <- list(mean = c(mixture$mean), variance = c(mixture$sd^2), loadings = root)
-  slopes <- matrix(node_on_user_scale(linear, posterior)$loadings, posterior$size)
-  within <- rowSums((slopes * mixture$sd)^2)
-  nodes <- seq_along(mixture$weight)
-  if (length(slopes) > most_node_areas) {
-    nodes <- central_node(mixture)
-    slopes <- cbind(sqrt(within) / pmax(mixture$sd[, nodes], 1e-300))
-  }
-  model <- mixture$model
-  if (ncol(model$y) > 1) model[c("y", "weight")] <- at_nodes(model[c("y", "weight")], nodes)
-  # Coefficients that are taken as known share no error.
-  if (!mixture$with_beta) {
-    model[c("x", "beta_precision")] <- list(model$x[, 0, drop = FALSE], diag(0, 0))
-  }
-  field <- list(
-    model = model, parameters = mixture$parameters[, nodes, drop = FALSE],
-    threads = posterior$threads, multipliers = mixture$stretch * slopes, shifts = shifts,
-    variance = within + rowSums(shifts^2)
-  )
-  # A variance that does not exist has no parts, and none can exceed the MSE.
-  ratio <- sqrt(pmin(variance / field$variance, 1, na.rm = TRUE))
-  field <- scale_field(field, replace(ratio, !is.finite(variance + field$variance), 0))
-  list(
-    own = pmax(variance - field$variance, 0), loadings = matrix(0, posterior$size, 0),
-    core = diag(0, 0), field = field
-  )
-}
-
-scale_field <- function(field, ratio) {
-  scaled <- function(values, ratio) replace(ratio * values, ratio == 0, 0)
-  field[c("multipliers", "shifts")] <- lapply(field[c("multipliers", "shifts")], scaled, ratio)
-  field$variance <- scaled(field$variance, ratio^2)
-  field
-}
-
-# The field's part of each sum's `variance` and, on request, of its covariances `with_areas`.
-field_sums <- function(field, sums, with_areas = FALSE) {
-  control <- work_control("Covariances of the areas", field$threads)
-  parts <- list(
-    rows = sums$rows, weight = sums$weight, group = as.integer(sums$group),
-    count = nlevels(sums$group)
-  )
-  result <- numerically(cpp_field_sums(field, parts, with_areas, control))
-  shifts <- weighted_sums(field$shifts, sums)
-  list(
-    variance = result$variance + rowSums(shifts^2),
-    with_areas = if (with_areas) result$with_areas + tcrossprod(field$shifts, shifts)
-  )
+# The variance of each row's variable of the last effect, given all the others.
+own_variances <- function(frame, model, parameters, kept) {
+  last <- model$effects[[length(model$effects)]]
+  sizes <- lengths(lapply(model$effects, `[[`, "zero_sums"))
+  variable <- model$own_variable[model$shown] - sum(utils::head(sizes, -1))
+  on <- last$row == last$column
+  terms <- rowsum(take_rows(cbind(last$terms), on), last$row[on])
+  powers <- outer(parameters[nrow(parameters), kept], seq_len(ncol(terms)) - 1, "^")
+  precision <- tcrossprod(take_rows(terms, match(variable, sort(unique(last$row[on])))), powers)
+  place <- length(sizes) + (variable - 1) %% model$outcomes
+  own <- own_rows(frame)
+  site <- replace(model$weight[own, pmin(kept, ncol(model$weight)), drop = FALSE], is.na(own), 0)
+  unname(1 / (precision / parameters[place, kept, drop = FALSE] + site))
 }

@@ -1,51 +1,60 @@
-# Every fit answers one question: what is the posterior of each area? A posterior covers the areas
-# that have an estimate, on the user's scale, and matrices have one row per such area. A new model
-# needs only a method here; the kinds of posterior are in the other posterior-*.R files.
-area_posterior <- function(fit) UseMethod("area_posterior")
+# Every step after a fit reads it through one posterior: a list of functions that answer three
+# questions about the rows that have an estimate, on the user's scale.
+#
+# Marginals   moments(), a list of `mean` and `variance`; quantiles(probs); and cdf(at), where `at`
+#             has one row of points for all the rows or one for each.
+# Sums        sum_variances(sums), a list of their `variance` and, where the sums are a mixture too,
+#             of their `nodes`; and sum_covariances(sums), their covariances with the rows: see
+#             weighted_sums() and as_covariances().
+# Draws       draws(n, seed), with a column for each row.
+#
+# A model makes one from nodes, by mixture_posterior(), or from draws, by drawn_posterior(). The
+# moved, conditioned and summed posteriors each make one from another. Nothing is worked out until
+# it is asked for.
 
-# The posterior with the model's parameters taken as known, or NULL for a Bayes fit.
-plug_in_posterior <- function(fit) UseMethod("plug_in_posterior")
+# A Bayes fit has one posterior. Other fits have three `kind`s:
+#   "posterior"  for limits, probabilities and draws: integrated over the variances, if need be
+#   "normal"     for MSEs: each row is normal on the model's scale, with the table's MSE
+#   "plug_in"    with the parameters taken as known; NULL for a fit that has none
+area_posterior <- function(fit, kind = "posterior") UseMethod("area_posterior")
+
+# The same before any benchmark that is only a constraint: see new_adjusted_fit().
+evidence_posterior <- function(fit, kind) UseMethod("evidence_posterior")
 
 #' @export
-plug_in_posterior.areawise_fit <- function(fit) NULL
+evidence_posterior.areawise_fit <- function(fit, kind) area_posterior(fit, kind)
 
-# A list of `mean` and `variance`.
-posterior_moments <- function(posterior) UseMethod("posterior_moments")
-
-posterior_quantiles <- function(posterior, probs) UseMethod("posterior_quantiles")
-
-# `at` is a matrix of points, with one row for all the areas or a row for each.
-posterior_cdf <- function(posterior, at) UseMethod("posterior_cdf")
-
-# Joint draws, with one column per area.
-posterior_draws <- function(posterior, n, seed) UseMethod("posterior_draws")
-
-# A matrix L such that L L' holds the covariances between different areas.
-posterior_loadings <- function(posterior) UseMethod("posterior_loadings")
-
-# `independent` areas share no errors, and `stored` draws were made with the fit.
-new_posterior <- function(class, fit, ..., independent = FALSE, stored = FALSE) {
-  common <- list(
-    size = length(available_rows(fit$frame)), threads = fit$settings$threads,
-    independent = independent, stored = stored
-  )
-  structure(
-    c(common, core_scale(fit$frame$response), list(...)),
-    class = c(class, "areawise_posterior")
-  )
+# The `mean` and `variance` from which the MSE of every input row is measured.
+evidence_moments <- function(fit) {
+  lapply(evidence_posterior(fit, "normal")$moments(), for_all_areas, fit$frame)
 }
 
-#' @export
-posterior_moments.areawise_posterior <- function(posterior) posterior$moments
+# What a posterior hands on to those that are made from it. A draw costs as much as `width` rows.
+# The rows may be `independent`, or share `effects`; their draws may have been `stored` with the
+# fit; and an EBLUP's may have been `integrated`.
+posterior_traits <- function(fit, ...) {
+  size <- length(available_rows(fit$frame))
+  traits <- c(core_scale(fit$frame$response), list(
+    size = size, width = size, threads = fit$settings$threads, independent = FALSE,
+    effects = !is.null(fit$frame$effects), stored = FALSE, integrated = FALSE, layer = 1,
+    stored_count = NULL, stored_seed = NULL
+  ))
+  replace(traits, names(list(...)), list(...))
+}
 
-checked_posterior <- function(fit, plug_in = FALSE) {
-  check_fit(fit)
-  simplified <- if (check_flag(plug_in, "plug_in")) plug_in_posterior(fit)
+new_posterior <- function(traits, ...) c(traits, list(traits = traits), ...)
+
+# A function that works its value out when it is first called.
+once <- function(value) function() value
+
+checked_posterior <- function(fit, plug_in = FALSE, kind = "posterior") {
+  simplified <- if (check_flag(plug_in, "plug_in")) area_posterior(fit, "plug_in")
   if (plug_in && is.null(simplified)) {
     warn_ignored("plug_in", "on a Bayes fit, or after `target_se`")
   }
-  warn_if_degenerate(fit, plug_in)
-  simplified %||% area_posterior(fit)
+  posterior <- simplified %||% area_posterior(fit, kind)
+  if (!posterior$integrated) warn_if_degenerate(fit, plug_in)
+  posterior
 }
 
 warn_if_degenerate <- function(fit, plug_in = FALSE) {
@@ -65,6 +74,5 @@ warn_if_degenerate <- function(fit, plug_in = FALSE) {
 block_seed <- function(seed, block) seed + 2^32 * (block - 1)
 
 standard_draws <- function(n, columns, seed, layer) {
-  noise <- list(mean = numeric(columns), sd = rep(1, columns), scale = "none", per = 1)
-  numerically(cpp_normal_draws(noise, n, work_control("Drawing", 1, seed + 2^48 * layer)))
+  numerically(cpp_standard_draws(n, columns, work_control("Drawing", 1, seed + 2^48 * layer)))
 }

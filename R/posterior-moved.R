@@ -33,42 +33,50 @@ within_scale <- function(values, model) {
   pmin(pmax(values, range[1]), range[2])
 }
 
-# Another posterior after a move, cut at the ends of the scale's range.
+# Another posterior after a move, cut at the ends of the scale's range. Its draws may take one `more`
+# change on the way, as map_draws() has it.
 moved_posterior <- function(parent, move) {
-  common <- parent[c("size", "threads", "independent", "stored", "scale", "per")]
-  structure(
-    c(common, list(parent = parent, move = move)),
-    class = c("areawise_moved", "areawise_posterior")
+  scaled <- function(sums) replace(sums, "weight", list(sums$weight * move$ratio[sums$rows]))
+  new_posterior(
+    parent$traits,
+    moments = function() moved_moments(parent$moments(), move),
+    quantiles = function(probs) within_scale(apply_move(parent$quantiles(probs), move), parent),
+    cdf = function(at) {
+      at <- take_rows(at, rep_len(seq_len(nrow(at)), parent$size))
+      range <- scale_of(parent)$range
+      before <- (at - move$intercept) / move$ratio
+      before[is.nan(before) | at >= range[2]] <- Inf
+      before[at < range[1]] <- -Inf
+      parent$cdf(before)
+    },
+    sum_variances = function(sums) {
+      found <- parent$sum_variances(scaled(sums))
+      if (!is.null(found$nodes)) {
+        found$nodes$mean <- found$nodes$mean + weighted_sums(move$intercept, sums)
+      }
+      found
+    },
+    sum_covariances = function(sums) {
+      found <- parent$sum_covariances(scaled(sums))
+      found[c("own", "loadings")] <- list(move$ratio^2 * found$own, move$ratio * found$loadings)
+      found
+    },
+    draws = function(n, seed, more = function(areas, rows) areas) {
+      check_draw_memory(n, 3 * parent$size, "Ask for fewer draws.")
+      map_draws(parent$draws(n, seed), function(areas, rows) {
+        within_scale(more(apply_move(areas, move), rows), parent)
+      })
+    },
+    normal = if (parent$scale == "none" && !is.null(parent[["normal"]])) {
+      function() {
+        normal <- parent$normal()
+        list(
+          mean = apply_move(normal$mean, move), sd = move$ratio * normal$sd,
+          own = move$ratio^2 * normal$own
+        )
+      }
+    }
   )
-}
-
-# The same for a bounded_move(), which some posteriors can take more cheaply.
-shift_posterior <- function(posterior, move) UseMethod("shift_posterior")
-
-#' @export
-shift_posterior.areawise_posterior <- function(posterior, move) moved_posterior(posterior, move)
-
-#' @export
-posterior_moments.areawise_moved <- function(posterior) {
-  moved_moments(posterior_moments(posterior$parent), posterior$move)
-}
-
-#' @export
-posterior_cdf.areawise_moved <- function(posterior, at) {
-  at <- at[rep_len(seq_len(nrow(at)), posterior$size), , drop = FALSE]
-  range <- scale_of(posterior)$range
-  before <- (at - posterior$move$intercept) / posterior$move$ratio
-  before[is.nan(before) | at >= range[2]] <- Inf
-  before[at < range[1]] <- -Inf
-  posterior_cdf(posterior$parent, before)
-}
-
-#' @export
-posterior_draws.areawise_moved <- function(posterior, n, seed) {
-  check_draw_memory(n, 3 * posterior$size, "Ask for fewer draws.")
-  map_draws(posterior_draws(posterior$parent, n, seed), function(areas, rows) {
-    within_scale(apply_move(areas, posterior$move), posterior)
-  })
 }
 
 # Few enough values that what is made from them stays in the cache.

@@ -1,5 +1,5 @@
 #' @export
-area_estimates.areawise_range <- function(fit, level) {
+area_estimates.areawise_range <- function(fit, level, limits) {
   areas <- fit$areas
   parameters <- fit$parameters
   mse <- (1 - areas$gamma) * parameters$model_variance +
@@ -20,34 +20,35 @@ for_new_areas.areawise_range <- function(fit, newdata, area) {
 
 # The correction is a choice of estimates: the posterior is that of empirical Bayes.
 #' @export
-posterior_estimates.areawise_range <- function(fit, level) {
+posterior_estimates.areawise_range <- function(fit, level, limits) {
   fit$areas$estimate <- fit$areas$eb
   area_estimates(fit, level)
 }
 
 # A posterior's model scale is the fraction.
 #' @export
-area_posterior.areawise_range <- function(fit) {
-  per <- rate_unit(fit$frame$response)
+area_posterior.areawise_range <- function(fit, kind = "posterior") {
+  frame <- fit$frame
+  per <- rate_unit(frame$response)
   parameters <- fit$parameters
-  sampling_variance <- fit$frame$direct_se^2 / per^2
-  areas <- list(
+  variance <- parameters$model_variance / per^2
+  linear <- list(
     mean = fit$areas$eb / per, mse = posterior_estimates(fit, NULL)$mse / per^2,
-    sampling_variance = sampling_variance, residual = (fit$frame$direct - parameters$mean) / per,
-    loadings = cbind((1 - fit$areas$gamma) * sqrt(parameters$mean_variance) / per)
+    g1 = (1 - fit$areas$gamma) * variance
+  )
+  ones <- rep(1, length(frame$area))
+  sampling_variance <- frame$direct_se^2 / per^2
+  areas <- list(
+    x = cbind(ones), y = replace(frame$direct / per, is.na(sampling_variance), 0),
+    variance = sampling_variance, offset = 0 * ones, stretch = ones
   )
   # Both estimators of the variance between areas are sums of squares weighted by n.
-  n <- fit$frame$n[fit$frame$used]
-  totals <- (parameters$model_variance + parameters$within_variance / n) / per^2
-  estimator_variance <- 2 * sum((n * totals)^2) / sum(n)^2
-  estimated_posterior(fit, areas, parameters$model_variance / per^2, estimator_variance)
-}
-
-#' @export
-plug_in_posterior.areawise_range <- function(fit) {
-  per <- rate_unit(fit$frame$response)
-  variance <- (1 - fit$areas$gamma) * fit$parameters$model_variance
-  independent_posterior(fit, fit$areas$eb / per, variance / per^2)
+  n <- frame$n[frame$used]
+  totals <- variance + parameters$within_variance / n / per^2
+  estimated_posterior(fit, kind, linear, in_posterior(areas, frame), list(
+    model_variance = variance, estimator_variance = 2 * sum((n * totals)^2) / sum(n)^2,
+    beta = parameters$mean / per, covariance = cbind(parameters$mean_variance / per^2)
+  ), sampling_variance)
 }
 
 #' @export

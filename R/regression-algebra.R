@@ -63,5 +63,5 @@ log_jacobians <- function(frame) {
 
 # R with R R' equal to the covariance.
 covariance_root <- function(covariance) {
-  if (length(covariance) > 0) t(chol(covariance)) else covariance
+  if (any(covariance != 0)) t(chol(covariance)) else covariance
 }

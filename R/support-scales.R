@@ -1,5 +1,5 @@
 # The scales on which a model can be normal. `slope` is the derivative of `forward`, and `takes`
-# says which values of the user's it accepts.
+# says which values of the user's it accepts. `bend` is the derivative of the log of the slope.
 scales <- list(
   none = list(
     forward = identity, inverse = identity, slope = function(y) 1, range = c(-Inf, Inf)
@@ -9,11 +9,13 @@ scales <- list(
   ),
   log = list(
     forward = log, inverse = exp, slope = function(y) 1 / y, range = c(0, Inf),
+    bend = function(y) -1 / y,
     takes = function(y) y > 0, domain = "positive estimates",
     remedy = "`fay_herriot_hb(link = \"log\", known = \"variance\")` takes zeros and negatives."
   ),
   logit = list(
     forward = stats::qlogis, inverse = stats::plogis, slope = function(y) 1 / (y * (1 - y)),
+    bend = function(y) (2 * y - 1) / (y * (1 - y)),
     range = c(0, 1), takes = function(y) y > 0 & y < 1,
     domain = "estimates strictly inside (0, {per})",
     remedy = c(
@@ -25,6 +27,7 @@ scales <- list(
     forward = function(y) 2 * asin(sqrt(y)),
     inverse = function(x) sin(pmin(pmax(x, 0), pi) / 2)^2,
     slope = function(y) 1 / sqrt(y * (1 - y)), range = c(0, 1),
+    bend = function(y) (y - 0.5) / (y * (1 - y)),
     takes = function(y) y > 0 & y < 1, domain = "estimates inside (0, {per}), or else `n_eff`",
     remedy = "To get `n_eff` from variances or margins, see `?smooth_variances`."
   )

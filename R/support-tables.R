@@ -14,7 +14,8 @@ classed_table <- function(table, class, ...) {
 `[.areawise_result` <- function(x, ...) {
   part <- NextMethod()
   if (is.data.frame(part)) {
-    kept <- c("above", "of_people", if (identical(names(part), names(x))) c("display", "periods"))
+    whole <- identical(names(part), names(x))
+    kept <- c("above", "of_people", if (whole) c("display", "periods", "regions"))
     for (name in kept) attr(part, name) <- attr(x, name)
   }
   part

@@ -1,5 +1,5 @@
 #' @export
-area_estimates.areawise_gvf <- function(fit, level) {
+area_estimates.areawise_gvf <- function(fit, level, limits) {
   areas <- fit$areas
   limits <- normal_interval(log(areas$estimate), areas$log_variance, level)
   c(areas, list(

@@ -4,7 +4,14 @@
 \alias{area_changes}
 \title{Each area's change between two periods}
 \usage{
-area_changes(fit, from, to, ..., level = 0.95)
+area_changes(
+  fit,
+  from,
+  to,
+  ...,
+  level = 0.95,
+  limits = c("posterior", "normal")
+)
 }
 \arguments{
 \item{fit}{A model fitted with \code{time}, adjusted or not.}

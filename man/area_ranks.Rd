@@ -11,7 +11,8 @@ area_ranks(
   draws = NULL,
   seed = NULL,
   by = NULL,
-  plug_in = FALSE
+  plug_in = FALSE,
+  decreasing = FALSE
 )
 }
 \arguments{

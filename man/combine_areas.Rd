@@ -11,7 +11,8 @@ combine_areas(
   ...,
   type = c("mean", "total"),
   level = 0.95,
-  pool = FALSE
+  pool = FALSE,
+  limits = c("posterior", "normal")
 )
 }
 \arguments{

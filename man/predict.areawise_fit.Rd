@@ -17,7 +17,8 @@
   keep = NULL,
   ranks = FALSE,
   threshold = NULL,
-  seed = NULL
+  seed = NULL,
+  limits = c("posterior", "normal")
 )
 
 \method{as.data.frame}{areawise_fit}(

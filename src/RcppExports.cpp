@@ -260,19 +260,6 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
-// cpp_normal_rank_limits
-Rcpp::NumericMatrix cpp_normal_rank_limits(SEXP posterior, double z, SEXP shared_variance, SEXP control);
-RcppExport SEXP _areawise_cpp_normal_rank_limits(SEXP posteriorSEXP, SEXP zSEXP, SEXP shared_varianceSEXP, SEXP controlSEXP) {
-BEGIN_RCPP
-    Rcpp::RObject rcpp_result_gen;
-    Rcpp::traits::input_parameter< SEXP >::type posterior(posteriorSEXP);
-    Rcpp::traits::input_parameter< double >::type z(zSEXP);
-    Rcpp::traits::input_parameter< SEXP >::type shared_variance(shared_varianceSEXP);
-    Rcpp::traits::input_parameter< SEXP >::type control(controlSEXP);
-    rcpp_result_gen = Rcpp::wrap(cpp_normal_rank_limits(posterior, z, shared_variance, control));
-    return rcpp_result_gen;
-END_RCPP
-}
 // cpp_normal_distribution
 Rcpp::NumericMatrix cpp_normal_distribution(SEXP posterior, SEXP weight, SEXP points, SEXP control);
 RcppExport SEXP _areawise_cpp_normal_distribution(SEXP posteriorSEXP, SEXP weightSEXP, SEXP pointsSEXP, SEXP controlSEXP) {
@@ -409,17 +396,15 @@ BEGIN_RCPP
 END_RCPP
 }
 // cpp_field_posterior
-Rcpp::List cpp_field_posterior(SEXP model, SEXP prior, double largest, int most_nodes, int sampled_nodes, SEXP control);
-RcppExport SEXP _areawise_cpp_field_posterior(SEXP modelSEXP, SEXP priorSEXP, SEXP largestSEXP, SEXP most_nodesSEXP, SEXP sampled_nodesSEXP, SEXP controlSEXP) {
+Rcpp::List cpp_field_posterior(SEXP model, SEXP prior, SEXP limits, SEXP control);
+RcppExport SEXP _areawise_cpp_field_posterior(SEXP modelSEXP, SEXP priorSEXP, SEXP limitsSEXP, SEXP controlSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
     Rcpp::traits::input_parameter< SEXP >::type model(modelSEXP);
     Rcpp::traits::input_parameter< SEXP >::type prior(priorSEXP);
-    Rcpp::traits::input_parameter< double >::type largest(largestSEXP);
-    Rcpp::traits::input_parameter< int >::type most_nodes(most_nodesSEXP);
-    Rcpp::traits::input_parameter< int >::type sampled_nodes(sampled_nodesSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type limits(limitsSEXP);
     Rcpp::traits::input_parameter< SEXP >::type control(controlSEXP);
-    rcpp_result_gen = Rcpp::wrap(cpp_field_posterior(model, prior, largest, most_nodes, sampled_nodes, control));
+    rcpp_result_gen = Rcpp::wrap(cpp_field_posterior(model, prior, limits, control));
     return rcpp_result_gen;
 END_RCPP
 }
@@ -488,7 +473,7 @@ BEGIN_RCPP
 END_RCPP
 }
 // cpp_field_sums
-Rcpp::List cpp_field_sums(SEXP field, SEXP sums, bool with_areas, SEXP control);
+Rcpp::NumericMatrix cpp_field_sums(SEXP field, SEXP sums, bool with_areas, SEXP control);
 RcppExport SEXP _areawise_cpp_field_sums(SEXP fieldSEXP, SEXP sumsSEXP, SEXP with_areasSEXP, SEXP controlSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
@@ -536,41 +521,6 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
-// cpp_mixture_moments
-Rcpp::NumericMatrix cpp_mixture_moments(SEXP posterior, SEXP control);
-RcppExport SEXP _areawise_cpp_mixture_moments(SEXP posteriorSEXP, SEXP controlSEXP) {
-BEGIN_RCPP
-    Rcpp::RObject rcpp_result_gen;
-    Rcpp::traits::input_parameter< SEXP >::type posterior(posteriorSEXP);
-    Rcpp::traits::input_parameter< SEXP >::type control(controlSEXP);
-    rcpp_result_gen = Rcpp::wrap(cpp_mixture_moments(posterior, control));
-    return rcpp_result_gen;
-END_RCPP
-}
-// cpp_mixture_quantiles
-Rcpp::NumericMatrix cpp_mixture_quantiles(SEXP posterior, SEXP probabilities, SEXP control);
-RcppExport SEXP _areawise_cpp_mixture_quantiles(SEXP posteriorSEXP, SEXP probabilitiesSEXP, SEXP controlSEXP) {
-BEGIN_RCPP
-    Rcpp::RObject rcpp_result_gen;
-    Rcpp::traits::input_parameter< SEXP >::type posterior(posteriorSEXP);
-    Rcpp::traits::input_parameter< SEXP >::type probabilities(probabilitiesSEXP);
-    Rcpp::traits::input_parameter< SEXP >::type control(controlSEXP);
-    rcpp_result_gen = Rcpp::wrap(cpp_mixture_quantiles(posterior, probabilities, control));
-    return rcpp_result_gen;
-END_RCPP
-}
-// cpp_mixture_cdf
-Rcpp::NumericMatrix cpp_mixture_cdf(SEXP posterior, SEXP points, SEXP control);
-RcppExport SEXP _areawise_cpp_mixture_cdf(SEXP posteriorSEXP, SEXP pointsSEXP, SEXP controlSEXP) {
-BEGIN_RCPP
-    Rcpp::RObject rcpp_result_gen;
-    Rcpp::traits::input_parameter< SEXP >::type posterior(posteriorSEXP);
-    Rcpp::traits::input_parameter< SEXP >::type points(pointsSEXP);
-    Rcpp::traits::input_parameter< SEXP >::type control(controlSEXP);
-    rcpp_result_gen = Rcpp::wrap(cpp_mixture_cdf(posterior, points, control));
-    return rcpp_result_gen;
-END_RCPP
-}
 // cpp_column_quantiles
 Rcpp::NumericMatrix cpp_column_quantiles(SEXP draws, SEXP probabilities, SEXP control);
 RcppExport SEXP _areawise_cpp_column_quantiles(SEXP drawsSEXP, SEXP probabilitiesSEXP, SEXP controlSEXP) {
@@ -583,28 +533,15 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
-// cpp_normal_draws
-Rcpp::NumericMatrix cpp_normal_draws(SEXP posterior, int count, SEXP control);
-RcppExport SEXP _areawise_cpp_normal_draws(SEXP posteriorSEXP, SEXP countSEXP, SEXP controlSEXP) {
+// cpp_standard_draws
+Rcpp::NumericMatrix cpp_standard_draws(int count, int columns, SEXP control);
+RcppExport SEXP _areawise_cpp_standard_draws(SEXP countSEXP, SEXP columnsSEXP, SEXP controlSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
-    Rcpp::traits::input_parameter< SEXP >::type posterior(posteriorSEXP);
     Rcpp::traits::input_parameter< int >::type count(countSEXP);
+    Rcpp::traits::input_parameter< int >::type columns(columnsSEXP);
     Rcpp::traits::input_parameter< SEXP >::type control(controlSEXP);
-    rcpp_result_gen = Rcpp::wrap(cpp_normal_draws(posterior, count, control));
-    return rcpp_result_gen;
-END_RCPP
-}
-// cpp_estimated_draws
-Rcpp::NumericMatrix cpp_estimated_draws(SEXP posterior, SEXP model_variance, SEXP factors, SEXP control);
-RcppExport SEXP _areawise_cpp_estimated_draws(SEXP posteriorSEXP, SEXP model_varianceSEXP, SEXP factorsSEXP, SEXP controlSEXP) {
-BEGIN_RCPP
-    Rcpp::RObject rcpp_result_gen;
-    Rcpp::traits::input_parameter< SEXP >::type posterior(posteriorSEXP);
-    Rcpp::traits::input_parameter< SEXP >::type model_variance(model_varianceSEXP);
-    Rcpp::traits::input_parameter< SEXP >::type factors(factorsSEXP);
-    Rcpp::traits::input_parameter< SEXP >::type control(controlSEXP);
-    rcpp_result_gen = Rcpp::wrap(cpp_estimated_draws(posterior, model_variance, factors, control));
+    rcpp_result_gen = Rcpp::wrap(cpp_standard_draws(count, columns, control));
     return rcpp_result_gen;
 END_RCPP
 }
@@ -720,7 +657,6 @@ static const R_CallMethodDef CallEntries[] = {
     {"_areawise_cpp_simulate_ranges", (DL_FUNC) &_areawise_cpp_simulate_ranges, 2},
     {"_areawise_cpp_normal_pooled_quantiles", (DL_FUNC) &_areawise_cpp_normal_pooled_quantiles, 3},
     {"_areawise_cpp_normal_expected_ranks", (DL_FUNC) &_areawise_cpp_normal_expected_ranks, 2},
-    {"_areawise_cpp_normal_rank_limits", (DL_FUNC) &_areawise_cpp_normal_rank_limits, 4},
     {"_areawise_cpp_normal_distribution", (DL_FUNC) &_areawise_cpp_normal_distribution, 4},
     {"_areawise_cpp_row_ranks", (DL_FUNC) &_areawise_cpp_row_ranks, 2},
     {"_areawise_cpp_rank_sums", (DL_FUNC) &_areawise_cpp_rank_sums, 2},
@@ -732,7 +668,7 @@ static const R_CallMethodDef CallEntries[] = {
     {"_areawise_cpp_effect_variances", (DL_FUNC) &_areawise_cpp_effect_variances, 3},
     {"_areawise_cpp_field_eblup", (DL_FUNC) &_areawise_cpp_field_eblup, 5},
     {"_areawise_cpp_field_bootstrap", (DL_FUNC) &_areawise_cpp_field_bootstrap, 5},
-    {"_areawise_cpp_field_posterior", (DL_FUNC) &_areawise_cpp_field_posterior, 6},
+    {"_areawise_cpp_field_posterior", (DL_FUNC) &_areawise_cpp_field_posterior, 4},
     {"_areawise_cpp_field_residuals", (DL_FUNC) &_areawise_cpp_field_residuals, 3},
     {"_areawise_cpp_field_nodes", (DL_FUNC) &_areawise_cpp_field_nodes, 4},
     {"_areawise_cpp_field_draws", (DL_FUNC) &_areawise_cpp_field_draws, 4},
@@ -742,12 +678,8 @@ static const R_CallMethodDef CallEntries[] = {
     {"_areawise_cpp_marginal_moments", (DL_FUNC) &_areawise_cpp_marginal_moments, 3},
     {"_areawise_cpp_marginal_quantiles", (DL_FUNC) &_areawise_cpp_marginal_quantiles, 3},
     {"_areawise_cpp_marginal_cdf", (DL_FUNC) &_areawise_cpp_marginal_cdf, 3},
-    {"_areawise_cpp_mixture_moments", (DL_FUNC) &_areawise_cpp_mixture_moments, 2},
-    {"_areawise_cpp_mixture_quantiles", (DL_FUNC) &_areawise_cpp_mixture_quantiles, 3},
-    {"_areawise_cpp_mixture_cdf", (DL_FUNC) &_areawise_cpp_mixture_cdf, 3},
     {"_areawise_cpp_column_quantiles", (DL_FUNC) &_areawise_cpp_column_quantiles, 3},
-    {"_areawise_cpp_normal_draws", (DL_FUNC) &_areawise_cpp_normal_draws, 3},
-    {"_areawise_cpp_estimated_draws", (DL_FUNC) &_areawise_cpp_estimated_draws, 4},
+    {"_areawise_cpp_standard_draws", (DL_FUNC) &_areawise_cpp_standard_draws, 3},
     {"_areawise_cpp_normal_moments", (DL_FUNC) &_areawise_cpp_normal_moments, 4},
     {"_areawise_cpp_column_cdf", (DL_FUNC) &_areawise_cpp_column_cdf, 3},
     {"_areawise_cpp_column_variances", (DL_FUNC) &_areawise_cpp_column_variances, 1},

@@ -41,8 +41,8 @@ Model as_model(const Argument& model) {
 AreaDrawSettings as_draw_settings(const Argument& settings, Index areas) {
   const VectorView stream = settings["stream"].vector(areas);
   settings["stream"].require(!(stream.array().abs() > kLastStream).any());
-  return {settings["offset"].vector(areas), stream, as_scale(settings),
-          settings["effects_df"].number(2, kInfinity)};
+  return {settings["offset"].vector(areas), stream, settings["stretch"].vector(areas),
+          as_scale(settings), settings["effects_df"].number(2, kInfinity)};
 }
 
 ParameterDraws as_draws(const Argument& draws, Index rank) {

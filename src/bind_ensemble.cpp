@@ -77,14 +77,6 @@ Rcpp::NumericVector cpp_normal_expected_ranks(SEXP posterior, SEXP control) {
 }
 
 // [[Rcpp::export(rng = false)]]
-Rcpp::NumericMatrix cpp_normal_rank_limits(SEXP posterior, double z, SEXP shared_variance,
-                                           SEXP control) {
-  const NormalAreas areas(posterior);
-  const VectorView shared = Argument(shared_variance, "shared_variance").vector(at_least(1));
-  return r_matrix(approximate_rank_limits(areas.mean, areas.sd, z, shared, as_control(control)));
-}
-
-// [[Rcpp::export(rng = false)]]
 Rcpp::NumericMatrix cpp_normal_distribution(SEXP posterior, SEXP weight, SEXP points,
                                             SEXP control) {
   const NormalAreas areas(posterior);

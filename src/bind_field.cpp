@@ -1,10 +1,10 @@
 #include "bind_field_input.h"
 #include "field/bootstrap.h"
 #include "field/contacts.h"
-#include "field/importance.h"
+#include "field/integration.h"
 #include "field/joint.h"
-#include "field/lattice.h"
 #include "field/mse.h"
+#include "support/normal.h"
 
 using namespace areawise;
 using Rcpp::Named;
@@ -150,22 +150,27 @@ Rcpp::List cpp_field_bootstrap(SEXP model, SEXP parameters, bool restricted, SEX
                             Named("mean_change") = r_vector(sums.mean_change));
 }
 
-// A lattice of up to `most_nodes` or, failing that, `sampled_nodes` random ones.
 // [[Rcpp::export(rng = false)]]
-Rcpp::List cpp_field_posterior(SEXP model, SEXP prior, double largest, int most_nodes,
-                               int sampled_nodes, SEXP control) {
+Rcpp::List cpp_field_posterior(SEXP model, SEXP prior, SEXP limits, SEXP control) {
   const FieldModel core = as_field_model(model, control);
   const Counts counts = as_counts(model, core);
-  if (sampled_nodes < 1) throw std::invalid_argument("sampled_nodes is not positive");
+  const Argument of_prior(prior);
+  const Argument most(limits);
+  const Index last = core.effect_count() - 1;
+  const FieldPrior core_prior{as_prior(prior), of_prior["largest"].number(),
+                              of_prior["groups"].count(0, last),
+                              of_prior["paired"].count(0, last + 1) - 1};
+  const NodeLimits core_limits{most["affordable"].count(0), most["sampled"].count(1),
+                               most["crossed"].count(1), most["few_areas"].flag()};
   const Control whole_work = as_control(control);
-  ParameterPosterior posterior(core, as_sites(model, core), counts, {as_prior(prior), largest},
+  ParameterPosterior posterior(core, as_sites(model, core), counts, core_prior,
                                as_search(model, core), whole_work.stage(0, 0.25));
-  std::optional<NodeRule> rule = fill_lattice(posterior, most_nodes, whole_work.stage(0.25, 1));
-  if (!rule) rule = sample_nodes(posterior, sampled_nodes, whole_work.stage(0.25, 1));
-  return Rcpp::List::create(Named("nodes") = r_nodes(rule->nodes),
-                            Named("steps") = r_matrix(rule->steps),
-                            Named("central") = static_cast<int>(rule->central + 1),
-                            Named("sample_size") = rule->sample_size);
+  const Integration found =
+      integrate_parameters(posterior, core_prior.groups, core_limits, whole_work.stage(0.25, 1));
+  return Rcpp::List::create(
+      Named("nodes") = r_nodes(found.rule.nodes), Named("weight") = r_vector(found.rule.weights()),
+      Named("steps") = r_matrix(found.rule.steps), Named("loose") = found.loose,
+      Named("sample_size") = found.rule.sample_size);
 }
 
 // For each row: its element of V^-1 times the residuals, its diagonal element of V^-1, and what the
@@ -238,24 +243,20 @@ Rcpp::NumericMatrix cpp_field_log_lik(SEXP model, SEXP parameters, SEXP draws, S
   return values;
 }
 
+// The sums' covariances `with_areas`, or else their variances at each node.
 // [[Rcpp::export(rng = false)]]
-Rcpp::List cpp_field_sums(SEXP field, SEXP sums, bool with_areas, SEXP control) {
-  const Argument of_field(field);
-  const Argument of_sums(sums);
-  const FieldModel core = as_field_model(of_field["model"], control);
-  const NodeSet nodes = as_node_set(of_field["model"], core, of_field["parameters"].value());
+Rcpp::NumericMatrix cpp_field_sums(SEXP field, SEXP sums, bool with_areas, SEXP control) {
+  const Argument parts(field);
+  const FieldModel core = as_field_model(parts["model"], control);
+  const NodeSet nodes = as_node_set(parts["model"], core, parts["parameters"].value());
   const MatrixView multipliers =
-      of_field["multipliers"].matrix(size_of(nodes.shown), nodes.parameters.cols());
-  const VectorView weight = of_sums["weight"].vector();
-  const Index count = of_sums["count"].count(0);
-  const WeightedSums parts{of_sums["rows"].indices(weight.size(), multipliers.rows()),
-                           of_sums["group"].indices(weight.size(), count), weight, count};
-  const Rcpp::NumericMatrix covariances =
-      new_matrix(with_areas ? multipliers.rows() : 0, parts.count);
-  const Vector variances =
-      sum_covariances(nodes, multipliers, parts, as_control(control), matrix_output(covariances));
-  return Rcpp::List::create(Named("variance") = r_vector(variances),
-                            Named("with_areas") = covariances);
+      parts["multipliers"].matrix(size_of(nodes.shown), nodes.parameters.cols());
+  const SparseRows rows = as_rows(sums, Argument(sums)["count"].count(0), multipliers.rows());
+  const Rcpp::NumericMatrix result = with_areas ? new_matrix(multipliers.rows(), rows.rows())
+                                                : new_matrix(rows.rows(), multipliers.cols());
+  (with_areas ? sum_covariances : sum_variances)(nodes, multipliers, rows, as_control(control),
+                                                 matrix_output(result));
+  return result;
 }
 
 // On the user's scale: the nodes' means, and then their variances.
@@ -279,8 +280,9 @@ Rcpp::NumericMatrix cpp_marginal_moments(SEXP mixture, SEXP scale, SEXP control)
 Rcpp::NumericMatrix cpp_marginal_quantiles(SEXP mixture, SEXP probabilities, SEXP control) {
   const Marginals marginals = as_marginals(mixture);
   const Vector p = Argument(probabilities, "probabilities").probabilities();
+  const Vector scores = p.unaryExpr(&normal_quantile);
   return map_areas(marginals.mean.rows(), p.size(), control,
-                   [&](Index i) { return marginals.quantiles(i, p); });
+                   [&](Index i) { return marginals.quantiles(i, p, scores); });
 }
 
 // [[Rcpp::export(rng = false)]]

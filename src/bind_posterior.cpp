@@ -1,7 +1,5 @@
-#include "bayes/mixture.h"
 #include "bind_convert.h"
-#include "ensemble/normal_draws.h"
-#include "support/normal.h"
+#include "support/random.h"
 #include "support/sorter.h"
 
 using namespace areawise;
@@ -9,37 +7,9 @@ using Rcpp::Named;
 
 namespace {
 
-Nodes as_nodes(const Argument& rule, Index rank) {
-  const VectorView weight = rule["weight"].vector(at_least(1));
-  Nodes nodes{weight, rule["variance"].vector(weight.size()), {}, {}};
-  const MatrixView beta = rule["beta"].matrix(rank, weight.size());
-  const MatrixView covariance = rule["covariance"].matrix(rank * rank, weight.size());
-  for (Index k = 0; k < nodes.weight.size(); ++k) {
-    nodes.beta.emplace_back(beta.col(k));
-    nodes.covariance.emplace_back(MatrixView(covariance.col(k).data(), beta.rows(), beta.rows()));
-  }
-  return nodes;
-}
-
-// A matrix with one row per area, whose cells `value` computes from the area's mixture.
-Rcpp::NumericMatrix map_mixtures(const Argument& posterior, Index columns, const Argument& control,
-                                 const std::function<Vector(const Mixture&, Index)>& value) {
-  const Targets targets = as_targets(posterior["targets"]);
-  const VectorView offset = posterior["offset"].vector(targets.size());
-  const Basis basis = as_basis(posterior["basis"], targets.x);
-  const Rcpp::NumericMatrix result = new_matrix(targets.size(), columns);
-  MatrixOutput output = matrix_output(result);
-  for_each_mixture(targets, basis, as_nodes(posterior["rule"], basis.rank()), as_control(control),
-                   [&](Index i, Mixture& mixture) {
-                     mixture.mean += offset(i);
-                     output.row(i) = value(mixture, i);
-                   });
-  return result;
-}
-
 MatrixView as_draws(SEXP draws) { return Argument(draws, "draws").matrix(at_least(1)); }
 
-// Likewise from each area's sorted draws.
+// A matrix with one row per area, whose cells `value` computes from the area's sorted draws.
 Rcpp::NumericMatrix map_sorted(SEXP draws, Index columns, const Argument& control,
                                const std::function<double(const Sorter&, Index, Index)>& value) {
   const MatrixView values = as_draws(draws);
@@ -60,36 +30,6 @@ Index points_row(const MatrixView& points, Index area) { return points.rows() ==
 
 }  // namespace
 
-// Columns: mean, variance, shrinkage.
-// [[Rcpp::export(rng = false)]]
-Rcpp::NumericMatrix cpp_mixture_moments(SEXP posterior, SEXP control) {
-  const Scale scale = as_scale(posterior);
-  return map_mixtures(posterior, 3, control, [&](const Mixture& mixture, Index) -> Vector {
-    const Moments moments = mixture.moments(scale);
-    return Eigen::Vector3d(moments.mean, moments.variance, mixture.shrinkage);
-  });
-}
-
-// On the model's scale.
-// [[Rcpp::export(rng = false)]]
-Rcpp::NumericMatrix cpp_mixture_quantiles(SEXP posterior, SEXP probabilities, SEXP control) {
-  const Vector p = Argument(probabilities, "probabilities").probabilities();
-  const Vector scores = p.unaryExpr(&normal_quantile);
-  return map_mixtures(posterior, p.size(), control, [&](const Mixture& mixture, Index) -> Vector {
-    return p.binaryExpr(scores, [&](double at, double z) { return mixture.quantile(at, z); });
-  });
-}
-
-// [[Rcpp::export(rng = false)]]
-Rcpp::NumericMatrix cpp_mixture_cdf(SEXP posterior, SEXP points, SEXP control) {
-  const MatrixView at =
-      Argument(points, "points").points(as_targets(Argument(posterior)["targets"]).size());
-  return map_mixtures(
-      posterior, at.cols(), control, [&](const Mixture& mixture, Index i) -> Vector {
-        return at.row(points_row(at, i)).unaryExpr([&](double x) { return mixture.cdf(x); });
-      });
-}
-
 // [[Rcpp::export(rng = false)]]
 Rcpp::NumericMatrix cpp_column_quantiles(SEXP draws, SEXP probabilities, SEXP control) {
   const VectorView p = Argument(probabilities, "probabilities").probabilities();
@@ -98,32 +38,14 @@ Rcpp::NumericMatrix cpp_column_quantiles(SEXP draws, SEXP probabilities, SEXP co
 }
 
 // [[Rcpp::export(rng = false)]]
-Rcpp::NumericMatrix cpp_normal_draws(SEXP posterior, int count, SEXP control) {
-  const VectorView mean = Argument(posterior)["mean"].vector();
-  const Rcpp::NumericMatrix draws = new_matrix(count, mean.size());
-  draw_normal_areas(mean, Argument(posterior)["sd"].vector(mean.size()), as_scale(posterior),
-                    as_control(control), matrix_output(draws));
-  return draws;
-}
-
-// [[Rcpp::export(rng = false)]]
-Rcpp::NumericMatrix cpp_estimated_draws(SEXP posterior, SEXP model_variance, SEXP factors,
-                                        SEXP control) {
-  const Argument parts(posterior);
-  const VectorView mean = parts["mean"].vector();
-  const auto by_area = [&](const char* name) { return parts[name].vector(mean.size()); };
-  const MatrixView loadings = parts["loadings"].matrix(mean.size());
-  const EstimatedAreas areas{mean,
-                             loadings,
-                             by_area("sampling_variance"),
-                             by_area("residual"),
-                             by_area("mean_weight"),
-                             by_area("stretch")};
-  const VectorView variances = Argument(model_variance, "model_variance").vector();
-  const Rcpp::NumericMatrix draws = new_matrix(variances.size(), mean.size());
-  draw_estimated_areas(areas, variances,
-                       Argument(factors, "factors").matrix(variances.size(), loadings.cols()),
-                       as_scale(posterior), as_control(control), matrix_output(draws));
+Rcpp::NumericMatrix cpp_standard_draws(int count, int columns, SEXP control) {
+  const std::uint64_t seed = as_control(control).seed;
+  const Rcpp::NumericMatrix draws = new_matrix(count, columns);
+  MatrixOutput output = matrix_output(draws);
+  for (Index j = 0; j < columns; ++j) {
+    Random random(seed, Stream::kArea, j);
+    for (Index s = 0; s < count; ++s) output(s, j) = random.normal();
+  }
   return draws;
 }
 

@@ -59,7 +59,7 @@ void draw_areas(const Targets& targets, const Basis& basis, const ParameterDraws
       }
       synthetic_weights(parameters.variance, block.variance(i), weight);
       values = base.array() + (1 - weight) * block.y(i) + weight * synthetic.array() +
-               (parameters.variance * weight).sqrt() * values;
+               settings.stretch(first + i) * (parameters.variance * weight).sqrt() * values;
       if (settings.scale.unchanged) continue;
       for (Index s = 0; s < draws; ++s) values(s) = settings.scale.inverse(values(s));
     }

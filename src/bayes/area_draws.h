@@ -20,7 +20,8 @@ ParameterDraws draw_parameters(const MomentTable& table, const Basis& basis,
 
 struct AreaDrawSettings {
   VectorView offset;
-  VectorView stream;  // each target's stream; a target with NaN is left as it is
+  VectorView stream;   // each target's stream; a target with NaN is left as it is
+  VectorView stretch;  // of the error that each target has to itself
   Scale scale;
   double effects_df;  // finite only if no target to be drawn was in the fit
 };

@@ -63,49 +63,10 @@ Array pooled_quantiles(const NormalSum& sum, const Array& probabilities, const C
   const auto areas = static_cast<double>(sum.size());
   Array values = probabilities * areas;
   run_blocks(values.size(), kQuantilesPerTask, control, [&](Index first, Index count) {
-    invert(sum, {sum.lowest(), {0, 0, 0}}, {sum.highest(), {areas, 0, 0}}, &values(first),
+    invert(sum, {sum.lowest(), {0, 0}}, {sum.highest(), {areas, 0}}, &values(first),
            &values(first) + count);
   });
   return values;
-}
-
-// A rank varies because the area moves along G, and because the others move about it. The two
-// spreads are added in quadrature on each side.
-Matrix approximate_rank_limits(const VectorView& mean, const VectorView& sd, double z,
-                               const VectorView& shared_variance, const Control& control) {
-  const NormalSum sum(mean, sd);
-  const Index size = sum.size();
-  const auto areas = static_cast<double>(size);
-  const Array steps =
-      pooled_quantiles(sum, Array::LinSpaced(size, 0.5, areas - 0.5) / areas, control);
-  // The others' variance is tabulated by the angle of the rank, which is densest at the ends.
-  Array others = shared_variance;
-  const auto intervals = static_cast<double>(others.size() - 1);
-  for (Index k = 0; k < others.size(); ++k) {
-    const double share = square(std::sin(kPi / 2 * static_cast<double>(k) / intervals));
-    others(k) += sum.at(steps(std::lround(share * (areas - 1)))).variance;
-  }
-  const auto count_at = [&](double x, double side) {
-    const double slack =
-        1e-12 * (steps(size - 1) - steps(0));  // areas tied at x may fall either way
-    return static_cast<double>(std::upper_bound(&steps(0), &steps(0) + size, x + side * slack) -
-                               &steps(0));
-  };
-  Matrix limits(size, 2);
-  run_blocks(size, kQuantilesPerTask, control, [&](Index first, Index count) {
-    for (Index i = first; i < first + count; ++i) {
-      const double centre = (count_at(mean(i), -1) + count_at(mean(i), 1) + 1) / 2;
-      for (const double side : {-1.0, 1.0}) {
-        const double reached = count_at(mean(i) + side * z * sd(i), side);
-        const double rank = std::clamp(reached + (side < 0 ? 1 : 0), 1.0, areas);
-        const double angle = std::asin(std::sqrt(reached / areas)) * 2 / kPi;
-        const double half =
-            std::sqrt(square(rank - centre) + z * z * others(std::lround(angle * intervals)));
-        limits(i, side < 0 ? 0 : 1) = std::clamp(std::round(centre + side * half), 1.0, areas);
-      }
-    }
-  });
-  return limits;
 }
 
 Matrix distribution_moments(const VectorView& mean, const VectorView& sd, const VectorView& weight,

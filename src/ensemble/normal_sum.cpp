@@ -79,22 +79,18 @@ void NormalSum::fill(Group& group) {
 }
 
 NormalSum::Value NormalSum::at_offset(double x, double variance) const {
-  Value value{0, 0, 0};
+  Value value{0, 0};
   for (const Group& group : groups_) {
     const double sd = std::sqrt(group.variance() + variance);
     auto k = static_cast<std::size_t>(
         std::lower_bound(group.points.begin(), group.points.end(), x - kReach * sd) -
         group.points.begin());
-    double density = 0;
     value.count += group.below[k];
     for (; k < group.points.size() && group.points[k] <= x + kReach * sd; ++k) {
       const double z = sd > 0 ? (x - group.points[k]) / sd : 0;
       value.count += group.weights[k] * normal_cdf(z);
-      if (sd > 0 && variance == 0) density += group.weights[k] * normal_density(z) / sd;
+      if (sd > 0 && variance == 0) value.density += group.weights[k] * normal_density(z) / sd;
     }
-    value.density += density;
-    // An area's F (1 - F) is nearly its density times sd / sqrt(pi); a group's sd is 2.4 steps.
-    value.variance += density * 2.4 * group.step / std::sqrt(kPi);
   }
   return value;
 }

@@ -18,9 +18,8 @@ namespace areawise {
 class NormalSum {
  public:
   struct Value {
-    double count;     // the expected number of areas below the point; one on it counts a half
-    double density;   // its slope
-    double variance;  // of that number, roughly
+    double count;    // the expected number of areas below the point; one on it counts a half
+    double density;  // its slope
   };
 
   NormalSum(const VectorView& mean, const VectorView& sd);

@@ -3,6 +3,7 @@
 #include <cmath>
 #include <limits>
 #include <numeric>
+#include <queue>
 #include <string>
 #include <utility>
 
@@ -239,6 +240,31 @@ void Cholesky::solve(bool both_ways, Matrix& panel) const {
   if (panel.rows() == 8) return sweep<8>(both_ways, panel.data());
   if (panel.rows() == 4) return sweep<4>(both_ways, panel.data());
   sweep<1>(both_ways, panel.data());
+}
+
+Vector Cholesky::inverse_forms(const std::vector<Term>& terms, Matrix& panel) const {
+  using Values = Eigen::Array<double, 8, 1>;
+  const auto row = [&](Index i) { return Eigen::Map<Values>(panel.data() + 8 * i); };
+  stop_if_asked();
+  // Solving spreads each term along its path to the root of the tree.
+  std::priority_queue<int, std::vector<int>, std::greater<>> waiting;
+  for (const Term& term : terms) {
+    panel(term.sum, term.variable) += term.value;
+    waiting.push(term.variable);
+  }
+  Values forms = Values::Zero();
+  while (!waiting.empty()) {
+    const int j = waiting.top();
+    while (!waiting.empty() && waiting.top() == j) waiting.pop();
+    if (elimination_.parent[j] >= 0) waiting.push(elimination_.parent[j]);
+    const Values known = row(j);
+    row(j).setZero();
+    forms += known.square() / pivots_[j];
+    for (int k = elimination_.starts[j]; k < elimination_.starts[j + 1]; ++k) {
+      row(rows_[k]) -= values_[k] * known;
+    }
+  }
+  return forms;
 }
 
 Vector Cholesky::selected_inverse() const {

@@ -3,6 +3,7 @@
 #define AREAWISE_FIELD_CHOLESKY_H
 
 #include <stdexcept>
+#include <vector>
 
 #include "support/linalg.h"
 
@@ -36,6 +37,13 @@ struct Elimination {
 // Takes a time that is nearly linear in A's entries, however many L has.
 Elimination analyse(const UpperTriangle& matrix, const Budget& budget);
 
+// One term of one of up to eight sparse sums.
+struct Term {
+  int variable;
+  int sum;
+  double value;
+};
+
 class Cholesky {
  public:
   // Both must outlive the factor.
@@ -48,6 +56,9 @@ class Cholesky {
   // Each row of the panel, of which there are 1, 4 or 8, is multiplied by the inverse of A or, if
   // not `both_ways`, by a root of that.
   void solve(bool both_ways, Matrix& panel) const;
+  // a' A^-1 a for each sum a, in a time that follows the columns of L that it reaches. `panel` has
+  // eight rows of zeros, and is left so.
+  Vector inverse_forms(const std::vector<Term>& terms, Matrix& panel) const;
   // The inverse at the places of A's triangle.
   Vector selected_inverse() const;
 

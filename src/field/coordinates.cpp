@@ -18,8 +18,8 @@ PriorShape prior_shape(const VariancePrior& prior, double variance) {
   return {(at(1e-3) - at(-1e-3)) / 2e-3, (2 * at(0) - at(1e-3) - at(-1e-3)) / 1e-6};
 }
 
-// The log of the total variance, the logs of the other variances over the first, and the logits of
-// the correlations within their ranges.
+// The logs of the variances, and the logits of the correlations within their ranges. The data tell
+// the sum of BYM2's two variances far better than either, so those have their sum and ratio.
 class EffectCoordinates : public Coordinates {
  public:
   EffectCoordinates(const FieldModel& model, const FieldPrior& prior)
@@ -27,8 +27,10 @@ class EffectCoordinates : public Coordinates {
 
   Vector parameters(const Vector& point) const override {
     Vector values = point.array().exp();
-    const double total = std::exchange(values[0], 1);
-    values.head(effects_) *= total / values.head(effects_).sum();
+    if (const Index j = prior_.paired; j > 0) {
+      values[j - 1] /= 1 + values[j];
+      values[j] *= values[j - 1];
+    }
     for (Index j = effects_; j < point.size(); ++j) {
       values[j] = lowest(j) + (highest(j) - lowest(j)) / (1 + std::exp(-point[j]));
     }
@@ -37,20 +39,24 @@ class EffectCoordinates : public Coordinates {
 
   Vector point(const Vector& values) const override {
     Vector logs(values.size());
-    logs[0] = std::log(values.head(effects_).sum());
-    for (Index j = 1; j < logs.size(); ++j) {
-      logs[j] = std::log(j < effects_ ? values[j] / values[0]
-                                      : (values[j] - lowest(j)) / (highest(j) - values[j]));
+    for (Index j = 0; j < logs.size(); ++j) {
+      logs[j] =
+          std::log(j < effects_ ? values[j] : (values[j] - lowest(j)) / (highest(j) - values[j]));
+    }
+    if (const Index j = prior_.paired; j > 0) {
+      logs[j] -= logs[j - 1];
+      logs[j - 1] = std::log(values[j - 1] + values[j]);
     }
     return logs;
   }
 
   double penalty(const Vector& values) const override {
-    const Array variances = values.head(effects_);
-    const double total = variances.sum();
+    const Array groups = values.head(prior_.groups);
+    const Array own = values.segment(prior_.groups, effects_ - prior_.groups);
+    const double total = groups.sum() + own.sum();
     if (total > prior_.largest) return kInfinity;
-    double log_density =
-        prior_.total.log_density(std::log(total)) + (variances / total).log().sum();
+    double log_density = prior_.total.log_density(std::log(total)) + std::log(own.sum() / total) +
+                         (own / own.sum()).log().sum() - (own.sum() / groups).log1p().sum() / 2;
     for (Index j = effects_; j < values.size(); ++j) {
       log_density += std::log((values[j] - lowest(j)) * (highest(j) - values[j]));
     }
@@ -58,14 +64,20 @@ class EffectCoordinates : public Coordinates {
   }
 
   Slope add_penalty(Slope slope, const Vector& values) const override {
+    const Index groups = prior_.groups;
     const double total = values.head(effects_).sum();
+    const double own = values.segment(groups, effects_ - groups).sum();
+    const Array pulls = (values.head(groups).array() + own).inverse();
     const PriorShape shape = prior_shape(prior_.total, total);
-    slope.gradient.head(effects_).array() -=
-        2 * (shape.slope - static_cast<double>(effects_)) / total;
+    slope.gradient.head(effects_).array() -= 2 * (shape.slope - 1) / total;
+    slope.gradient.head(groups).array() += pulls;
+    slope.gradient.segment(groups, effects_ - groups).array() +=
+        pulls.sum() + 2 * static_cast<double>(effects_ - groups - 1) / own;
     slope.curvature.topLeftCorner(effects_, effects_).array() += 2 * shape.bend / total / total;
     const auto add_barrier = [&](Index j, double wall) {
-      slope.gradient[j] -= 2 / (values[j] - wall);
-      slope.curvature(j, j) += 2 / std::pow(values[j] - wall, 2);
+      const double strength = j < groups ? 1 : 2;
+      slope.gradient[j] -= strength / (values[j] - wall);
+      slope.curvature(j, j) += strength / std::pow(values[j] - wall, 2);
     };
     for (Index j = 0; j < values.size(); ++j) {
       add_barrier(j, j < effects_ ? 0 : lowest(j));

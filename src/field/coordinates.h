@@ -10,12 +10,15 @@
 
 namespace areawise {
 
-// The sum of the variances has this prior, up to `largest`. Their shares of it are uniform, and so
-// are the correlations. With several outcomes each variance has it, and their correlation matrix is
-// uniform.
+// The sum of the variances has the prior `total`, up to `largest`. A group's variance S shares it
+// with the areas' own, T, as 1 / sqrt(S (S + T)): however large S is, no other effect holds it
+// back. The areas' own variances have uniform shares of T, and the correlations are uniform. With
+// several outcomes each variance has the prior `total`, and their correlation matrix is uniform.
 struct FieldPrior {
   VariancePrior total;
   double largest;
+  Index groups;  // how many effects, at the start, are of groups
+  Index paired;  // BYM2's spatial effect, which follows its independent one; or -1
 };
 
 class Coordinates {

@@ -1,9 +1,5 @@
 #include "field/importance.h"
 
-#include <utility>
-
-#include "support/constants.h"
-
 namespace areawise {
 namespace {
 
@@ -16,6 +12,7 @@ constexpr int kMostAdaptations = 8;
 constexpr double kGoodEfficiency = 0.5;
 constexpr int kMostBatches = 30;
 
+// Both are in the scores of the axes.
 struct Proposal {
   Vector centre;
   Matrix root;
@@ -41,9 +38,9 @@ struct Draws {
 };
 
 // In opposite pairs, which cancel whatever is linear in the coordinates.
-Draws draw_batch(ParameterPosterior& posterior, const Proposal& proposal, Index pairs, int batch,
-                 const Control& control) {
-  const Index dimensions = posterior.dimensions();
+Draws draw_batch(ParameterPosterior& posterior, const Axes& axes, const Proposal& proposal,
+                 Index pairs, int batch, const Control& control) {
+  const Index dimensions = axes.root.cols();
   Matrix scores(dimensions, 2 * pairs);
   for (Index k = 0; k < pairs; ++k) {
     Random random(1, Stream::kParameters, batch * pairs + k);
@@ -53,7 +50,8 @@ Draws draw_batch(ParameterPosterior& posterior, const Proposal& proposal, Index 
   }
   Draws draws{(proposal.root * scores).colwise() + proposal.centre, Array(2 * pairs)};
   Index k = 0;
-  for (const FieldNode& node : posterior.evaluate(draws.points, false, control)) {
+  const Matrix points = (axes.root * draws.points).colwise() + axes.centre;
+  for (const FieldNode& node : posterior.evaluate(points, false, control)) {
     draws.log_weights[k++] = node.log_density;
   }
   const Array distances = scores.colwise().squaredNorm().transpose();
@@ -73,43 +71,45 @@ Proposal match_moments(const Draws& draws) {
   return {mean, covariance * invert(covariance).root};
 }
 
-// Systematic resampling. A draw's log density becomes the log of the times that it was picked.
-NodeRule resample(ParameterPosterior& posterior, const Draws& draws, Index wanted,
-                  const Control& control) {
-  const Array expected = static_cast<double>(wanted) * draws.weights();
-  std::vector<std::pair<Index, double>> picks;
-  double reached = 0.5;
-  for (Index k = 0; k < expected.size(); ++k) {
-    const double times = std::floor(reached + expected[k]) - std::floor(reached);
-    if (times > 0) picks.emplace_back(k, times);
-    reached += expected[k];
+// Systematic resampling. A draw weighs as many times as it was picked.
+NodeRule resample(const Axes& axes, const Draws& draws, Index wanted) {
+  NodeRule rule{{}, Matrix(axes.centre.size(), wanted), Array(wanted), {}, draws.sample_size()};
+  Index count = 0;
+  for (const Pick& pick : systematic_picks(draws.weights(), wanted, 0.5)) {
+    rule.points.col(count) = axes.centre + axes.root * draws.points.col(pick.index);
+    rule.log_weights[count++] = std::log(pick.times);
   }
-  Matrix points(posterior.dimensions(), static_cast<Index>(picks.size()));
-  Index column = 0;
-  for (const auto& pick : picks) points.col(column++) = draws.points.col(pick.first);
-  NodeRule rule{posterior.evaluate(points, true, control), {}, 0, draws.sample_size()};
-  double top = -kInfinity;
-  for (std::size_t k = 0; k < picks.size(); ++k) {
-    const double log_density = std::exchange(rule.nodes[k].log_density, std::log(picks[k].second));
-    if (log_density > top) rule.central = static_cast<Index>(k);
-    top = std::max(top, log_density);
-  }
+  rule.points.conservativeResize(Eigen::NoChange, count);
+  rule.log_weights.conservativeResize(count);
   return rule;
 }
 
 }  // namespace
 
-NodeRule sample_nodes(ParameterPosterior& posterior, Index wanted, const Control& control) {
-  const auto least = static_cast<Index>(2 * kDrawsPerDimension) * posterior.dimensions();
+std::vector<Pick> systematic_picks(const Array& weights, Index count, double start) {
+  std::vector<Pick> picks;
+  double reached = start;
+  for (Index k = 0; k < weights.size(); ++k) {
+    const double passed = std::floor(reached);
+    reached += static_cast<double>(count) * weights[k];
+    if (reached >= passed + 1) picks.push_back({k, std::floor(reached) - passed});
+  }
+  return picks;
+}
+
+NodeRule sample_nodes(ParameterPosterior& posterior, const Axes& axes, Index wanted, bool described,
+                      const Control& control) {
+  const Index dimensions = axes.root.cols();
+  const auto least = static_cast<Index>(2 * kDrawsPerDimension) * dimensions;
   const Index pairs = std::max(wanted / 2, least);
   int batch = 0;
   const auto draw = [&](const Proposal& proposal) {
     // The number of batches is not known, so progress slows as it goes.
     const auto done = [](double batches) { return 0.8 * batches / (batches + 3); };
     const Control stage = control.stage(done(batch), done(batch + 1));
-    return draw_batch(posterior, proposal, pairs, batch++, stage);
+    return draw_batch(posterior, axes, proposal, pairs, batch++, stage);
   };
-  Proposal proposal{posterior.centre(), posterior.root()};
+  Proposal proposal{Vector::Zero(dimensions), Matrix::Identity(dimensions, dimensions)};
   Draws draws = draw(proposal);
   const double good = kGoodEfficiency * static_cast<double>(2 * pairs);
   while (batch <= kMostAdaptations && draws.sample_size() < good) {
@@ -119,7 +119,9 @@ NodeRule sample_nodes(ParameterPosterior& posterior, Index wanted, const Control
   while (batch < kMostBatches && draws.sample_size() < static_cast<double>(wanted)) {
     draws.append(draw(proposal));
   }
-  return resample(posterior, draws, wanted, control.stage(0.8, 1));
+  NodeRule rule = resample(axes, draws, wanted);
+  rule.nodes = posterior.evaluate(rule.points, described, control.stage(0.8, 1));
+  return rule;
 }
 
 }  // namespace areawise

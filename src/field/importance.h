@@ -7,8 +7,17 @@
 
 namespace areawise {
 
+struct Pick {
+  Index index;
+  double times;
+};
+
+// Evenly spaced along the weights, which sum to one, from a `start` inside (0, 1).
+std::vector<Pick> systematic_picks(const Array& weights, Index count, double start);
+
 // At most `wanted` nodes, from draws that are worth as many if that is within reach.
-NodeRule sample_nodes(ParameterPosterior& posterior, Index wanted, const Control& control);
+NodeRule sample_nodes(ParameterPosterior& posterior, const Axes& axes, Index wanted, bool described,
+                      const Control& control);
 
 }  // namespace areawise
 

@@ -116,43 +116,73 @@ void conditional_log_densities(const NodeSet& nodes, const NodeDraws& draws, con
   for_each_panel(nodes, draws.node, control, evaluate);
 }
 
-Vector sum_covariances(const NodeSet& nodes, const MatrixView& multipliers,
-                       const WeightedSums& sums, const Control& control, MatrixOutput with_areas) {
+void sum_variances(const NodeSet& nodes, const MatrixView& multipliers, const SparseRows& sums,
+                   const Control& control, MatrixOutput variances) {
+  const FieldModel& model = nodes.model;
+  // Enough sums to be worth a factorisation.
+  const Index per_task = multipliers.cols() > 1 ? sums.rows() + 1 : 256 * kPanel;
+  const Index parts = sums.rows() / per_task + 1;
+  FieldCrew(model).run(parts * multipliers.cols(), control, [&](Field& field, Task& task) {
+    const Index node = task.index() / parts;
+    const Index start = task.index() % parts * per_task;
+    const Index end = std::min(start + per_task, sums.rows());
+    nodes.load(field, node);
+    const Matrix loadings = (field.loadings() * field.beta_covariance().root).transpose();
+    Matrix workspace;
+    for (Index first = start; first < end; first += kPanel) {
+      const Index count = std::min(kPanel, end - first);
+      std::vector<Term> terms;
+      Matrix on_beta = Matrix::Zero(loadings.rows(), count);
+      for (int sum = 0; sum < count; ++sum) {
+        for (const SparseRows::Cell& area : sums.row(first + sum)) {
+          const int row = nodes.shown[static_cast<std::size_t>(area.column)];
+          const double weight = area.value * multipliers(area.column, node);
+          on_beta.col(sum) += weight * loadings.col(row);
+          for (const SparseRows::Cell& cell : model.z.row(row)) {
+            terms.push_back({cell.column, sum, weight * cell.value});
+          }
+        }
+      }
+      variances.col(node).segment(first, count) =
+          field.posterior().variances(std::move(terms), workspace).head(count) +
+          on_beta.colwise().squaredNorm().transpose();
+    }
+  });
+}
+
+void sum_covariances(const NodeSet& nodes, const MatrixView& multipliers, const SparseRows& sums,
+                     const Control& control, MatrixOutput covariances) {
   const FieldModel& model = nodes.model;
   const auto row_of = [&](Index area) { return nodes.shown[static_cast<std::size_t>(area)]; };
-  const auto add_panel = [&](Field& field, Index node, Index first, Eigen::Ref<Vector> variances) {
-    Matrix weights = Matrix::Zero(model.rows(), variances.size());
-    for (std::size_t k = 0; k < sums.area.size(); ++k) {
-      const Index column = sums.group[k] - first;
-      if (column < 0 || column >= weights.cols()) continue;
-      weights(row_of(sums.area[k]), column) =
-          sums.weight[static_cast<Index>(k)] * multipliers(sums.area[k], node);
+  const auto add_panel = [&](Field& field, Index node, Index first, Index count) {
+    Matrix weights = Matrix::Zero(model.rows(), count);
+    for (Index sum = 0; sum < count; ++sum) {
+      for (const SparseRows::Cell& area : sums.row(first + sum)) {
+        weights(row_of(area.column), sum) += area.value * multipliers(area.column, node);
+      }
     }
     const Matrix on_beta = field.loadings().transpose() * weights;
-    const Matrix covariances = model.to_rows(field.posterior().solve(model.to_variables(weights))) +
-                               field.loadings() * (field.beta_covariance().value * on_beta);
-    variances += weights.cwiseProduct(covariances).colwise().sum().transpose();
-    for (Index area = 0; area < with_areas.rows(); ++area) {
-      with_areas.row(area).segment(first, weights.cols()) +=
-          multipliers(area, node) * covariances.row(row_of(area));
+    const Matrix with_rows = model.to_rows(field.posterior().solve(model.to_variables(weights))) +
+                             field.loadings() * (field.beta_covariance().value * on_beta);
+    for (Index area = 0; area < covariances.rows(); ++area) {
+      covariances.row(area).segment(first, count) +=
+          multipliers(area, node) * with_rows.row(row_of(area));
     }
   };
   // Each task has its own sums, and takes the nodes in order.
   constexpr Index kSumsPerTask = 32 * kPanel;
-  Vector variances = Vector::Zero(sums.count);
-  with_areas.setZero();
-  const Index tasks = (sums.count + kSumsPerTask - 1) / kSumsPerTask;
+  covariances.setZero();
+  const Index tasks = (sums.rows() + kSumsPerTask - 1) / kSumsPerTask;
   FieldCrew(model).run(tasks, control, [&](Field& field, Task& task) {
-    const Index end = std::min((task.index() + 1) * kSumsPerTask, sums.count);
+    const Index end = std::min((task.index() + 1) * kSumsPerTask, sums.rows());
     for (Index node = 0; node < multipliers.cols(); ++node) {
       nodes.load(field, node);
       for (Index first = task.index() * kSumsPerTask; first < end; first += kPanel) {
         task.reach(static_cast<double>(node) / static_cast<double>(multipliers.cols()));
-        add_panel(field, node, first, variances.segment(first, std::min(kPanel, end - first)));
+        add_panel(field, node, first, std::min(kPanel, end - first));
       }
     }
   });
-  return variances;
 }
 
 }  // namespace areawise

@@ -39,16 +39,14 @@ void draw_effects(const NodeSet& nodes, const std::vector<int>& node, const Cont
 void conditional_log_densities(const NodeSet& nodes, const NodeDraws& draws, const Counts& counts,
                                const Control& control, MatrixOutput values);
 
-struct WeightedSums {
-  std::vector<int> area, group;
-  VectorView weight;
-  Index count;
-};
+// These two take a row of `sums` for each sum of the areas. At each node, the areas' errors are
+// times a column of `multipliers`. The variances have a column for each node.
+void sum_variances(const NodeSet& nodes, const MatrixView& multipliers, const SparseRows& sums,
+                   const Control& control, MatrixOutput variances);
 
-// Adds up over the nodes, at each of which the areas' errors are times a column of `multipliers`.
-// Gives each sum's variance and, unless `with_areas` is empty, its covariances with the areas.
-Vector sum_covariances(const NodeSet& nodes, const MatrixView& multipliers,
-                       const WeightedSums& sums, const Control& control, MatrixOutput with_areas);
+// The covariances of the areas with the sums, added up over the nodes.
+void sum_covariances(const NodeSet& nodes, const MatrixView& multipliers, const SparseRows& sums,
+                     const Control& control, MatrixOutput covariances);
 
 }  // namespace areawise
 

@@ -8,18 +8,10 @@
 namespace areawise {
 namespace {
 
-// The step, in standard deviations, and the fall in log density up to which a node's neighbours are
-// added. With many rows the posterior is close to normal, and matters less to each.
-struct Mesh {
-  double step;
-  double depth;
-};
-
-Mesh choose_mesh(Index sampled, Index dimensions) {
-  if (sampled > 2000) return {1.5, 3};
-  if (sampled > 500 || dimensions > 3) return {1.5, 5.5};
-  return {dimensions > 2 ? 1.2 : 0.8, 8};
-}
+// Widening steps follow a sinh with this scale, in standard deviations.
+constexpr double kBend = 3;
+// A variance that has no mean is followed only to the exponent of this, times its mode.
+constexpr double kFarthest = 16;
 
 using Place = std::vector<int>;
 
@@ -44,11 +36,13 @@ Matrix as_columns(const std::vector<Place>& places) {
 
 }  // namespace
 
-std::optional<NodeRule> fill_lattice(ParameterPosterior& posterior, Index most_nodes,
-                                     const Control& control) {
-  const Mesh mesh = choose_mesh(posterior.sampled_rows(), posterior.dimensions());
-  const Matrix cell = mesh.step * posterior.root();
-  std::vector<Place> wave{Place(static_cast<std::size_t>(posterior.dimensions()))};
+std::optional<NodeRule> fill_lattice(ParameterPosterior& posterior, const Axes& axes, Mesh mesh,
+                                     Index most_nodes, bool described, const Control& control) {
+  const auto moves = [&](const std::vector<Place>& places) -> Matrix {
+    const Matrix scores = mesh.step * as_columns(places);
+    return axes.root * (mesh.widening ? Matrix(kBend * (scores / kBend).array().sinh()) : scores);
+  };
+  std::vector<Place> wave{Place(static_cast<std::size_t>(axes.root.cols()))};
   std::set<Place> seen(wave.begin(), wave.end());
   add_neighbours(wave.front(), seen, wave);
   NodeRule rule;
@@ -59,15 +53,16 @@ std::optional<NodeRule> fill_lattice(ParameterPosterior& posterior, Index most_n
     // The last correlation follows the last index alone, and a field keeps its prior's factor.
     std::stable_sort(wave.begin(), wave.end(),
                      [](const Place& a, const Place& b) { return a.back() < b.back(); });
-    const Matrix points = (cell * as_columns(wave)).colwise() + posterior.centre();
-    std::vector<FieldNode> nodes =
-        posterior.evaluate(points, true, control.stage(done, done + (1 - done) / 3));
+    const Matrix moved = moves(wave);
+    std::vector<FieldNode> nodes = posterior.evaluate(moved.colwise() + axes.centre, described,
+                                                      control.stage(done, done + (1 - done) / 3));
     for (const FieldNode& node : nodes) top = std::max(top, node.log_density);
     std::vector<Place> next;
     for (std::size_t k = 0; k < nodes.size(); ++k) {
-      if (nodes[k].means.size() == 0) continue;
-      if (nodes[k].log_density > top - mesh.depth) add_neighbours(wave[k], seen, next);
-      if (nodes[k].log_density == top) rule.central = static_cast<Index>(places.size());
+      if (!std::isfinite(nodes[k].log_density)) continue;
+      const double reach = moved.col(static_cast<Index>(k)).maxCoeff();
+      const double tilt = mesh.widening && reach < kFarthest ? std::max(reach, 0.0) : 0;
+      if (nodes[k].log_density + tilt > top - mesh.depth) add_neighbours(wave[k], seen, next);
       rule.nodes.push_back(std::move(nodes[k]));
       places.push_back(wave[k]);
     }
@@ -75,6 +70,11 @@ std::optional<NodeRule> fill_lattice(ParameterPosterior& posterior, Index most_n
   }
   if (places.empty()) return std::nullopt;
   rule.steps = as_columns(places);
+  rule.points = moves(places).colwise() + axes.centre;
+  const double widening = mesh.widening ? mesh.step / kBend : 0;
+  rule.log_weights = (widening * rule.steps).array().cosh().log().colwise().sum().transpose();
+  Index k = 0;
+  for (const FieldNode& node : rule.nodes) rule.log_weights[k++] += node.log_density;
   return rule;
 }
 

@@ -9,9 +9,16 @@
 
 namespace areawise {
 
+struct Mesh {
+  double step;   // in standard deviations
+  double depth;  // the fall in log density up to which a node's neighbours are added
+  // For logs of variances with long tails: the steps widen, and go on as far as the means need.
+  bool widening;
+};
+
 // Nothing if it would take more than `most_nodes`.
-std::optional<NodeRule> fill_lattice(ParameterPosterior& posterior, Index most_nodes,
-                                     const Control& control);
+std::optional<NodeRule> fill_lattice(ParameterPosterior& posterior, const Axes& axes, Mesh mesh,
+                                     Index most_nodes, bool described, const Control& control);
 
 }  // namespace areawise
 

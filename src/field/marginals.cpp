@@ -3,7 +3,6 @@
 #include <vector>
 
 #include "support/normal.h"
-#include "support/roots.h"
 
 namespace areawise {
 namespace {
@@ -18,24 +17,37 @@ class AreaMixture {
   double cdf(double x) const {
     double sum = 0;
     Index k = 0;
-    for (const Tilted& part : parts_) sum += weight_[k++] * summed_normal_cdf(part.score(x));
+    for (const Tilted& part : parts_) sum += weight_[k++] * summed_normal_cdf(part.score(x).value);
     return std::min(sum, 1.0);
   }
 
-  // It lies among the parts' own quantiles, and close to their mean.
-  double quantile(double p) const {
-    const double z = normal_quantile(p);
+  // Newton's method from the mean of the parts' own quantiles, among which it lies.
+  double quantile(double p, double z) const {
     Vector own(weight_.size());
     Index k = 0;
     for (const Tilted& part : parts_) own[k++] = part.at(z);
-    const auto excess = [&](double x) { return cdf(x) - p; };
-    const double centre = weight_.dot(own);
-    const double tolerance = 1e-8 * (own.maxCoeff() - own.minCoeff());
-    if (tolerance == 0) return own[0];
-    const Point near{centre, excess(centre)};
-    const double end = near.y > 0 ? own.minCoeff() : own.maxCoeff();
-    const Point far{end, excess(end)};
-    return (far.y > 0) == (near.y > 0) ? end : find_root(excess, near, far, tolerance);
+    double lower = own.minCoeff();
+    double upper = own.maxCoeff();
+    double x = std::clamp(weight_.dot(own), lower, upper);
+    for (int i = 0; i < 100 && lower < upper; ++i) {
+      double excess = -p;
+      double density = 0;
+      k = 0;
+      for (const Tilted& part : parts_) {
+        const Tilted::Score score = part.score(x);
+        if (std::isfinite(score.value))
+          density += weight_[k] * normal_density(score.value) * score.slope;
+        excess += weight_[k++] * summed_normal_cdf(score.value);
+      }
+      (excess > 0 ? upper : lower) = x;
+      x -= excess / density;
+      if (!(lower <= x && x <= upper)) {
+        x = (lower + upper) / 2;
+      } else if (std::abs(excess) < 2e-5 * std::min(p, 1 - p)) {
+        break;
+      }
+    }
+    return x;
   }
 
  private:
@@ -58,9 +70,10 @@ Vector Marginals::cdf(Index area, const Vector& points) const {
   return points.unaryExpr([&](double x) { return mixture.cdf(x); });
 }
 
-Vector Marginals::quantiles(Index area, const Vector& probabilities) const {
+Vector Marginals::quantiles(Index area, const Vector& probabilities, const Vector& scores) const {
   const AreaMixture mixture(*this, area);
-  return probabilities.unaryExpr([&](double p) { return mixture.quantile(p); });
+  return probabilities.binaryExpr(scores,
+                                  [&](double p, double z) { return mixture.quantile(p, z); });
 }
 
 }  // namespace areawise

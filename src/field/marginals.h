@@ -18,7 +18,8 @@ struct Marginals {
 
   Tilted part(Index area, Index node) const;
   Vector cdf(Index area, const Vector& points) const;
-  Vector quantiles(Index area, const Vector& probabilities) const;
+  // `scores` are the normal quantiles of the probabilities.
+  Vector quantiles(Index area, const Vector& probabilities, const Vector& scores) const;
 };
 
 }  // namespace areawise

@@ -23,11 +23,6 @@ bool is_regular(const FieldModel& model, const Vector& parameters, const Search&
   return is_positive_definite(covariance);
 }
 
-// Of a curvature in the parameters, taken to the coordinates.
-Matrix inverse_root(const Matrix& slopes, const Matrix& curvature) {
-  return invert(slopes.transpose() * (curvature * slopes)).root;
-}
-
 // Near a singular covariance the ridge bends with the cone, and is straight only in the
 // coordinates. The nodes adapt, so a point that is short of the mode will do.
 Minimum minimise_in_coordinates(const Coordinates& coordinates, const Objective& objective,
@@ -40,7 +35,7 @@ Minimum minimise_in_coordinates(const Coordinates& coordinates, const Objective&
     found.curvature = slope.curvature;
     const Vector point = coordinates.point(found.parameters);
     const Matrix slopes = coordinates.slopes(point);
-    const Matrix root = inverse_root(slopes, slope.curvature);
+    const Matrix root = invert(slopes.transpose() * (slope.curvature * slopes)).root;
     const Vector whitened = root.transpose() * (slopes.transpose() * slope.gradient);
     if (whitened.squaredNorm() < kModeTolerance || ++found.steps > kMostSteps) return found;
     Vector step = -root * whitened;
@@ -96,7 +91,8 @@ void ParameterPosterior::find_mode(Field& field) {
                            ? minimise_in_coordinates(*coordinates_, objective, start)
                            : minimise(model_, objective, start, search_);
   centre_ = coordinates_->point(mode.parameters);
-  root_ = std::sqrt(2.0) * inverse_root(coordinates_->slopes(centre_), mode.curvature);
+  const Matrix slopes = coordinates_->slopes(centre_);
+  precision_ = slopes.transpose() * (mode.curvature * slopes) / 2;
 }
 
 std::vector<FieldNode> ParameterPosterior::evaluate(const Matrix& points, bool described,

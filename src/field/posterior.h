@@ -25,12 +25,24 @@ struct FieldNode {
 
 FieldNode describe_node(Field& field);
 
-// Nodes to sum over, with the exponents of their log densities as weights.
+// A plane through the mode: `root` takes standard scores to moves of the coordinates.
+struct Axes {
+  Vector centre;
+  Matrix root;
+};
+
+// Nodes to sum over, with a column or an element for each.
 struct NodeRule {
   std::vector<FieldNode> nodes;
-  Matrix steps;  // where a lattice has each node
-  Index central = 0;
+  Matrix points;
+  Array log_weights;
+  Matrix steps;            // where a lattice has each node
   double sample_size = 0;  // effective, of random nodes
+
+  Array weights() const {
+    const Array relative = (log_weights - log_weights.maxCoeff()).exp();
+    return relative / relative.sum();
+  }
 };
 
 class ParameterPosterior {
@@ -42,9 +54,8 @@ class ParameterPosterior {
   Index dimensions() const { return centre_.size(); }
   Index sampled_rows() const { return (sites_.weight.array() > 0).count(); }
   const Vector& centre() const { return centre_; }
-  // Of the covariance of the normal that fits at the mode. It is triangular, so that its first
-  // column changes only the first coordinate, which follows any ridge.
-  const Matrix& root() const { return root_; }
+  // Of the normal that fits at the mode.
+  const Matrix& precision() const { return precision_; }
 
   // A node for each column. One that the prior excludes has a log density of minus infinity, and
   // only that is given unless `described`.
@@ -60,7 +71,7 @@ class ParameterPosterior {
   Search search_;
   FieldCrew crew_;
   Vector centre_;
-  Matrix root_;
+  Matrix precision_;
 };
 
 }  // namespace areawise

@@ -162,6 +162,17 @@ Matrix Factor::colour(const Eigen::Ref<const Matrix>& noise) const {
   return constrained(sweep(noise, false));
 }
 
+Vector Factor::variances(std::vector<Term> terms, Matrix& workspace) const {
+  check_factorised();
+  if (workspace.size() == 0) workspace.setZero(kPanel, pattern_.size());
+  Matrix pulls = Matrix::Zero(kPanel, set_count_);
+  for (Term& term : terms) {
+    if (set_count_ > 0) pulls.row(term.sum) += term.value * pull_.row(term.variable);
+    term.variable = pattern_.position(term.variable);
+  }
+  return cholesky_.inverse_forms(terms, workspace) - pulls.rowwise().squaredNorm();
+}
+
 Vector Factor::covariance() const {
   check_factorised();
   Vector values = cholesky_.selected_inverse();

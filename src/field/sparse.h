@@ -63,6 +63,8 @@ class Factor {
   Matrix solve(const Eigen::Ref<const Matrix>& x) const;
   // Draws, from columns of standard normal variables.
   Matrix colour(const Eigen::Ref<const Matrix>& noise) const;
+  // Of a panel of sparse sums. `workspace` is kept between calls.
+  Vector variances(std::vector<Term> terms, Matrix& workspace) const;
   // On the pattern.
   Vector covariance() const;
 

@@ -95,9 +95,9 @@ Tilted::Score Tilted::score_and_slope(double x) const {
   return {std::isfinite(root) ? root + std::log(slope * sd_) / root : root, slope};
 }
 
-double Tilted::score(double value) const {
-  if (sd_ == 0 || std::isinf(value)) return value >= mode_ ? kInfinity : -kInfinity;
-  return count_.size == 0 ? (value - mode_) / sd_ : score_and_slope(value).value;
+Tilted::Score Tilted::score(double value) const {
+  if (sd_ == 0 || std::isinf(value)) return {value >= mode_ ? kInfinity : -kInfinity, 0};
+  return count_.size == 0 ? Score{(value - mode_) / sd_, 1 / sd_} : score_and_slope(value);
 }
 
 double Tilted::at(double score) const {

@@ -26,17 +26,17 @@ class Tilted {
   // On the user's scale.
   Moments moments(const Scale& scale) const;
   // The normal score of a value, by Barndorff-Nielsen's r*, and the reverse.
-  double score(double value) const;
+  struct Score {
+    double value;
+    double slope;
+  };
+  Score score(double value) const;
   double at(double score) const;
 
  private:
   struct Height {
     double log_density;
     double rate;
-  };
-  struct Score {
-    double value;
-    double slope;
   };
 
   Height height(double x) const;

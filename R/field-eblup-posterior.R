@@ -1,41 +1,37 @@
-# The posterior of an EBLUP with effects.
+# The posteriors of an EBLUP with effects: see area_posterior().
 
 #' @export
-area_posterior.areawise_correlated_eblup <- function(fit) {
+area_posterior.areawise_correlated_eblup <- function(fit, kind = "posterior") {
+  integrated <- if (kind == "posterior") integrated_posterior(fit)
   rows <- available_rows(fit$frame)
-  normal_field(fit, fit$linear$mse[rows], function(model) theta_nodes(fit, model), TRUE)
-}
-
-#' @export
-plug_in_posterior.areawise_correlated_eblup <- function(fit) {
-  rule <- list(parameters = cbind(fit$parameters$theta), weight = 1)
-  normal_field(fit, fit$linear$g1[available_rows(fit$frame)], function(model) rule, FALSE)
-}
-
-# Each area has the table's mean and this variance. The areas move together as they do over the
-# nodes of `rule`, which takes factorisations, so that is worked out only if it is asked for.
-normal_field <- function(fit, variance, rule, with_beta) {
-  built <- NULL
-  build <- function() {
-    model <- field_model(fit$frame)
-    rule <- rule(model)
-    nodes <- field_nodes(model, rule$parameters, fit$settings$threads)
-    areas <- node_areas(nodes, model, fit$frame)
-    shifts <- areas$mean - drop(areas$mean %*% rule$weight)
-    within <- areas$g1 + with_beta * areas$g2
-    total <- drop((within + shifts^2) %*% rule$weight)
-    stretch <- ifelse(total > 0, sqrt(variance / total), 0)
-    c(rule, list(
-      model = model, beta = nodes$beta, covariance = with_beta * nodes$covariance,
-      mean = stretch * shifts, sd = stretch * sqrt(within), counts = no_counts,
-      stretch = stretch * sqrt(areas$exactness), with_beta = with_beta
-    ))
-  }
-  new_posterior(
-    c("areawise_field", "areawise_normal"), fit,
-    mean = fit$linear$estimate[available_rows(fit$frame)], sd = sqrt(variance),
-    mixture = function() built <<- built %||% build()
+  mean <- fit$linear$estimate[rows]
+  variance <- fit$linear[[if (kind == "plug_in") "g1" else "mse"]][rows]
+  integrated %||% normal_posterior(
+    posterior_traits(fit), estimated_field_solver(fit, mean, variance, kind == "plug_in"),
+    mean, variance
   )
+}
+
+# Each row has this mean and variance. The rows move together as they do over nodes about the
+# estimates, unless those are `known`.
+estimated_field_solver <- function(fit, mean, variance, known) {
+  model <- field_model(fit$frame)
+  rule <- list(parameters = cbind(fit$parameters$theta), weight = 1)
+  if (!known) rule <- theta_nodes(fit, model)
+  nodes <- field_nodes(model, rule$parameters, fit$settings$threads)
+  areas <- node_areas(nodes, model, fit$frame)
+  shifts <- areas$mean - drop(areas$mean %*% rule$weight)
+  within <- areas$g1 + (!known) * areas$g2
+  total <- drop((within + shifts^2) %*% rule$weight)
+  stretch <- ifelse(total > 0, sqrt(variance / total), 0)
+  rule <- c(rule, list(
+    variance = rule$parameters[1, ], beta = nodes$beta, covariance = (!known) * nodes$covariance
+  ))
+  marginals <- list(
+    mean = mean + stretch * shifts, sd = stretch * sqrt(within), counts = no_counts,
+    stretch = stretch * sqrt(areas$exactness)
+  )
+  field_solver(fit$frame, model, rule, marginals, fit$settings$threads, with_beta = !known)
 }
 
 # How many times further than a normal's the log-likelihood may fall at a node.

@@ -1,16 +1,16 @@
 # Questions about many areas at once. Any posterior can answer them from joint draws; normal areas
-# have faster answers to some. They are asked of `sets`, a list of disjoint rows of the posterior,
-# and the answer is a list with one element for each.
+# that are independent have exact answers to some. They are asked of `sets`, a list of disjoint rows
+# of the posterior, and the answer is a list with one element for each.
 
 # The most values drawn at once, and how many copies of them a summary may hold.
 draw_budget <- 2e7
 block_copies <- 4
 
-# Attaches what the default methods need.
-joint_posterior <- function(fit, draws, seed, plug_in = FALSE) {
-  posterior <- checked_posterior(fit, plug_in)
+# A posterior with its blocks of draws.
+joint_posterior <- function(fit, draws, seed, plug_in = FALSE, kind = "posterior") {
+  posterior <- checked_posterior(fit, plug_in, kind)
   if (posterior$size < 2) stop_areawise("too_few_areas", "At least 2 areas are needed.")
-  affordable <- max(200, draw_budget %/% posterior$size)
+  affordable <- max(200, draw_budget %/% posterior$width)
   n <- check_count(draws %||% min(default_draws(fit), affordable), "draws", least = 2)
   if (!is.null(seed)) check_seed(seed)
   blocks <- draw_blocks(posterior, n, seed %||% fit$settings[["seed"]])
@@ -30,7 +30,7 @@ joint_posterior <- function(fit, draws, seed, plug_in = FALSE) {
 # number. The first block is kept.
 draw_blocks <- function(posterior, n, seed) {
   force(posterior)
-  fitting <- min(draw_budget, memory_limit() / (8 * block_copies)) %/% posterior$size
+  fitting <- min(draw_budget, memory_limit() / (8 * block_copies)) %/% posterior$width
   rows <- if (posterior$stored) n else max(fitting, 2)
   first <- NULL
   block <- function(k) {
@@ -38,9 +38,9 @@ draw_blocks <- function(posterior, n, seed) {
       return(first)
     }
     count <- min(rows, n - (k - 1) * rows)
-    check_draw_memory(count, block_copies * posterior$size, "Lower `draws`.")
+    check_draw_memory(count, block_copies * posterior$width, "Lower `draws`.")
     seed <<- core_seed(seed)
-    draws <- posterior_draws(posterior, count, block_seed(seed, k))
+    draws <- posterior$draws(count, block_seed(seed, k))
     if (k == 1) first <<- draws
     draws
   }
@@ -81,35 +81,51 @@ central_limits <- function(values, level, threads) {
 }
 
 # The posterior variance of the mean of each set.
-variance_of_means <- function(posterior, sets) UseMethod("variance_of_means")
-
-#' @export
-variance_of_means.areawise_posterior <- function(posterior, sets) {
-  if (posterior$independent) {
-    variance <- posterior_moments(posterior)$variance
-    return(lapply(sets, function(set) mean(variance[set]) / length(set)))
-  }
-  means <- function(draws, set) cbind(rowMeans(draws))
-  over_draws(posterior, sets, 1, means, function(means) stats::var(c(means)))
+variance_of_means <- function(posterior, sets) {
+  size <- lengths(sets)
+  sums <- numbered_sums(unlist(sets), rep(1 / size, size), rep(seq_along(sets), size))
+  summed_posterior(posterior, sums)$moments()$variance
 }
 
-# The inverse of Cohen's G for one set, at increasing probabilities.
-pooled_quantiles <- function(posterior, probs, set) UseMethod("pooled_quantiles")
+normal_set <- function(posterior, set) lapply(posterior$normal(), `[`, set)
 
-# One block is millions of values, or all there are.
-#' @export
-pooled_quantiles.areawise_posterior <- function(posterior, probs, set) {
-  draws <- set_columns(posterior$block(1), set)
+# The inverse of Cohen's G for one set, at increasing probabilities. A shock that moves all its rows
+# together is no part of their spread, and is left out if they are `centred`.
+pooled_quantiles <- function(posterior, probs, set, centred = FALSE) {
   control <- work_control("Quantiles of the areas", posterior$threads)
+  if (!is.null(posterior[["normal"]]) && !centred) {
+    quantiles <- numerically(cpp_normal_pooled_quantiles(normal_set(posterior, set), probs, control))
+    return(to_user_scale(quantiles, posterior))
+  }
+  # One block is millions of values, or all there are.
+  draws <- set_columns(posterior$block(1), set)
+  if (centred) {
+    level <- rowMeans(draws)
+    mean <- mean(posterior$moments()$mean[set])
+    draws <- if (posterior$scale == "none") draws - level + mean else draws * (mean / pmax(level, 1e-300))
+    draws <- within_scale(draws, posterior)
+  }
   numerically(cpp_order_statistics(draws, pmax(ceiling(probs * length(draws)), 1) - 1, control))
 }
 
-# `expected` ranks within the set and, given a level, a matrix of their `limits`.
-posterior_ranks <- function(posterior, sets, level = NULL) UseMethod("posterior_ranks")
+# Up to this share of the variance may be shared by areas that are ranked as if independent.
+most_shared <- 0.03
 
-#' @export
-posterior_ranks.areawise_posterior <- function(posterior, sets, level = NULL) {
+# `expected` ranks within the set and, given a level, a matrix of their `limits`.
+posterior_ranks <- function(posterior, sets, level = NULL) {
   control <- work_control("Ranking", posterior$threads)
+  normal <- if (!is.null(posterior[["normal"]])) lapply(sets, normal_set, posterior = posterior)
+  is_apart <- function(set) sum(set$own) >= (1 - most_shared) * sum(set$sd^2)
+  if (is.null(normal) || !all(vapply(normal, is_apart, logical(1)))) {
+    return(drawn_ranks(posterior, sets, level, control))
+  }
+  ranks <- if (is.null(level)) list(list()) else drawn_ranks(posterior, sets, level, control)
+  Map(function(ranks, set) {
+    replace(ranks, "expected", list(numerically(cpp_normal_expected_ranks(set, control))))
+  }, ranks, normal)
+}
+
+drawn_ranks <- function(posterior, sets, level, control) {
   if (is.null(level)) {
     add_up <- function(draws, set) rbind(numerically(cpp_rank_sums(draws, control)))
     expected <- function(sums) list(expected = colSums(sums) / posterior$draw_count)
@@ -125,14 +141,21 @@ posterior_ranks.areawise_posterior <- function(posterior, sets, level = NULL) {
 # The weighted share of areas at or below each point: its `mean`, `variance`, `lower` and `upper`,
 # and at any `more` points its `more_variance`.
 posterior_shares <- function(posterior, sets, weight, at, level, more = NULL) {
-  UseMethod("posterior_shares")
-}
-
-#' @export
-posterior_shares.areawise_posterior <- function(posterior, sets, weight, at, level, more = NULL) {
   control <- work_control("Distribution of the areas", posterior$threads)
   points <- c(at, more)
   own <- seq_along(at)
+  if (posterior$independent && !is.null(posterior[["normal"]])) {
+    return(lapply(sets, function(set) {
+      moments <- numerically(cpp_normal_distribution(
+        normal_set(posterior, set), weight[set] / sum(weight[set]),
+        to_model_scale(points, posterior), control
+      ))
+      shares <- list(
+        mean = moments[own, 1], variance = moments[own, 2], more_variance = moments[-own, 2]
+      )
+      c(shares, normal_interval(shares$mean, shares$variance, level))
+    }))
+  }
   share_draws <- function(draws, set) numerically(cpp_row_cdf(draws, weight[set], points, control))
   figures <- over_draws(posterior, sets, length(points), share_draws, function(shares) {
     variance <- numerically(cpp_column_variances(shares))
@@ -144,7 +167,7 @@ posterior_shares.areawise_posterior <- function(posterior, sets, weight, at, lev
     )
   })
   # Stored draws are all that is known of the areas' own probabilities.
-  if (identical(nrow(posterior[["draws"]]), as.integer(posterior$draw_count))) {
+  if (isTRUE(posterior$empirical) && posterior$stored_count == posterior$draw_count) {
     return(figures)
   }
   means <- mean_shares(posterior, sets, weight, at)
@@ -156,6 +179,6 @@ mean_shares <- function(posterior, sets, weight, at) {
   rows <- unlist(sets, use.names = FALSE)
   sums <- list(rows = rows, weight = weight[rows], group = rep(seq_along(sets), lengths(sets)))
   batches <- split(at, (seq_along(at) - 1) %/% max(draw_budget %/% posterior$size, 1))
-  totals <- lapply(batches, function(at) weighted_sums(posterior_cdf(posterior, t(at)), sums))
+  totals <- lapply(batches, function(at) weighted_sums(posterior$cdf(t(at)), sums))
   pmin(do.call(cbind, totals) / weighted_sums(rep(1, posterior$size), sums), 1)
 }

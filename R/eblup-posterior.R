@@ -1,0 +1,131 @@
+# The posteriors of an EBLUP with independent areas: see area_posterior().
+
+#' @export
+area_posterior.areawise_eblup <- function(fit, kind = "posterior") {
+  integrated <- if (kind == "posterior") integrated_posterior(fit)
+  frame <- fit$frame
+  linear <- list(mean = fit$linear$estimate, mse = fit$linear$mse, g1 = plug_in_variance(fit))
+  integrated %||% estimated_posterior(
+    fit, kind, linear, regression_areas(frame), fit$parameters, fitted_part(fit)$variance
+  )
+}
+
+# The areas that were fitted, also after `newdata` has replaced the frame.
+fitted_part <- function(fit) fit$sample %||% fitted_sample(fit$frame)
+
+# Each area has the `mean` and the `mse` or `g1` of `linear`, which has every input row. The areas
+# share the errors of the coefficients and of the model variance.
+estimated_posterior <- function(fit, kind, linear, areas, parameters, sampling_variance) {
+  linear <- once(in_posterior(linear, fit$frame))
+  known <- kind == "plug_in"
+  if (known) parameters[c("covariance", "estimator_variance")] <- list(0 * parameters$covariance, 0)
+  variance <- once(if (known) linear()$g1 else linear()$mse)
+  law <- once(variance_law(parameters, sampling_variance))
+  normal_posterior(
+    posterior_traits(fit, independent = known),
+    estimated_solver(areas, linear()$mean, variance(), parameters, law()),
+    linear()$mean, variance(), linear()$g1
+  )
+}
+
+# The areas' own errors are stretched until each has this variance in all, whichever way that was
+# estimated. The coefficients are measured from their estimate.
+estimated_solver <- function(areas, mean, variance, parameters, law) {
+  score <- if (law$sd > 0) -4:4 else 0
+  rank <- ncol(areas$x)
+  rule <- list(
+    variance = variance_at(law, score), weight = stats::dnorm(score) / sum(stats::dnorm(score)),
+    beta = matrix(0, rank, length(score)),
+    covariance = matrix(parameters$covariance, rank^2, length(score))
+  )
+  areas$y <- areas$y - drop(areas$x %*% parameters$beta)
+  areas$offset[] <- 0
+  plain <- regression_solver(areas, rule, NULL)
+  parts <- over_nodes(plain, length(mean), seq_along(score), function(nodes, rows) {
+    own <- list(mean = nodes$mean, variance = nodes$sd^2 - nodes$g2)
+    cbind(mixed_moments(own, nodes$weight), nodes$g2 %*% nodes$weight)
+  })
+  # What an area shares cannot exceed its MSE, which a resampling method may make smaller.
+  shrunk <- sqrt(pmin(variance / parts[, 3], 1, na.rm = TRUE))
+  for (name in intersect(c("x", "change"), names(areas))) areas[[name]] <- shrunk * areas[[name]]
+  areas$stretch <- ifelse(parts[, 2] > 0, sqrt(pmax(variance - parts[, 3], 0) / parts[, 2]), 0)
+  areas$y <- areas$stretch * areas$y
+  areas$offset <- mean - areas$stretch * parts[, 1]
+  regression_solver(areas, rule, function(n, seed) {
+    check_draw_memory(n, 3 * (rank + 1), "Ask for fewer draws.")
+    scores <- standard_draws(n, rank + 1, seed, layer = 1)
+    beta <- tcrossprod(scores[, -1, drop = FALSE], covariance_root(parameters$covariance))
+    list(variance = variance_at(law, scores[, 1]), beta = beta)
+  })
+}
+
+# A plus a typical D is taken to be log-normal about its estimate, and A is cut off at zero.
+variance_law <- function(parameters, sampling_variance) {
+  estimate <- parameters$model_variance
+  totals <- estimate + sampling_variance[which(sampling_variance > 0)]
+  relative <- if (length(totals) > 0) min(totals) / totals
+  typical <- if (length(totals) > 0) min(totals) * sum(relative) / sum(relative^2)
+  total <- max(typical, estimate, sqrt(parameters$estimator_variance))
+  sd <- if (total > 0) sqrt(parameters$estimator_variance) / total else 0
+  cut <- if (sd > 0) stats::pnorm(log1p(-estimate / total) / sd) else 0
+  list(estimate = estimate, total = total, sd = sd, cut = cut)
+}
+
+# The model variance at normal scores.
+variance_at <- function(law, score) {
+  score <- -stats::qnorm((1 - law$cut) * stats::pnorm(-score))
+  pmax(law$estimate + law$total * expm1(law$sd * score), 0)
+}
+
+# The posterior under the default prior of fay_herriot_hb(), or NULL if the normal one serves.
+integrated_posterior <- function(fit) {
+  if (fit$settings$mse != "analytic" || fit$settings$method == "fixed") {
+    return(NULL)
+  }
+  UseMethod("integrated_posterior")
+}
+
+#' @export
+integrated_posterior.areawise_eblup <- function(fit) {
+  frame <- fit$frame
+  if (is_settled(fit)) {
+    return(NULL)
+  }
+  sample <- fitted_part(fit)
+  prior <- prior_flat_variance()
+  moments <- sum(length(sample$y) >= vapply(0:1, areas_for_moment, 1, prior = prior, rank = design_rank(frame))) - 1
+  rule <- if (moments >= 0) numerically(cpp_quadrature(sample, frame$basis, prior, moments))
+  if (is.null(rule) || sum(rule$weight[rule$variance < floor_reach(frame)]) > most_below_floor) {
+    return(NULL)
+  }
+  solver <- quadrature_solver(frame, rule, sample, prior, fit$settings$threads, variance_stretch(fit, plug_in_variance(fit)))
+  mixture_posterior(posterior_traits(fit, integrated = TRUE), solver)
+}
+
+# The integration takes the sampling variances as known. Errors of this `variance` are widened by
+# what their estimation adds to the MSE.
+variance_stretch <- function(fit, variance) {
+  added <- estimated_variance_mse(fit$frame, fit$areas$shrinkage)
+  sqrt(1 + ifelse(added > 0, added / variance, 0))
+}
+
+# In standard deviations, 1% of a 95% interval.
+negligible_shift <- 0.04
+
+# Roughly how far, in standard deviations, integrating over a parameter moves a limit. One standard
+# error of it is this `relative` error, and changes a row's `mean` and its `sd` by these shares of
+# that standard deviation.
+limit_shift <- function(mean, sd, relative) (abs(mean) + 2 * abs(sd)) * relative + mean^2
+
+is_settled <- function(fit) {
+  relative <- sqrt(fit$parameters$estimator_variance) / fit$parameters$model_variance
+  # Then only an area some twenty standard deviations from the regression would feel it.
+  if (isTRUE(relative < 0.015)) {
+    return(TRUE)
+  }
+  frame <- fit$frame
+  shrinkage <- fit$areas$shrinkage
+  pull <- (fit$linear$estimate - add_offset(frame$y, frame)) * sqrt(shrinkage / frame$variance)
+  shift <- limit_shift(relative * replace(pull, !is.finite(pull), 0), relative * (1 - shrinkage) / 2, relative)
+  isTRUE(relative < 1) && !any(shift > negligible_shift, na.rm = TRUE)
+}

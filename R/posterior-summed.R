@@ -1,0 +1,151 @@
+# The posterior of weighted sums of another's rows: regions, changes and differences.
+summed_posterior <- function(parent, sums) {
+  size <- nlevels(sums$group)
+  scaling <- sum_scaling(parent, sums)
+  traits <- replace(parent$traits, c("size", "scale", "per"), c(size, scaling$traits))
+  traits$independent <- FALSE
+  draws <- function(n, seed) summed_draws(parent$draws(n, seed), sums)
+  stored <- once(draws(parent$stored_count, parent$stored_seed))
+  closed <- once(closed_variances(parent, sums))
+  moments <- once({
+    rows <- parent$moments()
+    variance <- if (parent$stored) {
+      numerically(cpp_column_variances(stored()))
+    } else {
+      checked_variances(closed()$variance, parent, sums)
+    }
+    unbounded <- touches(!is.finite(rows$variance), sums)
+    list(mean = weighted_sums(rows$mean, sums), variance = replace(variance, unbounded, Inf))
+  })
+  marginals <- once(if (parent$stored) {
+    drawn_marginals(traits, stored())
+  } else if (scaling$signed && is_skewed(parent)) {
+    drawn_marginals(traits, draws(skewed_draws, fixed_seed))
+  } else {
+    sum_marginals(closed()$nodes %||% moments(), scaling, traits)
+  })
+  new_posterior(
+    traits,
+    moments = moments, draws = draws,
+    quantiles = function(probs) marginals()$quantiles(probs), cdf = function(at) marginals()$cdf(at),
+    # The quantiles of sums that are normal on the model's scale, with these moments.
+    matched_quantiles = function(moments, probs) {
+      sum_marginals(moments, scaling, traits)$quantiles(probs)
+    },
+    sum_variances = function(outer) parent$sum_variances(composed_sums(outer, sums)),
+    sum_covariances = function(outer) {
+      inner <- composed_sums(outer, sums)
+      as_covariances(numeric(size), cross_covariances(parent$sum_covariances(inner), inner, sums))
+    }
+  )
+}
+
+summed_draws <- function(draws, sums) {
+  map_draws(draws, function(areas, rows) weighted_sums(areas, sums))
+}
+
+# Whether each sum has any of these rows.
+touches <- function(chosen, sums) independent_variances(as.double(chosen), sums) > 0
+
+# A sum with positive weights is its `total` weight times a mean on the scale of the rows, which are
+# its `parts`. Its own `traits` are theirs only if it is a mean.
+sum_scaling <- function(parent, sums) {
+  linear <- list(scale = "none", per = 1)
+  if (any(sums$weight < 0) || !is.null(sums$less)) {
+    return(list(signed = TRUE, total = 1, parts = linear, traits = linear))
+  }
+  total <- weighted_sums(rep(1, parent$size), sums)
+  parts <- parent[c("scale", "per")]
+  of_totals <- if (is.null(scales[[parent$scale]]$bend)) linear else list(scale = "log", per = 1)
+  is_mean <- all(abs(total - 1) < 1e-9)
+  list(signed = FALSE, total = total, parts = parts, traits = if (is_mean) parts else of_totals)
+}
+
+# At each node, if there are several, a sum is taken to be normal on the scale of its parts.
+sum_marginals <- function(nodes, scaling, traits) {
+  traits[c("scale", "per")] <- scaling$parts
+  total <- scaling$total
+  normal <- matched_normal(c(nodes$mean / total), c(nodes$variance / total^2), traits)
+  means <- if (is.null(nodes$weight)) {
+    normal_marginals(traits, normal$mean, normal$sd)
+  } else {
+    rule <- list(weight = nodes$weight, variance = colSums(nodes$variance))
+    nodes <- stored_nodes(lapply(normal, matrix, traits$size))
+    mixture_marginals(traits, list(rule = rule, nodes = nodes))
+  }
+  list(
+    quantiles = function(probs) total * means$quantiles(probs),
+    cdf = function(at) means$cdf(take_rows(at, rep_len(seq_len(nrow(at)), traits$size)) / total)
+  )
+}
+
+# Sums that have a `less` are of one row each.
+closed_variances <- function(parent, sums) {
+  less <- sums$less
+  if (is.null(less)) {
+    return(parent$sum_variances(sums))
+  }
+  sums$less <- NULL
+  covariances <- parent$sum_covariances(less)
+  of_less <- diag(cross_covariances(covariances, less, less))[less$index]
+  cross <- cross_covariances(covariances, less, sums)[cbind(seq_along(less$index), less$index)]
+  list(variance = pmax(parent$moments()$variance[sums$rows] + of_less - 2 * cross, 0))
+}
+
+# Draws that stand in for a closed form must not vary from call to call.
+fixed_seed <- 1
+skewed_draws <- 4000
+
+nonlinear_shares <- function(posterior) {
+  moments <- posterior$moments()
+  nonlinear_share(moments$mean, moments$variance, posterior)
+}
+
+# Whether some row has a CV beyond about a third on a scale that bends, so that a difference from it
+# is far from normal; and whether the draws that show that are affordable.
+is_skewed <- function(posterior) {
+  any(nonlinear_shares(posterior) > 0.05) && skewed_draws * posterior$width <= draw_budget
+}
+
+# The relative error that is allowed in a variance, and the most blocks of draws spent on it.
+variance_error <- 0.02
+most_checking_blocks <- 10
+
+# Under a log or logit, the closed form is rough for errors that rows share through their effects.
+# Where that could matter, draws correct it by as much as they differ beyond their own noise.
+checked_variances <- function(variance, parent, sums) {
+  nonlinear <- if (parent$effects) nonlinear_shares(parent) else 0
+  if (!any(nonlinear > 0)) {
+    return(variance)
+  }
+  rows <- parent$moments()$variance
+  alone <- independent_variances(rows, sums)
+  doubt <- independent_variances(nonlinear * rows, sums) / alone * pmin(abs(1 - alone / variance), 1)
+  count <- min(draw_budget %/% (8 * parent$width), 5000)
+  reachable <- sqrt(2 / (count * most_checking_blocks))
+  doubtful <- which(doubt > 4 * max(variance_error, reachable))
+  if (length(doubtful) == 0) {
+    return(variance)
+  }
+  squares <- NULL
+  for (block in seq_len(most_checking_blocks)) {
+    draws <- parent$draws(count, block_seed(fixed_seed, block))
+    squares <- rbind(squares, map_draws(draws, function(areas, rows) {
+      errors <- areas - parent$moments()$mean
+      parts <- list(weighted_sums(errors, sums)^2, independent_variances(errors^2, sums))
+      do.call(rbind, lapply(parts, take_rows, doubtful))
+    }))
+    together <- squares[, seq_along(doubtful), drop = FALSE]
+    apart <- squares[, -seq_along(doubtful), drop = FALSE]
+    # The rows' own variances are known, and a far draw inflates both.
+    ratio <- colSums(together) / colSums(apart)
+    drawn <- ratio * alone[doubtful]
+    residuals <- together - rep(ratio, each = nrow(apart)) * apart
+    noise <- drawn * sqrt(colSums(residuals^2)) / colSums(together)
+    if (!any(noise > variance_error * drawn, na.rm = TRUE)) break
+  }
+  gap <- drawn - variance[doubtful]
+  # Draws that are noisier than this have not seen the whole tail.
+  share <- ifelse(noise < 3 * variance_error * drawn, pmax(1 - (1.5 * noise / gap)^2, 0), 0)
+  replace(variance, doubtful, variance[doubtful] + replace(share * gap, is.na(share * gap), 0))
+}
