@@ -108,20 +108,20 @@ is_combinable <- function(weight, group, frame) {
 }
 
 # The `estimate`, `mse`, `se`, `lower` and `upper` of sums of input rows, which lie within `range`.
-# The fit may have a `variance` of its own for them.
-sum_estimates <- function(fit, sums, level, limits, range, variance = NULL) {
+# The fit may have its `own` kind of MSE for them: see change_variances().
+sum_estimates <- function(fit, sums, level, limits, range, own = NULL) {
   estimate <- weighted_sums(point_estimates(fit), sums)
   sums <- posterior_sums(sums, fit$frame)
   evidence <- evidence_posterior(fit, "normal")
   errors <- summed_posterior(evidence, sums)
   moments <- list(
     mean = weighted_sums(evidence$moments()$mean, sums),
-    variance = variance %||% errors$moments()$variance
+    variance = own$variance %||% (errors$moments()$variance + (own$added %||% 0))
   )
   posterior <- evidence_posterior(fit, limits)
   ends <- if (posterior$integrated) {
     summed_posterior(posterior, sums)$quantiles(tails_of(level))
-  } else if (limits == "posterior" && is.null(variance)) {
+  } else if (limits == "posterior" && is.null(own)) {
     errors$quantiles(tails_of(level))
   } else {
     errors$matched_quantiles(moments, tails_of(level))

@@ -16,21 +16,21 @@ fitted_part <- function(fit) fit$sample %||% fitted_sample(fit$frame)
 # Each area has the `mean` and the `mse` or `g1` of `linear`, which has every input row. The areas
 # share the errors of the coefficients and of the model variance.
 estimated_posterior <- function(fit, kind, linear, areas, parameters, sampling_variance) {
-  linear <- once(in_posterior(linear, fit$frame))
+  linear <- in_posterior(linear, fit$frame)
   known <- kind == "plug_in"
   if (known) parameters[c("covariance", "estimator_variance")] <- list(0 * parameters$covariance, 0)
-  variance <- once(if (known) linear()$g1 else linear()$mse)
-  law <- once(variance_law(parameters, sampling_variance))
+  variance <- if (known) linear$g1 else linear$mse
   normal_posterior(
     posterior_traits(fit, independent = known),
-    estimated_solver(areas, linear()$mean, variance(), parameters, law()),
-    linear()$mean, variance(), linear()$g1
+    estimated_solver(areas, linear$mean, variance, parameters, sampling_variance),
+    linear$mean, variance, linear$g1
   )
 }
 
 # The areas' own errors are stretched until each has this variance in all, whichever way that was
 # estimated. The coefficients are measured from their estimate.
-estimated_solver <- function(areas, mean, variance, parameters, law) {
+estimated_solver <- function(areas, mean, variance, parameters, sampling_variance) {
+  law <- variance_law(parameters, sampling_variance)
   score <- if (law$sd > 0) -4:4 else 0
   rank <- ncol(areas$x)
   rule <- list(

@@ -6,7 +6,7 @@ most_integrated_parameters <- 15
 #' @export
 integrated_posterior.areawise_correlated_eblup <- function(fit) {
   frame <- fit$frame
-  marginals <- remembered(list(frame, fit$parameters), integrated_marginals(fit))
+  marginals <- remembered(list(frame, fit$parameters, factor_budget()), integrated_marginals(fit))
   if (is.character(marginals)) {
     warn_areawise(
       "normal_limits",

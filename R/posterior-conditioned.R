@@ -87,8 +87,9 @@ conditioned_posterior <- function(parent, outside, change = NULL) {
     cross <- t(cross_covariances(update$covariances, outside, sums))
     list(cross = cross, variance = colSums(cross * update$inverse$times(cross)))
   }
+  draws <- function(n, seed) conditioned_draws(steps(), outside, n, seed, traits)
   new_posterior(
-    traits, narrowed_marginals(parent, known()),
+    traits, narrowed_marginals(parent, known(), draws),
     change = known,
     sum_variances = function(sums) {
       variance <- steps()$centred$sum_variances(sums)$variance
@@ -97,7 +98,7 @@ conditioned_posterior <- function(parent, outside, change = NULL) {
     sum_covariances = function(sums) {
       without_explained(steps()$centred$sum_covariances(sums), explain(sums), steps()$update$move)
     },
-    draws = function(n, seed) conditioned_draws(steps(), outside, n, seed, traits)
+    draws = draws
   )
 }
 
@@ -116,17 +117,23 @@ without_explained <- function(covariances, explained, move) {
   covariances
 }
 
-# Below this ratio of standard deviations, what gave a row its skew and its tails is mostly gone.
-reshaping_ratio <- sqrt(0.5)
+# A row keeps its shape while it keeps this much of its standard deviation. Beyond that, what gave it
+# its tails is mostly gone. A skewed row changes its shape sooner.
+reshaping_ratio <- c(plain = sqrt(0.5), skewed = 0.99)
 
-narrowed_marginals <- function(parent, change) {
+narrowed_marginals <- function(parent, change, draws) {
   moved <- moved_posterior(parent, new_move(parent$moments()$mean, change$move, change$ratio))
-  matched <- matched_marginals(parent$traits, moved$moments())
+  skewed <- once(skewed_rows(parent))
+  reshaped <- once(if (any(skewed())) {
+    drawn_marginals(parent$traits, fixed_draws(parent, draws))
+  } else {
+    matched_marginals(parent$traits, moved$moments())
+  })
   either <- function(name) {
     function(points) {
       values <- moved[[name]](points)
-      reshaped <- which(change$ratio < reshaping_ratio)
-      if (length(reshaped) > 0) values[reshaped, ] <- matched[[name]](points)[reshaped, ]
+      rows <- which(change$ratio < reshaping_ratio[1 + skewed()])
+      if (length(rows) > 0) values[rows, ] <- reshaped()[[name]](points)[rows, ]
       values
     }
   }
@@ -141,25 +148,5 @@ conditioned_draws <- function(steps, outside, n, seed, traits) {
   targets <- weighted_sums(centred$moments()$mean, outside) + noise
   centred$draws(n, seed, function(areas, rows) {
     areas + steps$update$move(targets[, rows, drop = FALSE] - weighted_sums(areas, outside))
-  })
-}
-
-# The same for the rows of `newdata`, whose posterior without the targets is `parent`. A row with a
-# `position` among the `fitted` ones keeps what the targets did to it, and the others are unchanged.
-chosen_rows_posterior <- function(parent, fitted, position) {
-  known <- which(!is.na(position))
-  change <- once(Map(function(values, other) {
-    replace(values[position], is.na(position), other)
-  }, fitted$change(), c(0, 1)))
-  marginals <- narrowed_marginals(parent, change())
-  traits <- replace(parent$traits, c("independent", "width"), list(FALSE, fitted$width + parent$width))
-  new_posterior(traits, marginals, draws = function(n, seed) {
-    draws <- parent$draws(n, seed)
-    kept <- fitted$draws(n, seed)[, position[known], drop = FALSE]
-    # The two sets of rows share whatever moves all the rows together.
-    in_turn <- rank(rowMeans(draws[, known, drop = FALSE]), ties.method = "first")
-    shift <- marginals$moments()$mean[known] - fitted$moments()$mean[position[known]]
-    draws[, known] <- kept[order(rowMeans(kept))[in_turn], ] + rep(shift, each = n)
-    within_scale(draws, traits)
   })
 }

@@ -43,8 +43,8 @@ node_budget <- 1e6
 over_nodes <- function(solver, size, kept, compute) {
   weight <- solver$rule$weight[kept] / sum(solver$rule$weight[kept])
   step <- max(node_budget %/% length(kept), 1)
-  bind_blocks(lapply(seq(1, size, by = step), function(first) {
-    rows <- first:min(first + step - 1, size)
+  bind_blocks(lapply(seq(0, max(size - 1, 0), by = step), function(done) {
+    rows <- done + seq_len(min(step, size - done))
     compute(c(solver$nodes(rows, kept), list(weight = weight)), rows)
   }))
 }

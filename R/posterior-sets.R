@@ -117,7 +117,13 @@ posterior_ranks <- function(posterior, sets, level = NULL) {
   normal <- if (!is.null(posterior[["normal"]])) lapply(sets, normal_set, posterior = posterior)
   is_apart <- function(set) sum(set$own) >= (1 - most_shared) * sum(set$sd^2)
   if (is.null(normal) || !all(vapply(normal, is_apart, logical(1)))) {
-    return(drawn_ranks(posterior, sets, level, control))
+    moments <- lapply(posterior$moments(), signif, 12)
+    return(Map(function(ranks, set) {
+      # Areas that are alike must not be set apart by the noise of the draws.
+      alike <- joint_ids(match(moments$mean[set], moments$mean[set]), match(moments$variance[set], moments$variance[set]))
+      alike <- match(alike, unique(alike))
+      replace(ranks, "expected", list((c(rowsum(ranks$expected, alike)) / tabulate(alike))[alike]))
+    }, drawn_ranks(posterior, sets, level, control), sets))
   }
   ranks <- if (is.null(level)) list(list()) else drawn_ranks(posterior, sets, level, control)
   Map(function(ranks, set) {

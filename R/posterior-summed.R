@@ -5,7 +5,7 @@ summed_posterior <- function(parent, sums) {
   traits <- replace(parent$traits, c("size", "scale", "per"), c(size, scaling$traits))
   traits$independent <- FALSE
   draws <- function(n, seed) summed_draws(parent$draws(n, seed), sums)
-  stored <- once(draws(parent$stored_count, parent$stored_seed))
+  stored <- once(fixed_draws(parent, draws))
   closed <- once(closed_variances(parent, sums))
   moments <- once({
     rows <- parent$moments()
@@ -19,8 +19,8 @@ summed_posterior <- function(parent, sums) {
   })
   marginals <- once(if (parent$stored) {
     drawn_marginals(traits, stored())
-  } else if (scaling$signed && is_skewed(parent)) {
-    drawn_marginals(traits, draws(skewed_draws, fixed_seed))
+  } else if (scaling$signed && any(skewed_rows(parent))) {
+    drawn_marginals(traits, fixed_draws(parent, draws))
   } else {
     sum_marginals(closed()$nodes %||% moments(), scaling, traits)
   })
@@ -90,62 +90,4 @@ closed_variances <- function(parent, sums) {
   of_less <- diag(cross_covariances(covariances, less, less))[less$index]
   cross <- cross_covariances(covariances, less, sums)[cbind(seq_along(less$index), less$index)]
   list(variance = pmax(parent$moments()$variance[sums$rows] + of_less - 2 * cross, 0))
-}
-
-# Draws that stand in for a closed form must not vary from call to call.
-fixed_seed <- 1
-skewed_draws <- 4000
-
-nonlinear_shares <- function(posterior) {
-  moments <- posterior$moments()
-  nonlinear_share(moments$mean, moments$variance, posterior)
-}
-
-# Whether some row has a CV beyond about a third on a scale that bends, so that a difference from it
-# is far from normal; and whether the draws that show that are affordable.
-is_skewed <- function(posterior) {
-  any(nonlinear_shares(posterior) > 0.05) && skewed_draws * posterior$width <= draw_budget
-}
-
-# The relative error that is allowed in a variance, and the most blocks of draws spent on it.
-variance_error <- 0.02
-most_checking_blocks <- 10
-
-# Under a log or logit, the closed form is rough for errors that rows share through their effects.
-# Where that could matter, draws correct it by as much as they differ beyond their own noise.
-checked_variances <- function(variance, parent, sums) {
-  nonlinear <- if (parent$effects) nonlinear_shares(parent) else 0
-  if (!any(nonlinear > 0)) {
-    return(variance)
-  }
-  rows <- parent$moments()$variance
-  alone <- independent_variances(rows, sums)
-  doubt <- independent_variances(nonlinear * rows, sums) / alone * pmin(abs(1 - alone / variance), 1)
-  count <- min(draw_budget %/% (8 * parent$width), 5000)
-  reachable <- sqrt(2 / (count * most_checking_blocks))
-  doubtful <- which(doubt > 4 * max(variance_error, reachable))
-  if (length(doubtful) == 0) {
-    return(variance)
-  }
-  squares <- NULL
-  for (block in seq_len(most_checking_blocks)) {
-    draws <- parent$draws(count, block_seed(fixed_seed, block))
-    squares <- rbind(squares, map_draws(draws, function(areas, rows) {
-      errors <- areas - parent$moments()$mean
-      parts <- list(weighted_sums(errors, sums)^2, independent_variances(errors^2, sums))
-      do.call(rbind, lapply(parts, take_rows, doubtful))
-    }))
-    together <- squares[, seq_along(doubtful), drop = FALSE]
-    apart <- squares[, -seq_along(doubtful), drop = FALSE]
-    # The rows' own variances are known, and a far draw inflates both.
-    ratio <- colSums(together) / colSums(apart)
-    drawn <- ratio * alone[doubtful]
-    residuals <- together - rep(ratio, each = nrow(apart)) * apart
-    noise <- drawn * sqrt(colSums(residuals^2)) / colSums(together)
-    if (!any(noise > variance_error * drawn, na.rm = TRUE)) break
-  }
-  gap <- drawn - variance[doubtful]
-  # Draws that are noisier than this have not seen the whole tail.
-  share <- ifelse(noise < 3 * variance_error * drawn, pmax(1 - (1.5 * noise / gap)^2, 0), 0)
-  replace(variance, doubtful, variance[doubtful] + replace(share * gap, is.na(share * gap), 0))
 }

@@ -16,6 +16,7 @@ classed_table <- function(table, class, ...) {
   if (is.data.frame(part)) {
     whole <- identical(names(part), names(x))
     kept <- c("above", "of_people", if (whole) c("display", "periods", "regions"))
+    if (!whole && inherits(x, "areawise_regions")) class(part) <- "data.frame"
     for (name in kept) attr(part, name) <- attr(x, name)
   }
   part

@@ -1,7 +1,7 @@
 #' @export
 area_estimates.areawise_gvf <- function(fit, level, limits) {
   areas <- fit$areas
-  limits <- normal_interval(log(areas$estimate), areas$log_variance, level)
+  limits <- normal_interval(log(areas$estimate), areas$log_variance, level %||% usual_level)
   c(areas, list(
     mse = areas$estimate^2 * areas$log_variance, lower = exp(limits$lower),
     upper = exp(limits$upper)

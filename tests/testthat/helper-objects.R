@@ -47,6 +47,8 @@ example_objects <- function() {
     outcomes = fay_herriot_hb(
       model, waves[waves$wave < 3, ], se = "api_se", area = "county", outcome = "wave", seed = 1
     ),
+    regions = combine_areas(exact, schools$meals > 40, "schools"),
+    differences = area_differences(exact, "mean"),
     prior = prior_inverse_gamma(1, 2), diagnosis = diagnose(eblup),
     distribution = area_distribution(eblup, c(600, 700), seed = 1),
     exceedance = exceedance(eblup, 700),
@@ -60,7 +62,9 @@ example_objects <- function() {
 is_model <- function(object) inherits(object, "areawise_fit")
 
 # What a saved model must still answer.
-model_answers <- function(fit) {
+model_answers <- function(fit, ...) {
   new <- transform(areawise::ca_schools[c(3, 30), ], meals = 40, wave = 2)
-  quietly(list(table = predict(fit, level = 0.9), new = predict(fit, new), fitted = fitted(fit)))
+  quietly(list(
+    table = predict(fit, level = 0.9, ...), new = predict(fit, new, ...), fitted = fitted(fit)
+  ))
 }

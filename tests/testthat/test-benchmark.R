@@ -6,7 +6,7 @@ test_that("the MSE method is Chand and Alexander's", {
   before <- predict(fit)
   w <- areas$w / sum(areas$w)
   shift <- w * before$mse / sum(w^2 * before$mse) * sum(w * (areas$y - before$estimate))
-  after <- predict(benchmark_areas(fit, w))
+  after <- predict(benchmark_areas(fit, w), limits = "normal")
   expect_close(after$estimate, before$estimate + shift, 1e-13)
   expect_close(after$mse, before$mse + shift^2, 1e-13)
   expect_close(after$estimate - after$lower, qnorm(0.975) * after$se)

@@ -19,7 +19,10 @@ test_that("objects saved in every format version still give their answers", {
       answers <- saved$answers[[name]]
       outdated <- name == "benchmarked" && fit$format_version == 1
       if (outdated) answers <- with_moved_medians(answers, fit)
-      expect_equal(model_answers(fit), answers, tolerance = 1e-7)
+      # Up to format 2, an EBLUP's limits were the normal ones.
+      was_normal <- fit$format_version < 3 && inherits(root_fit(fit), "areawise_eblup")
+      limits <- if (was_normal) "normal" else "posterior"
+      expect_equal(model_answers(fit, limits = limits), answers, tolerance = 1e-7)
       expect_output(print(summary(fit)))
       if (inherits(fit, "areawise_gvf")) {
         expect_false(anyNA(fitted(quietly(fay_herriot(api ~ 1, fit$frame$data, fit)))))

@@ -58,8 +58,9 @@ test_that("no damage to a saved fit crashes a later step", {
   spatial <- fits$spatial
   spatial$frame$effects[[1]]$level[1] <- 700
   expect_refused(area_draws(spatial, 5), "damaged", "out of range")
-  fits$exact$rule$beta <- fits$exact$rule$beta[-1, , drop = FALSE]
-  expect_refused(predict(fits$exact), "damaged", "beta has the wrong dimensions")
+  counts <- fits$spatial_counts
+  counts$rule$parameters <- counts$rule$parameters[-1, , drop = FALSE]
+  expect_refused(area_draws(counts, 5), "damaged", "parameters has the wrong dimensions")
 })
 
 test_that("every binding survives damage to any part of what it is given", {

@@ -2,7 +2,7 @@ areas <- simulated_areas(unsampled = 2)
 fit <- fay_herriot(y ~ x + group, areas, v, area = id)
 
 test_that("the area table has its columns, in input order", {
-  table <- predict(fit, level = 0.8)
+  table <- predict(fit, level = 0.8, limits = "normal")
   expect_named(table, c(
     "area", "direct", "direct_se", "estimate", "mse", "se", "cv", "lower", "upper", "shrinkage",
     "sampled"
@@ -11,7 +11,7 @@ test_that("the area table has its columns, in input order", {
   expect_identical(table$sampled, !is.na(areas$y))
   expect_close(table$upper - table$estimate, qnorm(0.9) * table$se)
   expect_close(table$shrinkage[-(1:2)], 1 / (1 + areas$v[-(1:2)] / model_variance(fit)))
-  expect_identical(as.data.frame(fit, level = 0.8), table)
+  expect_identical(as.data.frame(fit, level = 0.8, limits = "normal"), table)
   expect_identical(data.frame(fit), predict(fit))
   expect_identical(fitted(fit), setNames(table$estimate, areas$id))
 })

@@ -26,7 +26,8 @@ test_that("the posterior is that of brute force", {
   shares <- function(total, share) total * c(1 - share, share)
   cases <- list(
     sar = list(c, c(-0.999, 0.999)), leroux = list(c, 0:1), bym2 = list(shares, 0:1),
-    independent = list(shares, 0:1)
+    # A group's share has the density 1 / sqrt(share), so its root is uniform.
+    independent = list(function(total, root) total * c(root^2, 1 - root^2), 0:1)
   )
   for (spatial in names(cases)) {
     model <- map_model(map, spatial, spatial == "independent")

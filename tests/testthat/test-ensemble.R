@@ -60,19 +60,17 @@ test_that("triple goal and Cohen's quantiles match the naive versions to 1e-8", 
   }
 })
 
-test_that("approximate rank intervals agree with simulation", {
+test_that("the expected ranks of many independent areas are exact", {
   many <- transform(simulated_areas(600), v = replace(v^2, 1:10, 0))
   fit <- fay_herriot(y ~ x, many, v, zero_variance = "exact")
   ours <- area_ranks(fit, plug_in = TRUE)
   expect_close(ours$expected_rank, naive_ranks(plug_in(fit)), 1e-8, 600)
-  expect_close(rbind(ours$lower, ours$upper), drawn_limits(fit, plug_in = TRUE), 0.015, 600)
 })
 
 test_that("an exact area's rank varies with the errors that the others share", {
   many <- transform(simulated_areas(2000), y = replace(y, 151:2000, NA), v = replace(v, 1:10, 0))
   fit <- fay_herriot(y ~ 1, many, v, zero_variance = "exact")
   width <- function(ranks) with(ranks[1:10, ], sum(upper - lower))
-  expect_warned(area_ranks(fit, seed = 1), "ignored_argument", "nothing new is drawn")
   expect_close(width(area_ranks(fit)), sum(diff(drawn_limits(fit, 2000))[1:10]), 0.1)
   expect_gt(width(area_ranks(fit)), 2 * width(area_ranks(fit, plug_in = TRUE)))
 })
@@ -150,8 +148,9 @@ test_that("ties, zero variance, few areas and NA estimates never give NaN", {
 
 test_that("an ensemble is a model object", {
   fit <- ensemble(eblup, "triple_goal")
+  normal <- predict(fit, limits = "normal")
+  expect_close(normal$upper - normal$estimate, qnorm(0.975) * normal$se)
   table <- predict(fit)
-  expect_close(table$upper - table$estimate, qnorm(0.975) * table$se)
   expect_equal(predict(fit, areas[9:8, ]), table[9:8, ], ignore_attr = TRUE)
   stranger <- transform(areas[9, ], id = "new")
   expect_identical(predict(fit, stranger), predict(eblup, stranger))

@@ -2,7 +2,8 @@
 
 areas <- transform(
   binomial_areas(60, 0.3, 60),
-  region = rep_len(c("a", "b", "c"), 60), half = rep(1:2, each = 30), w = sqrt(n)
+  region = rep_len(c("a", "b", "c"), 60), half = rep(1:2, each = 30), w = sqrt(n),
+  g = rep(1:15, each = 4)
 )
 areas$y[1:12] <- NA
 areas$x[1] <- -3.5 # so that the coefficients matter to one area
@@ -11,7 +12,26 @@ areas$x[1] <- -3.5 # so that the coefficients matter to one area
 alike <- areas$id[order(qlogis(areas$truth) - 0.5 * areas$x + sin(1:60) / 3)]
 neighbours <- data.frame(from = alike[1:58], to = alike[c(2:59, 3:60)])
 
-fit <- function(fitter, ...) function() fitter(y ~ x, areas, ..., area = "id")
+# An error that many rows share dominates: that of three unsampled groups, or of a forecast year.
+shifted <- function(data, shock) {
+  transform(data, y = plogis(qlogis(y) + shock), region = ifelse(is.na(y), region, "d"))
+}
+groups <- withr::with_seed(1, shifted(areas, rnorm(15, sd = 0.4)[areas$g] - 1))
+groups$region[1:12] <- rep(c("a", "b"), c(4, 8))
+panel <- withr::with_seed(2, {
+  rows <- expand.grid(id = 1:12, year = 1:12)
+  steps <- ave(rnorm(144, sd = 0.08), rows$id, FUN = cumsum)
+  rate <- plogis(-1.5 + rnorm(12, sd = 0.3)[rows$id] + steps + rnorm(12, sd = 0.2)[rows$year])
+  transform(
+    rows, y = ifelse(year < 12, rbinom(144, 1500, rate) / 1500, NA), n = 1500, v = 1e-4, x = year,
+    w = id + 5, region = letters[id %% 3 + 1], half = id %% 2
+  )
+})
+over_time <- list(effect_group("year"), effect_time("random_walk"))
+
+fit <- function(fitter, ..., data = areas) function() fitter(y ~ x, data, ..., area = "id")
+forecast <- function(...) fit(..., data = panel, time = "year", effects = over_time)
+grouped <- function(...) fit(..., data = groups, effects = effect_group("g"))
 models <- list(
   eblup = fit(fay_herriot, "v"),
   jackknife = fit(fay_herriot, "v", method = "pr", mse = "jackknife", vardir_df = 9),
@@ -27,63 +47,98 @@ models <- list(
     fay_herriot_hb, n_eff = "n", link = "logit", seed = 1,
     effects = effect_spatial(neighbours, "bym2")
   ),
-  range = function() correct_range(areas, "y", "n", "id", method = "eb")
+  range = function() correct_range(areas, "y", "n", "id", method = "eb"),
+  groups_logged = grouped(fay_herriot, cv = 0.1, transform = "log", mse = "naive"),
+  groups_logit = grouped(fay_herriot_hb, cv = 0.1, transform = "logit", seed = 1),
+  forecast = forecast(fay_herriot, "v"),
+  forecast_bayes = forecast(fay_herriot_hb, "v", seed = 1),
+  forecast_counts = forecast(fay_herriot_hb, n_eff = "n", link = "logit", seed = 1),
+  outcomes = fit(
+    fay_herriot_hb, "v", outcome = "what", seed = 1,
+    data = rbind(cbind(areas, what = "p"), cbind(transform(areas, y = rev(y)), what = "q"))
+  )
 )
 
-regional <- c(a = 0.3, b = 0.35, c = 0.32)
-halves <- c(`1` = 0.33, `2` = 0.31)
+# Targets a little above the fit's own sums, in its last period or outcome.
+benchmark <- function(by, ...) {
+  function(fit) {
+    sums <- as.data.frame(combine_areas(fit, by, "w", limits = "normal"))
+    keys <- names(sums)[seq_len(match("direct", names(sums)) - 1)]
+    if (length(keys) > 1) sums <- sums[sums[[2]] == sums[nrow(sums), 2], ]
+    target <- stats::setNames(sums[c(keys, "estimate")], c("group", keys[-1], "target"))
+    target$target <- target$target + 0.5 * sums$se
+    benchmark_areas(fit, "w", target, by, ...)
+  }
+}
 steps <- list(
-  mse = function(fit) benchmark_areas(fit, "w", 0.335),
-  ratio = function(fit) benchmark_areas(fit, "w", regional, "region", method = "ratio"),
-  census = function(fit) benchmark_areas(fit, "w", halves, "half", target_se = 0),
-  survey = function(fit) benchmark_areas(fit, "w", regional, "region", target_se = 0.01),
+  mse = benchmark("half"), ratio = benchmark("region", method = "ratio"),
+  census = benchmark("half", target_se = 0), survey = benchmark("region", target_se = 0.01),
   ensemble = function(fit) ensemble(fit, "triple_goal")
 )
 chains <- list(
-  NULL, "mse", "ratio", "census", "survey", "ensemble", c("mse", "ratio"), c("ensemble", "mse"),
-  c("census", "ratio"), c("ratio", "survey"), c("census", "survey"), c("ensemble", "census", "mse")
+  NULL, "mse", "census", "ensemble", c("ratio", "survey"), c("census", "survey"),
+  c("ensemble", "census", "ratio")
 )
 
-run_chain <- function(fit, chain) {
-  for (step in chain) fit <- quietly(steps[[step]](fit))
-  fit
+# `weights` has a column for each row of the table: the sum of the areas that it is about. An MSE is
+# the expected squared error under the evidence, and the limits are the draws' where the estimates
+# are the model's own.
+expect_figures <- function(table, weights, story) {
+  expect_close(table$estimate, c(story$estimates %*% weights), 1e-10, 1)
+  squares <- sweep(story$evidence %*% weights, 2, table$estimate)^2
+  noise <- 4.5 * apply(squares, 2, sd) / sqrt(nrow(squares))
+  expect_close(table$mse, colMeans(squares), 1, noise + story$slack * table$mse + 1e-9)
+  sums <- story$draws %*% weights
+  varying <- apply(sums, 2, sd) > 1e-4
+  tails <- rbind(colMeans(t(t(sums) < table$lower)), colMeans(t(t(sums) > table$upper)))[, varying]
+  expect_lt(max(colSums(tails)), story$outside)
+  if (story$plain) expect_close(tails, 0 * tails + 0.025, 0.02, 1)
 }
 
-# Four and a half standard errors of 4,000 independent draws, with a little for those of chains.
-noise <- 5 / sqrt(4000)
-
 expect_one_story <- function(root, chain) {
-  fit <- run_chain(root, chain)
+  fit <- Reduce(function(fit, step) quietly(steps[[step]](fit)), chain, root)
+  data <- root$frame$data
   table <- predict(fit)
   draws <- area_draws(fit)
-  sd <- apply(draws, 2, sd)
-  # An ensemble chooses other estimates and leaves the posterior, which is that of the other steps.
-  posterior <- if ("ensemble" %in% chain) run_chain(root, setdiff(chain, "ensemble")) else fit
-  centre <- unname(fitted(posterior))
-  expect_close(colMeans(draws), centre, 1.5 * noise, sd)
-  if (!is.null(table$median)) expect_close(table$median, apply(draws, 2, median), 2 * noise, sd)
+  story <- list(
+    estimates = table$estimate, draws = draws, plain = is.null(chain),
+    outside = if ("ensemble" %in% chain) 0.1 else 0.085,
+    evidence = evidence_posterior(fit, "normal")$draws(4000, 1),
+    slack = if (root$frame$response$scale == "none") 0.03 else 0.1
+  )
+  # A bootstrap's limits are from no posterior.
+  expect_figures(table, diag(nrow(table)), replace(story, "plain", story$plain && is.null(root$resamples$fits)))
+  if (!is.null(table$median)) {
+    expect_close(colMeans(t(t(draws) < table$median)), rep(0.5, nrow(table)), 0.06, 1)
+  }
+  point <- median(draws)
+  above <- exceedance(fit, point)$probability
+  expect_close(above, colMeans(draws > point), 0.05, 1)
 
-  at_lower <- diag(matrix(exceedance(fit, table$lower)$probability, 60))
-  expect_gt(min(at_lower), if ("ensemble" %in% chain) 0.93 else 0.96)
-  if (is.null(chain)) expect_lt(max(at_lower), 0.99)
-  above <- exceedance(fit, 0.33)$probability
-  expect_close(above, colMeans(draws > 0.33), 0.045, 1)
-  expect_close(1 - area_distribution(fit, 0.33, draws = 100)$estimate, mean(above), 1e-10)
-  expect_close(area_ranks(fit)$expected_rank, rowMeans(apply(draws, 1, rank)), 1.7, 1)
-  expect_close(area_spread(fit)$posterior[7], mean(apply(draws, 1, median)), 0.002, 1)
+  layer <- table$time %||% table$outcome %||% rep(1, nrow(table))
+  last <- which(layer == layer[nrow(table)])
+  shares <- area_distribution(fit, point, draws = 100)$estimate
+  expect_close(1 - shares[length(shares)], mean(above[last]), 1e-10)
+  ranks <- rowMeans(apply(draws[, last], 1, rank))
+  again <- quietly(predict(fit, data[rev(last), ], ranks = TRUE, threshold = point))[rev(seq_along(last)), ]
+  expect_close(area_ranks(fit)$expected_rank[last], ranks, 0.03, length(last))
+  expect_close(again$expected_rank, ranks, 0.03, length(last))
+  columns <- c("estimate", "mse", "lower", "upper")
+  expect_close(as.matrix(again[columns]), as.matrix(table[last, columns]), 0.05, table$se[last])
+  expect_close(again[[ncol(again)]], above[last], 0.01, 1)
 
   regions <- combine_areas(fit, "region", "w")
-  weights <- prop.table(areas$w * outer(areas$region, regions$area, "=="), 2)
-  expect_close(regions$estimate, c(table$estimate %*% weights), 1e-12)
-  # The MSEs are the evidence's, plus the square of the distance from it.
-  last_evidence <- max(which(chain %in% c("census", "survey")), 0)
-  evidence <- run_chain(root, intersect(chain[seq_len(last_evidence)], c("census", "survey")))
-  base <- list(mean = fitted(root), variance = predict(root)$mse)
-  if (last_evidence > 0) base <- evidence_moments(evidence)
-  expect_close(table$mse, base$variance + (table$estimate - base$mean)^2)
-  sums <- draws %*% weights
-  errors <- regions$estimate - colMeans(area_draws(evidence) %*% weights)
-  expect_close(regions$mse, apply(sums, 2, var) + errors^2, 0.15)
+  cells <- paste(regions$area, regions$time %||% regions$outcome %||% 1)
+  weights <- prop.table(data$w * outer(paste(data$region, layer), cells, "=="), 2)
+  expect_figures(regions, weights, story)
+  expect_close(exceedance(regions, point)$probability, colMeans(draws %*% weights > point), 0.05, 1)
+  means <- prop.table(data$w * outer(layer, layer, "=="), 2)
+  expect_figures(area_differences(fit, "mean", weights = "w"), diag(nrow(table)) - means, story)
+  if (!is.null(table$time)) {
+    into_last <- function(time) diag(length(time))[, time == 12] - diag(length(time))[, time == 11]
+    expect_figures(area_changes(fit, 11, 12), into_last(table$time), story)
+    expect_figures(area_changes(regions, 11, 12), weights %*% into_last(regions$time), story)
+  }
 }
 
 for (name in names(models)) {

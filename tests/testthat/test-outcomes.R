@@ -71,7 +71,8 @@ test_that("a singular covariance is found, reported, and has sound MSEs", {
     expect_close(
       predict(fit)$mse, pmin(dense$mse, diag(dense$errors) + 2 * data$v + 9 * is.na(data$y)), 1e-4
     )
-    expect_close(apply(area_draws(fit, seed = 1), 2, var), predict(fit)$mse, 0.15)
+    draws <- area_posterior(fit, "normal")$draws(4000, 1)
+    expect_close(apply(draws, 2, var), predict(fit)$mse, 0.15)
     expect_identical(any(grepl("singular", said)), any(grepl("at a limit", capture.output(fit))))
     singular <- singular + length(said)
   }

@@ -18,11 +18,11 @@ test_that("intervals about the set cover, where the plug-in's do not", {
   expect_lt(max(covered[3:4]), 0.85)
 })
 
-test_that("an EBLUP's draws have its table's means and MSEs, under every estimator", {
+test_that("an EBLUP's normal posterior has its table's means and MSEs, under every estimator", {
   for (options in list(list(), list(method = "ampl"), list(mse = "naive"), list(vardir_df = 4))) {
     fit <- quietly(do.call(fay_herriot, c(list(y ~ x + offset(z), areas[-5, ], "v"), options)))
     table <- predict(fit)
-    draws <- area_draws(fit, 50000, seed = 1)
+    draws <- area_posterior(fit, "normal")$draws(50000, 1)
     expect_close(colMeans(draws), table$estimate, 4.5, table$se / sqrt(50000))
     expect_close(apply(draws, 2, var), table$mse, 0.035)
   }
