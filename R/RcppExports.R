@@ -181,12 +181,12 @@ cpp_column_variances <- function(draws) {
     .Call(`_areawise_cpp_column_variances`, draws)
 }
 
-cpp_turned_rows <- function(draws, first, count) {
-    .Call(`_areawise_cpp_turned_rows`, draws, first, count)
+cpp_sum_draws <- function(draws, sums, count) {
+    .Call(`_areawise_cpp_sum_draws`, draws, sums, count)
 }
 
-cpp_bind_turned <- function(slices) {
-    .Call(`_areawise_cpp_bind_turned`, slices)
+cpp_move_draws <- function(draws, move, control) {
+    .Call(`_areawise_cpp_move_draws`, draws, move, control)
 }
 
 cpp_orthogonalise <- function(sample, intercept) {

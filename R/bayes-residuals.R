@@ -53,7 +53,7 @@ direct_probabilities <- function(fit, variance) {
 
 # The mean of f(z) for a standard normal z.
 normal_average <- function(f) {
-  grid <- seq(-6, 6, by = 0.2)
+  grid <- seq(-6, 6, by = 0.6)
   total <- 0
   for (z in grid) total <- total + stats::dnorm(z) * f(z)
   total / sum(stats::dnorm(grid))

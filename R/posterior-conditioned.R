@@ -19,7 +19,7 @@ linear_update <- function(parent, outside) {
   solved <- inverse$times(sides)
   list(
     covariances = covariances, inverse = inverse, gap_variance = gap_variance,
-    settled = gap_variance <= 1e-8 * at_first,
+    part = part, group = group, settled = gap_variance <= 1e-8 * at_first,
     explained = part^2 * inverse$diagonal[group] +
       rowSums(loadings * (2 * part * take_rows(solved, group) + loadings %*% crossprod(sides, solved))),
     move = function(gaps) {
@@ -65,11 +65,12 @@ conditioning <- function(parent, outside) {
     bent <- which(is_positive(level) & is.finite(share))
     ratio[bent] <- (ratio^(1 - share) * level^share)[bent]
   }
-  centred <- moved_posterior(parent, new_move(before$mean, shift, ratio))
+  centring <- new_move(before$mean, shift, ratio)
+  centred <- moved_posterior(parent, centring)
   update <- if (all(ratio == 1)) first else linear_update(centred, outside)
   left <- pmax(ratio^2 - update$explained / before$variance, 0)
   list(
-    first = first, gap = gap, centred = centred, update = update, move = shift,
+    first = first, gap = gap, centring = centring, centred = centred, update = update, move = shift,
     ratio = replace(sqrt(left), before$variance == 0, 1)
   )
 }
@@ -87,7 +88,7 @@ conditioned_posterior <- function(parent, outside, change = NULL) {
     cross <- t(cross_covariances(update$covariances, outside, sums))
     list(cross = cross, variance = colSums(cross * update$inverse$times(cross)))
   }
-  draws <- function(n, seed) conditioned_draws(steps(), outside, n, seed, traits)
+  draws <- function(n, seed) conditioned_draws(parent, steps(), outside, n, seed, traits)
   new_posterior(
     traits, narrowed_marginals(parent, known(), draws),
     change = known,
@@ -141,12 +142,11 @@ narrowed_marginals <- function(parent, change, draws) {
 }
 
 # Matheron's rule: each draw is updated by its own gap from a noisy copy of the targets.
-conditioned_draws <- function(steps, outside, n, seed, traits) {
-  check_draw_memory(n, 3 * traits$size, "Ask for fewer draws.")
-  centred <- steps$centred
+conditioned_draws <- function(parent, steps, outside, n, seed, traits) {
+  check_draw_memory(n, 2 * traits$size, "Ask for fewer draws.")
+  draws <- parent$draws(n, seed)
   noise <- outside$se * t(standard_draws(n, length(outside$se), seed, traits$layer))
-  targets <- weighted_sums(centred$moments()$mean, outside) + noise
-  centred$draws(n, seed, function(areas, rows) {
-    areas + steps$update$move(targets[, rows, drop = FALSE] - weighted_sums(areas, outside))
-  })
+  centred <- scaled_sums(outside, steps$centring$ratio)
+  gaps <- noise + weighted_sums(parent$moments()$mean, centred) - t(summed_draws(draws, centred))
+  adjusted_draws(draws, steps$centring, traits, steps$update, gaps)
 }

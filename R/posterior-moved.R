@@ -33,10 +33,8 @@ within_scale <- function(values, model) {
   pmin(pmax(values, range[1]), range[2])
 }
 
-# Another posterior after a move, cut at the ends of the scale's range. Its draws may take one `more`
-# change on the way, as map_draws() has it.
+# Another posterior after a move, cut at the ends of the scale's range.
 moved_posterior <- function(parent, move) {
-  scaled <- function(sums) replace(sums, "weight", list(sums$weight * move$ratio[sums$rows]))
   new_posterior(
     parent$traits,
     moments = function() moved_moments(parent$moments(), move),
@@ -50,22 +48,20 @@ moved_posterior <- function(parent, move) {
       parent$cdf(before)
     },
     sum_variances = function(sums) {
-      found <- parent$sum_variances(scaled(sums))
+      found <- parent$sum_variances(scaled_sums(sums, move$ratio))
       if (!is.null(found$nodes)) {
         found$nodes$mean <- found$nodes$mean + weighted_sums(move$intercept, sums)
       }
       found
     },
     sum_covariances = function(sums) {
-      found <- parent$sum_covariances(scaled(sums))
+      found <- parent$sum_covariances(scaled_sums(sums, move$ratio))
       found[c("own", "loadings")] <- list(move$ratio^2 * found$own, move$ratio * found$loadings)
       found
     },
-    draws = function(n, seed, more = function(areas, rows) areas) {
-      check_draw_memory(n, 3 * parent$size, "Ask for fewer draws.")
-      map_draws(parent$draws(n, seed), function(areas, rows) {
-        within_scale(more(apply_move(areas, move), rows), parent)
-      })
+    draws = function(n, seed) {
+      check_draw_memory(n, 2 * parent$size, "Ask for fewer draws.")
+      adjusted_draws(parent$draws(n, seed), move, parent)
     },
     normal = if (parent$scale == "none" && !is.null(parent[["normal"]])) {
       function() {
@@ -79,17 +75,15 @@ moved_posterior <- function(parent, move) {
   )
 }
 
-# Few enough values that what is made from them stays in the cache.
-values_per_slice <- 1e5
-
-# `change(areas, rows)` takes some `rows` of the draws, turned to have a row for each area.
-map_draws <- function(draws, change) {
-  progress <- stage_progress("Adjusting the draws")
-  size <- max(values_per_slice %/% ncol(draws), 8)
-  slices <- lapply(seq(1, nrow(draws), by = size), function(first) {
-    rows <- first:min(first + size - 1, nrow(draws))
-    progress(first / nrow(draws))
-    change(numerically(cpp_turned_rows(draws, first, length(rows))), rows)
-  })
-  numerically(cpp_bind_turned(slices))
+# The `gaps` of each draw from some targets may move it further: see linear_update().
+adjusted_draws <- function(draws, move, traits, update = NULL, gaps = NULL) {
+  size <- ncol(draws)
+  solved <- if (is.null(update)) matrix(0, 1, nrow(draws)) else update$inverse$times(gaps)
+  sides <- update$covariances$sides %||% cbind(0)
+  parts <- c(move, list(
+    part = update$part %||% numeric(size), group = update$group %||% rep(1, size), gaps = t(solved),
+    factors = crossprod(solved, sides), loadings = update$covariances$loadings %||% numeric(size),
+    range = scale_of(traits)$range
+  ))
+  numerically(cpp_move_draws(draws, parts, work_control("Adjusting the draws", traits$threads)))
 }

@@ -11,6 +11,7 @@ joint_posterior <- function(fit, draws, seed, plug_in = FALSE, kind = "posterior
   posterior <- checked_posterior(fit, plug_in, kind)
   if (posterior$size < 2) stop_areawise("too_few_areas", "At least 2 areas are needed.")
   affordable <- max(200, draw_budget %/% posterior$width)
+  if (!posterior$stored && posterior$width > 2000) affordable <- min(affordable, 2000)
   n <- check_count(draws %||% min(default_draws(fit), affordable), "draws", least = 2)
   if (!is.null(seed)) check_seed(seed)
   blocks <- draw_blocks(posterior, n, seed %||% fit$settings[["seed"]])
@@ -87,20 +88,25 @@ variance_of_means <- function(posterior, sets) {
   summed_posterior(posterior, sums)$moments()$variance
 }
 
+# As a share of the variance between the rows.
+negligible_shock <- 0.01
+
 normal_set <- function(posterior, set) lapply(posterior$normal(), `[`, set)
 
 # The inverse of Cohen's G for one set, at increasing probabilities. A shock that moves all its rows
 # together is no part of their spread, and is left out if they are `centred`.
 pooled_quantiles <- function(posterior, probs, set, centred = FALSE) {
   control <- work_control("Quantiles of the areas", posterior$threads)
-  if (!is.null(posterior[["normal"]]) && !centred) {
+  # One block is millions of values, or all there are.
+  draws <- once(set_columns(posterior$block(1), set))
+  level <- if (centred) c(summed_draws(draws(), numbered_sums(seq_along(set), 1 / length(set), 0 * set + 1)))
+  centred <- centred && length(set) > 1 && isTRUE(stats::var(level) > negligible_shock * stats::var(draws()[1, ]))
+  if (!centred && !is.null(posterior[["normal"]])) {
     quantiles <- numerically(cpp_normal_pooled_quantiles(normal_set(posterior, set), probs, control))
     return(to_user_scale(quantiles, posterior))
   }
-  # One block is millions of values, or all there are.
-  draws <- set_columns(posterior$block(1), set)
+  draws <- draws()
   if (centred) {
-    level <- rowMeans(draws)
     mean <- mean(posterior$moments()$mean[set])
     draws <- if (posterior$scale == "none") draws - level + mean else draws * (mean / pmax(level, 1e-300))
     draws <- within_scale(draws, posterior)
@@ -108,41 +114,8 @@ pooled_quantiles <- function(posterior, probs, set, centred = FALSE) {
   numerically(cpp_order_statistics(draws, pmax(ceiling(probs * length(draws)), 1) - 1, control))
 }
 
-# Up to this share of the variance may be shared by areas that are ranked as if independent.
-most_shared <- 0.03
-
-# `expected` ranks within the set and, given a level, a matrix of their `limits`.
-posterior_ranks <- function(posterior, sets, level = NULL) {
-  control <- work_control("Ranking", posterior$threads)
-  normal <- if (!is.null(posterior[["normal"]])) lapply(sets, normal_set, posterior = posterior)
-  is_apart <- function(set) sum(set$own) >= (1 - most_shared) * sum(set$sd^2)
-  if (is.null(normal) || !all(vapply(normal, is_apart, logical(1)))) {
-    moments <- lapply(posterior$moments(), signif, 12)
-    return(Map(function(ranks, set) {
-      # Areas that are alike must not be set apart by the noise of the draws.
-      alike <- joint_ids(match(moments$mean[set], moments$mean[set]), match(moments$variance[set], moments$variance[set]))
-      alike <- match(alike, unique(alike))
-      replace(ranks, "expected", list((c(rowsum(ranks$expected, alike)) / tabulate(alike))[alike]))
-    }, drawn_ranks(posterior, sets, level, control), sets))
-  }
-  ranks <- if (is.null(level)) list(list()) else drawn_ranks(posterior, sets, level, control)
-  Map(function(ranks, set) {
-    replace(ranks, "expected", list(numerically(cpp_normal_expected_ranks(set, control))))
-  }, ranks, normal)
-}
-
-drawn_ranks <- function(posterior, sets, level, control) {
-  if (is.null(level)) {
-    add_up <- function(draws, set) rbind(numerically(cpp_rank_sums(draws, control)))
-    expected <- function(sums) list(expected = colSums(sums) / posterior$draw_count)
-    return(over_draws(posterior, sets, 0, add_up, expected))
-  }
-  rank_draws <- function(draws, set) numerically(cpp_row_ranks(draws, control))
-  over_draws(posterior, sets, lengths(sets), rank_draws, function(ranks) {
-    limits <- central_limits(ranks, level, posterior$threads)
-    list(expected = colMeans(ranks), limits = cbind(floor(limits[, 1]), ceiling(limits[, 2])))
-  })
-}
+# With more areas than this, a whole curve takes its means from the draws too.
+most_own_shares <- 1000
 
 # The weighted share of areas at or below each point: its `mean`, `variance`, `lower` and `upper`,
 # and at any `more` points its `more_variance`.
@@ -173,7 +146,8 @@ posterior_shares <- function(posterior, sets, weight, at, level, more = NULL) {
     )
   })
   # Stored draws are all that is known of the areas' own probabilities.
-  if (isTRUE(posterior$empirical) && posterior$stored_count == posterior$draw_count) {
+  all_known <- isTRUE(posterior$empirical) && posterior$stored_count == posterior$draw_count
+  if (all_known || (length(at) > 10 && posterior$size > most_own_shares)) {
     return(figures)
   }
   means <- mean_shares(posterior, sets, weight, at)

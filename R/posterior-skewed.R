@@ -39,16 +39,11 @@ checked_variances <- function(variance, parent, sums) {
   if (length(doubtful) == 0) {
     return(variance)
   }
-  squares <- NULL
+  together <- apart <- NULL
   for (block in seq_len(most_checking_blocks)) {
-    draws <- parent$draws(count, block_seed(fixed_seed, block))
-    squares <- rbind(squares, map_draws(draws, function(areas, rows) {
-      errors <- areas - parent$moments()$mean
-      parts <- list(weighted_sums(errors, sums)^2, independent_variances(errors^2, sums))
-      do.call(rbind, lapply(parts, take_rows, doubtful))
-    }))
-    together <- squares[, seq_along(doubtful), drop = FALSE]
-    apart <- squares[, -seq_along(doubtful), drop = FALSE]
+    errors <- parent$draws(count, block_seed(fixed_seed, block)) - rep(parent$moments()$mean, each = count)
+    together <- rbind(together, summed_draws(errors, sums)[, doubtful, drop = FALSE]^2)
+    apart <- rbind(apart, summed_draws(errors^2, squared_sums(sums))[, doubtful, drop = FALSE])
     # The rows' own variances are known, and a far draw inflates both.
     ratio <- colSums(together) / colSums(apart)
     drawn <- ratio * alone[doubtful]

@@ -40,10 +40,6 @@ summed_posterior <- function(parent, sums) {
   )
 }
 
-summed_draws <- function(draws, sums) {
-  map_draws(draws, function(areas, rows) weighted_sums(areas, sums))
-}
-
 # Whether each sum has any of these rows.
 touches <- function(chosen, sums) independent_variances(as.double(chosen), sums) > 0
 

@@ -14,12 +14,14 @@ numbered_sums <- function(rows, weight, group) {
   list(rows = rows, weight = rep_len(weight, length(rows)), group = group)
 }
 
-# The variances of the sums of independent rows.
-independent_variances <- function(variance, sums) {
+# With the squares of the weights, which add up the variances of independent rows.
+squared_sums <- function(sums) {
   sums$weight <- sums$weight^2
-  sums$less$weight <- if (!is.null(sums$less)) -sums$less$weight^2
-  weighted_sums(variance, sums[lengths(sums) > 0])
+  if (!is.null(sums$less)) sums$less$weight <- -sums$less$weight^2
+  sums
 }
+
+independent_variances <- function(variance, sums) weighted_sums(variance, squared_sums(sums))
 
 # The `outer` sums of the `inner` ones.
 composed_sums <- function(outer, inner) {
@@ -50,4 +52,13 @@ cross_covariances <- function(covariances, sums, others) {
   own <- others$weight[both] * sums$weight[entry[both]] * covariances$own[others$rows[both]]
   cross[unique(cell)] <- cross[unique(cell)] + c(rowsum(own, cell, reorder = FALSE))
   cross
+}
+
+scaled_sums <- function(sums, ratio) replace(sums, "weight", list(sums$weight * ratio[sums$rows]))
+
+# As weighted_sums(), for draws with a column for each row.
+summed_draws <- function(draws, sums) {
+  result <- numerically(cpp_sum_draws(draws, sums, nlevels(sums$group)))
+  less <- sums$less
+  if (is.null(less)) result else result - summed_draws(draws, less)[, less$index, drop = FALSE]
 }

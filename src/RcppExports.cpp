@@ -580,25 +580,27 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
-// cpp_turned_rows
-Rcpp::NumericMatrix cpp_turned_rows(SEXP draws, int first, int count);
-RcppExport SEXP _areawise_cpp_turned_rows(SEXP drawsSEXP, SEXP firstSEXP, SEXP countSEXP) {
+// cpp_sum_draws
+Rcpp::NumericMatrix cpp_sum_draws(SEXP draws, SEXP sums, int count);
+RcppExport SEXP _areawise_cpp_sum_draws(SEXP drawsSEXP, SEXP sumsSEXP, SEXP countSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
     Rcpp::traits::input_parameter< SEXP >::type draws(drawsSEXP);
-    Rcpp::traits::input_parameter< int >::type first(firstSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type sums(sumsSEXP);
     Rcpp::traits::input_parameter< int >::type count(countSEXP);
-    rcpp_result_gen = Rcpp::wrap(cpp_turned_rows(draws, first, count));
+    rcpp_result_gen = Rcpp::wrap(cpp_sum_draws(draws, sums, count));
     return rcpp_result_gen;
 END_RCPP
 }
-// cpp_bind_turned
-Rcpp::NumericMatrix cpp_bind_turned(SEXP slices);
-RcppExport SEXP _areawise_cpp_bind_turned(SEXP slicesSEXP) {
+// cpp_move_draws
+Rcpp::NumericMatrix cpp_move_draws(SEXP draws, SEXP move, SEXP control);
+RcppExport SEXP _areawise_cpp_move_draws(SEXP drawsSEXP, SEXP moveSEXP, SEXP controlSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
-    Rcpp::traits::input_parameter< SEXP >::type slices(slicesSEXP);
-    rcpp_result_gen = Rcpp::wrap(cpp_bind_turned(slices));
+    Rcpp::traits::input_parameter< SEXP >::type draws(drawsSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type move(moveSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type control(controlSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_move_draws(draws, move, control));
     return rcpp_result_gen;
 END_RCPP
 }
@@ -683,8 +685,8 @@ static const R_CallMethodDef CallEntries[] = {
     {"_areawise_cpp_normal_moments", (DL_FUNC) &_areawise_cpp_normal_moments, 4},
     {"_areawise_cpp_column_cdf", (DL_FUNC) &_areawise_cpp_column_cdf, 3},
     {"_areawise_cpp_column_variances", (DL_FUNC) &_areawise_cpp_column_variances, 1},
-    {"_areawise_cpp_turned_rows", (DL_FUNC) &_areawise_cpp_turned_rows, 3},
-    {"_areawise_cpp_bind_turned", (DL_FUNC) &_areawise_cpp_bind_turned, 1},
+    {"_areawise_cpp_sum_draws", (DL_FUNC) &_areawise_cpp_sum_draws, 3},
+    {"_areawise_cpp_move_draws", (DL_FUNC) &_areawise_cpp_move_draws, 3},
     {"_areawise_cpp_orthogonalise", (DL_FUNC) &_areawise_cpp_orthogonalise, 2},
     {"_areawise_cpp_regression_at", (DL_FUNC) &_areawise_cpp_regression_at, 3},
     {"_areawise_cpp_replicate_areas", (DL_FUNC) &_areawise_cpp_replicate_areas, 2},

@@ -1,4 +1,5 @@
 #include "bind_convert.h"
+#include "support/product.h"
 #include "support/random.h"
 #include "support/sorter.h"
 
@@ -87,32 +88,49 @@ Rcpp::NumericVector cpp_column_variances(SEXP draws) {
   return r_vector(squares / static_cast<double>(values.rows() - 1));
 }
 
-// These two are t(draws[rows, ]) and its reverse, which R does far more slowly.
+// Weighted sums of the columns.
 // [[Rcpp::export(rng = false)]]
-Rcpp::NumericMatrix cpp_turned_rows(SEXP draws, int first, int count) {
+Rcpp::NumericMatrix cpp_sum_draws(SEXP draws, SEXP sums, int count) {
   const MatrixView values = as_draws(draws);
-  Argument(draws, "draws")
-      .require(first > 0 && Index{first} - 1 + count <= values.rows(), "lacks those rows");
-  const Rcpp::NumericMatrix slice = new_matrix(values.cols(), count);
-  MatrixOutput output = matrix_output(slice);
-  for (Index i = 0; i < values.cols(); ++i) output.row(i) = values.col(i).segment(first - 1, count);
-  return slice;
+  const Argument parts(sums);
+  const VectorView weight = parts["weight"].vector();
+  const std::vector<int> rows = parts["rows"].indices(weight.size(), values.cols());
+  const std::vector<int> group = parts["group"].indices(weight.size(), count);
+  const Rcpp::NumericMatrix result = new_matrix(values.rows(), count);
+  MatrixOutput output = matrix_output(result);
+  output.setZero();
+  for (std::size_t k = 0; k < rows.size(); ++k) {
+    output.col(group[k]) += weight[static_cast<Index>(k)] * values.col(rows[k]);
+  }
+  return result;
 }
 
+// Each area's draws become intercept + ratio draws + part gaps[, group] + factors loadings', cut at
+// the `range`.
 // [[Rcpp::export(rng = false)]]
-Rcpp::NumericMatrix cpp_bind_turned(SEXP slices) {
-  const std::vector<Argument> parts = Argument(slices, "slices").elements(at_least(1));
-  const Index areas = parts[0].matrix().rows();
-  Index rows = 0;
-  for (const Argument& slice : parts) rows += slice.matrix(areas).cols();
-  const Rcpp::NumericMatrix draws = new_matrix(rows, areas);
-  MatrixOutput output = matrix_output(draws);
-  Index first = 0;
-  for (const Argument& slice : parts) {
-    const MatrixView values = slice.matrix();
-    for (Index i = 0; i < values.rows(); ++i)
-      output.col(i).segment(first, values.cols()) = values.row(i);
-    first += values.cols();
-  }
-  return draws;
+Rcpp::NumericMatrix cpp_move_draws(SEXP draws, SEXP move, SEXP control) {
+  const MatrixView values = as_draws(draws);
+  const Argument parts(move);
+  const auto by_area = [&](const char* name) { return parts[name].vector(values.cols()); };
+  const VectorView intercept = by_area("intercept");
+  const VectorView ratio = by_area("ratio");
+  const VectorView part = by_area("part");
+  const VectorView range = parts["range"].vector(2);
+  const MatrixView gaps = parts["gaps"].matrix(values.rows());
+  const std::vector<int> group = parts["group"].indices(values.cols(), gaps.cols());
+  const MatrixView factors = parts["factors"].matrix(values.rows());
+  const MatrixView loadings = parts["loadings"].matrix(values.cols(), factors.cols());
+  const Rcpp::NumericMatrix result = new_matrix(values.rows(), values.cols());
+  MatrixOutput output = matrix_output(result);
+  run_blocks(values.cols(), columns_per_task(values.rows()), as_control(control),
+             [&](Index first, Index count) {
+               const Matrix shared =
+                   multiply(factors, loadings.middleRows(first, count).transpose());
+               for (Index i = first; i < first + count; ++i) {
+                 const auto moved = ratio[i] * values.col(i) + shared.col(i - first) +
+                                    part[i] * gaps.col(group[static_cast<std::size_t>(i)]);
+                 output.col(i) = (intercept[i] + moved.array()).max(range[0]).min(range[1]);
+               }
+             });
+  return result;
 }

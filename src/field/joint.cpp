@@ -5,8 +5,12 @@
 namespace areawise {
 namespace {
 
+// In standard deviations.
+constexpr double kSmallMove = 0.2;
+
 // Visits up to a panel of draws at a time, with the field at their node.
-void for_each_panel(const NodeSet& nodes, const std::vector<int>& node, const Control& control,
+void for_each_panel(const NodeSet& nodes, const std::vector<int>& node, Index width,
+                    const Control& control,
                     const std::function<void(Field&, Index, const std::vector<Index>&)>& visit) {
   // Enough draws to be worth a factorisation.
   constexpr std::size_t kLongestTask = 256;
@@ -26,9 +30,9 @@ void for_each_panel(const NodeSet& nodes, const std::vector<int>& node, const Co
         const Index k = node[static_cast<std::size_t>(draws.front())];
         const auto count = static_cast<Index>(draws.size());
         nodes.load(field, k);
-        for (Index first = 0; first < count; first += kPanel) {
+        for (Index first = 0; first < count; first += width) {
           task.reach(static_cast<double>(first) / static_cast<double>(count));
-          visit(field, k, {draws.begin() + first, draws.begin() + std::min(first + kPanel, count)});
+          visit(field, k, {draws.begin() + first, draws.begin() + std::min(first + width, count)});
         }
       });
 }
@@ -70,22 +74,23 @@ void draw_field(const NodeSet& nodes, const NodeDraws& draws, const Marginals& m
       const double to_score = sd > 0 ? stretch[area] / sd : 0;
       Index c = 0;
       for (const Index d : panel) {
-        values(d, area) = scale.inverse(part.at(to_score * errors(row, c++)));
+        values(d, area) = scale.inverse(part.near(to_score * errors(row, c++)));
       }
       ++area;
     }
   };
-  for_each_panel(nodes, draws.node, control, draw);
+  for_each_panel(nodes, draws.node, 2 * kPanel, control, draw);
 }
 
 void draw_effects(const NodeSet& nodes, const std::vector<int>& node, const Control& control,
                   MatrixOutput effects) {
-  for_each_panel(nodes, node, control, [&](Field& field, Index, const std::vector<Index>& panel) {
-    const Matrix noise = panel_noise(nodes.model.joint.size(), panel, control.seed);
-    const Matrix sums = nodes.model.to_rows(field.prior_draws(noise));
-    Index c = 0;
-    for (const Index d : panel) effects.col(d) = sums.col(c++);
-  });
+  for_each_panel(nodes, node, kPanel, control,
+                 [&](Field& field, Index, const std::vector<Index>& panel) {
+                   const Matrix noise = panel_noise(nodes.model.joint.size(), panel, control.seed);
+                   const Matrix sums = nodes.model.to_rows(field.prior_draws(noise));
+                   Index c = 0;
+                   for (const Index d : panel) effects.col(d) = sums.col(c++);
+                 });
 }
 
 void conditional_log_densities(const NodeSet& nodes, const NodeDraws& draws, const Counts& counts,
@@ -99,12 +104,21 @@ void conditional_log_densities(const NodeSet& nodes, const NodeDraws& draws, con
     for (const int row : nodes.shown) {
       const bool counted = counts.size.size() > 0 && counts.size[row] > 0;
       const double constant = std::log(precisions[row]) - kLogTwoPi;
+      const auto others = [&](double mean) {
+        return leave_out({mean, variances[row]}, field.sites().y[row], field.sites().weight[row]);
+      };
+      const Moments centre = others(field.means()[row]);
+      const Tilted::Integral tilted = counted ? counts.tilt(row, centre) : Tilted::Integral{};
       Index c = 0;
       for (const Index d : panel) {
         if (counted) {
-          const Moments others = leave_out({means(row, c), variances[row]}, field.sites().y[row],
-                                           field.sites().weight[row]);
-          values(d, area) = counts.tilt(row, others).log_value;
+          // The coefficients mostly move a row so little that two derivatives serve.
+          const Moments moved = others(means(row, c));
+          const double pull = (moved.mean - centre.mean) / centre.variance;
+          values(d, area) = pull * pull * centre.variance > kSmallMove * kSmallMove
+                                ? counts.tilt(row, moved).log_value
+                                : tilted.log_value + pull * (tilted.moments.mean - centre.mean) +
+                                      pull * pull * (tilted.moments.variance - centre.variance) / 2;
         } else {
           values(d, area) = (constant - pulls(row, c) * pulls(row, c) / precisions[row]) / 2;
         }
@@ -113,7 +127,7 @@ void conditional_log_densities(const NodeSet& nodes, const NodeDraws& draws, con
       ++area;
     }
   };
-  for_each_panel(nodes, draws.node, control, evaluate);
+  for_each_panel(nodes, draws.node, 4 * kPanel, control, evaluate);
 }
 
 void sum_variances(const NodeSet& nodes, const MatrixView& multipliers, const SparseRows& sums,

@@ -44,6 +44,7 @@ Tilted::Tilted(Count count, Moments normal)
     const double step = variance * gradient(mode_, here.rate);
     sd_ = std::sqrt(variance);
     top_ = here.log_density;
+    bend_ = information * variance * variance;
     lean_ = information * (1 - 2 * share) * variance * sd_;
     if (std::abs(step) < 1e-7 * sd_) break;
     if (step * last < 0) longest /= 2;
@@ -100,10 +101,16 @@ Tilted::Score Tilted::score(double value) const {
   return count_.size == 0 ? Score{(value - mode_) / sd_, 1 / sd_} : score_and_slope(value);
 }
 
+double Tilted::expansion(double score) const {
+  const double root = score - lean_ / 3;
+  return mode_ + sd_ * root * std::clamp(1 - lean_ * root / 6, 0.5, 2.0);
+}
+
+double Tilted::near(double score) const { return bend_ < 0.02 ? expansion(score) : at(score); }
+
 double Tilted::at(double score) const {
   if (count_.size == 0) return mode_ + sd_ * score;
-  const double root = score - lean_ / 3;
-  double x = mode_ + sd_ * root * std::clamp(1 - lean_ * root / 6, 0.5, 2.0);
+  double x = expansion(score);
   for (int i = 0; i < kMostSteps; ++i) {
     const Score here = score_and_slope(x);
     x -= (here.value - score) / here.slope;

@@ -32,6 +32,8 @@ class Tilted {
   };
   Score score(double value) const;
   double at(double score) const;
+  // For draws: to within a hundredth of a standard deviation in the bulk, and much faster.
+  double near(double score) const;
 
  private:
   struct Height {
@@ -41,6 +43,7 @@ class Tilted {
 
   Height height(double x) const;
   double gradient(double x, double rate) const;
+  double expansion(double score) const;
   Score score_and_slope(double x) const;
   template <typename Function>
   Integral integrate(Function f, double depth) const;
@@ -49,6 +52,7 @@ class Tilted {
   Moments normal_;
   double mode_, sd_;  // of the normal that fits at the mode
   double top_ = 0;
+  double bend_ = 0;  // bounds the fourth derivative there, in those units
   double lean_ = 0;  // minus the third derivative there, in those units
 };
 

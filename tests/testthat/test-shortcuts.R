@@ -74,3 +74,22 @@ test_that("differences of skewed areas have skewed limits", {
   draws <- area_draws(fit, 40000, seed = 2)
   expect_close(c(found$lower, found$upper), quantile(draws[, 1] - draws[, 20], c(0.025, 0.975)), 0.2, found$se)
 })
+
+test_that("the approximate limits of many areas' ranks are those of the draws", {
+  many <- transform(simulated_areas(3000), v = replace(v, 1:10, 0), g = pmin(1:3000 %/% 100, 1))
+  fit <- fay_herriot(y ~ x, many, v, zero_variance = "exact", mse = "naive")
+  drawn <- area_ranks(fit, by = g, seed = 1)
+  approximate <- with_constant("most_drawn_ranks", 2999, area_ranks(fit, seed = 1))
+  all <- area_ranks(fit, seed = 1)
+  expect_close(c(approximate$lower, approximate$upper), c(all$lower, all$upper), 0.04, 3000)
+  expect_close(sum((approximate$upper - approximate$lower)[1:10]), sum((all$upper - all$lower)[1:10]), 0.15)
+  mixed <- with_constant("most_drawn_ranks", 2999, area_ranks(fit, by = g, seed = 1))
+  expect_close(mixed$upper, drawn$upper, 0.05, ifelse(many$g == 0, 99, 2901))
+})
+
+test_that("a curve of many areas has the means of their own probabilities", {
+  fit <- fay_herriot_hb(y ~ x, simulated_areas(1001), v, seed = 1)
+  drawn <- area_distribution(fit, 5:15)
+  own <- with_constant("most_own_shares", 1001, area_distribution(fit, 5:15))
+  expect_close(drawn$estimate, own$estimate, 0.08, own$se + 1e-6)
+})
