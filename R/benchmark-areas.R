@@ -40,7 +40,7 @@
 #' share the gap in their own way, and the MSE adds their squared distance from the update, so it
 #' can rise. A warning says when target and model are more than four standard errors apart, for then
 #' one of them is wrong. The update is exact for normal areas and rough for very skewed ones, whose
-#' draws are cut at the ends of the range.
+#' draws are cut at the ends of the range. In `newdata`, only the fitted rows are conditioned.
 #'
 #' @param fit A model fitted by areawise, or an [ensemble()].
 #' @param weights A numeric column of the fit's data, such as the population or the survey's sum of

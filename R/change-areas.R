@@ -7,15 +7,14 @@
 #' bootstrap. For [fay_herriot_hb()] it is the posterior variance. With a transform or link, the
 #' change is on the scale of the direct estimates. After [benchmark_areas()] or [ensemble()], the
 #' changes are those of the adjusted estimates, and the MSE adds the square of their net shift.
-#' Intervals are normal.
+#' The limits are those of the change's posterior, widened to match.
 #'
 #' A model smooths: it draws each change toward that of the regression. The intervals cover the true
 #' changes at their level across the areas, but not in every one that breaks from the trend.
 #'
-#' @param fit A model fitted with `time`, adjusted or not.
+#' @param fit A model fitted with `time`, adjusted or not, or its regions from [combine_areas()].
 #' @param from,to One period each, as in the fit's `time`.
-#' @param ... Must be empty.
-#' @param level A number: the coverage of the intervals.
+#' @inheritParams combine_areas
 #' @return A data frame with one row per area, in the order of the data, that has a
 #'   [plot()][areawise-plots]:
 #'

@@ -40,7 +40,8 @@ area_differences <- function(fit, versus, ..., weights = NULL, level = 0.95,
   # An area does not differ from itself, not even by rounding.
   estimates <- lapply(estimates, replace, rows %in% less$rows[less$weight == 1], 0)
   estimates <- lapply(estimates, `[`, match(seq_along(weight), rows))
-  table <- do.call(new_table, c(row_keys(frame), direct_differences(frame, weight, layer), estimates))
+  direct <- direct_differences(frame, weight, layer)
+  table <- do.call(new_table, c(row_keys(frame), direct, estimates))
   other <- if (identical(versus, "mean")) "the mean" else short_names(as_text(versus))
   display <- c(fit_display(fit, level), difference = paste("difference from", other))
   classed_table(table, c("areawise_differences", "areawise_changes"), display = display)

@@ -6,16 +6,24 @@
 #'
 #' The estimates add up exactly from the area table. The MSE adds the square of the group's net
 #' distance from the posterior mean, as after [benchmark_areas()], [ensemble()] or a naive
-#' back-transform. Intervals are normal, except that a model with
-#' a transform or link takes the log-normal or beta distribution with the same mean and MSE.
+#' back-transform. The limits are those of the sum's posterior, widened to match.
 #'
-#' @param fit A model fitted by areawise, adjusted or not.
+#' # Going on from regions
+#'
+#' The result can stand for the fit in [area_ranks()], [exceedance()], [area_changes()],
+#' [area_differences()], [area_spread()], [area_distribution()], [area_draws()] and a further
+#' `combine_areas()`, and has a [plot()][areawise-plots] and a map. Its rows may be sorted or
+#' filtered, and columns added for `by` and `weights`. It holds the fit for this, so to save the
+#' figures alone, choose its columns or write it as text.
+#'
+#' @param fit A model fitted by areawise, adjusted or not, or its regions from [combine_areas()].
 #' @param by A column of groups. Without it, all the areas make one group.
 #' @param weights A numeric column, such as the population. For totals it is 1 by default. A rate's
 #'   total keeps its unit: to count people from percentages, give `population / 100`.
 #' @param ... Must be empty.
 #' @param type A string: the weighted `"mean"` or the weighted `"total"`.
 #' @param level A number: the coverage of the intervals.
+#' @param limits A string, as in [predict.areawise_fit()].
 #' @param pool A flag, for [long data][areawise-time]: sum across the periods or outcomes too, as
 #'   for an average of several years? By default each has its own sums, unless it has no weight.
 #' @return A data frame with one row per group, in sorted order:
@@ -34,7 +42,9 @@
 #' with a warning.
 #' @examples
 #' fit <- fay_herriot(api ~ meals, ca_schools, se = api_se, area = county)
-#' combine_areas(fit, by = ifelse(meals > 45, "poorer", "richer"), weights = schools)
+#' regions <- combine_areas(fit, by = ifelse(meals > 45, "poorer", "richer"), weights = schools)
+#' regions
+#' area_differences(regions, "poorer")
 #' @export
 combine_areas <- function(fit, by = NULL, weights = NULL, ..., type = c("mean", "total"),
                           level = 0.95, pool = FALSE, limits = c("posterior", "normal")) {
@@ -61,7 +71,8 @@ combine_areas <- function(fit, by = NULL, weights = NULL, ..., type = c("mean", 
   keys <- attr(group, "keys")
   names(keys)[1] <- "area"
   table <- do.call(new_table, c(
-    keys, list(direct = direct$estimate, direct_se = direct$se), estimates[c("estimate", "mse", "se")],
+    keys, list(direct = direct$estimate, direct_se = direct$se),
+    estimates[c("estimate", "mse", "se")],
     list(cv = ifelse(estimates$estimate == 0, NA_real_, estimates$se / abs(estimates$estimate))),
     estimates[c("lower", "upper")],
     list(areas = count_areas(frame, group, weight > 0), sampled_share = direct$share)
@@ -126,8 +137,8 @@ sum_estimates <- function(fit, sums, level, limits, range, own = NULL) {
   } else {
     errors$matched_quantiles(moments, tails_of(level))
   }
-  figures <- list(estimate = moments$mean, mse = moments$variance, lower = ends[, 1], upper = ends[, 2])
-  figures <- at_estimates(figures, estimate, level)
+  figures <- list(estimate = moments$mean, mse = moments$variance)
+  figures <- at_estimates(c(figures, list(lower = ends[, 1], upper = ends[, 2])), estimate, level)
   list(
     estimate = estimate, mse = figures$mse, se = sqrt(figures$mse),
     lower = pmin(pmax(figures$lower, range[[1]]), estimate),

@@ -47,7 +47,8 @@ regions_fit <- function(table, regions) {
   )
 }
 
-# Where the rows of the user's table, which may be sorted or filtered, stand in the one that was made.
+# Where the rows of the user's table, which may be sorted or filtered, stand in the one that was
+# made.
 region_positions <- function(table, made) {
   keys <- intersect(c("area", names(layer_nouns)), names(made))
   labels <- function(x) do.call(paste, c(lapply(x[keys], as_text), sep = "\r"))
@@ -56,7 +57,7 @@ region_positions <- function(table, made) {
     identical(table$estimate, made$estimate[position]) && !all(is.na(table$estimate))
   if (!unchanged) {
     stop_areawise(
-      "edited_regions", "These regions are no longer those that `combine_areas()` gave, or none is left.",
+      "edited_regions", "These regions are not as `combine_areas()` gave them, or none is left.",
       "Sort or filter its rows, or add columns, but keep its ids and estimates as they are."
     )
   }

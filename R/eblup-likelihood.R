@@ -3,7 +3,8 @@
 #' `logLik()` is the full normal likelihood at the fitted parameters, whatever the `method`. It is
 #' on the scale of the direct estimates, so [AIC()] and [BIC()] can compare transforms as well as
 #' covariates. On the arcsine scale a proportion of 0 or 1 stands for the half step `1 / (2 n_eff)`
-#' next to it.
+#' next to it. Where REML puts a correlation of the effects above 0.9, the likelihood is maximised
+#' first: REML cannot see what such a correlation costs in the overall level.
 #'
 #' `anova()` and `extractAIC()`, and so [step()], [drop1()] and [add1()], refit by maximum
 #' likelihood first. `anova()` tests terms added in turn for one fit, or nested fits to the same

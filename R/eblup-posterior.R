@@ -93,12 +93,13 @@ integrated_posterior.areawise_eblup <- function(fit) {
   }
   sample <- fitted_part(fit)
   prior <- prior_flat_variance()
-  moments <- sum(length(sample$y) >= vapply(0:1, areas_for_moment, 1, prior = prior, rank = design_rank(frame))) - 1
-  rule <- if (moments >= 0) numerically(cpp_quadrature(sample, frame$basis, prior, moments))
+  spare <- length(sample$y) - areas_for_moment(prior, design_rank(frame), 0)
+  rule <- if (spare >= 0) numerically(cpp_quadrature(sample, frame$basis, prior, spare >= 2))
   if (is.null(rule) || sum(rule$weight[rule$variance < floor_reach(frame)]) > most_below_floor) {
     return(NULL)
   }
-  solver <- quadrature_solver(frame, rule, sample, prior, fit$settings$threads, variance_stretch(fit, plug_in_variance(fit)))
+  stretch <- variance_stretch(fit, plug_in_variance(fit))
+  solver <- quadrature_solver(frame, rule, sample, prior, fit$settings$threads, stretch)
   mixture_posterior(posterior_traits(fit, integrated = TRUE), solver)
 }
 
@@ -126,6 +127,7 @@ is_settled <- function(fit) {
   frame <- fit$frame
   shrinkage <- fit$areas$shrinkage
   pull <- (fit$linear$estimate - add_offset(frame$y, frame)) * sqrt(shrinkage / frame$variance)
-  shift <- limit_shift(relative * replace(pull, !is.finite(pull), 0), relative * (1 - shrinkage) / 2, relative)
+  pull[!is.finite(pull)] <- 0
+  shift <- limit_shift(relative * pull, relative * (1 - shrinkage) / 2, relative)
   isTRUE(relative < 1) && !any(shift > negligible_shift, na.rm = TRUE)
 }

@@ -8,11 +8,10 @@
 #' # The posterior
 #'
 #' The errors of the coefficients and of the model variance are shared by all the areas, so they do
-#' not average away however many there are. Every fit allows for them. In an EBLUP fit or a
-#' [correct_range()], each area keeps the estimate and MSE of its model's table, and the areas are
-#' correlated through those errors: see `vignette("methods")`. When the model variance is weakly
-#' determined, prefer [fay_herriot_hb()]. Variances and intervals about the set come from joint
-#' draws, which are made in blocks to bound the memory.
+#' not average away however many there are. Every fit allows for them: see [fay_herriot()] for an
+#' EBLUP's posterior, and `vignette("methods")`. Variances and intervals about the set come from
+#' joint draws, which are made in blocks to bound the memory. So do the shares themselves, at more
+#' than 10 points for more than 1,000 areas.
 #'
 #' `plug_in = TRUE` gives Cohen's formulas instead: independent normal areas, with the parameters
 #' taken as known, and a normal interval from his (4.4). Those intervals are far too narrow. Areas
@@ -21,6 +20,7 @@
 #' After [benchmark_areas()] the posterior moves with the estimates. [ensemble()] and the correction
 #' of [correct_range()] choose other estimates, and leave it as it is.
 #'
+#' @inheritParams combine_areas
 #' @inheritParams ensemble
 #' @param at A numeric vector of points; by default 101 across the areas' range.
 #' @param weight How the loss weighs the squared errors of the distribution: a numeric vector, one

@@ -3,8 +3,8 @@
 #' Joint draws of the true values, from which any function of the areas can be summarised.
 #'
 #' A Bayes fit without chains gives independent draws. A model fitted by Markov chains gives its
-#' stored draws, evenly thinned. Draws from an EBLUP fit have the means and MSEs of its table on the
-#' model's scale.
+#' stored draws, evenly thinned. An EBLUP's come from the posterior behind its limits: see
+#' [fay_herriot()].
 #'
 #' [area_distribution()] describes the posterior that this draws on.
 #'

@@ -19,13 +19,14 @@
 #' spread. For an EBLUP fit or a [correct_range()] the estimates come from Cohen's plug-in
 #' posterior, whose distribution function and expected ranks are computed to within 1e-8 (of the
 #' number of areas, for ranks), in time `m log m`. For a Bayes fit, or any fit with `effects`, they
-#' come from joint draws.
+#' come from joint draws, but constrained estimates need none. With `effects`, a shock that moves
+#' all the areas of a set together, as in a forecast, is no part of their spread and is left out.
 #'
 #' @param fit A model fitted by areawise.
 #' @param method A string: the estimator.
 #' @param ... Must be empty.
 #' @param draws A whole number of joint draws, where draws are needed. By default as in
-#'   [area_draws()], but beyond 5,000 areas only `2e7 / areas`, and at least 200.
+#'   [area_draws()], but beyond 2,000 areas at most 2,000 and `2e7 / areas`, and at least 200.
 #' @param seed A whole number. With `NULL`, a Bayes fit uses its own seed and others R's stream.
 #' @return An object of class `areawise_ensemble`: see [predict.areawise_fit()].
 #' @references Cohen, *Small Area Estimation for the Distribution of Parameters*.

@@ -1,19 +1,19 @@
 #' Ranks of the areas
 #'
-#' Each area's expected rank among the true values, with an interval. Rank 1 is the smallest. An
+#' Each area's expected rank among the true values, with an interval. An
 #' imprecise area has an expected rank nearer the middle than the rank of its estimate.
 #'
-#' Intervals come from joint draws. An EBLUP fit or a [correct_range()] of more than 500 independent
-#' areas uses a normal approximation instead, unless the coefficients make up more than 3% of its
-#' MSE, or a benchmark has moved a bounded scale or brought outside evidence. Its limits are usually
-#' within 1% of the number of areas, but can be several times that where the areas fall in separate
-#' clusters or many are exact.
+#' Both come from joint draws, so give a `seed` to repeat them. Where the areas are normal and share
+#' under 3% of their MSE, the expected ranks are exact, and beyond 20,000 areas the limits come from
+#' a normal approximation. That is usually within 1% of the number of areas, but can be several
+#' times that where the areas fall in separate clusters or many are exact.
 #'
 #' [area_distribution()] describes the posterior that this draws on.
 #'
 #' @inheritParams area_distribution
 #' @param by A column of groups, such as states, within which to rank. The rows of
 #'   [long data][areawise-time] are always ranked within their period or outcome.
+#' @param decreasing A flag: give rank 1 to the largest, and not to the smallest?
 #' @return A data frame in input order, with `area`, `estimate`, `expected_rank`, `rank` (the order
 #'   of the expected ranks; tied areas share the lowest), the rank's `lower` and `upper` limits and,
 #'   with `by`, `group`.
@@ -33,8 +33,8 @@ area_ranks <- function(fit, ..., level = 0.95, draws = NULL, seed = NULL, by = N
   grouping <- posterior_sets(enquo(by), frame)
   tables <- lapply(posterior_ranks(posterior, grouping$sets, level), function(ranks) {
     if (decreasing) {
-      ends <- ranks$limits[, 2:1, drop = FALSE]
-      ranks <- lapply(list(expected = ranks$expected, limits = ends), function(x) nrow(ends) + 1 - x)
+      ranks$limits <- ranks$limits[, 2:1, drop = FALSE]
+      ranks <- lapply(ranks, function(rank) length(ranks$expected) + 1 - rank)
     }
     list(
       expected_rank = ranks$expected,

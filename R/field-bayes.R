@@ -36,7 +36,8 @@ solve_on_nodes <- function(fit) {
 integrate_field <- function(frame, model, prior, threads) {
   prior <- c(prior, list(
     largest = if (has_bounded_prior(frame)) widest_variance else Inf,
-    groups = sum(vapply(frame$effects, is_group_effect, logical(1))), paired = sum(bym2_place(frame))
+    groups = sum(vapply(frame$effects, is_group_effect, logical(1))),
+    paired = sum(bym2_place(frame))
   ))
   control <- work_control("Integrating over the variances", threads)
   found <- numerically(cpp_field_posterior(model, prior, node_limits(frame, model), control))

@@ -15,7 +15,8 @@ integrated_posterior.areawise_correlated_eblup <- function(fit) {
     )
   }
   if (is.list(marginals)) {
-    solver <- field_solver(frame, field_model(frame), marginals$rule, marginals, fit$settings$threads)
+    threads <- fit$settings$threads
+    solver <- field_solver(frame, field_model(frame), marginals$rule, marginals, threads)
     mixture_posterior(posterior_traits(fit, integrated = TRUE), solver)
   }
 }
@@ -29,7 +30,8 @@ integrated_marginals <- function(fit) {
     length(part$used) - areas_for_moment(prior, design_rank(part), 0)
   })
   model <- field_model(frame)
-  if (any(spare < 0) || parameter_count(frame) > most_integrated_parameters || is_settled_field(fit, model)) {
+  possible <- all(spare >= 0) && parameter_count(frame) <= most_integrated_parameters
+  if (!possible || is_settled_field(fit, model)) {
     return(NULL)
   }
   tryCatch(
@@ -71,7 +73,8 @@ is_settled_field <- function(fit, model) {
   if (any(relative[decisive] > well_determined)) {
     return(FALSE)
   }
-  !any(probed_shifts(fit, model, replace(rep(max(relative), parameter_count(frame)), limits$place, relative)) > negligible_shift, na.rm = TRUE)
+  relative <- replace(rep(max(relative), parameter_count(frame)), limits$place, relative)
+  !any(probed_shifts(fit, model, relative) > negligible_shift, na.rm = TRUE)
 }
 
 # Moves each parameter by a standard error: a variance upward, and any other toward zero.

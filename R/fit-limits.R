@@ -14,8 +14,8 @@ posterior_limits <- function(marginals, level, frame, median = FALSE) {
   c(list(lower = ends[, 1], upper = ends[, 2]), if (median) list(median = ends[, 3]))
 }
 
-# Estimates that are not the posterior's `mean` add their squared distance from it to the MSE, and so
-# does each half of the interval.
+# Estimates that are not the posterior's `mean` add their squared distance from it to the MSE, and
+# so does each half of the interval.
 at_estimates <- function(figures, estimate, level) {
   mean <- figures$estimate
   figures[c("estimate", "mse")] <- list(estimate, figures$mse + (estimate - mean)^2)

@@ -19,6 +19,9 @@
 #'   period or outcome?
 #' @param threshold A numeric vector, to add the results of [exceedance()].
 #' @param seed A whole number, for the intervals of `ranks`.
+#' @param limits A string. `"posterior"` takes `lower` and `upper` from the posterior, which for
+#'   [fay_herriot()] is integrated over the variances. `"normal"` gives the estimate plus and minus
+#'   a multiple of its standard error, on the model's scale; a bootstrap keeps its own limits.
 #' @param row.names,optional,stringsAsFactors As in [as.data.frame()] for a data frame.
 #' @param ... For `as.data.frame()`, arguments of `predict()`. Otherwise empty.
 #' @return A data frame, on the scale of the direct estimates:

@@ -2,11 +2,12 @@
 #'
 #' `plot()` and `ggplot2::autoplot()` return a ggplot for the results of [diagnose()],
 #' [area_distribution()], [area_ranks()], [exceedance()], [area_spread()], [area_changes()],
-#' [compare_fits()], [simulate_range_bias()] and [variance_sensitivity()]. Both need the ggplot2
-#' package.
+#' [area_differences()], [combine_areas()], [compare_fits()], [simulate_range_bias()] and
+#' [variance_sensitivity()]. Both need the ggplot2 package.
 #'
-#' With `map`, ranks, exceedance probabilities and changes are drawn on it, with a panel for each
-#' threshold or period.
+#' With `map`, regions, ranks, exceedance probabilities, changes and differences are drawn on it,
+#' with a panel for each threshold or period. For regions, a map of the areas will do if it has the
+#' column that was their `by`.
 #'
 #' @param x The result.
 #' @param ... Must be empty.

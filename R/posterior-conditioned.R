@@ -2,8 +2,8 @@
 # independent error of standard deviation `se`. The update is linear, and exact for normal rows.
 
 # The rows' `covariances` with the targets, the `gap_variance` of each target, whether it is
-# `settled` already, what the targets have `explained` of each row's variance, and `move`, a function
-# that turns gaps (one row per target) into changes of the rows.
+# `settled` already, what the targets have `explained` of each row's variance, and `move`, a
+# function that turns gaps (one row per target) into changes of the rows.
 linear_update <- function(parent, outside) {
   covariances <- parent$sum_covariances(outside)
   loadings <- covariances$loadings
@@ -17,11 +17,11 @@ linear_update <- function(parent, outside) {
   group <- replace(rep(1L, parent$size), outside$rows, as.integer(outside$group))
   part <- covariances$own * replace(numeric(parent$size), outside$rows, outside$weight)
   solved <- inverse$times(sides)
+  through <- 2 * part * take_rows(solved, group) + loadings %*% crossprod(sides, solved)
   list(
     covariances = covariances, inverse = inverse, gap_variance = gap_variance,
     part = part, group = group, settled = gap_variance <= 1e-8 * at_first,
-    explained = part^2 * inverse$diagonal[group] +
-      rowSums(loadings * (2 * part * take_rows(solved, group) + loadings %*% crossprod(sides, solved))),
+    explained = part^2 * inverse$diagonal[group] + rowSums(loadings * through),
     move = function(gaps) {
       gaps <- inverse$times(gaps)
       part * take_rows(gaps, group) + loadings %*% crossprod(sides, gaps)
@@ -103,7 +103,8 @@ conditioned_posterior <- function(parent, outside, change = NULL) {
   )
 }
 
-# What the targets explain becomes further loadings, for the targets or the sums, whichever are fewer.
+# What the targets explain becomes further loadings, for the targets or the sums, whichever are
+# fewer.
 without_explained <- function(covariances, explained, move) {
   cross <- explained$cross
   check_memory(
@@ -118,8 +119,8 @@ without_explained <- function(covariances, explained, move) {
   covariances
 }
 
-# A row keeps its shape while it keeps this much of its standard deviation. Beyond that, what gave it
-# its tails is mostly gone. A skewed row changes its shape sooner.
+# A row keeps its shape while it keeps this much of its standard deviation. Beyond that, what gave
+# it its tails is mostly gone. A skewed row changes its shape sooner.
 reshaping_ratio <- c(plain = sqrt(0.5), skewed = 0.99)
 
 narrowed_marginals <- function(parent, change, draws) {

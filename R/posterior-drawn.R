@@ -22,7 +22,8 @@ drawn_marginals <- function(traits, draws) {
   list(
     quantiles = function(probs) column_quantiles(draws, probs, traits$threads),
     cdf = function(at) {
-      numerically(cpp_column_cdf(draws, at, work_control("Posterior probabilities", traits$threads)))
+      control <- work_control("Posterior probabilities", traits$threads)
+      numerically(cpp_column_cdf(draws, at, control))
     }
   )
 }

@@ -1,10 +1,12 @@
-# The rows of `newdata` after outside targets, whose posterior without them is `parent`. A row with a
-# `position` among the `fitted` ones keeps what the targets did to it, and the others are unchanged.
+# The rows of `newdata` after outside targets, whose posterior without them is `parent`. A row with
+# a `position` among the `fitted` ones keeps what the targets did to it, and the others are
+# unchanged.
 chosen_rows_posterior <- function(parent, fitted, position) {
   known <- which(!is.na(position))
   place <- position[known]
   moments <- once({
-    change <- Map(function(values, other) replace(values[position], is.na(position), other), fitted$change(), c(0, 1))
+    chosen <- function(values, other) replace(values[position], is.na(position), other)
+    change <- Map(chosen, fitted$change(), c(0, 1))
     moved_moments(parent$moments(), new_move(parent$moments()$mean, change$move, change$ratio))
   })
   # A fitted row follows any change in its covariates.
@@ -12,7 +14,8 @@ chosen_rows_posterior <- function(parent, fitted, position) {
     before <- fitted$moments()
     after <- Map(function(all, new) replace(all, place, new[known]), before, moments())
     ratio <- sqrt(after$variance / before$variance)
-    moved_posterior(fitted, new_move(before$mean, after$mean - before$mean, replace(ratio, is.na(ratio), 1)))
+    ratio[is.na(ratio)] <- 1
+    moved_posterior(fitted, new_move(before$mean, after$mean - before$mean, ratio))
   })
   with_known <- function(values, of_fitted) {
     values[known, ] <- of_fitted[place, ]

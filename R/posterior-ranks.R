@@ -9,7 +9,8 @@ posterior_ranks <- function(posterior, sets, level = NULL) {
   normal <- if (!is.null(posterior[["normal"]])) lapply(sets, normal_set, posterior = posterior)
   is_apart <- function(set) sum(set$own) >= (1 - most_shared) * sum(set$sd^2)
   if (is.null(normal) || !all(vapply(normal, is_apart, logical(1)))) {
-    return(Map(with_ties, drawn_ranks(posterior, sets, level, control), sets, list(posterior$moments())))
+    ranks <- drawn_ranks(posterior, sets, level, control)
+    return(Map(with_ties, ranks, sets, list(posterior$moments())))
   }
   ranks <- if (is.null(level)) {
     list(list())
@@ -47,8 +48,8 @@ with_ties <- function(ranks, set, moments) {
 # Enough for the smaller part of a rank's variance.
 counting_draws <- 50
 
-# A rank varies because the area moves along G, and because the others move about it. The two spreads
-# are added in quadrature on each side. A small set is drawn after all.
+# A rank varies because the area moves along G, and because the others move about it. The two
+# spreads are added in quadrature on each side. A small set is drawn after all.
 approximate_ranks <- function(posterior, sets, level, control) {
   few <- lengths(sets) <= sqrt(most_drawn_ranks)
   ranks <- rep(list(list()), length(sets))
@@ -60,7 +61,8 @@ approximate_ranks <- function(posterior, sets, level, control) {
     if (length(points) == 0 || NROW(shares[[1]]) >= counting_draws) break
     block <- posterior$block(k)
     shares <- Map(function(shares, set, at) {
-      rbind(shares, numerically(cpp_row_cdf(set_columns(block, set), rep(1, length(set)), at, control)))
+      draws <- set_columns(block, set)
+      rbind(shares, numerically(cpp_row_cdf(draws, rep(1, length(set)), at, control)))
     }, shares, sets[!few], points)
   }
   ends <- posterior$quantiles(c(tails_of(level), 0.5))

@@ -4,12 +4,13 @@
 # `parameters(n, seed)` draws A and beta. See mixture_posterior() for what a solver has.
 regression_solver <- function(areas, rule, parameters) {
   rank <- ncol(areas$x)
-  weights <- function(rows, kept) outer(areas$variance[rows], rule$variance[kept], weight_of)
+  weights <- function(rows, kept) {
+    outer(areas$variance[rows], rule$variance[kept], function(d, a) synthetic_weights(a, d))
+  }
   own <- function(weight, rows, kept) {
     areas$stretch[rows]^2 * weight * rep(rule$variance[kept], each = length(rows))
   }
   every <- seq_along(areas$y)
-  coefficients <- rule[c("beta", "covariance")]
   # The errors at one node, times the multipliers.
   errors <- function(node, multipliers) {
     weight <- c(weights(every, node))
@@ -25,7 +26,8 @@ regression_solver <- function(areas, rule, parameters) {
     central = if (isTRUE(sum(rule$weight * logs^2) < well_determined^2)) which.min(abs(logs)),
     nodes = function(rows, kept) {
       weight <- weights(rows, kept)
-      nodes <- regression_nodes(lapply(areas, take_rows, rows), at_nodes(coefficients, kept), weight)
+      part <- lapply(areas, take_rows, rows)
+      nodes <- regression_nodes(part, at_nodes(rule[c("beta", "covariance")], kept), weight)
       c(nodes, list(sd = sqrt(own(weight, rows, kept) + nodes$g2), counts = no_counts))
     },
     own = function(kept) own(weights(every, kept), every, kept),
@@ -39,7 +41,8 @@ regression_solver <- function(areas, rule, parameters) {
       check_memory(4 * length(areas$x) * length(kept), "The covariances", "Use fewer covariates.")
       nodes <- lapply(seq_along(kept), function(k) errors(kept[k], multipliers[, k]))
       loadings <- do.call(cbind, lapply(nodes, `[[`, "loadings"))
-      as_covariances(Reduce(`+`, lapply(nodes, `[[`, "own")), loadings, weighted_sums(loadings, sums))
+      variances <- Reduce(`+`, lapply(nodes, `[[`, "own"))
+      as_covariances(variances, loadings, weighted_sums(loadings, sums))
     },
     draws = function(n, seed, traits) regression_draws(areas, parameters(n, seed), seed, traits)
   )
@@ -64,10 +67,6 @@ synthetic_weights <- function(model_variance, sampling_variance) {
   weight <- sampling_variance / (model_variance + sampling_variance)
   if (anyNA(weight)) weight[is.na(weight)] <- is.na(sampling_variance[is.na(weight)])
   weight
-}
-
-weight_of <- function(sampling_variance, model_variance) {
-  synthetic_weights(model_variance, sampling_variance)
 }
 
 regression_nodes <- function(areas, rule, weight) {

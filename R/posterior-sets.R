@@ -91,6 +91,17 @@ variance_of_means <- function(posterior, sets) {
 # As a share of the variance between the rows.
 negligible_shock <- 0.01
 
+# The draws of a set with their means made equal, or NULL if those hardly vary.
+without_shock <- function(draws, posterior, set) {
+  level <- c(summed_draws(draws, numbered_sums(seq_along(set), 1 / length(set), 0 * set + 1)))
+  if (isTRUE(stats::var(level) > negligible_shock * stats::var(draws[1, ]))) {
+    mean <- mean(posterior$moments()$mean[set])
+    additive <- posterior$scale == "none"
+    draws <- if (additive) draws - level + mean else draws * mean / pmax(level, 1e-300)
+    within_scale(draws, posterior)
+  }
+}
+
 normal_set <- function(posterior, set) lapply(posterior$normal(), `[`, set)
 
 # The inverse of Cohen's G for one set, at increasing probabilities. A shock that moves all its rows
@@ -98,19 +109,13 @@ normal_set <- function(posterior, set) lapply(posterior$normal(), `[`, set)
 pooled_quantiles <- function(posterior, probs, set, centred = FALSE) {
   control <- work_control("Quantiles of the areas", posterior$threads)
   # One block is millions of values, or all there are.
-  draws <- once(set_columns(posterior$block(1), set))
-  level <- if (centred) c(summed_draws(draws(), numbered_sums(seq_along(set), 1 / length(set), 0 * set + 1)))
-  centred <- centred && length(set) > 1 && isTRUE(stats::var(level) > negligible_shock * stats::var(draws()[1, ]))
-  if (!centred && !is.null(posterior[["normal"]])) {
-    quantiles <- numerically(cpp_normal_pooled_quantiles(normal_set(posterior, set), probs, control))
+  draws <- if (centred) without_shock(set_columns(posterior$block(1), set), posterior, set)
+  if (is.null(draws) && !is.null(posterior[["normal"]])) {
+    normal <- normal_set(posterior, set)
+    quantiles <- numerically(cpp_normal_pooled_quantiles(normal, probs, control))
     return(to_user_scale(quantiles, posterior))
   }
-  draws <- draws()
-  if (centred) {
-    mean <- mean(posterior$moments()$mean[set])
-    draws <- if (posterior$scale == "none") draws - level + mean else draws * (mean / pmax(level, 1e-300))
-    draws <- within_scale(draws, posterior)
-  }
+  draws <- draws %||% set_columns(posterior$block(1), set)
   numerically(cpp_order_statistics(draws, pmax(ceiling(probs * length(draws)), 1) - 1, control))
 }
 

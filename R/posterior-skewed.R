@@ -32,7 +32,8 @@ checked_variances <- function(variance, parent, sums) {
   }
   rows <- parent$moments()$variance
   alone <- independent_variances(rows, sums)
-  doubt <- independent_variances(nonlinear * rows, sums) / alone * pmin(abs(1 - alone / variance), 1)
+  shared <- pmin(abs(1 - alone / variance), 1)
+  doubt <- shared * independent_variances(nonlinear * rows, sums) / alone
   count <- min(draw_budget %/% (8 * parent$width), 5000)
   reachable <- sqrt(2 / (count * most_checking_blocks))
   doubtful <- which(doubt > 4 * max(variance_error, reachable))
@@ -41,7 +42,8 @@ checked_variances <- function(variance, parent, sums) {
   }
   together <- apart <- NULL
   for (block in seq_len(most_checking_blocks)) {
-    errors <- parent$draws(count, block_seed(fixed_seed, block)) - rep(parent$moments()$mean, each = count)
+    draws <- parent$draws(count, block_seed(fixed_seed, block))
+    errors <- draws - rep(parent$moments()$mean, each = count)
     together <- rbind(together, summed_draws(errors, sums)[, doubtful, drop = FALSE]^2)
     apart <- rbind(apart, summed_draws(errors^2, squared_sums(sums))[, doubtful, drop = FALSE])
     # The rows' own variances are known, and a far draw inflates both.

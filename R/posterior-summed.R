@@ -27,7 +27,8 @@ summed_posterior <- function(parent, sums) {
   new_posterior(
     traits,
     moments = moments, draws = draws,
-    quantiles = function(probs) marginals()$quantiles(probs), cdf = function(at) marginals()$cdf(at),
+    quantiles = function(probs) marginals()$quantiles(probs),
+    cdf = function(at) marginals()$cdf(at),
     # The quantiles of sums that are normal on the model's scale, with these moments.
     matched_quantiles = function(moments, probs) {
       sum_marginals(moments, scaling, traits)$quantiles(probs)

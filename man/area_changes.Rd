@@ -14,13 +14,15 @@ area_changes(
 )
 }
 \arguments{
-\item{fit}{A model fitted with \code{time}, adjusted or not.}
+\item{fit}{A model fitted with \code{time}, adjusted or not, or its regions from \code{\link[=combine_areas]{combine_areas()}}.}
 
 \item{from, to}{One period each, as in the fit's \code{time}.}
 
 \item{...}{Must be empty.}
 
 \item{level}{A number: the coverage of the intervals.}
+
+\item{limits}{A string, as in \code{\link[=predict.areawise_fit]{predict.areawise_fit()}}.}
 }
 \value{
 A data frame with one row per area, in the order of the data, that has a
@@ -43,7 +45,7 @@ For \code{\link[=fay_herriot]{fay_herriot()}}, the change has an MSE of the fit'
 bootstrap. For \code{\link[=fay_herriot_hb]{fay_herriot_hb()}} it is the posterior variance. With a transform or link, the
 change is on the scale of the direct estimates. After \code{\link[=benchmark_areas]{benchmark_areas()}} or \code{\link[=ensemble]{ensemble()}}, the
 changes are those of the adjusted estimates, and the MSE adds the square of their net shift.
-Intervals are normal.
+The limits are those of the change's posterior, widened to match.
 
 A model smooths: it draws each change toward that of the regression. The intervals cover the true
 changes at their level across the areas, but not in every one that breaks from the trend.

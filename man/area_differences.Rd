@@ -14,7 +14,7 @@ area_differences(
 )
 }
 \arguments{
-\item{fit}{A model fitted by areawise, adjusted or not.}
+\item{fit}{A model fitted by areawise, adjusted or not, or its regions from \code{\link[=combine_areas]{combine_areas()}}.}
 
 \item{versus}{The id of one area, or \code{"mean"}.}
 
@@ -24,6 +24,8 @@ area_differences(
 alike.}
 
 \item{level}{A number: the coverage of the intervals.}
+
+\item{limits}{A string, as in \code{\link[=predict.areawise_fit]{predict.areawise_fit()}}.}
 }
 \value{
 A data frame in input order that has a \link[=areawise-plots]{plot()}, with the columns of

@@ -25,7 +25,7 @@ area_distribution(
 exceedance(fit, threshold, plug_in = FALSE)
 }
 \arguments{
-\item{fit}{A model fitted by areawise.}
+\item{fit}{A model fitted by areawise, adjusted or not, or its regions from \code{\link[=combine_areas]{combine_areas()}}.}
 
 \item{at}{A numeric vector of points; by default 101 across the areas' range.}
 
@@ -38,7 +38,7 @@ each point if \code{at} is given and the constant function 1 if not.}
 \item{level}{A number: the coverage of the intervals.}
 
 \item{draws}{A whole number of joint draws, where draws are needed. By default as in
-\code{\link[=area_draws]{area_draws()}}, but beyond 5,000 areas only \code{2e7 / areas}, and at least 200.}
+\code{\link[=area_draws]{area_draws()}}, but beyond 2,000 areas at most 2,000 and \code{2e7 / areas}, and at least 200.}
 
 \item{seed}{A whole number. With \code{NULL}, a Bayes fit uses its own seed and others R's stream.}
 
@@ -72,11 +72,10 @@ expected number that do.
 }
 \section{The posterior}{
 The errors of the coefficients and of the model variance are shared by all the areas, so they do
-not average away however many there are. Every fit allows for them. In an EBLUP fit or a
-\code{\link[=correct_range]{correct_range()}}, each area keeps the estimate and MSE of its model's table, and the areas are
-correlated through those errors: see \code{vignette("methods")}. When the model variance is weakly
-determined, prefer \code{\link[=fay_herriot_hb]{fay_herriot_hb()}}. Variances and intervals about the set come from joint
-draws, which are made in blocks to bound the memory.
+not average away however many there are. Every fit allows for them: see \code{\link[=fay_herriot]{fay_herriot()}} for an
+EBLUP's posterior, and \code{vignette("methods")}. Variances and intervals about the set come from
+joint draws, which are made in blocks to bound the memory. So do the shares themselves, at more
+than 10 points for more than 1,000 areas.
 
 \code{plug_in = TRUE} gives Cohen's formulas instead: independent normal areas, with the parameters
 taken as known, and a normal interval from his (4.4). Those intervals are far too narrow. Areas

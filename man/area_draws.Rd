@@ -7,7 +7,7 @@
 area_draws(fit, n = NULL, ..., seed = NULL, plug_in = FALSE)
 }
 \arguments{
-\item{fit}{A model fitted by areawise.}
+\item{fit}{A model fitted by areawise, adjusted or not, or its regions from \code{\link[=combine_areas]{combine_areas()}}.}
 
 \item{n}{A whole number of draws; by default \code{chains * iter} for a Bayes fit, otherwise 4000.}
 
@@ -26,8 +26,8 @@ Joint draws of the true values, from which any function of the areas can be summ
 }
 \details{
 A Bayes fit without chains gives independent draws. A model fitted by Markov chains gives its
-stored draws, evenly thinned. Draws from an EBLUP fit have the means and MSEs of its table on the
-model's scale.
+stored draws, evenly thinned. An EBLUP's come from the posterior behind its limits: see
+\code{\link[=fay_herriot]{fay_herriot()}}.
 
 \code{\link[=area_distribution]{area_distribution()}} describes the posterior that this draws on.
 }

@@ -16,14 +16,14 @@ area_ranks(
 )
 }
 \arguments{
-\item{fit}{A model fitted by areawise.}
+\item{fit}{A model fitted by areawise, adjusted or not, or its regions from \code{\link[=combine_areas]{combine_areas()}}.}
 
 \item{...}{Must be empty.}
 
 \item{level}{A number: the coverage of the intervals.}
 
 \item{draws}{A whole number of joint draws, where draws are needed. By default as in
-\code{\link[=area_draws]{area_draws()}}, but beyond 5,000 areas only \code{2e7 / areas}, and at least 200.}
+\code{\link[=area_draws]{area_draws()}}, but beyond 2,000 areas at most 2,000 and \code{2e7 / areas}, and at least 200.}
 
 \item{seed}{A whole number. With \code{NULL}, a Bayes fit uses its own seed and others R's stream.}
 
@@ -31,6 +31,8 @@ area_ranks(
 \link[=areawise-time]{long data} are always ranked within their period or outcome.}
 
 \item{plug_in}{A flag: take the parameters of an EBLUP fit or a \code{\link[=correct_range]{correct_range()}} as known?}
+
+\item{decreasing}{A flag: give rank 1 to the largest, and not to the smallest?}
 }
 \value{
 A data frame in input order, with \code{area}, \code{estimate}, \code{expected_rank}, \code{rank} (the order
@@ -38,15 +40,14 @@ of the expected ranks; tied areas share the lowest), the rank's \code{lower} and
 with \code{by}, \code{group}.
 }
 \description{
-Each area's expected rank among the true values, with an interval. Rank 1 is the smallest. An
+Each area's expected rank among the true values, with an interval. An
 imprecise area has an expected rank nearer the middle than the rank of its estimate.
 }
 \details{
-Intervals come from joint draws. An EBLUP fit or a \code{\link[=correct_range]{correct_range()}} of more than 500 independent
-areas uses a normal approximation instead, unless the coefficients make up more than 3\% of its
-MSE, or a benchmark has moved a bounded scale or brought outside evidence. Its limits are usually
-within 1\% of the number of areas, but can be several times that where the areas fall in separate
-clusters or many are exact.
+Both come from joint draws, so give a \code{seed} to repeat them. Where the areas are normal and share
+under 3\% of their MSE, the expected ranks are exact, and beyond 20,000 areas the limits come from
+a normal approximation. That is usually within 1\% of the number of areas, but can be several
+times that where the areas fall in separate clusters or many are exact.
 
 \code{\link[=area_distribution]{area_distribution()}} describes the posterior that this draws on.
 }

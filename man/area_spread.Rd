@@ -16,7 +16,7 @@ area_spread(
 )
 }
 \arguments{
-\item{fit}{A model fitted by areawise.}
+\item{fit}{A model fitted by areawise, adjusted or not, or its regions from \code{\link[=combine_areas]{combine_areas()}}.}
 
 \item{...}{Must be empty.}
 
@@ -25,7 +25,7 @@ area_spread(
 \item{level}{A number: the coverage of the intervals.}
 
 \item{draws}{A whole number of joint draws, where draws are needed. By default as in
-\code{\link[=area_draws]{area_draws()}}, but beyond 5,000 areas only \code{2e7 / areas}, and at least 200.}
+\code{\link[=area_draws]{area_draws()}}, but beyond 2,000 areas at most 2,000 and \code{2e7 / areas}, and at least 200.}
 
 \item{seed}{A whole number. With \code{NULL}, a Bayes fit uses its own seed and others R's stream.}
 

@@ -99,9 +99,11 @@ and a correlation at its limit are ordinary results, which \code{print()} notes.
 second-order: see \code{vignette("methods")} for its terms and their accuracy.
 
 \code{\link[=fay_herriot_hb]{fay_herriot_hb()}} takes the normal, binomial and Poisson models, and needs no chains. Its
-\code{prior} is for the sum of the variances. Their shares of that sum are uniform, and so is each
-correlation. Up to four parameters are integrated on a lattice, and more by importance sampling,
-with fixed draws; a warning says if those are too few.
+\code{prior} is for the sum of the variances. A group's variance \eqn{S} shares that sum with the
+areas' own, \eqn{T}, as \eqn{1 / \sqrt{S (S + T)}}, so that further effects do not narrow its
+intervals. The parts of \eqn{T} have uniform shares, and each correlation is uniform. Covariates
+that are the same throughout each group count against the groups, and the fit warns if fewer than
+three are left. See \code{vignette("methods")} for the integration.
 
 \code{shrinkage} is the weight of an area's own direct estimate in its estimate, at given
 coefficients; the rest goes to the regression and to other areas. \code{\link[=model_variance]{model_variance()}} is the

@@ -28,12 +28,13 @@ A ggplot.
 \description{
 \code{plot()} and \code{ggplot2::autoplot()} return a ggplot for the results of \code{\link[=diagnose]{diagnose()}},
 \code{\link[=area_distribution]{area_distribution()}}, \code{\link[=area_ranks]{area_ranks()}}, \code{\link[=exceedance]{exceedance()}}, \code{\link[=area_spread]{area_spread()}}, \code{\link[=area_changes]{area_changes()}},
-\code{\link[=compare_fits]{compare_fits()}}, \code{\link[=simulate_range_bias]{simulate_range_bias()}} and \code{\link[=variance_sensitivity]{variance_sensitivity()}}. Both need the ggplot2
-package.
+\code{\link[=area_differences]{area_differences()}}, \code{\link[=combine_areas]{combine_areas()}}, \code{\link[=compare_fits]{compare_fits()}}, \code{\link[=simulate_range_bias]{simulate_range_bias()}} and
+\code{\link[=variance_sensitivity]{variance_sensitivity()}}. Both need the ggplot2 package.
 }
 \details{
-With \code{map}, ranks, exceedance probabilities and changes are drawn on it, with a panel for each
-threshold or period.
+With \code{map}, regions, ranks, exceedance probabilities, changes and differences are drawn on it,
+with a panel for each threshold or period. For regions, a map of the areas will do if it has the
+column that was their \code{by}.
 }
 \examples{
 \dontshow{if (requireNamespace("ggplot2", quietly = TRUE)) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}

@@ -80,7 +80,7 @@ With \code{method = "mse"} they follow the update, also in areas outside the tar
 share the gap in their own way, and the MSE adds their squared distance from the update, so it
 can rise. A warning says when target and model are more than four standard errors apart, for then
 one of them is wrong. The update is exact for normal areas and rough for very skewed ones, whose
-draws are cut at the ends of the range.
+draws are cut at the ends of the range. In \code{newdata}, only the fitted rows are conditioned.
 }
 
 \examples{

@@ -16,7 +16,7 @@ combine_areas(
 )
 }
 \arguments{
-\item{fit}{A model fitted by areawise, adjusted or not.}
+\item{fit}{A model fitted by areawise, adjusted or not, or its regions from \code{\link[=combine_areas]{combine_areas()}}.}
 
 \item{by}{A column of groups. Without it, all the areas make one group.}
 
@@ -31,6 +31,8 @@ total keeps its unit: to count people from percentages, give \code{population / 
 
 \item{pool}{A flag, for \link[=areawise-time]{long data}: sum across the periods or outcomes too, as
 for an average of several years? By default each has its own sums, unless it has no weight.}
+
+\item{limits}{A string, as in \code{\link[=predict.areawise_fit]{predict.areawise_fit()}}.}
 }
 \value{
 A data frame with one row per group, in sorted order:\tabular{ll}{
@@ -56,10 +58,19 @@ MSEs would leave those out, and they do not average away.
 \details{
 The estimates add up exactly from the area table. The MSE adds the square of the group's net
 distance from the posterior mean, as after \code{\link[=benchmark_areas]{benchmark_areas()}}, \code{\link[=ensemble]{ensemble()}} or a naive
-back-transform. Intervals are normal, except that a model with
-a transform or link takes the log-normal or beta distribution with the same mean and MSE.
+back-transform. The limits are those of the sum's posterior, widened to match.
 }
+\section{Going on from regions}{
+The result can stand for the fit in \code{\link[=area_ranks]{area_ranks()}}, \code{\link[=exceedance]{exceedance()}}, \code{\link[=area_changes]{area_changes()}},
+\code{\link[=area_differences]{area_differences()}}, \code{\link[=area_spread]{area_spread()}}, \code{\link[=area_distribution]{area_distribution()}}, \code{\link[=area_draws]{area_draws()}} and a further
+\code{combine_areas()}, and has a \link[=areawise-plots]{plot()} and a map. Its rows may be sorted or
+filtered, and columns added for \code{by} and \code{weights}. It holds the fit for this, so to save the
+figures alone, choose its columns or write it as text.
+}
+
 \examples{
 fit <- fay_herriot(api ~ meals, ca_schools, se = api_se, area = county)
-combine_areas(fit, by = ifelse(meals > 45, "poorer", "richer"), weights = schools)
+regions <- combine_areas(fit, by = ifelse(meals > 45, "poorer", "richer"), weights = schools)
+regions
+area_differences(regions, "poorer")
 }

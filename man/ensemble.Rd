@@ -20,7 +20,7 @@ ensemble(
 \item{...}{Must be empty.}
 
 \item{draws}{A whole number of joint draws, where draws are needed. By default as in
-\code{\link[=area_draws]{area_draws()}}, but beyond 5,000 areas only \code{2e7 / areas}, and at least 200.}
+\code{\link[=area_draws]{area_draws()}}, but beyond 2,000 areas at most 2,000 and \code{2e7 / areas}, and at least 200.}
 
 \item{seed}{A whole number. With \code{NULL}, a Bayes fit uses its own seed and others R's stream.}
 }
@@ -50,7 +50,8 @@ ranks, spread and distribution are the model's, since stretching those too would
 spread. For an EBLUP fit or a \code{\link[=correct_range]{correct_range()}} the estimates come from Cohen's plug-in
 posterior, whose distribution function and expected ranks are computed to within 1e-8 (of the
 number of areas, for ranks), in time \verb{m log m}. For a Bayes fit, or any fit with \code{effects}, they
-come from joint draws.
+come from joint draws, but constrained estimates need none. With \code{effects}, a shock that moves
+all the areas of a set together, as in a forecast, is no part of their spread and is left out.
 }
 \examples{
 fit <- fay_herriot(api ~ meals, ca_schools, se = api_se, area = county)

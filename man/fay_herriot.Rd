@@ -128,10 +128,21 @@ is left out with a warning. \code{"naive"} is \eqn{g_1 + g_2}: it treats \eqn{A}
 equals plain refitting to 1e-8. An area with a coefficient to itself cannot be left out: it
 counts as a failed replicate, and its analytic contribution is used.
 
-\code{"bootstrap"} is parametric and bias-corrected. Its intervals use the bootstrap quantiles of the
-studentised prediction error; the other intervals are normal.
+\code{"bootstrap"} is parametric and bias-corrected.
 
 With \code{vardir_df} = \eqn{d}, every MSE adds Rivest and Vandal's \eqn{4 A^2 D^2 / (d (A + D)^3)}.
+}
+
+\section{Intervals}{
+Normal limits about an EBLUP are too narrow where a variance is poorly known. With the analytic
+MSE, limits, probabilities and draws therefore come from the posterior integrated over the
+variances, as in \code{\link[=fay_herriot_hb]{fay_herriot_hb()}} with its default prior. They need not be symmetric about the
+estimate, and the draws' variance is not the MSE. The integration is done when it is first
+needed, and is skipped where it would move no limit by more than about 1\% of the interval.
+
+The limits are normal with \code{predict(limits = "normal")}, a naive or jackknife MSE, a fixed
+\code{model_variance}, more than five outcomes, or too few areas for a proper posterior (see
+\link{priors}). The bootstrap uses its own quantiles of the studentised prediction error.
 }
 
 \section{Transforms}{

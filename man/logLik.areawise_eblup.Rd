@@ -33,7 +33,8 @@ A \code{logLik} object, the pair that \code{\link[=extractAIC]{extractAIC()}} de
 \code{logLik()} is the full normal likelihood at the fitted parameters, whatever the \code{method}. It is
 on the scale of the direct estimates, so \code{\link[=AIC]{AIC()}} and \code{\link[=BIC]{BIC()}} can compare transforms as well as
 covariates. On the arcsine scale a proportion of 0 or 1 stands for the half step \verb{1 / (2 n_eff)}
-next to it.
+next to it. Where REML puts a correlation of the effects above 0.9, the likelihood is maximised
+first: REML cannot see what such a correlation costs in the overall level.
 }
 \details{
 \code{anova()} and \code{extractAIC()}, and so \code{\link[=step]{step()}}, \code{\link[=drop1]{drop1()}} and \code{\link[=add1]{add1()}}, refit by maximum

@@ -14,18 +14,19 @@ balanced_years <- function(years, size, seed = 1) {
   shock <- resid(lm(rnorm(years) ~ seq_len(years)))
   shock <- 0.5 * shock / sqrt(sum(shock^2) / (years - 2))
   y <- 10 + rnorm(size) + rnorm(size * years, sd = sqrt(0.75)) + rep(shock, each = size)
-  data.frame(id = seq_len(size), year = rep(1:(years + 1), each = size), y = c(y, rep(NA, size)), v = 0.25)
+  cbind(expand.grid(id = seq_len(size), year = 1:(years + 1)), y = c(y, rep(NA, size)), v = 0.25)
 }
 
 log_steps <- function(centre, sd, count = 41) centre * exp(seq(-6, 6, length.out = count) * sd)
-wide_steps <- exp(c(seq(-34, 24, 0.08)))
+wide_steps <- exp(seq(-34, 24, 0.08))
 
 # The log likelihood of a sum of squares on `df` degrees of freedom.
 stratum <- function(squares, df, variance) -df / 2 * log(variance) - squares / 2 / variance
 
 # With the `weight` of each row of a grid in the logs, under the default prior.
 grid_posterior <- function(grid, height, own) {
-  prior <- rowSums(log(grid)) - log(grid$shared * (grid$shared + own)) / 2 - (ncol(grid) - 2) * log(own)
+  prior <- rowSums(log(grid)) - log(grid$shared * (grid$shared + own)) / 2 -
+    (ncol(grid) - 2) * log(own)
   cbind(grid, weight = prop.table(exp(height + prior - max(height + prior))))
 }
 
@@ -72,7 +73,8 @@ exact_years <- function(data) {
     stratum(sum(resid(line)^2), ncol(y) - 2, of_means)
   cbind(
     grid_posterior(grid, height, grid$time + grid$area),
-    mean = unname(ahead$fit), variance = grid$shared + grid$time / size + unname(ahead$se.fit)^2 * of_means
+    mean = unname(ahead$fit),
+    variance = grid$shared + grid$time / size + unname(ahead$se.fit)^2 * of_means
   )
 }
 

@@ -10,7 +10,8 @@ expect_components <- function(fit, exact, columns) {
 
 expect_exact_row <- function(row, exact, bayes = TRUE) {
   if (bayes) expect_close(row$mse, sum(exact$weight * exact$variance), 0.03)
-  expect_close(c(exact_below(exact, row$lower), exact_below(exact, row$upper)), c(0.025, 0.975), 0.002, 1)
+  below <- c(exact_below(exact, row$lower), exact_below(exact, row$upper))
+  expect_close(below, c(0.025, 0.975), 0.002, 1)
 }
 
 test_that("a few groups have the exact posterior, however many rows they have", {
@@ -26,7 +27,8 @@ test_that("a few groups have the exact posterior, however many rows they have", 
     expect_components(fit, exact, c("shared", "area"))
     expect_exact_row(tail(predict(fit), 1), exact)
     total <- exact$area + exact$shared * (1 - 1 / design[1]) / (1 - 1 / (nrow(data) - 1))
-    expect_close(variance_quantiles(fit, c(0.025, 0.975)), grid_quantiles(total, exact$weight), 0.05)
+    limits <- variance_quantiles(fit, c(0.025, 0.975))
+    expect_close(limits, grid_quantiles(total, exact$weight), 0.05)
     eblup <- quietly(fay_herriot(y ~ 1, data, v, area = id, effects = effect_group(g)))
     expect_exact_row(tail(predict(eblup), 1), exact, FALSE)
   }
@@ -56,8 +58,7 @@ test_that("further effects leave the years' variance as it is, on a lattice and 
     effects <- lapply(c("year", groups), effect_group)
     fit <- fay_herriot_hb(y ~ year, data, v, area = id, time = year, effects = effects)
     expect_identical(is.null(fit$rule$steps), length(groups) > 1)
-    found <- variance_components(fit)
-    expect_close(c(found$lower[1], found$upper[1]), grid_quantiles(exact$shared, exact$weight), 0.05)
+    expect_components(fit, exact, "shared")
   }
 })
 

@@ -40,7 +40,7 @@ test_that("estimated sampling variances widen the integrated limits", {
   expect_close(widening, estimated$se / known$se, 0.03)
 })
 
-test_that("where the integration is skipped, it would move no limit by much over 1% of the interval", {
+test_that("a skipped integration would move no limit by much over 1% of the interval", {
   skip_on_cran() # slow; tools/test.R runs it
   shift <- function(data, ...) {
     fit <- quietly(fay_herriot(y ~ x, data, "v", area = "id", ...))

@@ -107,7 +107,8 @@ expect_one_story <- function(root, chain) {
     slack = if (root$frame$response$scale == "none") 0.03 else 0.1
   )
   # A bootstrap's limits are from no posterior.
-  expect_figures(table, diag(nrow(table)), replace(story, "plain", story$plain && is.null(root$resamples$fits)))
+  plain <- story$plain && is.null(root$resamples$fits)
+  expect_figures(table, diag(nrow(table)), replace(story, "plain", plain))
   if (!is.null(table$median)) {
     expect_close(colMeans(t(t(draws) < table$median)), rep(0.5, nrow(table)), 0.06, 1)
   }
@@ -120,7 +121,8 @@ expect_one_story <- function(root, chain) {
   shares <- area_distribution(fit, point, draws = 100)$estimate
   expect_close(1 - shares[length(shares)], mean(above[last]), 1e-10)
   ranks <- rowMeans(apply(draws[, last], 1, rank))
-  again <- quietly(predict(fit, data[rev(last), ], ranks = TRUE, threshold = point))[rev(seq_along(last)), ]
+  again <- quietly(predict(fit, data[rev(last), ], ranks = TRUE, threshold = point))
+  again <- again[rev(seq_along(last)), ]
   expect_close(area_ranks(fit)$expected_rank[last], ranks, 0.03, length(last))
   expect_close(again$expected_rank, ranks, 0.03, length(last))
   columns <- c("estimate", "mse", "lower", "upper")

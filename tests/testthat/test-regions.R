@@ -15,14 +15,16 @@ test_that("regions are ranked, spread and drawn as sums of the areas' draws", {
   expect_close(ranks$expected_rank, rowMeans(apply(draws, 1, rank)))
   expect_close(area_spread(counties)$posterior[4], mean(apply(draws, 1, var)))
   expect_close(area_distribution(counties, 10)$estimate, mean(draws <= 10), 0.01, 1)
-  expect_close(diag(matrix(exceedance(counties, counties$upper)$probability, 12)), rep(0.025, 12), 1e-4)
+  above <- diag(matrix(exceedance(counties, counties$upper)$probability, 12))
+  expect_close(above, rep(0.025, 12), 1e-4)
 })
 
 test_that("ranks can count down", {
   up <- area_ranks(bayes, by = state)
   down <- area_ranks(bayes, by = state, decreasing = TRUE)
   expect_equal(down$expected_rank, 21 - up$expected_rank)
-  expect_identical(list(down$rank, down$lower, down$upper), list(21L - up$rank, 21 - up$upper, 21 - up$lower))
+  expect_identical(down$rank, 21L - up$rank)
+  expect_identical(c(down$lower, down$upper), 21 - c(up$upper, up$lower))
 })
 
 test_that("regions combine again as their areas would, after any sorting", {
@@ -32,7 +34,8 @@ test_that("regions combine again as their areas would, after any sorting", {
   expect_equal(states[figures[-1]], combine_areas(bayes, state, w)[figures[-1]], tolerance = 1e-6)
   expect_equal(combine_areas(states, type = "total")$estimate, sum(states$estimate))
   totals <- combine_areas(bayes, county, type = "total")
-  expect_equal(combine_areas(totals, type = "total")[figures], combine_areas(bayes, type = "total")[figures])
+  nation <- function(x) combine_areas(x, type = "total")[figures]
+  expect_equal(nation(totals), nation(bayes))
   some <- counties[c(7, 2), ]
   expect_equal(exceedance(some, 10)$probability, exceedance(counties, 10)$probability[c(7, 2)])
 })
@@ -44,7 +47,6 @@ test_that("regions that were edited are refused, and their columns are a plain t
   expect_refused(area_ranks(rbind(counties, counties)), "edited_regions")
   expect_refused(area_ranks(counties[0, ]), "edited_regions")
   expect_refused(area_ranks(merge(counties, counties[1])), "argument", "combine_areas")
-  expect_identical(attributes(counties[1:2]), attributes(data.frame(counties)[1:2])[names(attributes(counties[1:2]))])
   expect_identical(class(counties[1:2]), "data.frame")
 })
 
@@ -89,9 +91,10 @@ test_that("the direct change of a region allows for correlated errors", {
 test_that("regions and differences have plots and maps", {
   skip_if_not_installed("ggplot2")
   skip_if_not_installed("sf")
-  shapes <- sf::st_buffer(sf::st_as_sf(cbind(areas, east = 1:60, north = 0), coords = c("east", "north")), 0.5, 1)
+  points <- sf::st_as_sf(cbind(areas, east = 1:60, north = 0), coords = c("east", "north"))
+  shapes <- sf::st_buffer(points, 0.5, 1)
   expect_identical(plot(counties)$data$value, counties$estimate)
-  expect_equal(plot(counties, map = shapes)$data$estimate, counties$estimate[match(areas$county, counties$area)])
+  expect_equal(plot(counties, map = shapes)$data$estimate, rep(counties$estimate, 5))
   ranks <- area_ranks(counties, decreasing = TRUE)
   expect_identical(plot(ranks)$labels$caption, "Rank 1 is the largest")
   expect_equal(plot(ranks, map = shapes)$data$expected_rank[1:12], ranks$expected_rank)

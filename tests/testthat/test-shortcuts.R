@@ -45,7 +45,8 @@ test_that("few and many outside targets give the dense conditional", {
     left <- errors - gain %*% solve(crossprod(sums, gain) + diag(0.25, count), t(gain))
     expect_close(predict(after)$mse, diag(left))
     others <- outer(1:40 %% 7, 0:6, "==")
-    expect_close(combine_areas(after, 1:40 %% 7, type = "total")$mse, colSums(others * left %*% others))
+    regions <- combine_areas(after, 1:40 %% 7, type = "total")
+    expect_close(regions$mse, colSums(others * left %*% others))
     expect_close(area_differences(after, "mean")$mse, diag(left) - 2 * rowMeans(left) + mean(left))
   }
 })
@@ -59,7 +60,10 @@ test_that("unsampled groups on a log scale have the variance of correlated log-n
       noise <- rnorm(42, sd = sqrt(variances[1]))[g] + rnorm(420, sd = sqrt(variances[2] + 0.01))
       data.frame(id = 1:420, g = g, y = ifelse(g > 40, NA, exp(noise)))
     })
-    fit <- fay_herriot(y ~ 1, data, cv = 0.1, area = id, transform = "log", effects = effect_group(g), mse = "naive")
+    fit <- fay_herriot(
+      y ~ 1, data,
+      cv = 0.1, area = id, transform = "log", effects = effect_group(g), mse = "naive"
+    )
     parts <- variance_components(fit)$estimate
     covariance <- c(vcov(fit)) + parts[1] * outer(1:20 > 10, 1:20 > 10, "==") + diag(parts[2], 20)
     exact <- exp(2 * coef(fit)[[1]] + covariance[1]) * sum(expm1(covariance))
@@ -72,7 +76,8 @@ test_that("differences of skewed areas have skewed limits", {
   fit <- quietly(fay_herriot(y ~ x, areas, cv = 0.1, area = id, transform = "log", mse = "naive"))
   found <- area_differences(fit, areas$id[20])[1, ]
   draws <- area_draws(fit, 40000, seed = 2)
-  expect_close(c(found$lower, found$upper), quantile(draws[, 1] - draws[, 20], c(0.025, 0.975)), 0.2, found$se)
+  limits <- quantile(draws[, 1] - draws[, 20], c(0.025, 0.975))
+  expect_close(c(found$lower, found$upper), limits, 0.2, found$se)
 })
 
 test_that("the approximate limits of many areas' ranks are those of the draws", {
@@ -82,7 +87,8 @@ test_that("the approximate limits of many areas' ranks are those of the draws", 
   approximate <- with_constant("most_drawn_ranks", 2999, area_ranks(fit, seed = 1))
   all <- area_ranks(fit, seed = 1)
   expect_close(c(approximate$lower, approximate$upper), c(all$lower, all$upper), 0.04, 3000)
-  expect_close(sum((approximate$upper - approximate$lower)[1:10]), sum((all$upper - all$lower)[1:10]), 0.15)
+  exact_width <- function(ranks) sum((ranks$upper - ranks$lower)[1:10])
+  expect_close(exact_width(approximate), exact_width(all), 0.15)
   mixed <- with_constant("most_drawn_ranks", 2999, area_ranks(fit, by = g, seed = 1))
   expect_close(mixed$upper, drawn$upper, 0.05, ifelse(many$g == 0, 99, 2901))
 })
