@@ -12,6 +12,9 @@ posterior_estimates.areawise_adjusted <- function(fit, level, limits = "posterio
   estimates <- posterior_estimates(fit$parent, if (moved) level, limits)
   quantiles <- intersect(c("lower", "upper", "median"), names(estimates))
   estimates[quantiles] <- lapply(estimates[quantiles], apply_move, move)
+  if (limits == "posterior" && !identical(fit$settings$mse, "bootstrap")) {
+    estimates$centre <- own_estimates(estimates) + fit$areas$move
+  }
   estimates[c("estimate", "mse")] <- moved_moments(before, move)
   if (moved) {
     return(estimates)
@@ -19,9 +22,6 @@ posterior_estimates.areawise_adjusted <- function(fit, level, limits = "posterio
   is_bayes <- is.null(area_posterior(root_fit(fit), "plug_in"))
   c(estimates, posterior_limits(evidence_posterior(fit, limits), level, fit$frame, is_bayes))
 }
-
-# On a log scale, the integrated variances may be all but infinite, and useless to a linear update.
-widest_integration <- 100
 
 #' @export
 evidence_posterior.areawise_adjusted <- function(fit, kind) {
@@ -32,20 +32,23 @@ evidence_posterior.areawise_adjusted <- function(fit, kind) {
   if (kind == "plug_in") {
     return(NULL)
   }
-  if (parent$integrated && parent$scale == "log") {
-    normal <- evidence_posterior(fit$parent, "normal")
-    usable <- parent$moments()$variance <= widest_integration * normal$moments()$variance
-    if (!isTRUE(all(usable))) parent <- normal
-  }
   frame <- fit$frame
-  if (!is.null(fit$before_newdata)) {
-    position <- match(frame$position, available_rows(fit$before_newdata$frame))
-    fitted <- evidence_posterior(fit$before_newdata, kind)
-    return(chosen_rows_posterior(parent, fitted, position[available_rows(frame)]))
+  earlier <- fit$before_newdata
+  if (!is.null(earlier)) {
+    position <- match(frame$position, available_rows(earlier$frame))[available_rows(frame)]
+    moments <- function(fit) evidence_posterior(fit$parent, "normal")$moments()
+    fitted <- evidence_posterior(earlier, kind)
+    return(chosen_rows_posterior(parent, fitted, position, moments(earlier), moments(fit)))
+  }
+  if (parent$integrated && any(wide_rows(parent) %in% fit$outside$rows)) {
+    warn_normal_limits("a target has areas whose integrated variance is all but infinite.")
+    parent <- evidence_posterior(fit$parent, "normal")
   }
   change <- if (!parent$integrated) in_posterior(fit$areas[c("move", "ratio")], frame)
   conditioned_posterior(parent, fit[["outside"]], change)
 }
+
+own_estimates <- function(estimates) estimates$centre %||% estimates$estimate
 
 in_posterior <- function(columns, frame) lapply(columns, take_rows, available_rows(frame))
 

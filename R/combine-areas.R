@@ -122,23 +122,26 @@ is_combinable <- function(weight, group, frame) {
 # The fit may have its `own` kind of MSE for them: see change_variances().
 sum_estimates <- function(fit, sums, level, limits, range, own = NULL) {
   estimate <- weighted_sums(point_estimates(fit), sums)
-  sums <- posterior_sums(sums, fit$frame)
+  rows <- posterior_sums(sums, fit$frame)
   evidence <- evidence_posterior(fit, "normal")
-  errors <- summed_posterior(evidence, sums)
-  moments <- list(
-    mean = weighted_sums(evidence$moments()$mean, sums),
-    variance = own$variance %||% (errors$moments()$variance + (own$added %||% 0))
-  )
+  errors <- summed_posterior(evidence, rows)
+  mean <- weighted_sums(evidence$moments()$mean, rows)
+  variance <- own$variance %||% (errors$moments()$variance + (own$added %||% 0))
   posterior <- evidence_posterior(fit, limits)
+  tails <- tails_of(level)
   ends <- if (posterior$integrated) {
-    summed_posterior(posterior, sums)$quantiles(tails_of(level))
-  } else if (limits == "posterior" && is.null(own)) {
-    errors$quantiles(tails_of(level))
+    summed_posterior(posterior, rows)$quantiles(tails)
+  } else if (limits == "normal" || (!is.null(own) && evidence$scale == "none")) {
+    errors$matched_quantiles(list(mean = mean, variance = variance), tails)
   } else {
-    errors$matched_quantiles(moments, tails_of(level))
+    stretch <- sqrt(variance / errors$moments()$variance)
+    apply_move(errors$quantiles(tails), new_move(mean, 0, replace(stretch, is.na(stretch), 1)))
   }
-  figures <- list(estimate = moments$mean, mse = moments$variance)
-  figures <- at_estimates(c(figures, list(lower = ends[, 1], upper = ends[, 2])), estimate, level)
+  centre <- if (limits == "posterior") own_estimates(posterior_estimates(fit, NULL))
+  figures <- at_estimates(list(
+    estimate = mean, mse = variance, lower = ends[, 1], upper = ends[, 2],
+    centre = if (!is.null(centre)) weighted_sums(centre, sums)
+  ), estimate, level)
   list(
     estimate = estimate, mse = figures$mse, se = sqrt(figures$mse),
     lower = pmin(pmax(figures$lower, range[[1]]), estimate),

@@ -76,6 +76,12 @@ evidence_posterior.areawise_regional <- function(fit, kind) {
 }
 
 #' @export
+posterior_estimates.areawise_regional <- function(fit, level, limits) {
+  areas <- own_estimates(posterior_estimates(fit$parent, NULL))[available_rows(fit$parent$frame)]
+  list(estimate = for_all_areas(weighted_sums(areas, fit$sums), fit$frame))
+}
+
+#' @export
 root_fit.areawise_regional <- function(fit) root_fit(fit$parent)
 
 #' @export

@@ -79,7 +79,7 @@ variance_at <- function(law, score) {
 
 # The posterior under the default prior of fay_herriot_hb(), or NULL if the normal one serves.
 integrated_posterior <- function(fit) {
-  if (fit$settings$mse != "analytic" || fit$settings$method == "fixed") {
+  if (fit$settings$mse != "analytic" || fit$settings$method == "fixed" || isTRUE(fit$is_normal)) {
     return(NULL)
   }
   UseMethod("integrated_posterior")
@@ -101,6 +101,19 @@ integrated_posterior.areawise_eblup <- function(fit) {
   stretch <- variance_stretch(fit, plug_in_variance(fit))
   solver <- quadrature_solver(frame, rule, sample, prior, fit$settings$threads, stretch)
   mixture_posterior(posterior_traits(fit, integrated = TRUE), solver)
+}
+
+warn_normal_limits <- function(reason) {
+  warn_areawise(
+    "normal_limits", paste("The limits are normal ones, which may be too narrow:", reason),
+    "Give `limits = \"normal\"` to accept them, or use `mse = \"bootstrap\"`."
+  )
+}
+
+# The same object, for steps that are to read its normal posterior.
+without_integration <- function(fit) {
+  beneath <- intersect(c("parent", "before_newdata"), names(fit))
+  replace(fit, c(beneath, "is_normal"), c(lapply(fit[beneath], without_integration), TRUE))
 }
 
 # The integration takes the sampling variances as known. Errors of this `variance` are widened by

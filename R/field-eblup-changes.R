@@ -25,7 +25,7 @@ change_variances.areawise_correlated_eblup <- function(fit, from, to) {
   correlation[!is.finite(correlation)] <- 0
   # On the way back, what is not linear has the square of the correlation (Mehler's formula).
   moments <- evidence_moments(fit)
-  rest <- 0 * total + nonlinear_share(moments$mean, moments$variance, core_scale(frame$response))
+  rest <- nonlinear_share(moments$mean, moments$variance, core_scale(frame$response))
   correlation <- correlation * both(1 - rest) + pmin(correlation^2, 1) * both(rest)
   sd <- sqrt(moments$variance)
   list(

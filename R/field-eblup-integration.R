@@ -7,13 +7,7 @@ most_integrated_parameters <- 15
 integrated_posterior.areawise_correlated_eblup <- function(fit) {
   frame <- fit$frame
   marginals <- remembered(list(frame, fit$parameters, factor_budget()), integrated_marginals(fit))
-  if (is.character(marginals)) {
-    warn_areawise(
-      "normal_limits",
-      paste("The limits are normal ones, which may be too narrow: integrating failed.", marginals),
-      "Give `limits = \"normal\"` to accept them, or use `mse = \"bootstrap\"`."
-    )
-  }
+  if (is.character(marginals)) warn_normal_limits(paste("integrating failed.", marginals))
   if (is.list(marginals)) {
     threads <- fit$settings$threads
     solver <- field_solver(frame, field_model(frame), marginals$rule, marginals, threads)
@@ -59,7 +53,8 @@ is_settled_field <- function(fit, model) {
   figures <- component_figures(replace(fit, "frame", list(fitted)), c(0.025, 0.975))
   relative <- relative_errors(figures[, 1], figures[, 2], fitted)
   relative <- pmin(relative, 1, na.rm = TRUE)
-  if (all(relative < 0.015)) {
+  # Then only a row some ten standard deviations from its prediction would feel it.
+  if (all(relative < 0.03)) {
     return(TRUE)
   }
   # A change rests on the variance over time, and a sum of unsampled groups on theirs, however

@@ -14,15 +14,16 @@ posterior_limits <- function(marginals, level, frame, median = FALSE) {
   c(list(lower = ends[, 1], upper = ends[, 2]), if (median) list(median = ends[, 3]))
 }
 
-# Estimates that are not the posterior's `mean` add their squared distance from it to the MSE, and
-# so does each half of the interval.
+# An estimate that is not the posterior's mean adds its squared distance from that to the MSE. Each
+# half of the interval adds the squared distance from the `centre`: the model's own estimate, which
+# after a back-transform is not that mean.
 at_estimates <- function(figures, estimate, level) {
-  mean <- figures$estimate
-  figures[c("estimate", "mse")] <- list(estimate, figures$mse + (estimate - mean)^2)
+  centre <- own_estimates(figures)
+  figures[c("estimate", "mse")] <- list(estimate, figures$mse + (estimate - figures$estimate)^2)
   if (!is.null(level)) {
-    added <- (stats::qnorm((1 + level) / 2) * (estimate - mean))^2
-    figures$lower <- estimate - sqrt(pmax(mean - figures$lower, 0)^2 + added)
-    figures$upper <- estimate + sqrt(pmax(figures$upper - mean, 0)^2 + added)
+    added <- (stats::qnorm((1 + level) / 2) * (estimate - centre))^2
+    figures$lower <- estimate - sqrt(pmax(centre - figures$lower, 0)^2 + added)
+    figures$upper <- estimate + sqrt(pmax(figures$upper - centre, 0)^2 + added)
   }
   figures
 }

@@ -21,7 +21,8 @@
 #' @param seed A whole number, for the intervals of `ranks`.
 #' @param limits A string. `"posterior"` takes `lower` and `upper` from the posterior, which for
 #'   [fay_herriot()] is integrated over the variances. `"normal"` gives the estimate plus and minus
-#'   a multiple of its standard error, on the model's scale; a bootstrap keeps its own limits.
+#'   a multiple of its standard error, on the model's scale; a bootstrap keeps its own limits. An
+#'   EBLUP's `ranks` and `threshold` follow this choice.
 #' @param row.names,optional,stringsAsFactors As in [as.data.frame()] for a data frame.
 #' @param ... For `as.data.frame()`, arguments of `predict()`. Otherwise empty.
 #' @return A data frame, on the scale of the direct estimates:
@@ -61,9 +62,11 @@ predict.areawise_fit <- function(object, newdata = NULL, level = 0.95, ..., area
   } else if (!missing(area) && is_given(enquo(area))) {
     warn_ignored("area", "without `newdata`")
   }
-  table <- area_table(object$frame, area_estimates(object, level, check_choice(limits, "limits")))
+  limits <- check_choice(limits, "limits")
+  table <- area_table(object$frame, area_estimates(object, level, limits))
   if (!isFALSE(reliability)) table$reliability <- reliability_flags(table$cv, table$se, reliability)
   kept <- if (!missing(keep)) kept_names(enquo(keep), object$frame$data)
+  if (limits == "normal") object <- without_integration(object)
   extra <- posterior_columns(object, check_flag(ranks, "ranks"), threshold, level, seed)
   if (length(extra) > 0) table[names(extra)] <- extra
   with_kept_columns(table, kept, object$frame$data)

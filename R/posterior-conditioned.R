@@ -6,6 +6,7 @@
 # function that turns gaps (one row per target) into changes of the rows.
 linear_update <- function(parent, outside) {
   covariances <- parent$sum_covariances(outside)
+  covariances$loadings[setdiff(wide_rows(parent), outside$rows), ] <- 0
   loadings <- covariances$loadings
   sides <- covariances$sides
   shared <- weighted_sums(loadings, outside)
@@ -27,6 +28,12 @@ linear_update <- function(parent, outside) {
       part * take_rows(gaps, group) + loadings %*% crossprod(sides, gaps)
     }
   )
+}
+
+# On a log scale a far tail may make a row's variance, which is then of no use to a linear update.
+wide_rows <- function(posterior) {
+  moments <- if (posterior$scale == "log") posterior$moments()
+  which(!(moments$variance / moments$mean^2 < 100) %in% TRUE)
 }
 
 # The inverse of diag(own) + left right', by Woodbury's formula if those have few columns.
@@ -60,7 +67,7 @@ conditioning <- function(parent, outside) {
     # An error that the targets explain set a row's level, and the rest is relative to that.
     explained <- pmin(pmax(first$explained, 0), before$variance)
     level <- scale$slope(before$mean) / scale$slope(inside) /
-      sqrt(1 + explained * (scale$bend(before$mean / parent$per) / parent$per)^2)
+      sqrt(1 + explained * convexity(before$mean, parent)^2)
     share <- explained / before$variance
     bent <- which(is_positive(level) & is.finite(share))
     ratio[bent] <- (ratio^(1 - share) * level^share)[bent]
@@ -78,7 +85,6 @@ conditioning <- function(parent, outside) {
 # `change` is the `move` of each mean and the `ratio` of each standard deviation, if they are known.
 conditioned_posterior <- function(parent, outside, change = NULL) {
   steps <- once(conditioning(parent, outside))
-  known <- once(change %||% steps()[c("move", "ratio")])
   traits <- parent$traits
   # Each layer of a posterior draws its own noise, and the model's is the first.
   traits[c("independent", "layer")] <- list(FALSE, parent$layer + 1)
@@ -90,8 +96,7 @@ conditioned_posterior <- function(parent, outside, change = NULL) {
   }
   draws <- function(n, seed) conditioned_draws(parent, steps(), outside, n, seed, traits)
   new_posterior(
-    traits, narrowed_marginals(parent, known(), draws),
-    change = known,
+    traits, narrowed_marginals(parent, change %||% steps(), draws),
     sum_variances = function(sums) {
       variance <- steps()$centred$sum_variances(sums)$variance
       list(variance = pmax(variance - explain(sums)$variance, 0))
@@ -125,21 +130,20 @@ reshaping_ratio <- c(plain = sqrt(0.5), skewed = 0.99)
 
 narrowed_marginals <- function(parent, change, draws) {
   moved <- moved_posterior(parent, new_move(parent$moments()$mean, change$move, change$ratio))
-  skewed <- once(skewed_rows(parent))
-  reshaped <- once(if (any(skewed())) {
-    drawn_marginals(parent$traits, fixed_draws(parent, draws))
-  } else {
-    matched_marginals(parent$traits, moved$moments())
+  marginals <- once({
+    before <- parent$moments()
+    skew <- 3 * sqrt(before$variance) * convexity(before$mean, parent)
+    skewed <- which(change$ratio < reshaping_ratio[["skewed"]] & is_skewed(skew, parent))
+    plain <- which(change$ratio < reshaping_ratio[["plain"]])
+    traits <- replace(parent$traits, "size", length(plain))
+    moments <- lapply(moved$moments(), `[`, plain)
+    normal <- with_rows(moved, plain, matched_marginals(traits, moments))
+    with_rows(normal, skewed, drawn_marginals(traits, fixed_draws(parent, draws, skewed)))
   })
-  either <- function(name) {
-    function(points) {
-      values <- moved[[name]](points)
-      rows <- which(change$ratio < reshaping_ratio[1 + skewed()])
-      if (length(rows) > 0) values[rows, ] <- reshaped()[[name]](points)[rows, ]
-      values
-    }
-  }
-  list(moments = moved$moments, quantiles = either("quantiles"), cdf = either("cdf"))
+  list(
+    moments = moved$moments, quantiles = function(probs) marginals()$quantiles(probs),
+    cdf = function(at) marginals()$cdf(at)
+  )
 }
 
 # Matheron's rule: each draw is updated by its own gap from a noisy copy of the targets.

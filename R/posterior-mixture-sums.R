@@ -21,9 +21,9 @@ mixture_errors <- function(solver, traits, moments) {
   # Nodes that close together differ by too little for the way back to bend between them.
   parts <- node_moments(nodes, if (pooled) list(scale = "none") else traits)
   total <- mixed_moments(parts, weight)
-  # A sum of one row has the figures of the table.
+  # A sum of one row has the figures of the table, unless a far tail makes those.
   ratio <- sqrt(moments$variance / total[, 2])
-  ratio[!is.finite(ratio)] <- 1
+  ratio[!is.finite(ratio) | (!pooled & ratio > 2)] <- 1
   shifts <- ratio * (parts$mean - total[, 1]) * rep(sqrt(weight), each = traits$size)
   if (pooled) {
     parts <- list(mean = cbind(moments$mean), variance = parts$variance %*% weight)
@@ -45,11 +45,7 @@ mixture_errors <- function(solver, traits, moments) {
 # The share of a variance on the user's scale that is not linear in the model's error. It is exact
 # for a log-normal.
 nonlinear_share <- function(mean, variance, traits) {
-  bend <- scales[[traits$scale]]$bend
-  if (is.null(bend)) {
-    return(0)
-  }
-  relative <- variance * (bend(mean / traits$per) / traits$per)^2
+  relative <- variance * convexity(mean, traits)^2
   share <- 1 - log1p(relative) / relative
   replace(share, !is.finite(share), 0)
 }

@@ -92,14 +92,14 @@ mixture_moments <- function(solver, traits) {
   found <- over_nodes(solver, traits$size, kept, function(nodes, rows) {
     parts <- node_moments(nodes, traits)
     moments <- mixed_moments(parts, nodes$weight)
-    heavy <- FALSE
+    heavy <- logical(length(rows))
     if (logged) {
       trimmed <- mixed_moments(at_nodes(parts, bulk), nodes$weight[bulk])
       heavy <- !(moments[, 2] <= 1.1 * trimmed[, 2] & is.finite(moments[, 2])) %in% TRUE
       # An overflow at some nodes leaves NaN.
       moments[heavy, ] <- replace(trimmed, is.nan(trimmed), Inf)[heavy, ]
     }
-    shrinkage <- if (is.null(nodes$shrinkage)) NA else pmin(nodes$shrinkage %*% nodes$weight, 1)
+    shrinkage <- pmin((nodes$shrinkage %||% (0 * nodes$sd)) %*% nodes$weight, 1)
     cbind(moments, heavy, shrinkage, deparse.level = 0)
   })
   list(mean = found[, 1], variance = found[, 2], heavy = found[, 3] > 0, shrinkage = found[, 4])

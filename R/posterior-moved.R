@@ -1,6 +1,8 @@
 # A move is a linear map of each area on the user's scale: a `shift` of its `mean`, and a `ratio` of
 # standard deviations.
-new_move <- function(mean, shift, ratio) list(intercept = shift + mean * (1 - ratio), ratio = ratio)
+new_move <- function(mean, shift, ratio) {
+  list(intercept = shift + replace(mean * (1 - ratio), ratio %in% 1, 0), ratio = ratio)
+}
 
 apply_move <- function(values, move) move$intercept + move$ratio * values
 

@@ -1,33 +1,27 @@
 # The rows of `newdata` after outside targets, whose posterior without them is `parent`. A row with
 # a `position` among the `fitted` ones keeps what the targets did to it, and the others are
-# unchanged.
-chosen_rows_posterior <- function(parent, fitted, position) {
+# unchanged. New covariates took the moments of the former from `before` to `now`.
+chosen_rows_posterior <- function(parent, fitted, position, before, now) {
   known <- which(!is.na(position))
   place <- position[known]
-  moments <- once({
-    chosen <- function(values, other) replace(values[position], is.na(position), other)
-    change <- Map(chosen, fitted$change(), c(0, 1))
-    moved_moments(parent$moments(), new_move(parent$moments()$mean, change$move, change$ratio))
-  })
-  # A fitted row follows any change in its covariates.
   followed <- once({
-    before <- fitted$moments()
-    after <- Map(function(all, new) replace(all, place, new[known]), before, moments())
-    ratio <- sqrt(after$variance / before$variance)
-    ratio[is.na(ratio)] <- 1
-    moved_posterior(fitted, new_move(before$mean, after$mean - before$mean, ratio))
+    shift <- replace(numeric(fitted$size), place, now$mean[known] - before$mean[place])
+    ratio <- replace(rep(1, fitted$size), place, sqrt(now$variance[known] / before$variance[place]))
+    moved_posterior(fitted, new_move(fitted$moments()$mean, shift, replace(ratio, is.na(ratio), 1)))
   })
-  with_known <- function(values, of_fitted) {
-    values[known, ] <- of_fitted[place, ]
-    values
-  }
+  marginals <- with_rows(parent, known, list(
+    quantiles = function(probs) followed()$quantiles(probs)[place, ],
+    cdf = function(at) {
+      rows <- pmin(match(seq_len(fitted$size), place, nomatch = 1), nrow(at))
+      followed()$cdf(take_rows(at, rows))[place, ]
+    }
+  ))
   new_posterior(
     replace(parent$traits, c("independent", "width"), list(FALSE, fitted$width + parent$width)),
-    moments = moments,
-    quantiles = function(probs) with_known(parent$quantiles(probs), followed()$quantiles(probs)),
-    cdf = function(at) {
-      rows <- pmin(match(seq_len(fitted$size), position, nomatch = 1), nrow(at))
-      with_known(parent$cdf(at), followed()$cdf(take_rows(at, rows)))
+    marginals,
+    moments = function() {
+      merged <- function(own, kept) replace(own, known, kept[place])
+      Map(merged, parent$moments(), followed()$moments())
     },
     draws = function(n, seed) {
       draws <- parent$draws(n, seed)

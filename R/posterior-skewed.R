@@ -1,22 +1,61 @@
 # Under a log or logit some closed forms are rough, and draws stand in for them. Those must not vary
 # from call to call.
 fixed_seed <- 1
-skewed_draws <- 4000
 
-nonlinear_shares <- function(posterior) {
-  moments <- posterior$moments()
-  nonlinear_share(moments$mean, moments$variance, posterior)
+# As many draws as make 6e7 values, within these limits.
+skew_draws <- function(posterior) {
+  posterior$stored_count %||% min(max(6e7 %/% posterior$width, 200), 4000)
 }
 
-# Whether each row has a CV beyond about a third on a scale that bends, so that what is left of it
-# after a subtraction has a shape of its own; provided that the draws which show it are affordable.
-skewed_rows <- function(posterior) {
-  affordable <- posterior$stored || skewed_draws * posterior$width <= draw_budget
-  rep_len(affordable & nonlinear_shares(posterior) > 0.05, posterior$size)
+# The `chosen` columns of those draws.
+fixed_draws <- function(posterior, draws, chosen = TRUE) {
+  posterior$draws <- draws
+  blocks <- draw_blocks(posterior, skew_draws(posterior), posterior$stored_seed %||% fixed_seed)
+  columns <- function(k) blocks$block(k)[, chosen, drop = FALSE]
+  bind_blocks(lapply(seq_len(blocks$block_count), columns))
 }
 
-fixed_draws <- function(posterior, draws) {
-  draws(posterior$stored_count %||% skewed_draws, posterior$stored_seed %||% fixed_seed)
+# Whether a closed form that misses this `skew` is further off than the draws would be. A limit
+# moves by about half the skew.
+is_skewed <- function(skew, posterior) {
+  is.na(skew) | abs(skew) > max(0.3, 17 / sqrt(skew_draws(posterior)))
+}
+
+# A row's skew is about three times this times its standard deviation.
+convexity <- function(mean, traits) {
+  bend <- scales[[traits$scale]]$bend
+  if (is.null(bend)) numeric(length(mean)) else -bend(mean / traits$per) / traits$per
+}
+
+# The `marginals`, but in the `chosen` rows those of `others`, which has only those rows.
+with_rows <- function(marginals, chosen, others) {
+  replaced <- function(values, new) {
+    if (length(chosen) > 0) values[chosen, ] <- new
+    values
+  }
+  list(
+    quantiles = function(probs) replaced(marginals$quantiles(probs), others$quantiles(probs)),
+    cdf = function(at) {
+      replaced(marginals$cdf(at), others$cdf(take_rows(at, pmin(chosen, nrow(at)))))
+    }
+  )
+}
+
+# The sums that are far more skewed than a normal on their scale, as when precise areas join a wide
+# one.
+skewed_sums <- function(parent, sums, variance, scaling) {
+  if (is.null(scales[[parent$scale]]$bend)) {
+    return(integer())
+  }
+  rows <- parent$moments()
+  cubed <- replace(sums, "weight", list(sums$weight^3))
+  if (!is.null(sums$less)) cubed$less$weight <- sums$less$weight^3
+  third <- replace(rows$variance^2 * convexity(rows$mean, parent), rows$variance == 0, 0)
+  of_parts <- weighted_sums(third, cubed) / independent_variances(rows$variance, sums)^2
+  mean <- weighted_sums(rows$mean, sums) / scaling$total
+  skew <- 3 * sqrt(variance) * (of_parts - convexity(mean, scaling$parts) / scaling$total)
+  several <- tabulate(sums$group) > 1 | scaling$signed
+  which(several & variance != 0 & is_skewed(skew, parent))
 }
 
 # The relative error that is allowed in a variance, and the most blocks of draws spent on it.
@@ -26,11 +65,11 @@ most_checking_blocks <- 10
 # Under a log or logit, the closed form is rough for errors that rows share through their effects.
 # Where that could matter, draws correct it by as much as they differ beyond their own noise.
 checked_variances <- function(variance, parent, sums) {
-  nonlinear <- if (parent$effects) nonlinear_shares(parent) else 0
+  rows <- parent$moments()$variance
+  nonlinear <- if (parent$effects) nonlinear_share(parent$moments()$mean, rows, parent) else 0
   if (!any(nonlinear > 0)) {
     return(variance)
   }
-  rows <- parent$moments()$variance
   alone <- independent_variances(rows, sums)
   shared <- pmin(abs(1 - alone / variance), 1)
   doubt <- shared * independent_variances(nonlinear * rows, sums) / alone

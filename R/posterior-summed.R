@@ -19,10 +19,10 @@ summed_posterior <- function(parent, sums) {
   })
   marginals <- once(if (parent$stored) {
     drawn_marginals(traits, stored())
-  } else if (scaling$signed && any(skewed_rows(parent))) {
-    drawn_marginals(traits, fixed_draws(parent, draws))
   } else {
-    sum_marginals(closed()$nodes %||% moments(), scaling, traits)
+    skewed <- skewed_sums(parent, sums, closed()$variance, scaling)
+    normal <- sum_marginals(closed()$nodes %||% moments(), scaling, traits)
+    with_rows(normal, skewed, drawn_marginals(traits, fixed_draws(parent, draws, skewed)))
   })
   new_posterior(
     traits,

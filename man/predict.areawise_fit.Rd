@@ -63,7 +63,8 @@ period or outcome?}
 
 \item{limits}{A string. \code{"posterior"} takes \code{lower} and \code{upper} from the posterior, which for
 \code{\link[=fay_herriot]{fay_herriot()}} is integrated over the variances. \code{"normal"} gives the estimate plus and minus
-a multiple of its standard error, on the model's scale; a bootstrap keeps its own limits.}
+a multiple of its standard error, on the model's scale; a bootstrap keeps its own limits. An
+EBLUP's \code{ranks} and \code{threshold} follow this choice.}
 
 \item{row.names, optional, stringsAsFactors}{As in \code{\link[=as.data.frame]{as.data.frame()}} for a data frame.}
 }

@@ -74,3 +74,22 @@ test_that("an integration that fails says so", {
   options(areawise.max_memory = 4e9)
   expect_gt(tail(expect_silent(predict(fit))$upper, 1), tail(table$upper, 1))
 })
+
+test_that("a group without a variance leaves the others' limits alone after an outside target", {
+  data <- transform(balanced_groups(4, 15), y = exp(y / 2))
+  fit <- fay_herriot(
+    y ~ 1, data,
+    cv = 0.3, area = id, transform = "log", effects = effect_group(g)
+  )
+  idle <- benchmark_areas(fit, 1 * (g < 5), 1.2, target_se = 1e6)
+  expect_close(ends(expect_silent(predict(idle))), ends(predict(fit)), 1e-3)
+  new <- data.frame(id = c(7, 99), g = c(1, 9))
+  expect_close(ends(quietly(predict(idle, new))), ends(predict(fit, new)), 1e-3)
+  expect_warned(predict(benchmark_areas(fit, 1, 1.2, target_se = 1)), "normal_limits")
+})
+
+test_that("normal limits bring normal probabilities", {
+  fit <- benchmark_areas(fay_herriot(y ~ x, simulated_areas(15), v), 1, 10, target_se = 1)
+  table <- predict(fit, threshold = 10, limits = "normal")
+  expect_close(table$exceedance_10, pnorm(table$estimate, 10, table$se), 1e-8, 1)
+})

@@ -99,3 +99,18 @@ test_that("a curve of many areas has the means of their own probabilities", {
   own <- with_constant("most_own_shares", 1001, area_distribution(fit, 5:15))
   expect_close(drawn$estimate, own$estimate, 0.08, own$se + 1e-6)
 })
+
+test_that("sums with a wide area have the limits of their draws, with few areas and with many", {
+  skip_on_cran()
+  for (m in c(8, 30, 6000)) {
+    areas <- transform(simulated_areas(m, unsampled = 1), y = exp(y - x - 10), w = 1:m <= 3)
+    fit <- quietly(fay_herriot(y ~ 1, areas, cv = 0.1, area = id, transform = "log"))
+    draws <- area_draws(fit, 3000, seed = 2)
+    expect_tails <- function(row, values) {
+      expect_close(c(mean(values < row$lower), mean(values > row$upper)), c(0.025, 0.025), 0.015, 1)
+    }
+    expect_tails(combine_areas(fit, weights = 1 * (1:m == 1)), draws[, 1])
+    expect_tails(combine_areas(fit, weights = 1 * w), rowMeans(draws[, 1:3]))
+    expect_tails(area_differences(fit, areas$id[2])[1, ], draws[, 1] - draws[, 2])
+  }
+})

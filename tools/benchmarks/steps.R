@@ -62,6 +62,7 @@ steps <- list(
   `distribution by state` = function(fit) area_distribution(fit, by = "state"),
   `distribution after a census` = function(fit) area_distribution(informed(fit)),
   `area_changes()` = function(fit) area_changes(fit, 1, 2),
+  `area_differences()` = function(fit) area_differences(fit, "mean"),
   `newdata` = function(fit) predict(fit, fit$frame$data),
   `simulate()` = function(fit) if (inherits(fit, "areawise_regression")) stats::simulate(fit, 100),
   `plot()` = drawn(), `plot of intervals` = drawn("intervals"),
@@ -85,13 +86,33 @@ times <- sapply(names(fits), function(model) {
   times
 })
 
-reference <- race(models[["log link"]], rounds = 5)
 quoted <- function(step) sub("^(.*[(][)])$", "`\\1`", step)
+# The step and the fit take turns, once the slowest is known.
+against_fit <- function(label, step, model, most) {
+  work <- function() suppressWarnings(suppressMessages(steps[[step]](fits[[model]])))
+  times <- race(work, models[["log link"]], rounds = 3)
+  figure(label, times[1], "the log-link fit", times[2], "s", most)
+}
+times["loo()", "spatial binomial"] <- NA
 slowest <- lapply(names(models), function(model) {
   step <- names(which.max(times[, model]))
-  label <- sprintf("Slowest step, %s, 3,140 areas (%s)", model, quoted(step))
-  figure(label, times[step, model], "the log-link fit", reference, "s")
+  against_fit(sprintf("Slowest step, %s, 3,140 areas (%s)", model, quoted(step)), step, model, 1)
 })
+left_out <- against_fit("`loo()`, spatial binomial, 3,140 areas", "loo()", "spatial binomial", 2)
+
+tract_rows <- function(m = 85000) {
+  tracts <- cbind(simulated_rates(m), id = 1:m, state = sample(3500, m, replace = TRUE))
+  model <- binomial(effects = effect_spatial(triangulation(m)), data = tracts)
+  fitting <- system.time(fit <- model())[["elapsed"]]
+  # Every draw of every tract would be gigabytes.
+  unsuited <- "^(plot|map|loo|area_draws|simulate|newdata|distribution after)"
+  times <- vapply(steps[!grepl(unsuited, names(steps))], step_time, numeric(1), fit)
+  message("tracts: ", toString(paste(names(times), round(times, 2))))
+  step <- names(which.max(times))
+  label <- sprintf("Slowest step, spatial binomial, 85,000 areas (%s)", quoted(step))
+  row <- function(label, step) figure(label, times[[step]], "the fit", fitting, "s", 0.25)
+  list(row(label, step), row("3,500 regions of 85,000 areas", "combine_areas()"))
+}
 
 # The step and the fit take turns.
 county_rows <- function(path) {
@@ -107,11 +128,12 @@ county_rows <- function(path) {
     figure(label, times[1], "the log-link fit", times[2], "s", most)
   }
   list(
-    row("loo()", "log link", 3), row("loo()", "normal Bayes", 3),
+    row("loo()", "log link", 1), row("loo()", "normal Bayes", 1),
     row("area_distribution()", "log link", 0.5), row("area_distribution()", "normal Bayes", 0.5),
     row("triple goal", "log link", 0.5)
   )
 }
 
 path <- file.path(Sys.getenv("AREAWISE_DATA"), "county_poverty_acs2007_2011.csv")
-do.call(rbind, c(if (file.exists(path)) county_rows(path), slowest))
+rows <- c(if (file.exists(path)) county_rows(path), slowest, list(left_out), tract_rows())
+do.call(rbind, rows)
