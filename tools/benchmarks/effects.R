@@ -32,7 +32,7 @@ against_peers <- function() {
       list(fit$est$eblup, fit$mse)
     }
   )
-  ours <- function() predict(spatial_fit(fay_herriot, areas, pairs, "sar"))
+  ours <- function() predict(spatial_fit(fay_herriot, areas, pairs, "sar"), limits = "normal")
   table <- ours()
   do.call(rbind, lapply(names(peers), function(name) {
     time <- NA

@@ -16,7 +16,8 @@ against_sae2 <- function() {
     # Its MSE lacks the terms for curvature and bias.
     stopifnot(abs(unlist(theirs$eblup.mse) / table$mse - 1) < 0.05)
   }
-  figure("Rao-Yu, 50 areas x 10 years", race(function() panel_fit(panel)), "sae2", time, "s", 0.01)
+  ours <- race(function() panel_fit(panel, limits = "normal"))
+  figure("Rao-Yu, 50 areas x 10 years", ours, "sae2", time, "s", 0.01)
 }
 
 # msae's effects are independent between the outcomes, and so are these.
@@ -25,7 +26,8 @@ against_msae <- function() {
   first <- long[1:500, ]
   second <- long[-(1:500), ]
   ours <- function() {
-    predict(fay_herriot(y ~ x1, long, "v", area = "id", outcome = "what", error_correlation = 0.1))
+    fit <- fay_herriot(y ~ x1, long, "v", area = "id", outcome = "what", error_correlation = 0.1)
+    predict(fit, limits = "normal")
   }
   time <- NA
   if (has_peer("msae")) {

@@ -30,9 +30,10 @@ simulated_panel <- function(m, own = stats::rnorm(m)) {
   panel
 }
 
-panel_fit <- function(panel, ...) {
+panel_fit <- function(panel, ..., limits = "posterior") {
   predict(
-    suppressMessages(fay_herriot(five_covariates, panel, "v", area = "id", time = "year", ...))
+    suppressMessages(fay_herriot(five_covariates, panel, "v", area = "id", time = "year", ...)),
+    limits = limits
   )
 }
 
@@ -42,6 +43,8 @@ weighted_lm <- function(areas) {
 }
 
 seconds <- function(work, times = 1) {
+  # Each lap must integrate anew.
+  rm(list = ls(asNamespace("areawise")$latest), envir = asNamespace("areawise")$latest)
   invisible(gc())
   start <- Sys.time()
   for (i in seq_len(times)) work()

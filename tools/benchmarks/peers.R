@@ -2,7 +2,7 @@
 
 invisible(install_packages(c("fastsae", "sae", "hbsae", "emdi"), optional = TRUE))
 
-eblup <- function(areas) predict(fay_herriot(y ~ x1 + x2 + x3 + x4 + x5, areas, "v"))
+eblup <- function(areas) predict(fay_herriot(five_covariates, areas, "v"), limits = "normal")
 bayes <- function(areas) predict(fay_herriot_hb(y ~ x1 + x2 + x3 + x4 + x5, areas, "v"))
 design <- function(areas) stats::model.matrix(five_covariates, areas)
 
