@@ -7,7 +7,7 @@
 #   own(kept)            the part of each row's variance that no other row shares
 #   variances(sums, kept, multipliers)     of sums of the multiplied errors, at each node
 #   covariances(sums, kept, multipliers)   of those with the rows, added up over the nodes
-#   draws(n, seed, traits)
+#   draws(n, seed, traits)     of all the rows, on the user's scale
 mixture_posterior <- function(traits, solver, moments = mixture_moments(solver, traits)) {
   errors <- once(mixture_errors(solver, traits, moments))
   new_posterior(

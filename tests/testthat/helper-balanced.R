@@ -56,7 +56,6 @@ exact_groups <- function(data) {
 exact_years <- function(data) {
   y <- matrix(data$y[!is.na(data$y)], max(data$id))
   size <- nrow(y)
-  years <- seq_len(ncol(y))
   df <- (size - 1) * (ncol(y) - 1)
   cells <- sum((y - outer(rowMeans(y), colMeans(y), "+") + mean(y))^2)
   areas <- ncol(y) * sum((rowMeans(y) - mean(y))^2)
@@ -65,7 +64,7 @@ exact_years <- function(data) {
     area = log_steps((areas / (size - 1) - cells / df) / ncol(y), 1.8 / sqrt(size), 25),
     shared = wide_steps
   )
-  line <- lm(colMeans(y) ~ years)
+  line <- lm(mean ~ years, data.frame(mean = colMeans(y), years = seq_len(ncol(y))))
   ahead <- predict(line, data.frame(years = ncol(y) + 1), se.fit = TRUE, scale = 1)
   of_means <- grid$shared + (grid$time + 0.25) / size
   height <- stratum(cells, df, grid$time + 0.25) +

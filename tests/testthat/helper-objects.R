@@ -47,7 +47,7 @@ example_objects <- function() {
     outcomes = fay_herriot_hb(
       model, waves[waves$wave < 3, ], se = "api_se", area = "county", outcome = "wave", seed = 1
     ),
-    regions = combine_areas(exact, schools$meals > 40, "schools"),
+    regions = combine_areas(exact, rep(1:4, 5), "schools"),
     differences = area_differences(exact, "mean"),
     prior = prior_inverse_gamma(1, 2), diagnosis = diagnose(eblup),
     distribution = area_distribution(eblup, c(600, 700), seed = 1),

@@ -13,11 +13,10 @@ alike <- areas$id[order(qlogis(areas$truth) - 0.5 * areas$x + sin(1:60) / 3)]
 neighbours <- data.frame(from = alike[1:58], to = alike[c(2:59, 3:60)])
 
 # An error that many rows share dominates: that of three unsampled groups, or of a forecast year.
-shifted <- function(data, shock) {
-  transform(data, y = plogis(qlogis(y) + shock), region = ifelse(is.na(y), region, "d"))
-}
-groups <- withr::with_seed(1, shifted(areas, rnorm(15, sd = 0.4)[areas$g] - 1))
-groups$region[1:12] <- rep(c("a", "b"), c(4, 8))
+shock <- withr::with_seed(1, rnorm(15, sd = 0.4))
+groups <- transform(
+  areas, y = plogis(qlogis(y) + shock[g] - 1), region = rep(c("a", "b", "c"), c(4, 8, 48))
+)
 panel <- withr::with_seed(2, {
   rows <- expand.grid(id = 1:12, year = 1:12)
   steps <- ave(rnorm(144, sd = 0.08), rows$id, FUN = cumsum)
