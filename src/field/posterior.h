@@ -40,6 +40,7 @@ struct NodeRule {
   double sample_size = 0;  // effective, of random nodes
 
   Array weights() const {
+    if (log_weights.size() == 0) throw std::domain_error("the posterior is nowhere finite");
     const Array relative = (log_weights - log_weights.maxCoeff()).exp();
     return relative / relative.sum();
   }

@@ -41,7 +41,7 @@ Moments logit_normal(Moments normal) {
     return {1 - mirrored.mean, mirrored.variance};
   }
   const double sd = std::sqrt(normal.variance);
-  if (sd > 200) {  // the logistic is a step at this width
+  if (!(sd <= 200)) {  // the logistic is a step at this width
     const double above = normal_cdf(normal.mean / sd);
     return {above, above * (1 - above) - normal_density(normal.mean / sd) / sd};
   }

@@ -59,8 +59,8 @@ test_that("no damage to a saved fit crashes a later step", {
   spatial$frame$effects[[1]]$level[1] <- 700
   expect_refused(area_draws(spatial, 5), "damaged", "out of range")
   counts <- fits$spatial_counts
-  counts$rule$parameters <- counts$rule$parameters[-1, , drop = FALSE]
-  expect_refused(area_draws(counts, 5), "damaged", "parameters has the wrong dimensions")
+  counts$marginals$sd <- counts$marginals$sd[-1, ]
+  expect_refused(area_draws(counts, 5), "damaged", "sd has the wrong dimensions")
 })
 
 test_that("every binding survives damage to any part of what it is given", {
