@@ -35,7 +35,7 @@ pair_weights <- function(rest) {
 
 pair_links <- function(pairs, frame) {
   # spdep's listw2sn() gives positions among its ids.
-  if (inherits(pairs, "spatial.neighbour")) {
+  if (inherits(pairs, "spatial.neighbour") && is.list(pairs)) {
     ids <- attr(pairs, "region.id")
     for (end in c("from", "to")) check_positions(pairs[[end]], length(ids), least = 1)
     return(list(
