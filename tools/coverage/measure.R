@@ -11,10 +11,10 @@ mean_over_surveys <- function(count, survey, ...) {
 }
 
 # How the fit that `code` makes compares with the truth, and whether it warned of its aggregate.
-judge <- function(code, truth) {
+judge <- function(code, truth, limits = "posterior") {
   warned <- FALSE
   table <- withCallingHandlers(
-    predict(code),
+    predict(code, limits = if (inherits(code, "areawise_eblup")) limits else "posterior"),
     areawise_warning = function(warning) {
       warned <<- warned || inherits(warning, "areawise_warning_aggregate")
       invokeRestart("muffleWarning")
