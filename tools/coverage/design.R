@@ -88,7 +88,7 @@ one_survey <- function(draw_design) {
     # For the simple design, the `n_eff` of ca_schools. That of `direct` would follow the variance.
     areas$size <- areas$n / (1 - identical(draw_design, simple_design) * areas$n / areas$schools)
     truth <- c(tapply(population[[name]], population$county, mean))
-    vapply(outcome$routes, function(route) judge(route(areas), truth), numeric(4))
+    vapply(outcome$routes, function(route) judge(route(areas), truth, "normal"), numeric(4))
   }, names(outcomes), outcomes))
 }
 

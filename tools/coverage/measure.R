@@ -11,6 +11,7 @@ mean_over_surveys <- function(count, survey, ...) {
 }
 
 # How the fit that `code` makes compares with the truth, and whether it warned of its aggregate.
+# `limits` are an EBLUP's.
 judge <- function(code, truth, limits = "posterior") {
   warned <- FALSE
   table <- withCallingHandlers(

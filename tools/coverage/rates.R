@@ -19,7 +19,7 @@ settings <- data.frame(p = c(0.05, 0.05, 0.01), n = c(150, 30, 60))
 cells <- mapply(function(p, n) {
   figures <- 100 * mean_over_surveys(100, function() {
     areas <- binomial_areas(p, n)
-    vapply(models, function(model) judge(model(areas), areas$truth), numeric(4))
+    vapply(models, function(model) judge(model(areas), areas$truth, "normal"), numeric(4))
   })
   sprintf("%+.1f, %.1f, %.0f", figures["bias", ], figures["coverage", ], figures["warned", ])
 }, settings$p, settings$n)

@@ -38,7 +38,7 @@ one_survey <- function(ratio, unsampled, m = 1000) {
   rates$y <- stats::rbinom(m, rates$n, rates$truth) / rates$n + missed
   range <- suppressWarnings(correct_range(rates, "y", "n"))
   suppressWarnings(c(
-    all_coverage(eblup, areas, 1), set_coverage(eblup, areas$truth, 1, plug_in = TRUE),
+    set_coverage(eblup, areas$truth, 1, plug_in = TRUE),
     all_coverage(bayes, areas, 1), all_coverage(range, rates, 0.42)
   ))
 }
@@ -47,8 +47,8 @@ figures <- mapply(mean_over_surveys, 500, list(one_survey), c(1, 0.25, 1), c(0, 
 sets <- c("Share below a point", "Variance", "Range")
 statistics <- c(sets, "Five regions", "Mean of all")
 table <- data.frame(
-  rep(c("EBLUP", "EBLUP, `plug_in = TRUE`", "Bayes", "`correct_range()`"), c(5, 3, 5, 5)),
-  c(statistics, sets, statistics, statistics), matrix(sprintf("%.1f", 100 * figures), ncol = 3)
+  rep(c("EBLUP, `plug_in = TRUE`", "Bayes", "`correct_range()`"), c(3, 5, 5)),
+  c(sets, statistics, statistics), matrix(sprintf("%.1f", 100 * figures), ncol = 3)
 )
 names(table) <- c("Fit", "Interval for", "A = D", "A = D / 4", "A = D, 75% unsampled")
 write_figures("docs/coverage.md", markdown(table), "sets")
