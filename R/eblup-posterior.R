@@ -139,8 +139,14 @@ is_settled <- function(fit) {
   }
   frame <- fit$frame
   shrinkage <- fit$areas$shrinkage
-  pull <- (fit$linear$estimate - add_offset(frame$y, frame)) * sqrt(shrinkage / frame$variance)
-  pull[!is.finite(pull)] <- 0
-  shift <- limit_shift(relative * pull, relative * (1 - shrinkage) / 2, relative)
-  isTRUE(relative < 1) && !any(shift > negligible_shift, na.rm = TRUE)
+  pulls <- (fit$linear$estimate - add_offset(frame$y, frame))^2 * shrinkage / frame$variance
+  shift <- function(pulls, shrinkage) {
+    limit_shift(relative * sqrt(pulls), relative * (1 - shrinkage) / 2, relative)
+  }
+  # This bound spares most fits the further passes over the areas.
+  if (isTRUE(shift(max(pulls, 0, na.rm = TRUE), 0) <= negligible_shift)) {
+    return(TRUE)
+  }
+  shifts <- shift(replace(pulls, !is.finite(pulls), 0), shrinkage)
+  isTRUE(relative < 1) && !any(shifts > negligible_shift, na.rm = TRUE)
 }
