@@ -161,6 +161,10 @@ cpp_marginal_cdf <- function(mixture, points, control) {
     .Call(`_areawise_cpp_marginal_cdf`, mixture, points, control)
 }
 
+cpp_finite_counts <- function(rates, at, quantiles, control) {
+    .Call(`_areawise_cpp_finite_counts`, rates, at, quantiles, control)
+}
+
 cpp_column_quantiles <- function(draws, probabilities, control) {
     .Call(`_areawise_cpp_column_quantiles`, draws, probabilities, control)
 }

@@ -2,6 +2,7 @@
 # fraction, and need not be whole.
 #   log_constant   what the C++ core leaves out of the log probability
 #   draw           rates at the true ones
+#   events         counts at the true rates, among whole units
 # At most `count` events occur exactly when the true rate lies below a beta or gamma variable, whose
 # distribution is `rate_tail` (upper) and `rate_quantile`. At count = -1 it is zero.
 count_laws <- list(
@@ -12,6 +13,7 @@ count_laws <- list(
       trials <- pmax(round(size), 1)
       stats::rbinom(length(rate), trials, rate) / trials
     },
+    events = function(rate, size) stats::rbinom(length(rate), size, rate),
     rate_tail = function(rate, count, size) {
       ifelse(count >= size, 1, stats::pbeta(rate, count + 1, size - count, lower.tail = FALSE))
     },
@@ -21,6 +23,7 @@ count_laws <- list(
     name = "poisson", label = "Poisson",
     log_constant = function(count, size) count * log(size) - lgamma(count + 1),
     draw = function(rate, size) stats::rpois(length(rate), size * rate) / size,
+    events = function(rate, size) stats::rpois(length(rate), size * rate),
     rate_tail = function(rate, count, size) {
       stats::pgamma(rate, count + 1, size, lower.tail = FALSE)
     },

@@ -84,7 +84,8 @@ fay_herriot_hb <- function(formula, data, vardir = NULL, se = NULL, moe = NULL, 
                            prior = prior_flat_variance(), chains = 4, iter = 1000, warmup = NULL,
                            moe_level = 0.9, zero_variance = c("error", "exact", "unsampled"),
                            seed = NULL, threads = NULL, per = 1, effects = NULL, time = NULL,
-                           outcome = NULL, error_correlation = NULL) {
+                           outcome = NULL, error_correlation = NULL, population = NULL,
+                           unit_variance = NULL) {
   check_dots_empty(...)
   if (!inherits(prior, "areawise_prior")) {
     stop_argument("prior", "a prior such as `prior_flat_sd()`", prior)
@@ -100,7 +101,8 @@ fay_herriot_hb <- function(formula, data, vardir = NULL, se = NULL, moe = NULL, 
   columns <- list(
     vardir = enquo(vardir), se = enquo(se), moe = enquo(moe), cv = enquo(cv), n_eff = enquo(n_eff),
     area = enquo(area), vardir_df = enquo(vardir_df), time = enquo(time),
-    outcome = enquo(outcome), error_correlation = enquo(error_correlation)
+    outcome = enquo(outcome), error_correlation = enquo(error_correlation),
+    population = enquo(population)
   )
   effects <- check_effects(effects)
   link <- check_choice(link, "link")
@@ -120,7 +122,7 @@ fay_herriot_hb <- function(formula, data, vardir = NULL, se = NULL, moe = NULL, 
     )
     if (has_bounded_prior(part)) 2 else finite_moments(part, prior)
   }))
-  frame <- with_effects(frame, effects)
+  frame <- with_effects(frame, effects, size_effect(frame, unit_variance, settings$effects_df))
   solver <- bayes_solver(frame, settings)
   if (!is.null(warmup) && !"areawise_mcmc" %in% solver$class) {
     warn_ignored("warmup", "on this model, which has no chains")
@@ -129,7 +131,8 @@ fay_herriot_hb <- function(formula, data, vardir = NULL, se = NULL, moe = NULL, 
     c(solver$class, "areawise_hb", "areawise_regression"), match.call(), frame,
     settings = settings
   )
-  warn_if_aggregate_off(warn_if_no_variance_mean(solver$solve(fit)))
+  fit <- for_finite_population(warn_if_no_variance_mean(solver$solve(fit)))
+  warn_if_sizes_matter(warn_if_aggregate_off(fit))
 }
 
 bayes_solver <- function(frame, settings) {

@@ -9,7 +9,12 @@ plug_in_fit.areawise_hb <- function(fit) {
 standard_residuals.areawise_mcmc <- function(fit, plug_in = plug_in_fit(fit)) {
   residuals <- standard_residuals.areawise_regression(fit, plug_in)
   spread <- sqrt(pmax(1 - area_leverage(plug_in)[fit$frame$used], 1e-9))
-  span_residuals(direct_probabilities(fit, model_variance(plug_in)), residuals$value, fit, spread)
+  model <- sampler_model(fit$frame, fit$settings)
+  model$mean <- drop(model$offset + model$x %*% fit$parameters$beta)
+  df <- model$effects_df
+  effect <- list(scale = sqrt(model_variance(plug_in)) * unit_t_scale(df), df = df)
+  span <- direct_probabilities(model, fit$frame$response, effect)
+  span_residuals(span, residuals$value, fit, spread)
 }
 
 # A count spans a range of probabilities, and a random point in it is uniform (Dunn and Smyth).
@@ -29,17 +34,15 @@ span_residuals <- function(span, normal, fit, spread = 1) {
 
 # P(direct estimate < the one observed) and P(<= it), as two columns. One of effect and error is
 # integrated on a grid, the narrower, so that the other's distribution function is smooth on it.
-direct_probabilities <- function(fit, variance) {
-  model <- sampler_model(fit$frame, fit$settings)
-  model$mean <- drop(model$offset + model$x %*% fit$parameters$beta)
-  laws <- noise_laws(model, variance)
-  response <- fit$frame$response
+direct_probabilities <- function(model, response, effect) {
   if (is_count_model(response)) {
-    return(count_probabilities(model, response, laws$effect))
+    return(count_probabilities(model, response, effect))
   }
+  laws <- list(effect = effect, error = error_law(model))
   scale <- scales[[if (response$unmatched) response$scale else "none"]]
   y <- model$y
-  narrow_error <- model$working_variance < variance & scale$range[1] < y
+  narrow_error <- model$working_variance < (effect$scale / unit_t_scale(effect$df))^2 &
+    scale$range[1] < y
   below <- normal_average(function(z) {
     theta <- scale$inverse(model$mean + law_quantile(laws$effect, z))
     by_effect <- law_cdf(laws$error, (y - theta) / if (response$known_cv) theta else 1)
@@ -57,17 +60,6 @@ normal_average <- function(f) {
   total <- 0
   for (z in grid) total <- total + stats::dnorm(z) * f(z)
   total / sum(stats::dnorm(grid))
-}
-
-# With both t errors and estimated variances, the heavier of the two tails stands for both.
-noise_laws <- function(model, variance) {
-  list(
-    effect = list(scale = sqrt(variance) * unit_t_scale(model$effects_df), df = model$effects_df),
-    error = list(
-      scale = sqrt(model$variance) * unit_t_scale(model$errors_df),
-      df = pmin(model$errors_df, model$variance_df)
-    )
-  )
 }
 
 law_cdf <- function(law, x) stats::pt(x / law$scale, law$df)

@@ -4,21 +4,48 @@ widest_variance <- 100
 sampler_model <- function(frame, settings) {
   used <- frame$used
   response <- frame$response
-  offset <- offsets(frame)[used]
-  working_y <- frame$y[used] + offset
-  y <- if (response$unmatched) frame$direct[used] / scale_unit(response) else working_y
-  df <- replace(frame$variance_df[used] %||% rep(Inf, length(used)), frame$variance[used] == 0, Inf)
   x <- basis_rows(frame)[used, , drop = FALSE]
   prior <- if (is.null(frame$effects)) coefficient_prior(frame, x)
-  c(settings[c("effects_df", "errors_df", "prior")], prior, list(
-    x = x, offset = offset, sampling = sampling_name(response),
+  c(settings[c("effects_df", "errors_df", "prior")], prior, error_model(frame), list(
+    x = x, offset = offsets(frame)[used],
     output = list(
       scale = if (response$unmatched) "none" else response$scale, per = scale_unit(response)
     ),
-    y = y, variance = sampler_variances(frame), variance_df = df,
-    working_y = working_y, working_variance = working_variances(frame),
+    working_y = add_offset(frame$y, frame)[used], working_variance = working_variances(frame),
     largest_variance = if (has_bounded_prior(frame)) widest_variance else Inf
   ))
+}
+
+# The direct estimates in the fit, as their likelihood takes them.
+error_model <- function(frame) {
+  used <- frame$used
+  response <- frame$response
+  y <- if (response$unmatched) frame$direct / scale_unit(response) else add_offset(frame$y, frame)
+  df <- replace(frame$variance_df[used] %||% rep(Inf, length(used)), frame$variance[used] == 0, Inf)
+  list(
+    sampling = sampling_name(response), y = y[used], variance = sampler_variances(frame),
+    variance_df = df
+  )
+}
+
+# The `scale` and `df` of each sampling error. A t error whose variance is estimated has two
+# gamma-distributed factors on its precision. One whose log has their mean and variance stands in.
+error_law <- function(model) {
+  df <- pmin(model$variance_df, model$errors_df)
+  scale <- sqrt(model$variance) * unit_t_scale(model$errors_df)
+  both <- which(is.finite(model$variance_df + model$errors_df))
+  if (length(both) > 0) {
+    parts <- cbind(model$variance_df[both], model$errors_df) / 2
+    wanted <- rowSums(trigamma(parts))
+    half <- 0.5 + 1 / wanted
+    for (step in 1:8) {
+      half <- half + trigamma(half) * (1 - trigamma(half) / wanted) / psigamma(half, 2)
+    }
+    shift <- digamma(half) - log(half) - rowSums(digamma(parts) - log(parts))
+    df[both] <- 2 * half
+    scale[both] <- scale[both] * exp(shift / 2)
+  }
+  list(scale = scale, df = df)
 }
 
 sampling_name <- function(response) {
@@ -40,7 +67,7 @@ unmatched_variance <- function(frame) {
   response <- frame$response
   y <- frame$direct[frame$used]
   se <- frame$direct_se[frame$used]
-  exact <- se == 0
+  exact <- frame$variance[frame$used] == 0
   se[exact] <- sqrt(variance_floor(frame)) / scale_of(response)$slope(y[exact])
   if (is_count_model(response)) {
     return(ifelse(exact, se^2 / unit_variance(y, response), 1 / frame$size[frame$used]))

@@ -16,7 +16,7 @@ benchmark_groups <- function(quosure, frame, target) {
   if (anyNA(cells)) {
     inform_areawise("not_benchmarked", sprintf(
       "`target` has nothing for %s: not benchmarked.",
-      list_values(sort(unique(frame$long$values[is.na(cells)])))
+      list_values(layer_values(frame, is.na(cells)))
     ))
   }
   cells
@@ -106,7 +106,7 @@ target_keys <- function(group, conjunction = " and ") {
 }
 
 target_advice <- function(group) {
-  if (length(attr(group, "keys")) == 2) {
+  if (length(attr(group, "keys")) >= 2) {
     table_advice(group)
   } else {
     sprintf("Targets are matched by name to each %s.", target_keys(group))

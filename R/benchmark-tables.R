@@ -8,8 +8,7 @@ standard_key_names <- list(
 
 # The names of the data's columns that hold each key, and the `others`, which no key is made from.
 key_names <- function(by, quosure, frame) {
-  keys <- Filter(Negate(is.null), list(group = by))
-  if (!is.null(frame$long)) keys[[frame$long$kind]] <- frame$long$values
+  keys <- c(if (!is.null(by)) list(group = by), row_keys(frame)[-1])
   columns <- Filter(function(x) is.atomic(x) && is.null(dim(x)), frame$data)
   # The first row rules out most columns, without turning all of each into text.
   agree <- function(column, key, rows = seq_along(key)) {
@@ -18,7 +17,8 @@ key_names <- function(by, quosure, frame) {
   own <- lapply(keys, function(key) {
     names(Filter(function(x) agree(x, key, 1) && agree(x, key), columns))
   })
-  sources <- c(all.vars(rlang::quo_squash(quosure)), all.vars(frame$long$source))
+  sources <- c(list(rlang::quo_squash(quosure)), lapply(long_axes(frame), `[[`, "source"))
+  sources <- unlist(lapply(sources, all.vars))
   list(own = own, others = columns[!names(columns) %in% c(unlist(own), sources)])
 }
 
@@ -38,6 +38,7 @@ table_targets <- function(table, group, name) {
   value <- utils::tail(c(free, free[names(table)[free] %in% c("target", name)]), 1)
   free <- setdiff(free, value)
   for (j in free) check_not_other_column(table[[j]], names(table)[j], group, name)
+  if (length(free) > 1 && length(keys) > 2) stop_ambiguous_targets(group, name)
   roles[free] <- setdiff(keys, roles)
   labels <- lapply(table[match(keys, roles)], function(key) plain_names(as_text(key)))
   if (length(free) == 2) labels <- labels[order_by_values(labels, group, name)]
@@ -96,14 +97,16 @@ order_by_values <- function(labels, group, name) {
     needed <- joined_labels(keys)[keys[[2]] %in% labels[[order[2]]]]
     if (length(needed) == 0) 3 else if (!all(needed %in% given)) 2 else any(!given %in% needed)
   }, numeric(1))
-  if (faults[1] == faults[2] && faults[1] < 2) {
-    stop_areawise(
-      c("ambiguous_targets", "unmatched_groups"),
-      sprintf("In `%s`, the %s could be either way round.", name, target_keys(group)),
-      sprintf("Name its columns, or a matrix's dimensions, %s.", advised_key_names(group))
-    )
-  }
+  if (faults[1] == faults[2] && faults[1] < 2) stop_ambiguous_targets(group, name)
   orders[[which.min(faults)]]
+}
+
+stop_ambiguous_targets <- function(group, name) {
+  stop_areawise(
+    c("ambiguous_targets", "unmatched_groups"),
+    sprintf("In `%s`, the %s could be either way round.", name, target_keys(group)),
+    sprintf("Name its columns, or a matrix's dimensions, %s.", advised_key_names(group))
+  )
 }
 
 advised_key_names <- function(group) {
@@ -118,6 +121,6 @@ advised_key_names <- function(group) {
 table_advice <- function(group) {
   sprintf(
     "Give a data frame of %s columns: %s, and the target.",
-    c("two", "three")[length(attr(group, "keys"))], advised_key_names(group)
+    c("two", "three", "four")[length(attr(group, "keys"))], advised_key_names(group)
   )
 }

@@ -38,8 +38,10 @@ area_changes <- function(fit, from, to, ..., level = 0.95, limits = c("posterior
     )
   }
   level <- check_level(level)
-  ids <- unique(area_ids(frame))
-  rows <- change_rows(frame, ids, if (!missing(from)) from, if (!missing(to)) to)
+  series <- joint_ids(row_outcomes(frame), area_ids(frame))
+  keys <- lapply(row_keys(frame)[-2], `[`, !duplicated(series))
+  ids <- if (has_outcomes(frame)) row_labels(keys) else keys$area
+  rows <- change_rows(frame, series, if (!missing(from)) from, if (!missing(to)) to)
   estimate <- point_estimates(fit)
   known <- which(!is.na(estimate[rows$to] - estimate[rows$from]))
   check_changes_known(known, ids)
@@ -53,24 +55,24 @@ area_changes <- function(fit, from, to, ..., level = 0.95, limits = c("posterior
     change_variances(fit, pairs$from, pairs$to)
   )
   estimates <- lapply(estimates, `[`, match(seq_along(ids), known))
-  table <- do.call(new_table, c(list(area = ids), direct_changes(frame, rows), estimates))
+  table <- do.call(new_table, c(keys, direct_changes(frame, rows), estimates))
   classed_table(
     table, "areawise_changes",
     periods = c(as_text(from), as_text(to)), display = fit_display(fit, level)
   )
 }
 
-# Each area's row in either period, or NA.
-change_rows <- function(frame, ids, from, to) {
+# The row of each `series`, an area's periods of one outcome, in either period; or NA.
+change_rows <- function(frame, series, from, to) {
   layers <- as.integer(row_layers(frame))
   chosen <- Map(function(period, name) {
     if (length(period) != 1) stop_argument(name, "one period", period)
-    chosen_layers(period, frame, name)
+    chosen_layers(period, frame, name, "time")
   }, list(from = from, to = to), c("from", "to"))
   if (chosen$from == chosen$to) stop_areawise("argument", "`from` and `to` are the same period.")
   lapply(chosen, function(layer) {
     rows <- which(layers == layer)
-    rows[match(ids, area_ids(frame)[rows])]
+    rows[match(unique(series), series[rows])]
   })
 }
 

@@ -62,7 +62,8 @@ check_kurtosis <- function(residuals, fit) {
 # Those of the `options` for t tails that the fit does not use already.
 tail_option <- function(fit, options) {
   unused <- Filter(function(option) !isTRUE(is.finite(fit$settings[[option]])), options)
-  if (length(unused) == 0 || !is.null(fit$frame$effects)) {
+  if (!is.null(fit$frame$effects)) unused <- setdiff(unused, "effects_df")
+  if (length(unused) == 0 || !is.null(fit$frame$errors)) {
     return("")
   }
   sprintf(", or try %s in `fay_herriot_hb()`", paste0("`", unused, " = 4`", collapse = " or "))

@@ -27,7 +27,7 @@ has_period_levels <- function(frame) {
     identical(period, period[match(level, level)])
   }
   groups <- Filter(is_group_effect, frame$effects)
-  is_in_formula(period, frame) || any(vapply(groups, by_period, logical(1)))
+  is_in_formula(layer_index(frame)[frame$used], frame) || any(vapply(groups, by_period, logical(1)))
 }
 
 time_label <- function(frame) deparse1(frame$long$source %||% quote(time), backtick = TRUE)
@@ -88,15 +88,10 @@ per_argument <- function(per) {
 amount_remedy <- function(frame, smoothed) {
   response <- frame$response
   if (response$scale == "log" && !response$unmatched) {
-    sprintf("The log of a noisy estimate is biased. Use %s.", log_link_advice(frame))
+    sprintf("The log of a noisy estimate is biased. Use %s.", log_link_advice)
   } else if (!smoothed && !response$known_cv) {
     "Variances that follow the estimates bias a fit. Replace them with `smooth_variances()`."
   }
 }
 
-log_link_advice <- function(frame) {
-  paste0(
-    "`fay_herriot_hb(link = \"log\")`",
-    if (!is.null(frame$effects)) paste(", without", correlated_by(frame))
-  )
-}
+log_link_advice <- "`fay_herriot_hb(link = \"log\")`"

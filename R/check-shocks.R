@@ -6,7 +6,7 @@ check_common_shocks <- function(plug_in, areas) {
   if (has_period_levels(frame)) {
     return(check_row(check, TRUE, "Each period has a level of its own."))
   }
-  period <- droplevels(row_layers(frame)[frame$used])
+  period <- droplevels(within_layers(NULL, frame)[frame$used])
   design <- qr(basis_rows(frame)[frame$used, , drop = FALSE])
   z <- vapply(levels(period), function(one) {
     column <- as.double(period == one)
@@ -31,7 +31,7 @@ check_common_shocks <- function(plug_in, areas) {
 # correct for that, and the check of the aggregate shows what is left.
 warn_of_shocks_in_forecasts <- function(fit, weight) {
   frame <- fit$frame
-  if (all(frame$long$index[weight > 0] %in% frame$long$index[frame$used])) {
+  if (all(layer_index(frame)[weight > 0] %in% layer_index(frame)[frame$used])) {
     return(invisible())
   }
   check <- check_common_shocks(plug_in_fit(fit), NULL)

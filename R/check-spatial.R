@@ -51,11 +51,19 @@ whitened_rows <- function(plug_in, areas) {
   variance <- if (is.null(frame$effects)) {
     total_variance(plug_in)
   } else {
-    plug_in$theta[length(frame$effects)] + 1 / plug_in$weight
+    own_variance(plug_in) + 1 / plug_in$weight
   }
   residual <- (areas$residual * sqrt(1 - areas$leverage))[used]
   residual[is.na(residual)] <- 0
   list(rows = used, residual = residual, x = design_with_groups(frame) / sqrt(variance[used]))
+}
+
+# Of each row's effects but those of groups.
+own_variance <- function(plug_in) {
+  frame <- plug_in$frame
+  values <- component_values(frame, cbind(plug_in$theta))[, 1]
+  of_size <- any(vapply(frame$effects, is_size_effect, logical(1)))
+  values[["area_variance"]] + if (of_size) values[["population_variance"]] / frame$population else 0
 }
 
 # A spatial effect is the same in every period, so it shows in an area's mean over time.

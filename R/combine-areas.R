@@ -91,7 +91,9 @@ combined_groups <- function(group, frame, pool) {
     warn_ignored("pool", "without `time` or `outcome`")
   }
   group <- group %||% structure(factor(rep("all", length(frame$area))), values = "all")
-  within_layers(group, if (!pool) frame)
+  # Where there are both, the periods are pooled and the outcomes stay apart.
+  if (pool) frame <- if (length(long_axes(frame)) > 1) along_axis(frame, "outcome")
+  within_layers(group, frame)
 }
 
 count_areas <- function(frame, group, counted) {

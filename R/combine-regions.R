@@ -31,12 +31,14 @@ regions_fit <- function(table, regions) {
     frame$response <- list(scale = if (frame$response$scale == "log") "log" else "none", per = 1)
     frame$range <- c(if (frame$range[1] >= 0) 0 else -Inf, Inf)
   }
-  long <- parent$frame$long
-  if (any(names(made) == long$kind)) {
-    values <- made[[long$kind]]
-    index <- long$index[match(as_text(values), as_text(long$values))]
-    frame$long <- replace(long, c("area", "values", "index"), list(made$area, values, index))
-    frame$area <- paste(as_text(made$area), as_text(values), sep = ":")
+  axes <- Filter(function(axis) axis$kind %in% names(made), long_axes(parent$frame))
+  if (length(axes) > 0) {
+    frame <- with_axes(frame, lapply(axes, function(long) {
+      values <- made[[long$kind]]
+      index <- long$index[match(as_text(values), as_text(long$values))]
+      replace(long, c("area", "values", "index"), list(made$area, values, index))
+    }))
+    frame$area <- row_labels(made)
   }
   rows <- which(regions$weight > 0 & !is.na(region))
   sums <- numbered_sums(rows, regions$weight[rows], match(region[rows], available_rows(frame)))

@@ -52,7 +52,7 @@ fit_labels <- function(expressions) {
 # Fits without ids can be compared only if they are fits of the same rows.
 comparable_ids <- function(frames) {
   field <- function(name) lapply(frames, `[[`, name)
-  if (length(unique(lapply(field("long"), `[[`, "kind"))) > 1) {
+  if (length(unique(lapply(lapply(frames, long_axes), names))) > 1) {
     stop_areawise(
       "not_comparable", "The fits do not all have `time`, or all have `outcome`.",
       "Merge their tables from `predict()` instead, in the period or outcome that they share."

@@ -128,12 +128,13 @@ fay_herriot <- function(formula, data, vardir = NULL, se = NULL, moe = NULL, cv 
                         vardir_df = NULL, model_variance = NULL, moe_level = 0.9,
                         zero_variance = c("error", "exact", "unsampled"),
                         seed = NULL, threads = NULL, per = 1, effects = NULL, time = NULL,
-                        outcome = NULL, error_correlation = NULL) {
+                        outcome = NULL, error_correlation = NULL, population = NULL,
+                        unit_variance = NULL) {
   check_dots_empty(...)
   call <- match.call()
   settings <- eblup_settings(
     check_choice(method, "method"), check_choice(mse, "mse"), replicates,
-    check_choice(backtransform, "backtransform"), model_variance, seed, threads
+    check_choice(backtransform, "backtransform"), seed, threads
   )
   transform <- check_choice(transform, "transform")
   effects <- check_effects(effects)
@@ -141,23 +142,23 @@ fay_herriot <- function(formula, data, vardir = NULL, se = NULL, moe = NULL, cv 
     method = !missing(method), replicates = !missing(replicates),
     backtransform = !missing(backtransform), seed = !is.null(seed)
   )
-  warn_unused_options(given, settings, transform)
   columns <- list(
     vardir = enquo(vardir), se = enquo(se), moe = enquo(moe), cv = enquo(cv), n_eff = enquo(n_eff),
     area = enquo(area), vardir_df = enquo(vardir_df), time = enquo(time),
-    outcome = enquo(outcome), error_correlation = enquo(error_correlation)
+    outcome = enquo(outcome), error_correlation = enquo(error_correlation),
+    population = enquo(population)
   )
   zero_variance <- check_choice(zero_variance, "zero_variance")
   frame <- area_frame(
     formula, data, columns, if (!missing(moe_level)) moe_level, zero_variance,
     function(precision) response_model(transform, per = check_per(per))
   )
-  fit <- new_fit(
-    c("areawise_eblup", "areawise_regression"), call, with_effects(frame, effects),
-    settings = settings
-  )
+  frame <- with_effects(frame, effects, size_effect(frame, unit_variance))
+  fit <- new_fit(c("areawise_eblup", "areawise_regression"), call, frame, settings = settings)
+  if (!is.null(model_variance)) fit <- with_model_variance(fit, model_variance)
+  warn_unused_options(given, fit$settings, transform)
   solve <- if (is.null(fit$frame$effects)) fit_independent else fit_correlated
-  warn_if_aggregate_off(solve(fit))
+  warn_if_sizes_matter(warn_if_aggregate_off(solve(fit)))
 }
 
 fit_independent <- function(fit) {
@@ -167,20 +168,33 @@ fit_independent <- function(fit) {
   add_eblup_areas(fit)
 }
 
-eblup_settings <- function(method, mse, replicates, backtransform, model_variance, seed, threads) {
+eblup_settings <- function(method, mse, replicates, backtransform, seed, threads) {
   settings <- list(method = method, mse = mse, backtransform = backtransform)
   if (!is.null(threads)) settings$threads <- check_threads(threads)
   if (mse == "bootstrap") {
     settings$replicates <- check_count(replicates, "replicates", least = 20)
     settings$bootstrap_seed <- core_seed(seed)
   }
-  if (!is.null(model_variance)) {
-    settings$method <- "fixed"
-    settings$fixed_variance <- check_number(
-      model_variance, "model_variance", "a number of at least 0", function(x) is.finite(x) & x >= 0
-    )
-  }
   settings
+}
+
+# The `method` still estimates any parameter that is left.
+with_model_variance <- function(fit, values) {
+  check <- if (is.null(fit$frame$effects)) check_number else check_numbers
+  checked <- check(
+    values, "model_variance", "a number of at least 0", function(x) is.finite(x) & x >= 0
+  )
+  fit$settings$fixed_variance <- checked
+  if (!is.null(fit$frame$effects)) {
+    fit$frame <- with_fixed_variances(fit$frame, stats::setNames(checked, names(values)))
+  }
+  if (is.null(fit$frame$effects) || estimated_count(fit$frame) == 0) fit$settings$method <- "fixed"
+  fit
+}
+
+# Of the variances and correlations, without those of measured covariates.
+estimated_count <- function(frame) {
+  length(component_limits(frame)$place) - sum(!is.na(fixed_variances(frame)))
 }
 
 warn_unused_options <- function(given, settings, transform) {

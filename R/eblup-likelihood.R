@@ -42,6 +42,7 @@ logLik.areawise_eblup <- function(object, REML = FALSE, ...) { # nolint: object_
   count <- nobs(object)
   deviance <- object$parameters$deviance
   if (check_flag(REML, "REML")) {
+    check_exact_covariates(object, "A restricted likelihood", "Leave out `REML`.")
     kept <- setdiff(seq_len(ncol(object$frame$x)), object$frame$basis$aliased)
     deviance <- deviance - c(determinant(object$parameters$covariance)$modulus) -
       2 * sum(log(abs(diag(object$frame$basis$rotation[kept, , drop = FALSE]))))
@@ -49,7 +50,7 @@ logLik.areawise_eblup <- function(object, REML = FALSE, ...) { # nolint: object_
   }
   structure(
     sum(log_jacobians(object$frame)) - (deviance + count * log(2 * pi)) / 2,
-    df = rank + (object$settings$method != "fixed") * parameter_count(object$frame),
+    df = rank + (object$settings$method != "fixed") * estimated_count(object$frame),
     nobs = count, class = "logLik"
   )
 }
@@ -114,6 +115,7 @@ maximised_likelihood <- function(fit) {
 }
 
 fits_by_term <- function(fit) {
+  check_exact_covariates(fit, "A table by term", "Give `anova()` the fits to compare.")
   labels <- attr(fit$frame$terms, "term.labels")
   term <- attr(fit$frame$x, "assign")
   fits <- lapply(c(0, seq_along(labels)), function(last) {
@@ -125,7 +127,7 @@ fits_by_term <- function(fit) {
 }
 
 nested_fits <- function(fits) {
-  size <- function(fit) design_rank(fit$frame) + parameter_count(fit$frame)
+  size <- function(fit) design_rank(fit$frame) + estimated_count(fit$frame)
   fits <- fits[order(vapply(fits, size, numeric(1)))]
   for (i in seq_along(fits)[-1]) check_nested(fits[[i - 1]], fits[[i]])
   label <- function(fit) {
@@ -172,13 +174,13 @@ has_effects_of <- function(large, small, rows) {
   layout <- function(effect, rows) {
     level <- effect$level[rows]
     if (is.null(effect$links)) level <- match(level, level)
-    list(effect$model, effect$links, level, is.null(effect$span))
+    list(effect$model, effect$links, level, is.null(period_span(effect)), is_size_effect(effect))
   }
   offered <- lapply(large$effects, layout, rows)
   # AR(1) includes independent periods.
   simpler <- function(one) replace(one, 1, sub("ar1", "independent", one[[1]]))
   offered <- c(offered, lapply(offered, simpler))
-  wanted <- Filter(function(effect) effect$name != "area", small$effects)
+  wanted <- Filter(function(effect) !effect$name %in% c("area", "row"), small$effects)
   all(vapply(lapply(wanted, layout, small$used), function(one) {
     any(vapply(offered, identical, logical(1), one))
   }, logical(1)))

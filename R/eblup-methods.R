@@ -1,7 +1,7 @@
 #' @export
 describe_fit.areawise_eblup <- function(fit) {
   c("Fay-Herriot model (EBLUP)", fields(
-    Formula = deparse1(formula(fit)), Areas = describe_areas(fit$frame),
+    Formula = deparse1(formula(fit)), describe_rows(fit$frame),
     Scale = describe_scale(fit$frame$response),
     `Model variance` = sprintf(
       "%s (%s)", format_number(model_variance(fit)), variance_methods[[fit$settings$method]]$label

@@ -79,7 +79,8 @@ variance_at <- function(law, score) {
 
 # The posterior under the default prior of fay_herriot_hb(), or NULL if the normal one serves.
 integrated_posterior <- function(fit) {
-  if (fit$settings$mse != "analytic" || fit$settings$method == "fixed" || isTRUE(fit$is_normal)) {
+  fixed <- !is.null(fit$settings$fixed_variance)
+  if (fit$settings$mse != "analytic" || fixed || isTRUE(fit$is_normal)) {
     return(NULL)
   }
   UseMethod("integrated_posterior")

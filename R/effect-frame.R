@@ -1,16 +1,15 @@
-# A frame with `effects` has one for each term of the sum: groups, then the areas' own, then any
-# over time. Each has a `name`, a `model` among `effect_models`, the `ids` of its groups or areas,
-# and the `level` that each row takes. A spatial one has `links`. One that has a `span` has a
-# variable for each area in each of those layers.
-with_effects <- function(frame, specs) {
+# A frame with `effects` has one for each term of the sum: groups, then any for the population's
+# size, then the areas' own, then any over time. Each has a `name`, a `model` among `effect_models`,
+# the `ids` of its groups or areas, and the `level` that each row takes. A spatial one has `links`.
+# One that has a `span` has a level for each area in each of those periods. Each level has a
+# variable for each of the effect's `outcomes`.
+with_effects <- function(frame, specs, of_size = NULL) {
   kinds <- vapply(specs, `[[`, character(1), "kind")
   check_effects_suit_layers(kinds, frame)
-  if (is.null(specs) && is.null(frame$long)) {
+  if (length(c(specs, frame$long, frame$measured, of_size)) == 0) {
     return(frame)
   }
-  own <- if (has_outcomes(frame)) {
-    list(outcome_effect(frame))
-  } else if ("spatial" %in% kinds) {
+  own <- if ("spatial" %in% kinds) {
     spatial_effects(specs[[match("spatial", kinds)]], frame)
   } else {
     list(independent_effect("area", area_ids(frame)))
@@ -20,10 +19,11 @@ with_effects <- function(frame, specs) {
   if (anyDuplicated(lapply(groups, function(effect) match(effect$level, effect$level))) > 0) {
     stop_areawise("combination", "Two of the `effects` have the same groups.", "Leave one out.")
   }
-  frame$effects <- c(groups, own)
-  taken <- c("area", "spatial", if (has_time(frame)) "time")
-  names <- make.unique(c(taken, vapply(groups, `[[`, character(1), "name")))
-  for (k in seq_along(groups)) frame$effects[[k]]$name <- names[length(taken) + k]
+  own <- c(if (!is.null(of_size)) list(of_size), with_covariates(own, frame))
+  taken <- union(c("area", "spatial"), effect_names(own))
+  names <- make.unique(c(taken, effect_names(groups)))
+  for (k in seq_along(groups)) groups[[k]]$name <- names[length(taken) + k]
+  frame$effects <- across_outcomes(c(groups, own), frame)
   check_enough_areas(
     frame, design_rank(frame) + parameter_count(frame) + 1,
     paste("this formula with", correlated_by(frame))
@@ -31,8 +31,16 @@ with_effects <- function(frame, specs) {
   frame
 }
 
+effect_names <- function(effects) vapply(effects, `[[`, character(1), "name")
+
 # The argument that brought the effects.
-correlated_by <- function(frame) list_names(frame$long$kind %||% "effects")
+correlated_by <- function(frame) {
+  given <- function(effect) is_group_effect(effect) || !is.null(effect$links)
+  list_names(c(
+    frame$long$kind, if (any(vapply(frame$effects, given, logical(1)))) "effects",
+    if (!is.null(frame$measured)) "measured()", "population"
+  )[1])
+}
 
 independent_effect <- function(name, values) {
   text <- comparable_text(values)
@@ -73,7 +81,7 @@ is_in_formula <- function(level, frame) {
 
 # Whether an independent effect parts the fitted rows as `level` does. Over time, AR(1) can be one.
 has_same_levels <- function(effect, level, frame) {
-  own <- effect_variables(effect, effect$level, frame$long$index)[frame$used]
+  own <- effect_levels(effect, effect$level, frame$long$index)[frame$used]
   effect$model %in% c("independent", "ar1") && identical(match(own, own), match(level, level))
 }
 
@@ -114,11 +122,6 @@ spatial_effects <- function(spec, frame) {
   list(independent_effect("area", area_ids(frame)), with_intrinsic_scales(effect))
 }
 
-parameter_count <- function(frame) {
-  outcomes <- max(length(outcome_names(frame)), 1)
-  max(length(frame$effects), 1) * choose(outcomes + 1, 2) + length(correlations_of(frame))
-}
-
 # The `name` and `range` of an effect's correlation, or NULL.
 correlation_of <- function(effect) {
   correlation <- effect_models[[effect$model]]$correlation
@@ -132,19 +135,36 @@ area_effect <- function(frame) frame$effects[[length(frame$effects) - has_time(f
 
 is_group_effect <- function(effect) !is.null(effect$source)
 
-# Whether several rows take each of its variables.
+is_size_effect <- function(effect) !is.null(effect$reference)
+
+# Whether several rows of one outcome take each of its levels.
 is_shared_effect <- function(effect, frame) {
   is_group_effect(effect) || has_time(frame) && is.null(effect$span)
 }
 
-layer_count <- function(effect) diff(effect$span %||% c(1, 1)) + 1
+# Format 2 has the outcomes as the span of an effect whose model is "outcomes".
+period_span <- function(effect) if (effect$model != "outcomes") effect$span
 
-effect_size <- function(effect) length(effect$ids) * layer_count(effect)
+outcome_count <- function(effect) {
+  if (effect$model == "outcomes") effect$span[2] else effect[["outcomes"]] %||% 1
+}
 
-# The variables of rows with these levels, in the layers with this `index`.
-effect_variables <- function(effect, level, index) {
-  if (is.null(effect$span)) {
+period_count <- function(effect) diff(period_span(effect) %||% c(1, 1)) + 1
+
+# In levels.
+effect_size <- function(effect) length(effect$ids) * period_count(effect)
+
+# The engine's levels for rows with these areas or groups, in the periods with this `index`.
+effect_levels <- function(effect, level, index) {
+  if (is.null(period_span(effect))) {
     return(level)
   }
-  (level - 1) * layer_count(effect) + index - effect$span[1] + 1
+  (level - 1) * period_count(effect) + index - effect$span[1] + 1
+}
+
+# An independent effect with a level for each area in each period.
+row_effect <- function(name, frame) {
+  effect <- independent_effect(name, area_ids(frame))
+  if (has_time(frame)) effect$span <- range(frame$long$index)
+  effect
 }

@@ -3,6 +3,7 @@
 new_effects_frame <- function(fitted, newdata, area) {
   frame <- new_area_frame(fitted, newdata, area)
   frame$fitted <- fitted
+  if (!is.null(fitted$measured)) frame$measured <- new_measured(frame)
   frame$effects <- lapply(fitted$effects, function(effect) {
     find <- if (is_group_effect(effect)) new_group_levels else new_area_levels
     found <- find(effect, frame)
@@ -10,7 +11,7 @@ new_effects_frame <- function(fitted, newdata, area) {
     keys <- comparable_text(found$keys[unseen])
     effect$level <- replace(found$level, unseen, length(effect$ids) + match(keys, unique(keys)))
     effect$ids <- c(effect$ids, unique(keys))
-    if (is.null(effect$span)) {
+    if (is.null(period_span(effect))) {
       return(effect)
     }
     effect$span <- range(effect$span, frame$long$index)

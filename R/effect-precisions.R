@@ -21,12 +21,13 @@ effect_models <- list(
     precision = function(effect) ar1_entries(effect)
   ),
   random_walk = list(precision = function(effect) walk_entries(effect)),
-  outcomes = list(precision = function(effect) outcome_entries(effect))
+  outcomes = list(precision = function(effect) diagonal_entries(cbind(ones(effect))))
 )
 
 effect_precision <- function(effect) {
   c(effect_models[[effect$model]]$precision(effect), list(
-    zero_sums = padded(effect$parts, effect, 0L), range = correlation_of(effect)$range %||% c(0, 0)
+    zero_sums = padded(effect$parts, effect, 0L), range = correlation_of(effect)$range %||% c(0, 0),
+    outcomes = outcome_count(effect)
   ))
 }
 
@@ -128,11 +129,4 @@ walk_entries <- function(effect) {
   steps <- ifelse(place$layer == effect$anchor, 1, 2 - place$first - place$last)
   linked <- which(!place$last & !place$layer %in% (effect$anchor - 0:1))
   bind_entries(diagonal_entries(cbind(steps)), link_entries(to_next(linked), -1))
-}
-
-# The engine fills each area's block with the inverse of the outcomes' covariance.
-outcome_entries <- function(effect) {
-  later <- layer_count(effect) - layer_places(effect)$layer
-  pairs <- list(from = rep(seq_along(later), later), to = sequence(later, seq_along(later) + 1))
-  bind_entries(diagonal_entries(cbind(ones(effect))), link_entries(pairs, 0))
 }

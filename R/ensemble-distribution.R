@@ -63,12 +63,11 @@ area_distribution <- function(fit, at = NULL, ..., weight = NULL, level = 0.95, 
   size <- people %||% rep(1, length(frame$area))
   weight <- weight %||% if (is.null(at)) function(t) 1 else 1
   own <- named_by_layer(at, frame, "at")
+  kind <- naming_axis(at, frame) %||% if (has_outcomes(frame)) "outcome"
   if (!is.null(at)) at <- check_numbers(at, "at", "finite numbers")
   # Each outcome has an axis of its own.
   axis <- rep(1, length(grouping$sets))
-  if (has_outcomes(frame) || !is.null(own)) {
-    axis <- match(as_text(grouping$keys[[frame$long$kind]]), levels(row_layers(frame)))
-  }
+  if (!is.null(kind)) axis <- match(as_text(grouping$keys[[kind]]), levels(row_layers(frame, kind)))
   shares <- unsplit(f = axis, Map(function(sets, axis) {
     shares_on_axis(posterior, sets, size[available_rows(frame)], own[axis] %||% at, weight, level)
   }, split(grouping$sets, axis), sort(unique(axis))))
@@ -167,7 +166,8 @@ exceedance <- function(fit, threshold, plug_in = FALSE) {
   fit <- as_fit(fit)
   posterior <- checked_posterior(fit, plug_in)
   frame <- fit$frame
-  own <- named_by_layer(threshold, frame, "threshold")[row_layers(frame)]
+  layers <- row_layers(frame, naming_axis(threshold, frame))
+  own <- named_by_layer(threshold, frame, "threshold")[layers]
   at <- t(check_numbers(threshold, "threshold", "finite numbers"))
   if (!is.null(own)) at <- cbind(own[available_rows(frame)])
   check_memory(4 * length(frame$area) * ncol(at), "The table", "Give fewer thresholds.")

@@ -122,13 +122,12 @@ ensemble_methods <- list(
 #' @export
 describe_fit.areawise_ensemble <- function(fit) {
   range <- format_number(ensemble_spread(fit)$range)
-  kind <- fit$frame$long$kind
   c(
     paste(ensemble_methods[[fit$method]]$label, "estimates"),
-    fields(Range = if (is.null(kind)) {
+    fields(Range = if (is.null(fit$frame$long)) {
       sprintf("%s (direct %s, model %s)", range[3], range[1], range[2])
     } else {
-      sprintf("within each %s; see summary()", layer_nouns[[kind]])
+      sprintf("within each %s; see summary()", layer_noun(fit$frame))
     }),
     "", describe_fit(fit$parent)
   )

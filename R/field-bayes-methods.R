@@ -6,13 +6,16 @@ lattice_model <- function(fit) with_sites(field_model(fit$frame), fit$rule$sites
 for_new_areas.areawise_correlated_hb <- function(fit, newdata, area) {
   fit$frame <- new_effects_frame(fit$frame, newdata, area)
   model <- lattice_model(fit)
-  add_lattice_areas(fit, model, field_nodes(model, fit$rule$parameters, fit$settings$threads))
+  nodes <- field_nodes(model, fit$rule$parameters, fit$settings$threads)
+  # New estimates of a measured covariate say more of its mean.
+  fit$rule[c("beta", "covariance")] <- list(model$origin + nodes$beta, nodes$covariance)
+  add_lattice_areas(fit, model, nodes)
 }
 
 lattice_solver <- function(fit) {
   rule <- fit$rule
   rule$beta <- rule$beta - field_origin(fit$frame$fitted %||% fit$frame)
-  field_solver(fit$frame, lattice_model(fit), rule, fit$marginals, fit$settings$threads)
+  field_solver(fit$frame, lattice_model(fit), rule, stored_marginals(fit), fit$settings$threads)
 }
 
 #' @export
@@ -27,7 +30,8 @@ parameter_draws.areawise_correlated_hb <- function(fit, n = default_draws(fit),
                                                    seed = fit$settings$seed) {
   draws <- node_draws(fit$rule, n, seed)
   list(
-    variance = fit$rule$variance[draws$node], beta = t(draws$beta), node = draws$node,
+    variance = fit$rule$variance[draws$node], beta = t(formula_draws(fit, draws)),
+    node = draws$node,
     components = t(component_values(fit$frame, fit$rule$parameters)[, draws$node, drop = FALSE])
   )
 }
@@ -40,7 +44,18 @@ variance_quantiles.areawise_correlated_hb <- function(fit, probs) {
 
 #' @export
 coefficient_quantiles.areawise_correlated_hb <- function(fit, probs) {
-  coefficient_quantiles.areawise_exact(fit, probs)
+  if (is.null(fit$frame$measured)) {
+    return(coefficient_quantiles.areawise_exact(fit, probs))
+  }
+  # A measured covariate has one slope at each node.
+  rule <- coefficient_rule(fit)
+  map <- coefficient_map(fit$frame)
+  limits <- matrix(NA_real_, nrow(map), length(probs))
+  for (j in which(!is.na(rowSums(map)))) {
+    within <- pmax(drop(c(tcrossprod(map[j, ])) %*% rule$covariance), 0)
+    limits[j, ] <- lattice_quantiles(drop(map[j, ] %*% rule$beta), rule, probs, within)
+  }
+  limits
 }
 
 #' @export
@@ -52,18 +67,11 @@ model_log_lik.areawise_correlated_hb <- function(fit, constants) {
   draws$beta <- draws$beta - model$origin
   control <- work_control("Leaving each area out", fit$settings$threads)
   values <- numerically(cpp_field_log_lik(model, fit$rule$parameters, draws, control))
-  if (is_count_model(frame$response)) {
-    # A row with a normal site has a density on the link's scale.
-    fraction <- model$counts$fraction[frame$used]
-    constants <- constants + ifelse(
-      model$counts$size[frame$used] > 0, error_log_constants(sampler_model(frame, fit$settings)),
-      log(scales[[frame$response$scale]]$slope(fraction))
-    )
-  }
-  values + rep(constants, each = nrow(values))
+  values + rep(constants + site_log_constants(frame, model$likelihoods), each = nrow(values))
 }
 
 #' @export
 drawn_effects.areawise_correlated_hb <- function(fit, draws, picked) {
-  effect_draws(fit, lattice_model(fit), fit$rule$parameters, draws$node[picked])
+  rule <- fit$rule
+  effect_draws(fit, field_model(fit$frame), rule$parameters, draws$node[picked], rule$beta)
 }

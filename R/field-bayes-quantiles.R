@@ -39,8 +39,8 @@ split_levels <- function(values, weight) {
 }
 
 # Each node stands for its cell, so it is spread over part of a step, and drawn in to keep the
-# variance. Random nodes take Silverman's bandwidth.
-lattice_quantiles <- function(values, rule, probs) {
+# variance. Random nodes take Silverman's bandwidth. `within` is any variance at each node.
+lattice_quantiles <- function(values, rule, probs, within = 0) {
   root <- sqrt(rule$weight)
   mean <- sum(rule$weight * values)
   variance <- sum(rule$weight * (values - mean)^2)
@@ -52,7 +52,8 @@ lattice_quantiles <- function(values, rule, probs) {
   }
   centres <- rbind(mean + sqrt(1 - blur / variance) * (values - mean))
   mixture <- list(
-    mean = centres, sd = 0 * centres + sqrt(blur), counts = no_counts, weight = rule$weight
+    mean = centres, sd = 0 * centres + sqrt(blur + within), likelihoods = no_likelihoods,
+    weight = rule$weight
   )
   c(numerically(cpp_marginal_quantiles(mixture, probs, work_control("Quantiles", 1))))
 }

@@ -1,63 +1,58 @@
 # The Bayes fit of a frame with effects: a mixture over nodes of the engine's parameters, which lie
 # on a lattice or are drawn. `rule` has a column for each node, and `marginals` the areas at each.
 
-check_field_likelihood <- function(frame, settings) {
-  tails <- c("effects_df", "errors_df")[is.finite(c(settings$effects_df, settings$errors_df))]
-  if (length(tails) > 0) stop_with_effects(list_names(tails), frame, "Leave out one or the other.")
-  if (has_estimated_variances(frame)) {
-    stop_with_effects(
-      "`vardir_df`, which shrunken variances bring along,", frame,
-      "Take the variances as known, as in `vardir = fitted(variances)`, or use `fay_herriot()`."
-    )
-  }
-  if (frame$response$unmatched && !is_count_model(frame$response)) {
-    stop_with_effects(
-      "A `link` with a normal likelihood", frame,
-      c(
-        "For rates, give `n_eff` with `known = \"n_eff\"`. For amounts, use `transform` instead.",
-        "`smooth_variances(proportion = )` makes effective sizes from margins or variances."
-      )
-    )
-  }
-}
-
 solve_on_nodes <- function(fit) {
-  frame <- fit$frame
-  check_field_likelihood(frame, fit$settings)
+  frame <- fit$frame <- with_field_errors(fit$frame, fit$settings)
   model <- field_model(frame)
   found <- integrate_field(frame, model, fit$settings$prior, fit$settings$threads)
   fit$rule <- found$rule
   fit <- warn_about_few_groups(with_rule_parameters(fit))
-  warn_about_few_events(model$counts, frame)
+  warn_about_few_events(frame)
   add_lattice_areas(fit, with_sites(model, fit$rule$sites), found$nodes)
 }
 
 # The `rule`, and the engine's `nodes` at it.
 integrate_field <- function(frame, model, prior, threads) {
-  prior <- c(prior, list(
-    largest = if (has_bounded_prior(frame)) widest_variance else Inf,
-    groups = sum(vapply(frame$effects, is_group_effect, logical(1))),
-    paired = sum(bym2_place(frame))
-  ))
+  prior <- parameter_prior(frame, prior)
   control <- work_control("Integrating over the variances", threads)
   found <- numerically(cpp_field_posterior(model, prior, node_limits(frame, model), control))
   if (ncol(found$steps) == 0) check_sample_size(found$sample_size, frame)
   # The lightest nodes, up to a share that no figure shows, are dropped.
-  kept <- weighty_nodes(list(weight = found$weight, variance = c(found$nodes$spread)), 1e-5)
+  spreads <- outcome_spreads(found$nodes, frame)
+  kept <- weighty_nodes(list(weight = found$weight, variance = colSums(spreads)), 1e-5)
   nodes <- at_nodes(found$nodes, kept)
+  spreads <- spreads[, kept, drop = FALSE]
   rule <- c(nodes[c("parameters", "covariance")], list(
-    weight = found$weight[kept] / sum(found$weight[kept]), variance = c(nodes$spread),
-    beta = model$origin + nodes$beta, central = which.max(nodes$log_density),
+    weight = found$weight[kept] / sum(found$weight[kept]), variance = colSums(spreads),
+    spreads = spreads, beta = model$origin + nodes$beta, central = which.max(nodes$log_density),
     steps = if (ncol(found$steps) > 0) found$steps[, kept, drop = FALSE], loose = found$loose + 1L,
-    sites = if (is_count_model(frame$response)) nodes[c("y", "weight")]
+    sites = if (has_sites(frame)) nodes[c("y", "weight")]
   ))
-  spreads <- rbind(rule$variance)
-  if (has_outcomes(frame)) spreads <- take_rows(rule$parameters, seq_along(outcome_names(frame)))
   parts <- outcome_frames(frame)
   for (k in seq_along(parts)) {
     check_proper_at_zero(parts[[k]], function(value) sum(rule$weight[spreads[k, ] < value]))
   }
   list(rule = rule, nodes = nodes)
+}
+
+# As src/field/coordinates.h has it. Each outcome's variances add up to one that has the `prior`.
+# A measured covariate's has a flat one of its own, and the size effect may have one.
+parameter_prior <- function(frame, prior) {
+  layout <- variance_layout(frame)
+  sums <- layout$outcome
+  priors <- rep(list(prior_flat_variance()), max(sums))
+  priors[seq_len(response_count(frame))] <- list(prior)
+  for (k in seq_along(frame$effects)) {
+    own <- frame$effects[[k]]$priors
+    if (!is.null(own)) sums[layout$effect == k] <- length(priors) + seq_along(own)
+    priors <- c(priors, own)
+  }
+  list(
+    priors = priors, sums = sums * is.na(fixed_variances(frame)),
+    largest = if (has_bounded_prior(frame)) widest_variance else Inf,
+    groups = sum(vapply(frame$effects, is_group_effect, logical(1))),
+    paired = sum(bym2_place(frame)), regressed = sum(covariate_effect(frame))
+  )
 }
 
 node_limits <- function(frame, model) {
@@ -93,11 +88,10 @@ check_sample_size <- function(size, frame) {
 with_rule_parameters <- function(fit) {
   rule <- fit$rule
   frame <- fit$frame
-  fit$parameters <- rule_parameters(rule)
-  totals <- rbind(colSums(take_rows(rule$parameters, seq_along(frame$effects))))
+  fit$parameters <- rule_parameters(coefficient_rule(fit))
+  totals <- sum_by_outcome(take_rows(rule$parameters, variance_layout(frame)$place), frame)
   if (has_outcomes(frame)) {
-    totals <- take_rows(rule$parameters, seq_along(outcome_names(frame)))
-    variances <- stats::setNames(drop(totals %*% rule$weight), outcome_names(frame))
+    variances <- stats::setNames(drop(rule$spreads %*% rule$weight), outcome_names(frame))
     fit$parameters[c("model_variance", "variance_sd")] <- list(variances, NULL)
   }
   warn_about_bounded_prior(fit, max((totals > widest_variance / 2) %*% rule$weight))
@@ -116,14 +110,16 @@ group_moments <- function(fit) {
 warn_about_few_groups <- function(fit) {
   few <- names(which(group_moments(fit) == 0))
   if (length(few) > 0) {
-    words <- if (area_effect(fit$frame)$name %in% few) {
+    words <- if (area_effect(fit$frame)$name %in% sub(":.*", "", few)) {
       c("areas", "Give a prior such as `prior_half_t(scale, 4)`.")
     } else {
       c("groups", "Put the groups in the formula instead, or drop covariates of whole groups.")
     }
     problem <- sprintf("So few %s hardly bound the variance of %s.", words[1], list_names(few))
     warn_areawise("weak_data", problem, words[2])
-    if (!has_bounded_prior(fit$frame)) fit$parameters[c("model_variance", "variance_sd")] <- Inf
+    if (!has_bounded_prior(fit$frame)) {
+      fit$parameters$model_variance[] <- fit$parameters$variance_sd <- Inf
+    }
   }
   fit
 }
@@ -131,12 +127,20 @@ warn_about_few_groups <- function(fit) {
 # Below this, even the overall rate is too skewed for the normal sites.
 fewest_events <- 20
 
-warn_about_few_events <- function(counts, frame) {
-  if (!any(counts$size > 0)) {
-    return(invisible())
+# Or non-events, in the outcome that has fewest. Inf for a model without counts.
+event_count <- function(frame) {
+  if (!is_count_model(frame$response)) {
+    return(Inf)
   }
-  totals <- rowsum(counts$size * cbind(counts$fraction, 1 - counts$fraction), row_outcomes(frame))
-  events <- min(totals[, seq_len(1 + counts$binomial)])
+  used <- frame$used
+  rate <- frame$direct[used] / frame$response$per
+  size <- pmin(frame$size[used], 1e15)
+  totals <- rowsum(size * cbind(rate, 1 - rate), row_outcomes(frame)[used])
+  min(totals[, seq_len(2 - is_poisson(frame$response))])
+}
+
+warn_about_few_events <- function(frame) {
+  events <- event_count(frame)
   if (events < fewest_events) {
     warn_areawise(
       "weak_data",
@@ -159,19 +163,6 @@ add_lattice_areas <- function(fit, model, nodes) {
 field_marginals <- function(areas, model, frame) {
   list(
     mean = areas$mean, sd = sqrt(areas$g1 + areas$g2), stretch = sqrt(areas$exactness),
-    counts = if (is_count_model(frame$response)) area_counts(areas, model, frame) else no_counts
-  )
-}
-
-# Each area's count, and the `mean` and `variance` that the other areas give it at each node.
-area_counts <- function(areas, model, frame) {
-  own <- replace(own_rows(frame), areas$moved, NA)
-  at_own <- function(values) replace(take_rows(values, own), is.na(own), 0)
-  variance <- areas$g1 + areas$g2
-  others <- pmax(1 - at_own(model$weight) * variance, 1e-12)
-  site <- at_own(model$y + model$base)
-  c(
-    model$counts["binomial"], lapply(model$counts[c("size", "fraction")], at_own),
-    list(mean = site + (areas$mean - site) / others, variance = variance / others)
+    likelihoods = area_likelihoods(areas, model, frame)
   )
 }

@@ -11,9 +11,9 @@ run_field_bootstrap <- function(fit, refits = NULL, model = field_model(fit$fram
     refits <- matrix(0, 0, settings$replicates)
   }
   control <- work_control("Bootstrap", settings$threads, settings$bootstrap_seed)
-  run <- numerically(
-    cpp_field_bootstrap(model, fit$parameters$theta, settings$method == "reml", refits, control)
-  )
+  model <- with_adjustment(model, frame, settings$method)
+  restricted <- is_restricted(settings$method)
+  run <- numerically(cpp_field_bootstrap(model, fit$parameters$theta, restricted, refits, control))
   c(run, list(model = model))
 }
 

@@ -27,13 +27,24 @@ report_boundaries <- function(fit) {
 # NULL unless a variance of zero makes the MSEs too small.
 zero_variance_problem <- function(fit) {
   frame <- fit$frame
-  vanished <- fit$parameters$vanished
-  if (has_outcomes(frame)) {
-    outcome_variance_problem(fit)
-  } else if (all(vanished[!vapply(frame$effects, is_group_effect, logical(1))])) {
+  layout <- variance_layout(frame)
+  present <- layout$own & (!fit$parameters$vanished | !is.na(fixed_variances(frame)))
+  vanished <- c(sum_by_outcome(as.double(present), frame)) == 0
+  if (has_outcomes(frame) && any(vanished)) {
+    sprintf(
+      "The model variance of %s is estimated as zero, so its MSEs assume an exact regression.",
+      list_values(outcome_names(frame)[vanished])
+    )
+  } else if (any(vanished)) {
     paste(
       "The variance of the areas' own effects is estimated as zero, so the MSEs assume that the",
-      "regression and any groups explain the areas exactly."
+      "regression and any groups explain",
+      if (is.null(frame$population)) "the areas exactly." else "large areas exactly."
+    )
+  } else if (is_singular_fit(fit)) {
+    paste(
+      "The outcomes' covariance is estimated as singular, so the MSEs assume that an area's effect",
+      "on one outcome follows exactly from the others."
     )
   } else if (has_time(frame) && has_idle_steps(fit$parameters, frame)) {
     paste(
@@ -43,51 +54,55 @@ zero_variance_problem <- function(fit) {
   }
 }
 
-outcome_variance_problem <- function(fit) {
-  vanished <- fit$parameters$vanished
-  if (any(vanished)) {
-    sprintf(
-      "The model variance of %s is estimated as zero, so its MSEs assume an exact regression.",
-      list_values(outcome_names(fit$frame)[vanished])
-    )
-  } else if (is_singular_fit(fit)) {
-    paste(
-      "The outcomes' covariance is estimated as singular, so the MSEs assume that an area's effect",
-      "on one outcome follows exactly from the others."
-    )
-  }
-}
-
 # Near a correlation of 1 or -1, steps of almost no variance still add up to an effect.
 has_idle_steps <- function(parameters, frame) {
-  step <- length(frame$effects)
+  layout <- variance_layout(frame)
+  last <- length(frame$effects)
+  steps <- layout$effect == last & layout$own & is.na(fixed_variances(frame))
   theta <- parameters$theta
-  persistent <- frame$effects[[step]]$model == "ar1" && abs(theta[length(theta)]) > persistent_rho
-  parameters$vanished[step] || persistent && theta[step]^2 < parameters$theta_covariance[step, step]
+  persistent <- frame$effects[[last]]$model == "ar1" && abs(theta[length(theta)]) > persistent_rho
+  loose <- (theta^2 < diag(parameters$theta_covariance))[layout$place]
+  any((parameters$vanished | persistent & loose)[steps])
 }
 
 is_walk_in_disguise <- function(fit) {
   effects <- fit$frame$effects
-  own <- which(!vapply(effects, is_group_effect, logical(1)))
+  layout <- variance_layout(fit$frame)
   effects[[length(effects)]]$model == "ar1" &&
     utils::tail(fit$parameters$theta, 1) > persistent_rho &&
-    all(fit$parameters$vanished[utils::head(own, -1)])
+    all(fit$parameters$vanished[layout$own & layout$effect < length(effects)])
 }
 
-# The outcomes' covariance without the sliver that keeps it regular.
-outcome_covariance <- function(parameters) {
-  least <- parameters$least_variance
-  unpack_covariance(parameters$theta, length(least)) - diag(least)
+# The estimates without the slivers that keep the engine regular.
+settled_theta <- function(fit) {
+  frame <- fit$frame
+  parameters <- fit$parameters
+  theta <- parameters$theta
+  layout <- variance_layout(frame)
+  least <- if (has_outcomes(frame)) parameters$least_variance else 0
+  settled <- replace(theta[layout$place] - least, parameters$vanished, 0)
+  for (effect in covariate_effect(frame)) {
+    own <- layout$effect == effect
+    packed <- theta[covariance_places(frame)[[effect]]]
+    left <- parameters$vanished[own][1] * residual_variances(cbind(packed))
+    settled[own] <- theta[layout$place[own]] - left * (layout$outcome[own] == 1)
+  }
+  replace(theta, layout$place, settled)
 }
 
-# Whether some outcome's effect is a sum of the others'.
+# Whether an area's own effect on some outcome is a sum of those on the others.
 is_singular_fit <- function(fit) {
-  least <- fit$parameters$least_variance
-  if (is.null(least)) {
+  frame <- fit$frame
+  if (!has_outcomes(frame)) {
     return(FALSE)
   }
-  scaled <- outcome_covariance(fit$parameters) / sqrt(outer(least, least))
-  min(eigen(scaled, symmetric = TRUE, only.values = TRUE)$values) < 1
+  layout <- variance_layout(frame)
+  own <- unique(layout$effect[layout$own])
+  least <- c(sum_by_outcome(layout$own * fit$parameters$least_variance, frame))
+  packed <- Reduce(`+`, lapply(covariance_places(frame)[own], function(k) fit$parameters$theta[k]))
+  scaled <- unpack_covariance(packed) / sqrt(outer(least, least))
+  min(eigen(scaled, symmetric = TRUE, only.values = TRUE)$values) < 2 &&
+    all(is.na(fixed_variances(frame)[layout$own & fit$parameters$vanished]))
 }
 
 #' @export
@@ -95,7 +110,8 @@ variance_caution.areawise_correlated_eblup <- function(fit) {
   table <- variance_components(fit)
   limits <- component_limits(fit$frame)
   at_limit <- which(table$estimate == limits$lowest | table$estimate == limits$highest)
-  weak <- which(table$parameter == "variance" & table$estimate < 2 * table$se)
+  of_size <- vapply(fit$frame$effects, is_size_effect, logical(1))[limits$owner]
+  weak <- which(table$parameter == "variance" & table$estimate < 2 * table$se & !of_size)
   labels <- paste(table$effect, table$parameter)
   weak <- setdiff(weak, at_limit)
   limit <- if (length(at_limit) > 0) {

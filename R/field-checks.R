@@ -5,10 +5,14 @@
 # what sets it against the others.
 conditioned_fit <- function(fit, model, theta) {
   rows <- numerically(cpp_field_residuals(model, cbind(theta), work_control("Residuals", 1)))
+  figures <- c(
+    rows$node[c("mean", "g1", "g2")], rows[c("pull", "precision", "from_beta")],
+    model[c("y", "weight", "base")]
+  )
   structure(
     c(
-      lapply(rows$node[c("mean", "g1", "g2")], c), rows[c("pull", "precision", "from_beta")],
-      list(frame = fit$frame, model = model, theta = theta, weight = c(model$weight))
+      lapply(figures, `[`, seq_along(fit$frame$area)),
+      list(frame = fit$frame, model = model, theta = theta)
     ),
     class = "areawise_conditioned"
   )
@@ -39,16 +43,16 @@ standard_residuals.areawise_correlated <- function(fit, plug_in = plug_in_fit(fi
   precision <- at$precision * (1 - area_leverage(at))
   precision[which(precision <= 0)] <- NA
   residuals <- by_area(at$pull / sqrt(precision), frame)
-  if (!is_count_model(frame$response)) {
+  if (!has_sites(frame)) {
     return(list(value = residuals, mildest = residuals))
   }
   used <- frame$used
   left <- replace(precision / at$weight, is.na(precision), 1)
-  gap <- c(at$model$y) - at$mean
+  gap <- at$y - at$mean
   model <- sampler_model(frame, fit$settings)
-  model$mean <- (at$model$base + c(at$model$y) - gap / left)[used]
+  model$mean <- (at$base + at$y - gap / left)[used]
   effect <- list(scale = sqrt((at$g1 + at$g2) / left)[used], df = Inf)
-  span_residuals(count_probabilities(model, frame$response, effect), residuals, fit)
+  span_residuals(direct_probabilities(model, frame$response, effect), residuals, fit)
 }
 
 #' @export

@@ -18,8 +18,8 @@ change_variances.areawise_correlated_eblup <- function(fit, from, to) {
   frame <- fit$frame
   found <- engine_mse(fit, with_differences(field_model(frame), from, to))
   mse <- found$mse
-  changes <- length(frame$area) + seq_along(to)
-  total <- mse[-changes] + estimated_variance_mse(frame, fit$areas$shrinkage)
+  changes <- length(mse) - length(to) + seq_along(to)
+  total <- mse[seq_along(frame$area)] + estimated_variance_mse(frame, fit$areas$shrinkage)
   both <- function(values) sqrt(values[from] * values[to])
   correlation <- (mse[from] + mse[to] - mse[changes]) / 2 / both(total)
   correlation[!is.finite(correlation)] <- 0

@@ -41,7 +41,8 @@ integrated_marginals <- function(fit) {
       known <- fit$linear$mse - estimated_variance_mse(frame, fit$areas$shrinkage)
       stretch <- variance_stretch(fit, known)[available_rows(frame)]
       marginals[c("sd", "stretch")] <- lapply(marginals[c("sd", "stretch")], `*`, stretch)
-      c(marginals, list(rule = replace(rule, "beta", list(rule$beta - model$origin))))
+      rule[c("beta", "covariance")] <- nodes[c("beta", "covariance")]
+      c(marginals, list(rule = rule))
     },
     areawise_error = function(error) strsplit(conditionMessage(error), "\n")[[1]][1]
   )
@@ -52,7 +53,7 @@ is_settled_field <- function(fit, model) {
   fitted <- frame$fitted %||% frame
   figures <- component_figures(replace(fit, "frame", list(fitted)), c(0.025, 0.975))
   relative <- relative_errors(figures[, 1], figures[, 2], fitted)
-  relative <- pmin(relative, 1, na.rm = TRUE)
+  relative <- replace(pmin(relative, 1, na.rm = TRUE), figures[, 2] %in% 0, 0)
   # Then only a row some ten standard deviations from its prediction would feel it.
   if (all(relative < 0.03)) {
     return(TRUE)
@@ -63,8 +64,8 @@ is_settled_field <- function(fit, model) {
     is_group_effect(effect) && !all(effect$level %in% effect$level[frame$used])
   }, frame$effects)
   limits <- component_limits(fitted)
-  decisive <- limits$parameter == "variance" &
-    limits$effect %in% c(if (has_time(frame)) "time", vapply(unsampled, `[[`, "", "name"))
+  decisive <- limits$parameter == "variance" & effect_names(frame$effects)[limits$owner] %in%
+    c(if (has_time(frame)) "time", effect_names(unsampled))
   if (any(relative[decisive] > well_determined)) {
     return(FALSE)
   }
@@ -77,9 +78,9 @@ probed_shifts <- function(fit, model, relative) {
   theta <- fit$parameters$theta
   least <- model$least_variance
   step <- sqrt(pmax(diag(fit$parameters$theta_covariance), diag(fit$parameters$bounded_covariance)))
-  step <- ifelse(seq_along(theta) > length(least) & theta > step, -step, step)
-  within <- if (has_outcomes(fit$frame)) within_cone else within_ranges
-  probes <- cbind(theta, within(theta + diag(step, length(step)), least, fit))
+  is_variance <- seq_along(theta) %in% variance_layout(fit$frame)$place
+  step <- ifelse(!is_variance & theta > step, -step, step)
+  probes <- cbind(theta, within_limits(theta + diag(step, length(step)), least, fit))
   areas <- node_areas(field_nodes(model, probes, fit$settings$threads), model, fit$frame)
   sd <- sqrt(areas$g1 + areas$g2)
   change <- function(values) (values[, -1, drop = FALSE] - values[, 1]) / sd[, 1]

@@ -17,7 +17,7 @@ area_posterior.areawise_correlated_eblup <- function(fit, kind = "posterior") {
 estimated_field_solver <- function(fit, mean, variance, known) {
   model <- field_model(fit$frame)
   rule <- list(parameters = cbind(fit$parameters$theta), weight = 1)
-  if (!known) rule <- theta_nodes(fit, model)
+  if (!known && any(fit$parameters$bounded_covariance > 0)) rule <- theta_nodes(fit, model)
   nodes <- field_nodes(model, rule$parameters, fit$settings$threads)
   areas <- node_areas(nodes, model, fit$frame)
   shifts <- areas$mean - drop(areas$mean %*% rule$weight)
@@ -28,7 +28,7 @@ estimated_field_solver <- function(fit, mean, variance, known) {
     variance = rule$parameters[1, ], beta = nodes$beta, covariance = (!known) * nodes$covariance
   ))
   marginals <- list(
-    mean = mean + stretch * shifts, sd = stretch * sqrt(within), counts = no_counts,
+    mean = mean + stretch * shifts, sd = stretch * sqrt(within), likelihoods = no_likelihoods,
     stretch = stretch * sqrt(areas$exactness)
   )
   field_solver(fit$frame, model, rule, marginals, fit$settings$threads, with_beta = !known)
@@ -48,13 +48,12 @@ theta_nodes <- function(fit, model) {
   rule <- normal_rule(length(free))
   moves <- matrix(0, length(theta), length(rule$weight))
   moves[free, ] <- root %*% rule$scores
-  within <- if (has_outcomes(fit$frame)) within_cone else within_ranges
   nodes <- moves
   # A straight move leaves a curved ridge, so one that the likelihood rules out is shortened.
   allowed <- implausible_fall * (colSums(rule$scores^2) + 1) / 2
   far <- seq_along(rule$weight)
   for (halving in seq_len(most_halvings)) {
-    nodes[, far] <- within(theta + moves[, far, drop = FALSE], model$least_variance, fit)
+    nodes[, far] <- within_limits(theta + moves[, far, drop = FALSE], model$least_variance, fit)
     tried <- cbind(theta, nodes[, far])
     heights <- c(field_nodes(model, tried, fit$settings$threads, TRUE)$log_density)
     far <- far[heights[1] - heights[-1] > allowed[far]]
@@ -78,13 +77,15 @@ normal_rule <- function(dimensions) {
   list(scores = cbind(0, waves / sqrt(drop(waves^2 %*% weight[-1]))), weight = weight)
 }
 
-within_ranges <- function(nodes, least, fit) {
-  variances <- seq_along(least)
-  nodes[variances, ] <- pmax(nodes[variances, ], least)
-  place <- length(least)
-  for (correlation in correlations_of(fit$frame)) {
-    place <- place + 1
-    range <- correlation$range
+within_limits <- function(nodes, least, fit) {
+  frame <- fit$frame
+  leasts <- split(least, variance_layout(frame)$effect)
+  for (k in seq_along(frame$effects)) {
+    places <- covariance_places(frame)[[k]]
+    nodes[places, ] <- within_cone(take_rows(nodes, places), leasts[[k]])
+    place <- correlation_places(frame)[k]
+    if (is.na(place)) next
+    range <- correlation_of(frame$effects[[k]])$range
     estimate <- fit$parameters$theta[place]
     # At its limit, an effect's variance can be unbounded.
     inner <- estimate + c(if (range[1] == 0) 1 else 0.9, 0.9) * (range - estimate)
@@ -93,10 +94,13 @@ within_ranges <- function(nodes, least, fit) {
   nodes
 }
 
-within_cone <- function(nodes, least, fit) {
+within_cone <- function(nodes, least) {
+  if (length(least) == 1) {
+    return(pmax(nodes, least))
+  }
   unit <- sqrt(outer(least, least))
-  apply(nodes, 2, function(theta) {
-    axes <- eigen(unpack_covariance(theta, length(least)) / unit, symmetric = TRUE)
+  apply(nodes, 2, function(packed) {
+    axes <- eigen(unpack_covariance(packed) / unit, symmetric = TRUE)
     pack_covariance(unit * axes$vectors %*% (pmax(axes$values, 1) * t(axes$vectors)))
   })
 }

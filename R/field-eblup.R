@@ -1,18 +1,14 @@
-# The EBLUP of a frame with effects. `theta` has the engine's parameters: the effects' variances,
-# and then their correlations; or the outcomes' variances, and then their covariances.
+# The EBLUP of a frame with effects. `theta` has the engine's parameters: see effect-parameters.R.
 
 check_field_settings <- function(settings, frame) {
-  if (settings$method == "fixed") {
-    stop_with_effects("`model_variance`", frame, "Let it be estimated.")
-  }
-  if (!settings$method %in% c("reml", "ml")) {
+  if (settings$method %in% c("fh", "pr")) {
     stop_with_effects(
       sprintf("`method = \"%s\"`", settings$method), frame,
-      "Use \"reml\" or \"ml\". For variances that cannot be zero, use `fay_herriot_hb()`."
+      "It is one equation, for one variance. Use \"reml\", or \"amrl\" to keep variances off zero."
     )
   }
   if (settings$mse == "jackknife") {
-    remedy <- "It needs independent rows. Use `mse = \"bootstrap\"`."
+    remedy <- "It needs independent rows with one model variance. Use `mse = \"bootstrap\"`."
     stop_with_effects("The jackknife", frame, remedy)
   }
 }
@@ -30,7 +26,8 @@ fit_correlated <- function(fit) {
 solve_field <- function(frame, settings, theta = numeric(), with_terms = TRUE,
                         model = field_model(frame)) {
   control <- work_control("Fitting the effects")
-  restricted <- settings$method == "reml"
+  model <- with_adjustment(model, frame, settings$method)
+  restricted <- is_restricted(settings$method)
   found <- numerically(cpp_field_eblup(model, theta, restricted, with_terms, control))
   c(found, list(model = model))
 }
@@ -39,20 +36,20 @@ field_parameters <- function(found, frame) {
   node <- found$node
   theta <- c(node$parameters)
   least <- found$model$least_variance
+  layout <- variance_layout(frame)
   # The search among several outcomes ends just inside its boundary.
-  vanished <- theta[seq_along(least)] <= least * if (has_outcomes(frame)) 2 else 1
+  vanished <- theta[layout$place] <= least * (1 + layout$in_matrix)
+  for (effect in covariate_effect(frame)) {
+    vanished[match(effect, layout$effect)] <- is_explained(theta, least, frame)
+  }
+  spreads <- stats::setNames(c(outcome_spreads(node, frame, !vanished)), outcome_names(frame))
   parameters <- list(
-    model_variance = c(node$spread), beta = found$model$origin + c(node$beta),
+    model_variance = spreads, beta = found$model$origin + c(node$beta),
     covariance = matrix(node$covariance, nrow(node$beta)), deviance = -2 * c(node$log_density),
     theta = theta, vanished = vanished, theta_covariance = found$covariance,
-    bounded_covariance = found$bounded_covariance
+    bounded_covariance = found$bounded_covariance, least_variance = least
   )
-  if (has_outcomes(frame)) {
-    variances <- replace(theta[seq_along(least)], vanished, 0)
-    parameters$model_variance <- stats::setNames(variances, outcome_names(frame))
-    parameters$least_variance <- least
-  }
-  parameters
+  if (is.null(frame$measured)) parameters else structural_parameters(parameters, found$model, frame)
 }
 
 # What the parameters' curvature and bias may take off an MSE. Near a variance of zero the
@@ -91,7 +88,8 @@ for_new_areas.areawise_correlated_eblup <- function(fit, newdata, area) {
 #' @export
 simulate_direct.areawise_correlated_eblup <- function(fit, nsim) {
   model <- field_model(fit$frame)
-  effects <- effect_draws(fit, model, cbind(fit$parameters$theta), rep(1L, nsim))
+  parameters <- lapply(fit$parameters[c("theta", "joint_beta")], cbind)
+  effects <- effect_draws(fit, model, parameters[[1]], rep(1L, nsim), parameters[[2]])
   used <- fit$frame$used
   mean <- add_offset(regression_part(fit)$mean, fit$frame)[used] + effects
   variance <- fit$frame$variance[used] * variance_factors(fit$frame$variance_df[used], nsim)
@@ -99,8 +97,14 @@ simulate_direct.areawise_correlated_eblup <- function(fit, nsim) {
   to_user_scale(mean + errors, fit$frame$response)
 }
 
-# For the areas in the fit, from the prior at each of these nodes.
-effect_draws <- function(fit, model, parameters, node) {
+# For the areas in the fit, from the prior at each of these nodes. Measured covariates need the
+# engine's coefficients there, `beta`.
+effect_draws <- function(fit, model, parameters, node, beta) {
   control <- work_control("Drawing effects", fit$settings$threads, core_seed(NULL))
-  numerically(cpp_field_effects(model, parameters, node, control))[fit$frame$used, , drop = FALSE]
+  effects <- numerically(cpp_field_effects(model, parameters, node, control))
+  if (!is.null(fit$frame$measured)) {
+    at <- at_nodes(list(parameters = parameters, beta = beta), node)
+    effects <- effects_given_covariates(effects, fit, model, at)
+  }
+  effects[fit$frame$used, , drop = FALSE]
 }

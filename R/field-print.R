@@ -14,7 +14,7 @@ describe_fit.areawise_correlated_eblup <- function(fit) {
 
 #' @export
 describe_fit.areawise_correlated_hb <- function(fit) {
-  method <- if (is_count_model(fit$frame$response)) "expectation propagation and " else ""
+  method <- if (has_sites(fit$frame)) "expectation propagation and " else ""
   nodes <- count_of(length(fit$rule$weight), "node")
   rule <- if (is.null(fit$rule$steps)) "importance sampling" else "quadrature"
   c(NextMethod(), fields(Posterior = sprintf("by %s%s, on %s", method, rule, nodes)))
@@ -29,14 +29,15 @@ describe_effects <- function(fit) {
   own <- area_effect(frame)
   spatial <- own$name == "spatial"
   if (spatial) names(effects)[names(effects) == "spatial"] <- spatial_labels[own$model]
-  if (has_time(frame)) {
-    model <- frame$effects[[length(frame$effects)]]$model
-    names(effects)[length(effects)] <- paste(time_labels[[model]], "over time")
+  over_time <- if (has_time(frame)) {
+    paste(time_labels[[frame$effects[[length(frame$effects)]]$model]], "over time")
   }
+  if (has_time(frame)) names(effects)[names(effects) == "time"] <- over_time
   effects <- sprintf("%s (%s)", names(effects), effects)
   between <- paste0("\n", strrep(" ", 17), if (has_outcomes(frame)) "  " else "+ ")
   c(
     `Area effects` = paste(effects, collapse = between),
+    Time = if (has_outcomes(frame)) over_time,
     Neighbours = if (spatial) describe_graph(own)
   )
 }

@@ -9,10 +9,12 @@
 #' @param ... Must be empty.
 #' @param level A number: the coverage of the intervals.
 #' @return A data frame with a row for each parameter, on the model's scale: `effect` (`"area"`,
-#'   `"spatial"`, `"time"` or the group's column), `parameter` (`"variance"`, `"lambda"`, `"rho"` or
-#'   `"phi"`: see [effects][areawise-effects] and [long data][areawise-time]), `estimate`, `se`,
-#'   `lower` and `upper`. With `outcome`, each outcome has its `"variance"`, and each pair, such as
-#'   `"income:rent"`, its `"correlation"`.
+#'   `"spatial"`, `"time"`, the group's column, or [`"population"`][areawise-population] for
+#'   \eqn{B}), `parameter` (`"variance"`, `"lambda"`, `"rho"` or `"phi"`: see
+#'   [effects][areawise-effects] and [long data][areawise-time]), `estimate`, `se`, `lower` and
+#'   `upper`. With `outcome`, each outcome has its `"variance"`, and each pair, such as
+#'   `"income:rent"`, its `"correlation"`. Where there are several effects, each has them all, as in
+#'   `"state:income"`, and BYM2 shows its two parts apart.
 #' @examples
 #' fit <- fay_herriot(api ~ meals, ca_schools, se = api_se, area = county)
 #' variance_components(fit)
@@ -30,34 +32,51 @@ variance_components <- function(fit, ..., level = 0.95) {
   )
 }
 
-# Each parameter's names and range, and its `place` among the engine's. A variance has the degrees
-# of freedom that it would have in a balanced design, and may be of an effect `shared` by several
-# rows.
+# Each parameter's names and range, the effect that is its `owner`, and its `place` among the
+# engine's. A variance has the degrees of freedom that it would have in a balanced design, and may
+# be of an effect `shared` by several rows.
 component_limits <- function(frame) {
-  if (has_outcomes(frame)) {
-    return(outcome_limits(frame))
-  }
-  left <- length(frame$used) - if (is.null(frame$basis)) 1 else design_rank(frame)
-  effects <- frame$effects %||% list(list(name = "area", model = "independent"))
-  correlated <- !vapply(lapply(effects, correlation_of), is.null, logical(1))
-  rows <- Map(function(effect, place, correlation_place) {
+  left <- per_outcome(frame, function(part) {
+    length(part$used) - if (is.null(part$basis)) 1 else design_rank(part)
+  })
+  frame$effects <- frame$effects %||% list(list(name = "area", model = "independent"))
+  merged <- if (!has_outcomes(frame)) bym2_place(frame)
+  places <- covariance_places(frame)
+  rows <- Map(function(effect, owner, correlation_place) {
     shared <- is_shared_effect(effect, frame)
     df <- if (shared) level_df(effect, frame) else left
     other <- correlation_of(effect)
-    if (effect$model == "bym2") {
+    place <- places[[owner]]
+    if (owner %in% merged) {
       other <- list(name = "phi", range = 0:1)
       correlation_place <- place
-      place <- place - 1
+      place <- places[[owner - 1]]
     }
-    kept <- seq_len(1 + length(other$name))
+    labels <- covariance_labels(effect, frame)
+    each <- function(variance, pair, correlation) {
+      values <- c(rep_len(variance, length(left)), rep_len(pair, length(labels) - length(left)))
+      c(values, if (!is.null(other)) correlation)
+    }
     list(
-      effect = rep(effect$name, length(kept)), parameter = c("variance", other$name),
-      place = c(place, correlation_place)[kept], df = c(df, NA)[kept],
-      shared = c(shared, FALSE)[kept], lowest = c(0, other$range[1]),
-      highest = c(Inf, other$range[2])
+      effect = c(labels, if (!is.null(other)) effect$name),
+      parameter = each("variance", "correlation", other$name), owner = each(owner, owner, owner),
+      place = c(place[seq_along(labels)], if (!is.null(other)) correlation_place),
+      df = each(df, NA, NA), shared = each(shared, FALSE, FALSE),
+      lowest = each(0, -1, other$range[1]), highest = each(Inf, 1, other$range[2])
     )
-  }, effects, seq_along(effects), length(effects) + cumsum(correlated))
-  stack_sets(rows[setdiff(seq_along(rows), bym2_place(frame) - 1)])
+  }, frame$effects, seq_along(places), correlation_places(frame))
+  stack_sets(rows[setdiff(seq_along(rows), merged - 1)])
+}
+
+# Of an effect's variances, and then of its correlations across the outcomes.
+covariance_labels <- function(effect, frame) {
+  names <- outcome_names(frame)
+  if (is.null(names)) {
+    return(effect$name)
+  }
+  pairs <- outcome_pairs(length(names))
+  labels <- c(names, paste(names[pairs[, 2]], names[pairs[, 1]], sep = ":"))
+  if (identical(effect_names(frame$effects), "area")) labels else paste0(effect$name, ":", labels)
 }
 
 # The sampled levels of an effect, less the coefficients that only they inform: the intercept, and
@@ -74,39 +93,38 @@ level_df <- function(effect, frame) {
   max(max(level) - sum(between^2 > 0.999), 1)
 }
 
-outcome_limits <- function(frame) {
-  names <- outcome_names(frame)
-  pairs <- outcome_pairs(length(names))
-  each <- function(variance, correlation) {
-    c(rep_len(variance, length(names)), rep_len(correlation, nrow(pairs)))
-  }
-  list(
-    effect = each(names, paste(names[pairs[, 2]], names[pairs[, 1]], sep = ":")),
-    parameter = each("variance", "correlation"), place = seq_len(parameter_count(frame)),
-    df = each(per_outcome(frame, function(part) length(part$used) - design_rank(part)), NA),
-    shared = each(FALSE, FALSE), lowest = each(0, -1), highest = each(Inf, 1)
-  )
-}
-
 # The engine has BYM2's two parts as two variances, the spatial one here. Empty for other models.
 bym2_place <- function(frame) which(vapply(frame$effects, `[[`, character(1), "model") == "bym2")
 
 # From the engine's parameters, in columns.
 component_values <- function(frame, theta) {
-  for (place in bym2_place(frame)) {
-    theta[place - 1, ] <- theta[place - 1, ] + theta[place, ]
-    theta[place, ] <- theta[place, ] / theta[place - 1, ]
+  places <- covariance_places(frame)
+  for (k in seq_along(places)) {
+    theta[places[[k]], ] <- covariance_values(take_rows(theta, places[[k]]), frame$effects[[k]])
   }
-  if (has_outcomes(frame)) {
-    variances <- seq_along(outcome_names(frame))
-    pairs <- outcome_pairs(length(variances))
-    sd <- sqrt(pmax(take_rows(theta, variances), 0))
-    theta[-variances, ] <- theta[-variances, ] / (sd[pairs[, 1], ] * sd[pairs[, 2], ])
+  for (k in if (!has_outcomes(frame)) bym2_place(frame)) {
+    total <- places[[k - 1]][1]
+    theta[total, ] <- theta[total, ] + theta[places[[k]], ]
+    theta[places[[k]], ] <- theta[places[[k]], ] / theta[total, ]
   }
   limits <- component_limits(frame)
   theta <- take_rows(theta, limits$place)
   rownames(theta) <- paste(limits$effect, limits$parameter, sep = "_")
   theta
+}
+
+# One effect's variances as they are reported, and its covariances as correlations.
+covariance_values <- function(packed, effect) {
+  if (isTRUE(effect$has_covariates)) {
+    packed[1, ] <- residual_variances(packed)
+    return(packed)
+  }
+  variances <- seq_len(outcome_count(effect))
+  pairs <- outcome_pairs(length(variances))
+  sd <- sqrt(pmax(take_rows(packed, variances), 0))
+  packed[-variances, ] <- packed[-variances, ] / (sd[pairs[, 1], ] * sd[pairs[, 2], ])
+  packed[variances, ] <- packed[variances, ] * (effect$reference %||% 1)
+  packed
 }
 
 # A matrix of the estimate, its standard error and two limits.
@@ -124,9 +142,7 @@ component_figures.areawise_eblup <- function(fit, tails) {
 component_figures.areawise_correlated_eblup <- function(fit, tails) {
   parameters <- fit$parameters
   frame <- fit$frame
-  theta <- parameters$theta
-  if (has_outcomes(frame)) theta <- pack_covariance(outcome_covariance(parameters))
-  theta[which(parameters$vanished)] <- 0
+  theta <- settled_theta(fit)
   estimate <- c(component_values(frame, cbind(theta)))
   # The delta method, with slopes in units of each parameter's standard error.
   sd <- sqrt(diag(parameters$theta_covariance))
@@ -135,8 +151,11 @@ component_figures.areawise_correlated_eblup <- function(fit, tails) {
   correlation <- parameters$theta_covariance / pmax(outer(sd, sd), 1e-300)
   se <- sqrt(pmax(rowSums((slopes %*% correlation) * slopes), 0))
   limits <- component_limits(frame)
-  idle <- !is.finite(estimate) | !has_outcomes(frame) & limits$parameter != "variance" &
-    c(FALSE, utils::head(estimate, -1) %in% 0)
+  variances <- limits$parameter == "variance"
+  # What covariates leave is zero only to rounding.
+  estimate[variances & estimate < 1e-9 * se] <- 0
+  present <- limits$owner[variances & estimate > 0]
+  idle <- !is.finite(estimate) | !variances & !limits$owner %in% present
   estimate[idle] <- se[idle] <- NA
   perfect <- which(limits$parameter == "correlation" & abs(estimate) > 1 - 1e-7)
   estimate[perfect] <- sign(estimate[perfect])
@@ -174,6 +193,7 @@ component_figures.areawise_correlated_hb <- function(fit, tails) {
     limits <- component_limits(fit$frame)
     moments <- ifelse(limits$parameter == "variance", fit$settings$variance_moments, 2)
     moments[limits$shared] <- pmin(moments[limits$shared], group_moments(fit))
+    moments[figures[, 2] < 1e-9 * mean] <- 2
     figures[which(moments < 1), 1] <- Inf
     figures[which(moments < 2), 2] <- Inf
   }
@@ -188,6 +208,9 @@ component_quantiles <- function(fit, probs) {
   quantiles <- lapply(seq_len(nrow(values)), function(j) {
     lowest <- limits$lowest[j]
     width <- limits$highest[j] - lowest
+    if (all(values[j, ] == values[j, 1])) {
+      return(rep(values[j, 1], length(probs)))
+    }
     if (is.infinite(width)) {
       return(exp(lattice_quantiles(log(values[j, ]), rule, probs)))
     }

@@ -56,7 +56,7 @@ warn_if_outside_range <- function(estimate, frame) {
     estimate, frame, "The estimate of %s lies outside %s, where all the direct estimates lie.",
     c(
       if (is.finite(range[2])) paste("Are these rates?", binomial_remedy(frame, range[2])),
-      sprintf("Other amounts stay positive with %s.", log_link_advice(frame))
+      sprintf("Other amounts stay positive with %s.", log_link_advice)
     ),
     range
   )

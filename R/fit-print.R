@@ -27,7 +27,9 @@ summary.areawise_fit <- function(object, ..., reliability = TRUE) {
       list(description = describe_fit(object), model_variance = model_variance(object)),
       summary_parts(object), precision_gain(table),
       if (!is.null(object$frame$long)) list(unit = "row"),
-      if (!isFALSE(reliability)) list(reliability = reliability_counts(table, reliability))
+      if (!isFALSE(reliability)) {
+        list(reliability = reliability_counts(table, object$frame, reliability))
+      }
     ),
     class = "areawise_summary"
   )
@@ -115,14 +117,21 @@ print.areawise_fit <- function(x, digits = 4, ...) {
 
 describe_rows <- function(frame) {
   if (is.null(frame$long)) {
-    return(c(Areas = describe_areas(frame)))
+    return(c(Areas = describe_areas(frame), Population = describe_population(frame)))
   }
   c(
     Areas = format_count(length(unique(area_ids(frame)))),
     Periods = if (has_time(frame)) describe_periods(frame),
     Outcomes = if (has_outcomes(frame)) list_values(outcome_names(frame), quote = ""),
-    Rows = describe_areas(frame)
+    Rows = describe_areas(frame), Population = describe_population(frame)
   )
+}
+
+describe_population <- function(frame) {
+  if (!is.null(frame$population)) {
+    sizes <- format_count(round(range(frame$population, na.rm = TRUE)))
+    sprintf("finite, of %s to %s units", sizes[1], sizes[2])
+  }
 }
 
 describe_areas <- function(frame) {

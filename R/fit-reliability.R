@@ -4,21 +4,25 @@ reliability_limits <- function(reliability) {
   check_numbers(reliability, "reliability", "TRUE, FALSE or two increasing fractions", valid)
 }
 
-reliability_flags <- function(cv, se, reliability) {
+# A `doubtful` estimate needs caution whatever its CV.
+reliability_flags <- function(cv, se, reliability, doubtful = FALSE) {
   # An estimate of zero has no CV, and is reliable only if it is exact.
   cv <- ifelse(is.na(cv), ifelse(se > 0, Inf, 0), cv)
   classes <- c("reliable", "caution", "unreliable")
   level <- findInterval(cv, reliability_limits(reliability), left.open = TRUE) + 1
+  level <- pmax(level, 1 + doubtful %in% TRUE)
   factor(classes[level], classes, ordered = TRUE)
 }
 
-reliability_counts <- function(table, reliability) {
+model_reliability <- function(table, frame, reliability) {
+  reliability_flags(table$cv, table$se, reliability, rests_on_extrapolation(frame, table))
+}
+
+reliability_counts <- function(table, frame, reliability) {
   limits <- 100 * reliability_limits(reliability)
-  count <- function(estimate, se) {
-    tabulate(reliability_flags(se / abs(estimate), se, reliability), 3)
-  }
+  direct <- reliability_flags(table$direct_se / abs(table$direct), table$direct_se, reliability)
   counts <- rbind(
-    direct = count(table$direct, table$direct_se), model = count(table$estimate, table$se)
+    direct = tabulate(direct, 3), model = tabulate(model_reliability(table, frame, reliability), 3)
   )
   colnames(counts) <- c(
     sprintf(c("reliable (CV <= %g%%)", "caution (<= %g%%)"), limits), "unreliable"

@@ -64,7 +64,9 @@ predict.areawise_fit <- function(object, newdata = NULL, level = 0.95, ..., area
   }
   limits <- check_choice(limits, "limits")
   table <- area_table(object$frame, area_estimates(object, level, limits))
-  if (!isFALSE(reliability)) table$reliability <- reliability_flags(table$cv, table$se, reliability)
+  if (!isFALSE(reliability)) {
+    table$reliability <- model_reliability(table, object$frame, reliability)
+  }
   kept <- if (!missing(keep)) kept_names(enquo(keep), object$frame$data)
   if (limits == "normal") object <- without_integration(object)
   extra <- posterior_columns(object, check_flag(ranks, "ranks"), threshold, level, seed)

@@ -61,7 +61,8 @@ unavailable_rows <- function(frame, rows, x = frame$x) {
   if (length(rows) == 0) {
     return(integer())
   }
-  incomplete <- is.na(rowSums(x[rows, , drop = FALSE]) + (frame$offset[rows] %||% 0))
+  incomplete <- is.na(rowSums(x[rows, , drop = FALSE]) + (frame$offset[rows] %||% 0)) |
+    rows %in% empty_rows(frame)
   sort(c(rows[incomplete], inestimable_rows(x, frame$basis, rows[!incomplete], frame$area)))
 }
 

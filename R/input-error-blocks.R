@@ -5,29 +5,29 @@
 # The share of an error's variance that the area's other errors must leave, for the algebra to hold.
 least_own_error <- 1e-6
 
+# Over time and across outcomes, the two correlations multiply.
 with_error_correlation <- function(frame, quosure) {
-  given <- resolve_error_correlation(quosure, frame) %||% overlap_correlation(frame)
-  if (is.null(given)) {
+  given <- as.list(resolve_error_correlation(quosure, frame))
+  if (is.null(given$time)) given$time <- overlap_correlation(frame)
+  if (length(given) == 0) {
     return(frame)
   }
   ids <- unique(area_ids(frame))
-  layers <- row_layers(frame)
+  layer <- layer_index(frame)
   rows <- which(frame$variance > 0)
-  rows <- rows[order(layers[rows])]
+  rows <- rows[order(layer[rows])]
   blocks <- split(rows, factor(match(area_ids(frame)[rows], ids), seq_along(ids)))
   linked <- which(lengths(blocks) > 1)
   check_memory(30 * sum(lengths(blocks)^2), "Correlated errors", "Fit fewer periods at a time.")
-  layer <- as.integer(layers)
-  # Areas that have the same form and the same layers share their algebra.
+  # Areas that have the same forms and the same layers share their algebra.
   layout <- vapply(blocks[linked], function(rows) paste(layer[rows], collapse = " "), character(1))
-  kinds <- unname(split(linked, paste(given$form[linked], layout)))
-  needed <- unique(stats::na.omit(given$form[linked]))
-  matrices <- vector("list", length(given$forms))
-  matrices[needed] <- lapply(given$forms[needed], form_matrix, frame, layers)
-  correlations <- lapply(kinds, function(areas) {
-    own <- layer[blocks[[areas[1]]]]
-    matrices[[given$form[areas[1]]]][own, own]
+  forms <- joined_labels(lapply(given, function(one) one$form[linked]))
+  kinds <- unname(split(linked, paste(forms, layout)))
+  firsts <- vapply(kinds, `[`, numeric(1), 1)
+  by_axis <- lapply(names(long_axes(frame)), function(kind) {
+    axis_correlations(given[[kind]], along_axis(frame, kind), firsts, blocks)
   })
+  correlations <- Reduce(function(a, b) Map(`*`, a, b), by_axis)
   roots <- checked_roots(correlations, function(kind) ids[sort(unlist(kinds[kind]))])
   if (all(vapply(roots, function(root) all(root[lower.tri(root)] == 0), logical(1)))) {
     return(frame)
@@ -38,6 +38,19 @@ with_error_correlation <- function(frame, quosure) {
     inverse = block_entries(lapply(roots, function(root) chol2inv(t(root))), members)
   )
   frame
+}
+
+# For each of the `areas`, among the rows of its block; NA for one that is not `given` any.
+axis_correlations <- function(given, frame, areas, blocks) {
+  layers <- row_layers(frame)
+  given <- given %||% list(forms = list(diag(nlevels(layers))), form = rep(1L, length(blocks)))
+  needed <- unique(stats::na.omit(given$form[areas]))
+  matrices <- vector("list", length(given$forms))
+  matrices[needed] <- lapply(given$forms[needed], form_matrix, frame, layers)
+  lapply(areas, function(area) {
+    own <- as.integer(layers[blocks[[area]]])
+    matrices[[given$form[area]]][own, own] %||% NA
+  })
 }
 
 # `areas_of` names the areas that have some of the matrices.
@@ -51,7 +64,7 @@ checked_roots <- function(correlations, areas_of) {
     }
   }
   refuse(
-    function(x) is.null(x) || anyNA(x), "is missing, in whole or in part, for %s.",
+    anyNA, "is missing, in whole or in part, for %s.",
     "Cover every area and each pair of its estimates, by name. Give 0 for independent errors."
   )
   refuse(

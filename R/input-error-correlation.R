@@ -1,5 +1,5 @@
-# What `error_correlation` says: its distinct `forms`, and the number of each area's form, or NA.
-# A form is a vector or a matrix, which form_matrix() lays over the layers.
+# What `error_correlation` says of each kind of layer: its distinct `forms`, and the number of each
+# area's form, or NA. A form is a vector or a matrix, which form_matrix() lays over the layers.
 
 resolve_error_correlation <- function(quosure, frame) {
   if (!is_given(quosure)) {
@@ -14,11 +14,28 @@ resolve_error_correlation <- function(quosure, frame) {
     return(NULL)
   }
   check_takes_error_correlation(frame)
+  kinds <- names(long_axes(frame))
+  if (length(kinds) == 1) value <- stats::setNames(list(value), kinds)
+  if (!is.list(value) || !all(rlang::names2(value) %in% kinds) || anyDuplicated(names(value)) > 0) {
+    stop_areawise(
+      "error_correlation", "`error_correlation` must say whether it is of `time` or `outcome`.",
+      "Give either or both, as in `list(time = c(0.6, 0.3), outcome = 0.4)`."
+    )
+  }
+  Map(function(value, kind) {
+    by_row <- if (length(kinds) == 1) quosure else rlang::new_quosure(value)
+    error_forms(value, by_row, along_axis(frame, kind))
+  }, value, names(value))
+}
+
+# `quosure` gives the value, if it is a column.
+error_forms <- function(value, quosure, frame) {
   ids <- unique(area_ids(frame))
   if (length(dim(value)) == 3) value <- array_slices(value)
   if (is.data.frame(value)) value <- as.matrix(value)
   if (is_by_row(value, frame)) {
-    return(correlations_by_row(resolve_numbers(quosure, frame$data, name, frame$area), frame))
+    values <- resolve_numbers(quosure, frame$data, "error_correlation", frame$area)
+    return(correlations_by_row(values, frame))
   }
   if (!is_by_area(value, frame, ids)) {
     return(list(forms = list(value), form = rep(1L, length(ids))))
@@ -30,13 +47,16 @@ check_takes_error_correlation <- function(frame) {
   if (is.null(frame$long)) {
     stop_areawise(
       "combination", "`error_correlation` needs `time` or `outcome`.",
-      "It is the correlation between the rows of one area. Areas' errors are taken as independent."
+      c(
+        "It is the correlation between the rows of one area. Different areas' are independent.",
+        "For a covariate from the same survey, give it inside `measured()`."
+      )
     )
   }
   if (is_count_model(frame$response)) {
     stop_areawise(
       "combination", "`error_correlation` cannot be combined with the binomial or Poisson model.",
-      "Give `n_eff` with `transform = \"arcsine\"` in place of the `link`."
+      paste("A count's likelihood has no place for a correlation.", normal_rates_remedy)
     )
   }
 }
@@ -189,3 +209,6 @@ check_order_is_clear <- function(form, frame) {
     )
   }
 }
+
+normal_rates_remedy <-
+  "For a normal one, leave out the `link`, and give `smooth_variances(proportion = )` as `vardir`."

@@ -7,11 +7,15 @@
 # of resolve_precision() and returns a response_model(). For long data, see input-long.R.
 area_frame <- function(formula, data, columns, moe_level, zero_variance, response_for) {
   formula <- check_formula(formula)
+  measuring <- measured_formula(formula)
+  formula <- measuring %||% formula
   data <- as_plain_data(data)
   frame <- identified_frame(data, columns$area, columns[c("time", "outcome")])
   area <- frame$area
   frame$data <- with_named_vectors(data, formula, area)
   variables <- checked_variables(formula, frame$data, area)
+  if (!is.null(measuring)) variables <- with_measured_precision(variables, frame)
+  frame <- with_population(frame, columns$population, data)
   direct <- direct_estimate_column(variables, area)
   precision <- resolve_precision(
     columns, data, direct, area, moe_level, zero_variance, formula[[2]]
@@ -23,6 +27,7 @@ area_frame <- function(formula, data, columns, moe_level, zero_variance, respons
   if (is.finite(range[2])) direct <- without_rounding(direct, response$per)
   precision <- with_smoothed_errors(precision, direct, response, zero_variance)
   precision <- with_rate_errors(precision, direct, response, names(variables)[1], area)
+  precision <- with_finite_precision(precision, direct, response, frame, zero_variance)
   respond <- function(direct, precision, area) {
     precision <- without_rounded_zeros(precision, direct, response)
     scaled <- scaled_response(direct, precision, response, area, zero_variance)
@@ -37,13 +42,18 @@ area_frame <- function(formula, data, columns, moe_level, zero_variance, respons
     ),
     response_by_outcome(frame, direct, precision, formula[[2]], respond)
   )
+  if (!is.null(precision$size_ratio)) {
+    frame$direct_se <- frame$direct_se * sqrt(precision$size_ratio)
+  }
+  frame$doubtful_precision <- precision$smoothed$extrapolated
   if (!is.null(precision$df)) {
     frame$variance_df <- check_variance_df(precision$df, "vardir_df", frame$variance > 0, area)
   }
-  if (has_time(frame)) warn_if_units_change(frame)
+  if (has_time(frame)) lapply(seq_len(response_count(frame)), warn_if_units_change, frame)
   frame <- add_design(frame, variables)
   warn_if_censored(frame)
-  with_error_correlation(frame, columns$error_correlation)
+  frame <- with_error_correlation(frame, columns$error_correlation)
+  if (is.null(measuring)) frame else with_measured(frame, attr(variables, "measured"))
 }
 
 direct_estimate_column <- function(variables, ids) {
@@ -61,6 +71,7 @@ add_design <- function(frame, variables) {
   variables <- blank_infinite(variables, excused_rows(frame))
   covariates <- unclass(variables)[-1]
   incomplete <- incomplete_rows(covariates, frame$area, excused_rows(frame))
+  incomplete <- c(incomplete, empty_rows(frame))
   if (length(incomplete) > 0) frame$variance[incomplete] <- NA
   frame$used <- if (anyNA(frame$variance)) which(!is.na(frame$variance)) else seq_along(frame$y)
   check_enough_areas(frame, 1, "a model")

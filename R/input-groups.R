@@ -17,18 +17,18 @@ area_groups <- function(quosure, frame, needed = seq_along(frame$area), class = 
 }
 
 # The cells that a `group`, or NULL, makes with the layers of long data: a factor, or NULL if there
-# are neither. Its attribute `keys` has each level's `group` and its `time` or `outcome`.
+# are neither. Its attribute `keys` has each level's `group`, `time` and `outcome`.
 within_layers <- function(group, frame) {
-  layer <- row_layers(frame)
-  parts <- Filter(Negate(is.null), list(group, layer))
-  names(parts) <- c(if (!is.null(group)) "group", frame$long$kind)
+  kinds <- names(long_axes(frame))
+  layers <- lapply(stats::setNames(nm = kinds), row_layers, frame = frame)
+  parts <- c(if (!is.null(group)) list(group = group), layers)
   if (length(parts) < 2) {
     return(if (length(parts) == 1) structure(parts[[1]], keys = lapply(parts, attr, "values")))
   }
-  code <- as.integer(layer) + as.double(nlevels(layer)) * as.integer(group)
+  code <- Reduce(function(code, part) code * nlevels(part) + as.integer(part), parts, 0)
   first <- match(sort(unique(code)), code)
   keys <- lapply(parts, function(part) attr(part, "values")[part[first]])
-  labels <- paste(group[first], layer[first], sep = ":")
+  labels <- joined_labels(lapply(parts, function(part) levels(part)[part[first]]))
   structure(match(code, code[first]), levels = labels, class = "factor", keys = keys)
 }
 
@@ -36,7 +36,8 @@ cell_keys <- function(cell, labels) lapply(attr(cell, "keys"), `[`, match(labels
 
 # The cells of the layers in which some row is `wanted`. Other rows have none.
 in_layers <- function(cell, frame, wanted) {
-  kept <- frame$long$index %in% frame$long$index[wanted]
+  layer <- layer_index(frame)
+  kept <- layer %in% layer[wanted]
   if (all(kept) || !any(kept)) {
     return(cell)
   }

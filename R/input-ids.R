@@ -19,13 +19,13 @@ source_in_data <- function(column, data) {
 # The start of every area frame. `long` has the arguments `time` and `outcome`, as far as the caller
 # takes them.
 identified_frame <- function(data, area, long = list()) {
-  layer <- layer_column(long, data)
-  ids <- resolve_ids(area, data, !is.null(layer), names(long))
+  layers <- layer_columns(long, data)
+  ids <- resolve_ids(area, data, length(layers) > 0, names(long))
   frame <- list(
     data = data, area = ids$values, area_source = ids$source,
     has_ids = ids$given || is.character(ids$values)
   )
-  if (is.null(layer)) frame else as_long_frame(frame, layer, ids$given)
+  if (length(layers) == 0) frame else as_long_frame(frame, layers, ids$given)
 }
 
 check_ids_known <- function(ids, name, wanted) {

@@ -1,9 +1,10 @@
 # The periods or outcomes of long data, as the steps after a fit see them.
 
-# Each row's layer, as area_groups() gives groups, or NULL.
-row_layers <- function(frame) {
-  long <- frame$long
-  if (!is.null(long)) {
+# Each row's period or outcome, as area_groups() gives groups. By default it is the period where
+# there are both, and NULL where there is neither.
+row_layers <- function(frame, kind = frame$long$kind) {
+  if (!is.null(kind)) {
+    long <- long_axes(frame)[[kind]]
     steps <- sort(unique(long$index))
     values <- long$values[match(steps, long$index)]
     structure(match(long$index, steps), levels = as_text(values), class = "factor", values = values)
@@ -11,12 +12,12 @@ row_layers <- function(frame) {
 }
 
 # The layers that the user names, as positions among the levels of row_layers().
-chosen_layers <- function(values, frame, name) {
-  layers <- row_layers(frame)
+chosen_layers <- function(values, frame, name, kind = name) {
+  layers <- row_layers(frame, kind)
   if (!is.atomic(values) || length(values) == 0) stop_argument(name, "given", values)
   position <- match_ids(as_text(values), levels(layers), c(list_names(name), "the fit"))
   if (anyNA(position)) {
-    noun <- layer_nouns[[frame$long$kind]]
+    noun <- layer_nouns[[kind]]
     stop_areawise(
       "argument",
       sprintf(
@@ -24,7 +25,7 @@ chosen_layers <- function(values, frame, name) {
       ),
       c(
         sprintf("It has %s.", list_values(attr(layers, "values"), 12)),
-        if (has_time(frame)) {
+        if (kind == "time") {
           "For another period, add its rows to the data, without direct estimates."
         }
       )
@@ -33,10 +34,17 @@ chosen_layers <- function(values, frame, name) {
   position
 }
 
+# The kind of layer that points are named by, outcomes first; or NULL.
+naming_axis <- function(points, frame) {
+  names <- if (!missing(points)) loose_ids(rlang::names2(points))
+  is_named <- function(kind) any(names %in% loose_ids(levels(row_layers(frame, kind))))
+  Find(is_named, rev(names(long_axes(frame))))
+}
+
 # Points that are named by period or outcome, in the order of row_layers(). NULL for any others.
 named_by_layer <- function(points, frame, name) {
-  labels <- if (!missing(points)) levels(row_layers(frame))
-  if (is.null(labels) || !any(loose_ids(rlang::names2(points)) %in% loose_ids(labels))) {
+  labels <- levels(row_layers(frame, naming_axis(points, frame)))
+  if (is.null(labels)) {
     return(NULL)
   }
   position <- match_ids(labels, names(points), c("the fit", list_names(name)))
@@ -53,16 +61,21 @@ named_by_layer <- function(points, frame, name) {
 warn_if_rows_absent <- function(frame, weight) {
   long <- frame$long
   ids <- unique(long$area[weight > 0])
-  present <- long$index %in% long$index[weight > 0]
+  layer <- layer_index(frame)
+  present <- layer %in% layer[weight > 0]
   rows <- tabulate(match(long$area[present], ids), length(ids))
-  lacking <- ids[rows < length(unique(long$index[present]))]
+  lacking <- ids[rows < length(unique(layer[present]))]
   if (length(lacking) > 0) {
     warn_areas(
       "absent_rows",
-      sprintf(
-        "The data lack a row of %%s for some %s, whose sum leaves it out.", layer_nouns[[long$kind]]
-      ),
+      paste0("The data lack a row of %s for some ", layer_noun(frame), ", whose sum leaves it out."),
       lacking, "Add the rows, with covariates and weights. They need no direct estimate."
     )
   }
+}
+
+# The layers that some `rows` are in, for a message.
+layer_values <- function(frame, rows) {
+  values <- if (length(long_axes(frame)) > 1) layer_labels(frame) else frame$long$values
+  sort(unique(values[rows]))
 }

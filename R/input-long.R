@@ -4,37 +4,65 @@
 #   area, values    each row's id and layer, as they were given
 #   index           each row's step in time, or the number of its outcome
 #   source, axis    what finds the layers in `newdata`, and gives them their index
+# With both, a layer is a period of an outcome. `long` is then of the periods, and its `outcome` has
+# the same of the outcomes.
 
-layer_column <- function(arguments, data) {
+layer_columns <- function(arguments, data) {
   columns <- Map(resolve_column, arguments, name = names(arguments), MoreArgs = list(data = data))
-  columns <- Filter(Negate(is.null), columns)
-  if (length(columns) > 1) {
-    stop_areawise(
-      "combination", "`time` cannot be combined with `outcome`.",
-      "Fit each outcome over time, or the outcomes of each period together."
-    )
-  }
-  if (length(columns) == 1) c(columns[[1]], list(kind = names(columns)))
+  Filter(Negate(is.null), columns)
 }
+
+# The periods, the outcomes or both, named by their kind.
+long_axes <- function(frame) {
+  long <- frame$long
+  axes <- c(if (!is.null(long)) list(long), if (!is.null(long$outcome)) list(long$outcome))
+  stats::setNames(as.list(axes), c(long$kind, long$outcome$kind))
+}
+
+# The same frame, with only the layers of one kind.
+along_axis <- function(frame, kind) {
+  frame$long <- long_axes(frame)[[kind]]
+  frame$long$outcome <- NULL
+  frame
+}
+
+# A number for each row's layer, in their order.
+layer_index <- function(frame) {
+  long <- frame$long
+  outcome <- long$outcome
+  if (is.null(outcome)) long$index else long$index * length(outcome$axis$levels) + outcome$index
+}
+
+layer_labels <- function(frame) {
+  joined_labels(lapply(long_axes(frame), function(axis) {
+    as_text(axis$values[match(axis$index, axis$index)])
+  }))
+}
+
+layer_noun <- function(frame) paste(layer_nouns[names(long_axes(frame))], collapse = " and ")
 
 layer_nouns <- c(time = "period", outcome = "outcome")
 
-as_long_frame <- function(frame, layer, has_area) {
+as_long_frame <- function(frame, layers, has_area) {
   if (!has_area) {
     stop_areawise(
-      "missing_id", sprintf("`%s` needs `area`, to tell which rows are one area's.", layer$kind),
+      "missing_id",
+      sprintf("`%s` needs `area`, to tell which rows are one area's.", names(layers)[1]),
       "Give the column of ids as `area`."
     )
   }
-  values <- checked_layers(layer$values, layer$kind)
-  if (layer$kind == "time") values <- in_known_order(values, frame$data)
-  axis <- if (layer$kind == "time") period_axis(values) else outcome_axis(values)
-  long <- list(kind = layer$kind, source = source_in_data(layer, frame$data), axis = axis)
-  with_long_rows(frame, long, frame$area, values)
+  axes <- Map(function(layer, kind) {
+    values <- checked_layers(layer$values, kind)
+    if (kind == "time") values <- in_known_order(values, frame$data)
+    axis <- if (kind == "time") period_axis(values) else outcome_axis(values)
+    list(kind = kind, source = source_in_data(layer, frame$data), axis = axis, values = values)
+  }, layers, names(layers))
+  with_long_rows(frame, axes, frame$area)
 }
 
 # Ids that nearly match, and are never in one layer, are one area from two files.
-check_ids_agree <- function(long) {
+check_ids_agree <- function(frame) {
+  long <- frame$long
   ids <- unique(long$area)
   if (is.numeric(ids)) {
     return(invisible())
@@ -42,10 +70,10 @@ check_ids_agree <- function(long) {
   loose <- loose_ids(ids)
   spelling <- match(loose, loose)
   key <- spelling[match(long$area, ids)]
-  side_by_side <- key[duplicated(joint_ids(key, long$index))]
+  side_by_side <- key[duplicated(joint_ids(key, layer_index(frame)))]
   later <- which(spelling != seq_along(ids) & !spelling %in% side_by_side)
   if (length(later) > 0) {
-    layer <- as_text(long$values[match(ids[c(later[1], spelling[later[1]])], long$area)])
+    layer <- layer_labels(frame)[match(ids[c(later[1], spelling[later[1]])], long$area)]
     stop_near_ids(ids[later], ids[spelling[later]], paste("the rows of", layer), NULL)
   }
 }
@@ -56,16 +84,22 @@ checked_layers <- function(values, kind) {
   values
 }
 
-with_long_rows <- function(frame, long, ids, values) {
-  index <- if (long$kind == "time") period_steps else outcome_index
-  long[c("area", "values", "index")] <- list(ids, values, index(values, long$axis))
-  first <- match(long$index, long$index)
-  labels <- paste(as_text(ids), as_text(values[first]), sep = ":")
+with_long_rows <- function(frame, axes, ids) {
+  axes <- lapply(axes, function(long) {
+    index <- if (long$kind == "time") period_steps else outcome_index
+    replace(long, c("area", "index"), list(ids, index(long$values, long$axis)))
+  })
+  frame <- with_axes(frame, axes)
+  labels <- paste(as_text(ids), layer_labels(frame), sep = ":")
   check_ids_unique(labels, frame$data)
-  check_ids_agree(long)
+  check_ids_agree(frame)
   # Vectors that are named by area find their rows through this attribute.
-  frame$area <- structure(labels, ids = ids)
-  frame$long <- long
+  replace(frame, "area", list(structure(labels, ids = ids)))
+}
+
+with_axes <- function(frame, axes) {
+  frame$long <- axes[[1]]
+  frame$long$outcome <- if (length(axes) > 1) axes[[2]]
   frame
 }
 
@@ -74,44 +108,45 @@ with_long_rows <- function(frame, long, ids, values) {
 new_long_frame <- function(fitted, newdata, area) {
   long <- fitted$long
   ids <- resolve_ids(area_column(fitted, newdata, area), newdata, repeats = TRUE)
-  by_layer <- list(
-    data = fitted$data, terms = fitted$terms, area = long$values, area_source = long$source,
-    has_ids = TRUE
-  )
-  values <- resolve_column(area_column(by_layer, newdata, NULL), newdata, long$kind)$values
-  if (!ids$given || is.null(values)) {
-    stop_areawise(
-      "newdata", sprintf("`newdata` lacks the fit's `%s`.", if (ids$given) long$kind else "area"),
-      paste(
-        "Give it as a column, in the fit's data and in `newdata`. An expression that depends on",
-        "other rows, such as `year - min(year)`, would mean something else there."
-      )
+  axes <- lapply(long_axes(fitted), function(axis) {
+    by_layer <- list(
+      data = fitted$data, terms = fitted$terms, area = axis$values, area_source = axis$source,
+      has_ids = TRUE
     )
-  }
-  frame <- fitted
-  frame$data <- newdata
-  frame <- with_long_rows(frame, long, ids$values, checked_layers(values, long$kind))
+    values <- resolve_column(area_column(by_layer, newdata, NULL), newdata, axis$kind)$values
+    if (!ids$given || is.null(values)) stop_without_column(if (ids$given) axis$kind else "area")
+    replace(axis, "values", list(checked_layers(values, axis$kind)))
+  })
+  frame <- with_long_rows(replace(fitted, "data", list(newdata)), axes, ids$values)
   known <- match(long$area, long$area)
   firsts <- unique(known)
   frame$area_position <- firsts[match_ids(ids$values, long$area[firsts], c("`newdata`", "the fit"))]
-  frame$position <- match(paste(frame$area_position, frame$long$index), paste(known, long$index))
+  frame$position <- match(
+    paste(frame$area_position, layer_index(frame)), paste(known, layer_index(fitted))
+  )
   if (all(is.na(frame$area_position))) inform_if_all_new(ids$values, fitted)
   frame
 }
 
+stop_without_column <- function(name) {
+  stop_areawise(
+    "newdata", sprintf("`newdata` lacks the fit's `%s`.", name),
+    paste(
+      "Give it as a column, in the fit's data and in `newdata`. An expression that depends on",
+      "other rows, such as `year - min(year)`, would mean something else there."
+    )
+  )
+}
+
 has_time <- function(frame) identical(frame$long$kind, "time")
 
-has_outcomes <- function(frame) identical(frame$long$kind, "outcome")
+has_outcomes <- function(frame) identical((frame$long$outcome %||% frame$long)$kind, "outcome")
 
 area_ids <- function(frame) frame$long$area %||% frame$area
 
 # The columns that say what each row of a table is about.
 row_keys <- function(frame) {
-  long <- frame$long
-  if (is.null(long)) {
-    return(list(area = frame$area))
-  }
-  stats::setNames(list(long$area, long$values), c("area", long$kind))
+  c(list(area = area_ids(frame)), lapply(long_axes(frame), `[[`, "values"))
 }
 
 # The reverse: each row's label, from such a table.

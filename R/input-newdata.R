@@ -18,7 +18,10 @@ matched_frame <- function(frame, newdata, area) {
 # The same for a regression model, with the design.
 new_area_frame <- function(frame, newdata, area) {
   new <- matched_frame(frame, newdata, area)
+  if (!is.null(frame$population)) new$population <- new_population(new, frame)
+  new$covariate_limits <- covariate_limits(frame)
   variables <- new_variables(frame, new$data, new$area, excused_rows(new))
+  new$variances_of_measured <- lapply(attr(variables, "measured"), `[[`, "variance")
   x <- design_matrix(attr(variables, "terms"), variables, attr(frame$x, "contrasts"))
   new$new_x <- outcome_design(x, new)
   new$offset <- if (!is.null(frame$offset)) model_offset(variables)
@@ -30,7 +33,8 @@ new_area_frame <- function(frame, newdata, area) {
 }
 
 per_area_fields <- c(
-  "direct", "direct_se", "sampled", "y", "variance", "variance_df", "size", "proportion", "df"
+  "direct", "direct_se", "sampled", "y", "variance", "variance_df", "size", "proportion", "df",
+  "doubtful_precision"
 )
 
 # The `area` argument for another table: the one given, or else the fit's, if it applies there.
@@ -98,6 +102,9 @@ new_variables <- function(frame, newdata, ids, excused) {
     newdata[[name]] <- with_unsettled_labels(newdata[[name]], frame$data[[name]])
   }
   variables <- blank_infinite(checked_variables(terms, newdata, ids), excused)
+  if (!is.null(frame$measured)) {
+    variables <- with_measured_precision(variables, list(data = newdata, area = ids))
+  }
   incomplete <- incomplete_rows(variables, ids, excused)
   variables <- apply_levels(variables, frame$levels, ids, incomplete)
   in_formula(stats::.checkMFClasses(

@@ -26,11 +26,11 @@ outcome_index <- function(values, axis) {
   numbers
 }
 
-outcome_names <- function(frame) if (has_outcomes(frame)) frame$long$axis$levels
+outcome_names <- function(frame) long_axes(frame)$outcome$axis$levels
 
 # Each row's outcome, which is 1 if there is only one.
 row_outcomes <- function(frame) {
-  if (has_outcomes(frame)) frame$long$index else rep(1L, length(frame$area))
+  if (has_outcomes(frame)) long_axes(frame)$outcome$index else rep(1L, length(frame$area))
 }
 
 # `respond(direct, precision, ids)` gives columns for the rows of one outcome. `source` is the
@@ -39,14 +39,14 @@ response_by_outcome <- function(frame, direct, precision, source, respond) {
   if (!has_outcomes(frame)) {
     return(respond(direct, precision, frame$area))
   }
-  outcome <- frame$long$index
+  outcome <- row_outcomes(frame)
   parts <- lapply(split(seq_along(outcome), outcome), function(rows) {
     # A run of nines may hide among the values of a larger outcome.
     if (is.symbol(source) && max(direct[rows], 0, na.rm = TRUE) < max(direct, 0, na.rm = TRUE)) {
       check_codes(direct[rows], as.character(source), frame$area[rows], handled = negative_codes)
     }
     own <- precision
-    for (name in c("se", "n_eff")) own[name] <- list(own[[name]][rows])
+    for (name in c("se", "n_eff", "census")) own[name] <- list(own[[name]][rows])
     own$smoothed$n_eff <- own$smoothed$n_eff[rows]
     own$censored <- function() which(rows %in% precision$censored())
     respond(direct[rows], own, frame$area[rows])
@@ -63,7 +63,7 @@ outcome_design <- function(x, frame) {
     return(x)
   }
   check_design_memory(nrow(x), ncol(x) * length(names), "Is `outcome` the right column?")
-  blocks <- lapply(seq_along(names), function(outcome) x * (frame$long$index == outcome))
+  blocks <- lapply(seq_along(names), function(outcome) x * (row_outcomes(frame) == outcome))
   structure(
     do.call(cbind, blocks),
     dimnames = list(NULL, sprintf("%s:%s", rep(names, each = ncol(x)), colnames(x))),
@@ -79,7 +79,7 @@ outcome_frames <- function(frame) {
   }
   block <- rep(seq_along(names), each = ncol(frame$x) / length(names))
   lapply(seq_along(names), function(outcome) {
-    rows <- which(frame$long$index == outcome)
+    rows <- which(row_outcomes(frame) == outcome)
     c(frame["response"], lapply(frame[c("area", "y", "variance")], `[`, rows), list(
       x = frame$x[rows, block == outcome, drop = FALSE], used = which(!is.na(frame$variance[rows])),
       basis = frame$basis$outcomes[[outcome]], outcome = names[outcome]

@@ -118,7 +118,7 @@ reports_overlap <- function(labels, spans, shared, pair, frame) {
   obstacle <- if (is_count_model(frame$response)) {
     paste(
       "The binomial and Poisson models take no `error_correlation`. Keep periods that do not",
-      "overlap, or give `n_eff` with `transform = \"arcsine\"` in place of the `link`."
+      "overlap, or change the likelihood.", normal_rates_remedy
     )
   } else if (any(spans$months != spans$months[1]) || anyDuplicated(spans$first) > 0) {
     "Give `error_correlation` as a matrix, or keep the periods of one length."

@@ -43,7 +43,7 @@ without_count_zeros <- function(precision, direct, model, zero_variance) {
   ends <- precision$se %in% 0 & unit_variance(direct, model) %in% 0
   ends[precision$n_eff %in% Inf] <- FALSE
   precision$se[ends] <- NA
-  if (zero_variance != "error" && any(ends) && !any(precision$se %in% 0)) {
+  if (zero_variance != "error" && any(ends) && !any(precision$se %in% 0, precision$census)) {
     warn_ignored("zero_variance", "here: the binomial and Poisson models take rates of zero")
   }
   precision
@@ -87,7 +87,8 @@ check_domain <- function(direct, precision, model, counted, ids, zero_variance) 
   direct[is.na(precision$se) & is.na(precision$n_eff %||% NA)] <- NA
   if (zero_variance == "unsampled") direct[zero] <- NA
   if (model$unmatched) {
-    return(check_link_domain(direct, zero & zero_variance == "exact", model, ids))
+    exact <- zero & (zero_variance == "exact" | (precision$census %||% FALSE))
+    return(check_link_domain(direct, exact, model, ids))
   }
   outside <- setdiff(which(!scale$takes(direct)), counted)
   if (length(outside) > 0) {

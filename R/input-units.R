@@ -140,8 +140,8 @@ scatters_too_little <- function(direct, se) {
 # does.
 unit_jump <- 30
 
-warn_if_units_change <- function(frame) {
-  sized <- which(frame$sampled & frame$direct != 0)
+warn_if_units_change <- function(outcome, frame) {
+  sized <- which(frame$sampled & frame$direct != 0 & row_outcomes(frame) == outcome)
   sizes <- split(abs(frame$direct[sized]), row_layers(frame)[sized])
   typical <- vapply(sizes[lengths(sizes) >= 5], stats::median, numeric(1))
   jump <- which(abs(diff(log(typical))) > log(unit_jump))

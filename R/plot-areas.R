@@ -141,7 +141,7 @@ exceedance_title <- function(table) {
 
 # Where each period or outcome has a threshold of its own, its panel's name gives it.
 with_thresholds_in_layers <- function(table) {
-  kind <- intersect(names(layer_nouns), names(table))
+  kind <- utils::tail(intersect(names(layer_nouns), names(table)), 1)
   if (length(unique(table$threshold)) > 1 && anyDuplicated(row_labels(table)) == 0) {
     above <- threshold_names(table$threshold, display_of(table))
     for (name in kind) {

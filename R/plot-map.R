@@ -2,9 +2,7 @@ plot_map <- function(fit, map, area, fill, ..., time = NULL, outcome = NULL, lev
                      threshold = NULL, seed = NULL) {
   check_dots_empty(...)
   frame <- fit$frame
-  # One scale of colours cannot serve two units.
-  if (has_outcomes(frame) && length(outcome) > 1) stop_argument("outcome", "one outcome", outcome)
-  outcome <- outcome %||% outcome_names(frame)[1]
+  outcome <- one_outcome(outcome, frame)
   area <- map_ids(frame, map, area)
   if (!is.null(threshold) || identical(fill, "exceedance")) {
     if (!is.null(fill)) check_choice(fill, "fill", "exceedance")
@@ -93,18 +91,23 @@ result_maps <- list(
     list(table = table, fill = "probability", colours = colours)
   },
   areawise_changes = function(table, display) {
+    if (is.null(display$difference)) check_one_outcome(table)
     list(table = table, fill = "estimate", colours = change_colours(table))
   },
   areawise_regions = function(table, display) {
-    if (length(unique(table$outcome)) > 1) {
-      stop_areawise(
-        "combination", "One scale of colours cannot serve several outcomes.",
-        "Map the rows of one outcome at a time."
-      )
-    }
+    check_one_outcome(table)
     list(table = table, fill = "estimate", colours = column_colours(table, "estimate", display))
   }
 )
+
+check_one_outcome <- function(table) {
+  if (length(unique(table$outcome)) > 1) {
+    stop_areawise(
+      "combination", "One scale of colours cannot serve several outcomes.",
+      "Map the rows of one outcome at a time."
+    )
+  }
+}
 
 draw_map <- function(table, fill, colours, map, area, display) {
   areas <- list(area = unique(table$area), has_ids = display$has_ids)

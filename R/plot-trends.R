@@ -1,13 +1,15 @@
 most_trends <- 12
 
-plot_trends <- function(fit, ..., areas = NULL, level = 0.95, time = NULL) {
+plot_trends <- function(fit, ..., areas = NULL, level = 0.95, time = NULL, outcome = NULL) {
   check_dots_empty(...)
-  table <- in_chosen_layers(predict(fit, level = level), fit$frame, time, NULL)
+  outcome <- one_outcome(outcome, fit$frame)
+  table <- in_chosen_layers(predict(fit, level = level), fit$frame, time, outcome)
   ids <- unique(table$area)
   shown <- if (is.null(areas)) spanning_areas(table, ids) else chosen_areas(areas, ids)
   table$panel <- factor(as_text(table$area), as_text(ids[shown]))
   table <- table[!is.na(table$panel), ]
   caption <- c(
+    if (has_outcomes(fit$frame)) sprintf("Outcome: %s.", as_text(outcome)),
     sprintf("Bands: %g%% intervals. Crosses: direct estimates.", 100 * level),
     if (is.null(areas) && length(shown) < length(ids)) {
       sprintf("%d of %s areas; choose with `areas`.", length(shown), format_count(length(ids)))
@@ -66,13 +68,19 @@ period_breaks <- function(periods) {
 # The rows of a table in the periods or outcomes that the user names, if any.
 in_chosen_layers <- function(table, frame, time, outcome) {
   chosen <- Filter(Negate(is.null), list(time = time, outcome = outcome))
-  for (name in setdiff(names(chosen), frame$long$kind)) {
-    warn_ignored(name, "on a fit without it")
+  for (kind in names(chosen)) {
+    if (kind %in% names(long_axes(frame))) {
+      shown <- levels(row_layers(frame, kind))[chosen_layers(chosen[[kind]], frame, kind)]
+      table <- table[as_text(table[[kind]]) %in% shown, ]
+    } else {
+      warn_ignored(kind, "on a fit without it")
+    }
   }
-  kind <- intersect(names(chosen), frame$long$kind)
-  if (length(kind) == 0) {
-    return(table)
-  }
-  shown <- levels(row_layers(frame))[chosen_layers(chosen[[kind]], frame, kind)]
-  table[as_text(table[[kind]]) %in% shown, ]
+  table
+}
+
+# One scale cannot serve two units, so this is the outcome to plot: by default the first.
+one_outcome <- function(outcome, frame) {
+  if (has_outcomes(frame) && length(outcome) > 1) stop_argument("outcome", "one outcome", outcome)
+  outcome %||% outcome_names(frame)[1]
 }

@@ -69,13 +69,15 @@ node_draws <- function(rule, n, seed) {
 # The variance of each row's variable of the last effect, given all the others.
 own_variances <- function(frame, model, parameters, kept) {
   last <- model$effects[[length(model$effects)]]
-  sizes <- lengths(lapply(model$effects, `[[`, "zero_sums"))
-  variable <- model$own_variable[model$shown] - sum(utils::head(sizes, -1))
+  layout <- variance_layout(frame)
+  sizes <- vapply(model$effects, function(x) length(x$zero_sums) * x$outcomes, numeric(1))
+  variable <- model$own_variable[model$shown] - sum(utils::head(sizes, -1)) - 1
   on <- last$row == last$column
   terms <- rowsum(take_rows(cbind(last$terms), on), last$row[on])
   powers <- outer(parameters[nrow(parameters), kept], seq_len(ncol(terms)) - 1, "^")
-  precision <- tcrossprod(take_rows(terms, match(variable, sort(unique(last$row[on])))), powers)
-  place <- length(sizes) + (variable - 1) %% model$outcomes
+  level <- match(variable %/% last$outcomes + 1, sort(unique(last$row[on])))
+  precision <- tcrossprod(take_rows(terms, level), powers)
+  place <- layout$place[layout$effect == length(sizes)][variable %% last$outcomes + 1]
   own <- own_rows(frame)
   site <- replace(model$weight[own, pmin(kept, ncol(model$weight)), drop = FALSE], is.na(own), 0)
   unname(1 / (precision / parameters[place, kept, drop = FALSE] + site))

@@ -9,8 +9,8 @@
 # Draws       draws(n, seed), with a column for each row.
 #
 # A model makes one from nodes, by mixture_posterior(), or from draws, by drawn_posterior(). The
-# moved, conditioned and summed posteriors each make one from another. Nothing is worked out until
-# it is asked for.
+# finite, moved, conditioned and summed posteriors each make one from another. Nothing is worked
+# out until it is asked for.
 
 # A Bayes fit has one posterior. Other fits have three `kind`s:
 #   "posterior"  for limits, probabilities and draws: integrated over the variances, if need be
@@ -31,13 +31,14 @@ evidence_moments <- function(fit) {
 
 # What a posterior hands on to those that are made from it. A draw costs as much as `width` rows.
 # The rows may be `independent`, or share `effects`; their draws may have been `stored` with the
-# fit; and an EBLUP's may have been `integrated`.
+# fit; and an EBLUP's may have been `integrated`. A finite population's shares move in steps of
+# their `grain`.
 posterior_traits <- function(fit, ...) {
   size <- length(available_rows(fit$frame))
   traits <- c(core_scale(fit$frame$response), list(
     size = size, width = size, threads = fit$settings$threads, independent = FALSE,
     effects = !is.null(fit$frame$effects), stored = FALSE, integrated = FALSE, layer = 1,
-    stored_count = NULL, stored_seed = NULL
+    stored_count = NULL, stored_seed = NULL, grain = NULL
   ))
   replace(traits, names(list(...)), list(...))
 }

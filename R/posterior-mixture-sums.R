@@ -19,6 +19,7 @@ mixture_errors <- function(solver, traits, moments) {
   if (logged) nodes$sd <- pmin(sd, widest_log_sd)
   pooled <- length(sd) > most_node_rows && isTRUE(solver$central %in% kept)
   # Nodes that close together differ by too little for the way back to bend between them.
+  if (pooled) nodes$likelihoods <- NULL
   parts <- node_moments(nodes, if (pooled) list(scale = "none") else traits)
   total <- mixed_moments(parts, weight)
   # A sum of one row has the figures of the table, unless a far tail makes those.

@@ -1,9 +1,9 @@
 # A posterior from weighted nodes, at each of which the rows are jointly normal on the model's
-# scale, but for the skew of any counts. A `solver` has
+# scale, but for the shape of any other likelihood. A `solver` has
 #   rule           each node's `weight`, and a `variance` that grows toward the posterior's far tail
 #   bulk           the share of that tail which moments on a log scale may leave out
 #   central        the one node whose correlations could serve for all, or NULL
-#   nodes(rows, kept)    the `mean`, `sd` and `counts` of some rows, with a column for each node
+#   nodes(rows, kept)    the `mean`, `sd` and `likelihoods` of some rows, a column for each node
 #   own(kept)            the part of each row's variance that no other row shares
 #   variances(sums, kept, multipliers)     of sums of the multiplied errors, at each node
 #   covariances(sums, kept, multipliers)   of those with the rows, added up over the nodes
@@ -22,17 +22,13 @@ mixture_posterior <- function(traits, solver, moments = mixture_moments(solver, 
   )
 }
 
-no_counts <- list(
-  binomial = FALSE, size = numeric(), fraction = numeric(), mean = diag(0, 0), variance = diag(0, 0)
-)
-
 # A solver's nodes() for `marginals` that are held whole.
 stored_nodes <- function(marginals) {
   function(rows, kept) {
     part <- function(x) if (is.matrix(x)) x[rows, kept, drop = FALSE] else x[rows]
-    counts <- marginals$counts %||% no_counts
-    if (length(counts$size) > 0) counts[-1] <- lapply(counts[-1], part)
-    list(mean = part(marginals$mean), sd = part(marginals$sd), counts = counts)
+    likelihoods <- marginals$likelihoods %||% no_likelihoods
+    if (length(likelihoods$size) > 0) likelihoods[-1] <- lapply(likelihoods[-1], part)
+    list(mean = part(marginals$mean), sd = part(marginals$sd), likelihoods = likelihoods)
   }
 }
 
@@ -107,7 +103,7 @@ mixture_moments <- function(solver, traits) {
 
 # On the user's scale, as matrices with a column for each node.
 node_moments <- function(nodes, traits) {
-  if (traits$scale == "none") {
+  if (traits$scale == "none" && length(nodes$likelihoods$size) == 0) {
     return(list(mean = nodes$mean, variance = nodes$sd^2))
   }
   control <- work_control("Posterior moments", traits$threads)

@@ -28,7 +28,7 @@ regression_solver <- function(areas, rule, parameters) {
       weight <- weights(rows, kept)
       part <- lapply(areas, take_rows, rows)
       nodes <- regression_nodes(part, at_nodes(rule[c("beta", "covariance")], kept), weight)
-      c(nodes, list(sd = sqrt(own(weight, rows, kept) + nodes$g2), counts = no_counts))
+      c(nodes, list(sd = sqrt(own(weight, rows, kept) + nodes$g2), likelihoods = no_likelihoods))
     },
     own = function(kept) own(weights(every, kept), every, kept),
     variances = function(sums, kept, multipliers) {

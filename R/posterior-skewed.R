@@ -48,14 +48,15 @@ skewed_sums <- function(parent, sums, variance, scaling) {
     return(integer())
   }
   rows <- parent$moments()
-  cubed <- replace(sums, "weight", list(sums$weight^3))
-  if (!is.null(sums$less)) cubed$less$weight <- sums$less$weight^3
   third <- replace(rows$variance^2 * convexity(rows$mean, parent), rows$variance == 0, 0)
-  of_parts <- weighted_sums(third, cubed) / independent_variances(rows$variance, sums)^2
+  of_parts <- weighted_sums(third, raised_sums(sums, 3)) / independent_variances(rows$variance, sums)^2
   mean <- weighted_sums(rows$mean, sums) / scaling$total
   skew <- 3 * sqrt(variance) * (of_parts - convexity(mean, scaling$parts) / scaling$total)
   several <- tabulate(sums$group) > 1 | scaling$signed
-  which(several & variance != 0 & is_skewed(skew, parent))
+  # A sum of few events is lumpy as well.
+  lumps <- weighted_sums(rows$variance * (parent$grain %||% 0)^2, raised_sums(sums, 4))
+  lumpy <- is_skewed(3 * sqrt(lumps) / variance, parent)
+  which(variance != 0 & (several & is_skewed(skew, parent) | lumps > 0 & lumpy))
 }
 
 # The relative error that is allowed in a variance, and the most blocks of draws spent on it.
@@ -84,7 +85,7 @@ checked_variances <- function(variance, parent, sums) {
     draws <- parent$draws(count, block_seed(fixed_seed, block))
     errors <- draws - rep(parent$moments()$mean, each = count)
     together <- rbind(together, summed_draws(errors, sums)[, doubtful, drop = FALSE]^2)
-    apart <- rbind(apart, summed_draws(errors^2, squared_sums(sums))[, doubtful, drop = FALSE])
+    apart <- rbind(apart, summed_draws(errors^2, raised_sums(sums, 2))[, doubtful, drop = FALSE])
     # The rows' own variances are known, and a far draw inflates both.
     ratio <- colSums(together) / colSums(apart)
     drawn <- ratio * alone[doubtful]

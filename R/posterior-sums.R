@@ -14,14 +14,14 @@ numbered_sums <- function(rows, weight, group) {
   list(rows = rows, weight = rep_len(weight, length(rows)), group = group)
 }
 
-# With the squares of the weights, which add up the variances of independent rows.
-squared_sums <- function(sums) {
-  sums$weight <- sums$weight^2
-  if (!is.null(sums$less)) sums$less$weight <- -sums$less$weight^2
+# With a power of the weights, which adds up that cumulant of independent rows.
+raised_sums <- function(sums, power) {
+  sums$weight <- sums$weight^power
+  if (!is.null(sums$less)) sums$less$weight <- -(-sums$less$weight)^power
   sums
 }
 
-independent_variances <- function(variance, sums) weighted_sums(variance, squared_sums(sums))
+independent_variances <- function(variance, sums) weighted_sums(variance, raised_sums(sums, 2))
 
 # The `outer` sums of the `inner` ones.
 composed_sums <- function(outer, inner) {

@@ -19,8 +19,8 @@ scales <- list(
     range = c(0, 1), takes = function(y) y > 0 & y < 1,
     domain = "estimates strictly inside (0, {per})",
     remedy = c(
-      "`transform = \"arcsine\"` with `n_eff` takes 0 and 1.",
-      "So does `fay_herriot_hb(link = \"logit\")`. For sizes from margins, see `?smooth_variances`."
+      "`fay_herriot_hb(link = \"logit\")` with `n_eff` takes 0 and 1.",
+      "For sizes from margins, see `?smooth_variances`."
     )
   ),
   arcsine = list(

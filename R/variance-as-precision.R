@@ -13,6 +13,7 @@ column_values.areawise_gvf <- function(values, name, ids, data) {
   areas <- lapply(smoothed_areas(values), replace, frame$unavailable, NA)
   areas$proportion <- frame$proportion
   areas$raw_zero <- frame$direct %in% 0 & !(frame$proportion %||% NA) %in% 0:1
+  areas$extrapolated <- is_extrapolated(frame)
   source <- smoother_source(values)
   if (name == "n_eff" && is.null(areas$n_eff)) {
     quantity <- source_quantity(source)
@@ -30,7 +31,8 @@ column_values.areawise_gvf <- function(values, name, ids, data) {
     details = list(
       estimate = areas$estimate, source = source, n_eff = areas$n_eff, df = areas$df,
       raw_zero = areas$raw_zero, proportion = areas$proportion, per = rate_unit(frame$response),
-      kept_raw = values$settings$replace != "all"
+      kept_raw = values$settings$replace != "all",
+      extrapolated = areas$extrapolated & areas$shrinkage < 0.5
     )
   )
 }

@@ -29,7 +29,9 @@ fay_herriot(
   effects = NULL,
   time = NULL,
   outcome = NULL,
-  error_correlation = NULL
+  error_correlation = NULL,
+  population = NULL,
+  unit_variance = NULL
 )
 }
 \arguments{

@@ -32,7 +32,9 @@ fay_herriot_hb(
   effects = NULL,
   time = NULL,
   outcome = NULL,
-  error_correlation = NULL
+  error_correlation = NULL,
+  population = NULL,
+  unit_variance = NULL
 )
 }
 \arguments{

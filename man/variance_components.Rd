@@ -15,10 +15,12 @@ variance_components(fit, ..., level = 0.95)
 }
 \value{
 A data frame with a row for each parameter, on the model's scale: \code{effect} (\code{"area"},
-\code{"spatial"}, \code{"time"} or the group's column), \code{parameter} (\code{"variance"}, \code{"lambda"}, \code{"rho"} or
-\code{"phi"}: see \link[=areawise-effects]{effects} and \link[=areawise-time]{long data}), \code{estimate}, \code{se},
-\code{lower} and \code{upper}. With \code{outcome}, each outcome has its \code{"variance"}, and each pair, such as
-\code{"income:rent"}, its \code{"correlation"}.
+\code{"spatial"}, \code{"time"}, the group's column, or \code{\link[=areawise-population]{"population"}} for
+\eqn{B}), \code{parameter} (\code{"variance"}, \code{"lambda"}, \code{"rho"} or \code{"phi"}: see
+\link[=areawise-effects]{effects} and \link[=areawise-time]{long data}), \code{estimate}, \code{se}, \code{lower} and
+\code{upper}. With \code{outcome}, each outcome has its \code{"variance"}, and each pair, such as
+\code{"income:rent"}, its \code{"correlation"}. Where there are several effects, each has them all, as in
+\code{"state:income"}, and BYM2 shows its two parts apart.
 }
 \description{
 For \code{\link[=fay_herriot]{fay_herriot()}}, standard errors come from the information matrix. A variance has

@@ -521,6 +521,19 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// cpp_finite_counts
+Rcpp::NumericMatrix cpp_finite_counts(SEXP rates, SEXP at, bool quantiles, SEXP control);
+RcppExport SEXP _areawise_cpp_finite_counts(SEXP ratesSEXP, SEXP atSEXP, SEXP quantilesSEXP, SEXP controlSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< SEXP >::type rates(ratesSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type at(atSEXP);
+    Rcpp::traits::input_parameter< bool >::type quantiles(quantilesSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type control(controlSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_finite_counts(rates, at, quantiles, control));
+    return rcpp_result_gen;
+END_RCPP
+}
 // cpp_column_quantiles
 Rcpp::NumericMatrix cpp_column_quantiles(SEXP draws, SEXP probabilities, SEXP control);
 RcppExport SEXP _areawise_cpp_column_quantiles(SEXP drawsSEXP, SEXP probabilitiesSEXP, SEXP controlSEXP) {
@@ -680,6 +693,7 @@ static const R_CallMethodDef CallEntries[] = {
     {"_areawise_cpp_marginal_moments", (DL_FUNC) &_areawise_cpp_marginal_moments, 3},
     {"_areawise_cpp_marginal_quantiles", (DL_FUNC) &_areawise_cpp_marginal_quantiles, 3},
     {"_areawise_cpp_marginal_cdf", (DL_FUNC) &_areawise_cpp_marginal_cdf, 3},
+    {"_areawise_cpp_finite_counts", (DL_FUNC) &_areawise_cpp_finite_counts, 4},
     {"_areawise_cpp_column_quantiles", (DL_FUNC) &_areawise_cpp_column_quantiles, 3},
     {"_areawise_cpp_standard_draws", (DL_FUNC) &_areawise_cpp_standard_draws, 3},
     {"_areawise_cpp_normal_moments", (DL_FUNC) &_areawise_cpp_normal_moments, 4},

@@ -1,5 +1,3 @@
-#include <map>
-
 #include "bayes/diagnostics.h"
 #include "bayes/evidence.h"
 #include "bayes/leave_out.h"
@@ -14,12 +12,6 @@ using Rcpp::Named;
 namespace {
 
 Model as_model(const Argument& model) {
-  static const std::map<std::string, Sampling> samplings{
-      {"identity", Sampling::kIdentity}, {"log_cv", Sampling::kLogKnownCv},
-      {"log", Sampling::kLog},           {"logit", Sampling::kLogit},
-      {"binomial", Sampling::kBinomial}, {"poisson", Sampling::kPoisson}};
-  const auto sampling = samplings.find(model["sampling"].text());
-  model["sampling"].require(sampling != samplings.end());
   const MatrixView x = model["x"].matrix(at_least(1));
   const auto by_area = [&](const char* name) { return model[name].vector(x.rows()); };
   return {x,
@@ -29,7 +21,7 @@ Model as_model(const Argument& model) {
           model["variance_df"].vector(x.rows(), 0, kInfinity),
           by_area("working_y"),
           by_area("working_variance"),
-          sampling->second,
+          sampling_named(model["sampling"].text()),
           model["effects_df"].number(2, kInfinity),
           model["errors_df"].number(2, kInfinity),
           as_prior(model["prior"]),

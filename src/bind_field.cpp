@@ -1,6 +1,7 @@
 #include "bind_field_input.h"
 #include "field/bootstrap.h"
 #include "field/contacts.h"
+#include "field/finite.h"
 #include "field/integration.h"
 #include "field/joint.h"
 #include "field/mse.h"
@@ -38,7 +39,7 @@ Rcpp::List r_nodes(const std::vector<FieldNode>& nodes) {
   add("y", [](const FieldNode& node) { return node.sites.y; });
   add("weight", [](const FieldNode& node) { return node.sites.weight; });
   add("log_density", [](const FieldNode& node) { return Vector::Constant(1, node.log_density); });
-  add("spread", [](const FieldNode& node) { return Vector::Constant(1, node.spread); });
+  add("spreads", &FieldNode::spreads);
   return result;
 }
 
@@ -90,7 +91,8 @@ Rcpp::NumericVector cpp_effect_variances(SEXP precision, SEXP budget, SEXP contr
     Factor factor(effect.pattern, effect.zero_sums);
     factor.factorise(effect.precision(0));
     const Vector covariance = factor.covariance();
-    for (int i = 0; i < effect.size(); ++i) variances[i] = covariance[effect.pattern.slot({i, i})];
+    for (int i = 0; i < variances.size(); ++i)
+      variances[i] = covariance[effect.pattern.slot({i, i})];
   });
   return r_vector(variances);
 }
@@ -119,9 +121,7 @@ Rcpp::List cpp_field_eblup(SEXP model, SEXP parameters, bool restricted, bool wi
     }
     node = describe_node(field);
     node.log_density = -field.deviance(false) / 2;
-    const Vector spreads = field.spreads();
-    const auto present = field.parameters().head(spreads.size()).array() > search.least.array();
-    node.spread = present.select(spreads, 0).sum();
+    node.spreads = field.spreads();
     if (with_terms) terms = second_order(field, restricted, search);
   });
   return Rcpp::List::create(Named("node") = r_nodes({node}), Named("steps") = steps,
@@ -153,20 +153,19 @@ Rcpp::List cpp_field_bootstrap(SEXP model, SEXP parameters, bool restricted, SEX
 // [[Rcpp::export(rng = false)]]
 Rcpp::List cpp_field_posterior(SEXP model, SEXP prior, SEXP limits, SEXP control) {
   const FieldModel core = as_field_model(model, control);
-  const Counts counts = as_counts(model, core);
-  const Argument of_prior(prior);
+  const Likelihoods likelihoods = as_likelihoods(model, core);
+  const FieldPrior core_prior = as_field_prior(prior, core);
   const Argument most(limits);
-  const Index last = core.effect_count() - 1;
-  const FieldPrior core_prior{as_prior(prior), of_prior["largest"].number(),
-                              of_prior["groups"].count(0, last),
-                              of_prior["paired"].count(0, last + 1) - 1};
   const NodeLimits core_limits{most["affordable"].count(0), most["sampled"].count(1),
                                most["crossed"].count(1), most["few_areas"].flag()};
   const Control whole_work = as_control(control);
-  ParameterPosterior posterior(core, as_sites(model, core), counts, core_prior,
+  ParameterPosterior posterior(core, as_sites(model, core), likelihoods, core_prior,
                                as_search(model, core), whole_work.stage(0, 0.25));
+  // A group's covariance across outcomes is sampled with the other parameters.
+  const Index groups = core.effect(0).outcomes == 1 ? core_prior.groups : 0;
   const Integration found =
-      integrate_parameters(posterior, core_prior.groups, core_limits, whole_work.stage(0.25, 1));
+      integrate_parameters(posterior, std::min(groups, posterior.dimensions() - 1), core_limits,
+                           whole_work.stage(0.25, 1));
   return Rcpp::List::create(
       Named("nodes") = r_nodes(found.rule.nodes), Named("weight") = r_vector(found.rule.weights()),
       Named("steps") = r_matrix(found.rule.steps), Named("loose") = found.loose,
@@ -238,7 +237,7 @@ Rcpp::NumericMatrix cpp_field_log_lik(SEXP model, SEXP parameters, SEXP draws, S
   const NodeSet nodes = as_node_set(model, core, parameters);
   const NodeDraws drawn = as_node_draws(draws, nodes);
   const Rcpp::NumericMatrix values = new_matrix(size_of(drawn.node), size_of(nodes.shown));
-  conditional_log_densities(nodes, drawn, as_counts(model, core), as_control(control),
+  conditional_log_densities(nodes, drawn, as_likelihoods(model, core), as_control(control),
                             matrix_output(values));
   return values;
 }
@@ -291,4 +290,22 @@ Rcpp::NumericMatrix cpp_marginal_cdf(SEXP mixture, SEXP points, SEXP control) {
   const MatrixView at = Argument(points, "points").points(marginals.mean.rows());
   return map_areas(marginals.mean.rows(), at.cols(), control,
                    [&](Index i) { return marginals.cdf(i, at.row(i % at.rows())); });
+}
+
+// The quantiles of the events among each area's remaining units or, unless `quantiles`, the
+// probabilities of at most `at` events.
+// [[Rcpp::export(rng = false)]]
+Rcpp::NumericMatrix cpp_finite_counts(SEXP rates, SEXP at, bool quantiles, SEXP control) {
+  const Argument parts(rates);
+  const VectorView units = parts["units"].vector(kAny, 0, 1e15);
+  const MatrixView links = parts["links"].matrix(units.size(), at_least(2));
+  const Sampling sampling = sampling_named(parts["sampling"].text());
+  const double reach = parts["reach"].number(1, 10);
+  const MatrixView points = Argument(at, "at").points(units.size());
+  return map_areas(units.size(), points.cols(), control, [&](Index i) -> Vector {
+    const FiniteCount count(sampling, units[i], links.row(i), reach);
+    return points.row(i % points.rows()).unaryExpr([&](double x) {
+      return quantiles ? count.quantile(x) : count.cdf(x);
+    });
+  });
 }

@@ -6,6 +6,7 @@
 #include <utility>
 
 #include "bind_convert.h"
+#include "field/coordinates.h"
 #include "field/joint.h"
 #include "field/search.h"
 
@@ -29,15 +30,17 @@ struct EffectParts {
   std::vector<Entry> entries;
   MatrixView terms;
   VectorView range;
+  int outcomes;
 
   explicit EffectParts(const Argument& effect)
       : zero_sums(effect["zero_sums"].integers(at_least(1), 0, effect["zero_sums"].size())),
         entries(as_entries(effect, size_of(zero_sums), size_of(zero_sums))),
         terms(effect["terms"].matrix(size_of(entries), {1, 3})),
-        range(effect["range"].vector(2, -1, 1)) {}
+        range(effect["range"].vector(2, -1, 1)),
+        outcomes(static_cast<int>(effect["outcomes"].count(1, 100))) {}
 
   Effect analysed(const Budget& budget) const {
-    return {entries, terms, zero_sums, range[0], range[1], budget};
+    return {entries, terms, zero_sums, outcomes, range[0], range[1], budget};
   }
 };
 
@@ -89,11 +92,10 @@ inline FieldModel as_field_model(const Argument& model, const Argument& control)
   std::vector<EffectParts> parts;
   Index variables = 0;
   for (const Argument& effect : model["effects"].elements(at_least(1))) {
-    variables += size_of(parts.emplace_back(effect).zero_sums);
+    const EffectParts& part = parts.emplace_back(effect);
+    variables += size_of(part.zero_sums) * part.outcomes;
   }
-  const Index outcomes = model["outcomes"].count(1, variables);
-  model["outcomes"].require(outcomes == 1 || (parts.size() == 1 && parts[0].terms.cols() == 1 &&
-                                              variables % outcomes == 0));
+  model["effects"].require(variables < kLargestCount, "has too many variables");
   FieldRows rows = as_field_rows(model, variables);
   const MatrixView precision = model["beta_precision"].matrix(rows.x.cols(), rows.x.cols());
   const Budget budget = as_budget(model["budget"]);
@@ -102,7 +104,7 @@ inline FieldModel as_field_model(const Argument& model, const Argument& control)
     std::vector<Effect> effects;
     effects.reserve(parts.size());
     for (const EffectParts& effect : parts) effects.push_back(effect.analysed(budget));
-    built.emplace(std::move(effects), outcomes, std::move(rows), precision, budget);
+    built.emplace(std::move(effects), std::move(rows), precision, budget);
   });
   return std::move(built).value();
 }
@@ -112,20 +114,45 @@ inline Sites as_sites(const Argument& model, const FieldModel& core) {
 }
 
 inline Search as_search(const Argument& model, const FieldModel& core) {
-  return {model["typical_variance"].vector(core.variance_count()),
-          model["least_variance"].vector(core.variance_count()), model["tolerance"].number()};
+  const auto by_variance = [&](const Argument& values) {
+    return values.vector(core.variance_count());
+  };
+  const Argument adjustment = model["adjustment"];
+  return {by_variance(model["typical_variance"]),
+          by_variance(model["least_variance"]),
+          model["fixed"].vector(core.parameter_count()),
+          model["tolerance"].number(),
+          {by_variance(adjustment["power"]), by_variance(adjustment["levels"]),
+           by_variance(adjustment["noise"])}};
 }
 
-// A normal model has no counts at all.
-inline Index counted_rows(const Argument& counts, Index rows) {
-  return counts["size"].size() == 0 ? 0 : rows;
+inline FieldPrior as_field_prior(const Argument& prior, const FieldModel& core) {
+  FieldPrior result;
+  for (const Argument& one : prior["priors"].elements(at_least(1))) {
+    result.priors.push_back(as_prior(one));
+  }
+  // R counts from 1, and gives 0 for none.
+  result.sums = prior["sums"].integers(core.variance_count(), 0, size_of(result.priors));
+  for (int& sum : result.sums) --sum;
+  result.largest = prior["largest"].number();
+  result.groups = prior["groups"].count(0, core.effect_count() - 1);
+  result.paired = prior["paired"].count(0, core.effect_count()) - 1;
+  result.regressed = prior["regressed"].count(0, core.effect_count()) - 1;
+  prior["paired"].require(result.paired < 1 || core.effect(result.paired).outcomes <=
+                                                   core.effect(result.paired - 1).outcomes);
+  return result;
 }
 
-inline Counts as_counts(const Argument& model, const FieldModel& core) {
-  const Argument counts = model["counts"];
-  const Index counted = counted_rows(counts, core.rows());
-  return {counts["binomial"].flag(), counts["size"].vector(counted),
-          counts["fraction"].vector(counted), counts["offset"].vector(at_least(counted))};
+// A normal model has none at all.
+inline RowLikelihoods as_row_likelihoods(const Argument& likelihoods, Index rows) {
+  const Index count = likelihoods["size"].size() == 0 ? 0 : rows;
+  return {sampling_named(likelihoods["sampling"].text()), likelihoods["size"].vector(count),
+          likelihoods["y"].vector(count), likelihoods["df"].vector(count)};
+}
+
+inline Likelihoods as_likelihoods(const Argument& model, const FieldModel& core) {
+  const RowLikelihoods rows = as_row_likelihoods(model["likelihoods"], core.rows());
+  return {rows, model["base"].vector(at_least(rows.size.size()))};
 }
 
 inline NodeSet as_node_set(const Argument& model, const FieldModel& core, SEXP parameters) {
@@ -142,17 +169,16 @@ inline NodeDraws as_node_draws(const Argument& draws, const NodeSet& nodes) {
 inline Marginals as_marginals(const Argument& marginals, Extent areas = kAny,
                               Extent nodes = at_least(1)) {
   const MatrixView mean = marginals["mean"].matrix(areas, nodes);
-  const Argument counts = marginals["counts"];
-  const Index counted = counted_rows(counts, mean.rows());
-  const Extent columns = counted > 0 ? mean.cols() : kAny;
+  const Argument given = marginals["likelihoods"];
+  const RowLikelihoods likelihoods = as_row_likelihoods(given, mean.rows());
+  const Index rows = likelihoods.size.size();
+  const Extent columns = rows > 0 ? mean.cols() : kAny;
   return {mean,
           marginals["sd"].matrix(mean.rows(), mean.cols()),
           marginals["weight"].vector(mean.cols()),
-          counts["binomial"].flag(),
-          counts["size"].vector(counted),
-          counts["fraction"].vector(counted),
-          counts["mean"].matrix(counted, columns),
-          counts["variance"].matrix(counted, columns)};
+          likelihoods,
+          given["mean"].matrix(rows, columns),
+          given["variance"].matrix(rows, columns)};
 }
 
 }  // namespace areawise

@@ -8,10 +8,9 @@
 
 #include "support/linalg.h"
 #include "support/prior.h"
+#include "support/sampling.h"
 
 namespace areawise {
-
-enum class Sampling { kIdentity, kLogKnownCv, kLog, kLogit, kBinomial, kPoisson };
 
 // Direct estimates and their errors' densities. For a residual r, a normal density is
 // exp(-precision r^2 / 2) and a t density (1 + precision r^2)^-exponent. For a count, the

@@ -7,185 +7,189 @@
 namespace areawise {
 namespace {
 
-// Of the prior's log density in the log of the variance; the bend has its sign turned.
-struct PriorShape {
-  double slope;
-  double bend;
-};
+constexpr double kStep = 1e-4;
 
-PriorShape prior_shape(const VariancePrior& prior, double variance) {
-  const auto at = [&](double step) { return prior.log_density(std::log(variance) + step); };
-  return {(at(1e-3) - at(-1e-3)) / 2e-3, (2 * at(0) - at(1e-3) - at(-1e-3)) / 1e-6};
+double logistic(double x) { return 1 / (1 + std::exp(-x)); }
+
+// Visits each partial correlation's place, and the shape of its beta distribution: 0 for a slope.
+template <typename Visit>
+void for_each_partial(const FieldModel& model, Index regressed, Visit visit) {
+  for (Index e = 0; e < model.effect_count(); ++e) {
+    const int outcomes = model.effect(e).outcomes;
+    Index place = model.effect(e).first_parameter + outcomes;
+    for (int j = 0; j < outcomes; ++j) {
+      const double shape = e == regressed && j == 0 ? 0 : (outcomes - j) / 2.0;
+      for (int i = j + 1; i < outcomes; ++i) visit(place++, shape);
+    }
+  }
 }
 
-// The logs of the variances, and the logits of the correlations within their ranges. The data tell
-// the sum of BYM2's two variances far better than either, so those have their sum and ratio.
-class EffectCoordinates : public Coordinates {
- public:
-  EffectCoordinates(const FieldModel& model, const FieldPrior& prior)
-      : model_(model), prior_(prior), effects_(model.effect_count()) {}
-
-  Vector parameters(const Vector& point) const override {
-    Vector values = point.array().exp();
-    if (const Index j = prior_.paired; j > 0) {
-      values[j - 1] /= 1 + values[j];
-      values[j] *= values[j - 1];
+// The lower Cholesky factor of the matrix with these variances and angles.
+Matrix root_from_partials(const Vector& variances, const Matrix& angles) {
+  Matrix root = Matrix::Zero(angles.rows(), angles.cols());
+  for (Index i = 0; i < root.rows(); ++i) {
+    double left = std::sqrt(variances[i]);
+    for (Index j = 0; j < i; ++j) {
+      root(i, j) = left * std::tanh(angles(i, j));
+      left /= std::cosh(angles(i, j));
     }
-    for (Index j = effects_; j < point.size(); ++j) {
-      values[j] = lowest(j) + (highest(j) - lowest(j)) / (1 + std::exp(-point[j]));
-    }
-    return values;
+    root(i, i) = left;
   }
-
-  Vector point(const Vector& values) const override {
-    Vector logs(values.size());
-    for (Index j = 0; j < logs.size(); ++j) {
-      logs[j] =
-          std::log(j < effects_ ? values[j] : (values[j] - lowest(j)) / (highest(j) - values[j]));
-    }
-    if (const Index j = prior_.paired; j > 0) {
-      logs[j] -= logs[j - 1];
-      logs[j - 1] = std::log(values[j - 1] + values[j]);
-    }
-    return logs;
-  }
-
-  double penalty(const Vector& values) const override {
-    const Array groups = values.head(prior_.groups);
-    const Array own = values.segment(prior_.groups, effects_ - prior_.groups);
-    const double total = groups.sum() + own.sum();
-    if (total > prior_.largest) return kInfinity;
-    double log_density = prior_.total.log_density(std::log(total)) + std::log(own.sum() / total) +
-                         (own / own.sum()).log().sum() - (own.sum() / groups).log1p().sum() / 2;
-    for (Index j = effects_; j < values.size(); ++j) {
-      log_density += std::log((values[j] - lowest(j)) * (highest(j) - values[j]));
-    }
-    return -2 * log_density;
-  }
-
-  Slope add_penalty(Slope slope, const Vector& values) const override {
-    const Index groups = prior_.groups;
-    const double total = values.head(effects_).sum();
-    const double own = values.segment(groups, effects_ - groups).sum();
-    const Array pulls = (values.head(groups).array() + own).inverse();
-    const PriorShape shape = prior_shape(prior_.total, total);
-    slope.gradient.head(effects_).array() -= 2 * (shape.slope - 1) / total;
-    slope.gradient.head(groups).array() += pulls;
-    slope.gradient.segment(groups, effects_ - groups).array() +=
-        pulls.sum() + 2 * static_cast<double>(effects_ - groups - 1) / own;
-    slope.curvature.topLeftCorner(effects_, effects_).array() += 2 * shape.bend / total / total;
-    const auto add_barrier = [&](Index j, double wall) {
-      const double strength = j < groups ? 1 : 2;
-      slope.gradient[j] -= strength / (values[j] - wall);
-      slope.curvature(j, j) += strength / std::pow(values[j] - wall, 2);
-    };
-    for (Index j = 0; j < values.size(); ++j) {
-      add_barrier(j, j < effects_ ? 0 : lowest(j));
-      if (j >= effects_) add_barrier(j, highest(j));
-    }
-    return slope;
-  }
-
- private:
-  double lowest(Index j) const { return model_.effect(model_.owner(j)).lowest; }
-  double highest(Index j) const { return model_.effect(model_.owner(j)).highest; }
-
-  const FieldModel& model_;
-  FieldPrior prior_;
-  Index effects_;
-};
-
-// The logs of the variances, and atanh of each partial correlation given the earlier outcomes.
-// Under a uniform correlation matrix those are independent betas (Lewandowski, Kurowicka and Joe).
-class OutcomeCoordinates : public Coordinates {
- public:
-  OutcomeCoordinates(Index outcomes, const FieldPrior& prior) : outcomes_(outcomes), prior_(prior) {
-    Matrix shapes(outcomes, outcomes);
-    for (Index j = 0; j < outcomes; ++j) shapes.col(j).fill(static_cast<double>(outcomes - j) / 2);
-    beta_shapes_ = pack_covariance(shapes);
-  }
-
-  Vector parameters(const Vector& point) const override {
-    const Matrix angles = unpack_covariance(point, outcomes_);
-    Matrix root = Matrix::Zero(outcomes_, outcomes_);
-    for (Index i = 0; i < outcomes_; ++i) {
-      double left = std::exp(point[i] / 2);
-      for (Index j = 0; j < i; ++j) {
-        root(i, j) = left * std::tanh(angles(i, j));
-        left /= std::cosh(angles(i, j));
-      }
-      root(i, i) = left;
-    }
-    return pack_covariance(root * root.transpose());
-  }
-
-  Vector point(const Vector& values) const override {
-    Matrix left = unpack_covariance(values, outcomes_);
-    Matrix angles = left.diagonal().array().log().matrix().asDiagonal();
-    for (Index j = 0; j < outcomes_; ++j) {
-      const Vector column = left.col(j) / std::sqrt(left(j, j));
-      for (Index i = j + 1; i < outcomes_; ++i) {
-        angles(i, j) = std::atanh(column[i] / std::sqrt(left(i, i)));
-      }
-      left -= column * column.transpose();
-    }
-    return pack_covariance(angles);
-  }
-
-  double penalty(const Vector& values) const override {
-    if (values.head(outcomes_).maxCoeff() > prior_.largest) return kInfinity;
-    const Vector at = point(values);
-    double log_density = 0;
-    for (Index j = 0; j < at.size(); ++j) {
-      log_density += j < outcomes_ ? prior_.total.log_density(at[j])
-                                   : -2 * beta_shapes_[j] * std::log(std::cosh(at[j]));
-    }
-    return -2 * log_density;
-  }
-
-  // The curvatures are those of barriers at a variance of zero and at partial correlations of one.
-  Slope add_penalty(Slope slope, const Vector& values) const override {
-    const Vector at = point(values);
-    const Matrix forward = slopes(at);
-    // That matrix is triangular, so the rows of its inverse follow in turn.
-    Matrix back = Matrix::Identity(at.size(), at.size());
-    for (Index j = 0; j < at.size(); ++j) {
-      for (Index k = 0; k < j; ++k) back.col(j) -= forward(j, k) * back.col(k);
-      back.col(j) /= forward(j, j);
-      PriorShape shape{};
-      if (j < outcomes_) {
-        shape = prior_shape(prior_.total, values[j]);
-        shape.bend += 1;
-      } else {
-        const double partial = std::tanh(at[j]);
-        shape = {-2 * beta_shapes_[j] * partial, 2 * beta_shapes_[j] * (1 + partial * partial)};
-      }
-      slope.gradient -= 2 * shape.slope * back.col(j);
-      slope.curvature += 2 * shape.bend * back.col(j) * back.col(j).transpose();
-    }
-    return slope;
-  }
-
- private:
-  Index outcomes_;
-  FieldPrior prior_;
-  Vector beta_shapes_;
-};
+  return root;
+}
 
 }  // namespace
 
-Matrix Coordinates::slopes(const Vector& point) const {
-  Matrix result(point.size(), point.size());
-  for (Index j = 0; j < point.size(); ++j) {
-    const Vector step = 1e-4 * Vector::Unit(point.size(), j);
-    result.col(j) = (parameters(point + step) - parameters(point - step)) / 2e-4;
+Coordinates::Coordinates(const FieldModel& model, FieldPrior prior, Search search)
+    : model_(model), prior_(std::move(prior)), search_(std::move(search)) {
+  for (Index j = 0; j < model.parameter_count(); ++j) {
+    if (std::isnan(search_.fixed[j])) places_.push_back(j);
   }
-  return result;
 }
 
-std::unique_ptr<Coordinates> make_coordinates(const FieldModel& model, const FieldPrior& prior) {
-  if (model.outcomes > 1) return std::make_unique<OutcomeCoordinates>(model.outcomes, prior);
-  return std::make_unique<EffectCoordinates>(model, prior);
+Vector Coordinates::in_all_places(const Vector& point) const {
+  Vector all = search_.fixed.array().log();
+  Index k = 0;
+  for (const Index place : places_) all[place] = point[k++];
+  return all;
+}
+
+Vector Coordinates::start(const Vector& parameters) const {
+  Vector all = parameters.array().abs().log();
+  for_each_partial(model_, prior_.regressed,
+                   [&](Index place, double shape) { all[place] = shape > 0 ? 0.4 : 0; });
+  all.tail(all.size() - model_.linear_count()).fill(0.5);
+  for (Index k = 0; prior_.paired > 0 && k < model_.effect(prior_.paired).outcomes; ++k) {
+    const Index spatial = model_.effect(prior_.paired).first_parameter + k;
+    const Index independent = model_.effect(prior_.paired - 1).first_parameter + k;
+    all[spatial] -= all[independent];
+    all[independent] = std::log(parameters[independent] + parameters[spatial]);
+  }
+  Vector point(static_cast<Index>(places_.size()));
+  Index k = 0;
+  for (const Index place : places_) point[k++] = all[place];
+  return point;
+}
+
+Vector Coordinates::variances(const Vector& all) const {
+  Vector values(model_.variance_count());
+  for (const Effect& effect : model_.effects) {
+    values.segment(effect.first_variance, effect.outcomes) =
+        all.segment(effect.first_parameter, effect.outcomes).array().exp();
+  }
+  for (Index k = 0; prior_.paired > 0 && k < model_.effect(prior_.paired).outcomes; ++k) {
+    double& spatial = values[model_.effect(prior_.paired).first_variance + k];
+    double& independent = values[model_.effect(prior_.paired - 1).first_variance + k];
+    independent /= 1 + spatial;
+    spatial *= independent;
+  }
+  return values;
+}
+
+Matrix Coordinates::covariance_root(Index e, const Vector& all, const Vector& variances) const {
+  const Effect& effect = model_.effect(e);
+  const Matrix angles = effect.covariance(all);
+  const Vector own = variances.segment(effect.first_variance, effect.outcomes);
+  if (e != prior_.regressed) return root_from_partials(own, angles);
+  const Index covariates = effect.outcomes - 1;
+  Matrix root = std::sqrt(search_.typical[effect.first_variance]) * angles;
+  root.col(0) = std::sqrt(own[0]) * Vector::Unit(effect.outcomes, 0);
+  root.bottomRightCorner(covariates, covariates) =
+      root_from_partials(own.tail(covariates), angles.bottomRightCorner(covariates, covariates));
+  return root;
+}
+
+Vector Coordinates::parameters(const Vector& point) const {
+  Vector values = in_all_places(point);
+  const Vector all = values;
+  const Vector of_effects = variances(all);
+  for (Index e = 0; e < model_.effect_count(); ++e) {
+    const Effect& effect = model_.effect(e);
+    const Matrix root = covariance_root(e, all, of_effects);
+    values.segment(effect.first_parameter, effect.covariance_count()) =
+        pack_covariance(root * root.transpose());
+    if (!effect.is_correlated()) continue;
+    values[effect.correlation_index] =
+        effect.lowest + (effect.highest - effect.lowest) * logistic(all[effect.correlation_index]);
+  }
+  return values;
+}
+
+// Of their logs.
+double Coordinates::variances_log_density(const Vector& variances) const {
+  const Index shared = model_.effect(prior_.groups).first_variance;
+  const auto count = static_cast<Index>(prior_.priors.size());
+  const auto sum_of = [&](Index j) { return prior_.sums[static_cast<std::size_t>(j)]; };
+  Vector totals = Vector::Zero(count);
+  Vector own = totals;
+  for (Index j = 0; j < variances.size(); ++j) {
+    if (sum_of(j) < 0) continue;
+    totals[sum_of(j)] += variances[j];
+    if (j >= shared) own[sum_of(j)] += variances[j];
+  }
+  if (totals.maxCoeff() > prior_.largest) return -kInfinity;
+  double log_density = (own.array() / totals.array()).log().sum();
+  Index k = 0;
+  for (const VariancePrior& prior : prior_.priors) {
+    log_density += prior.log_density(std::log(totals[k++]));
+  }
+  for (Index j = 0; j < variances.size(); ++j) {
+    if (sum_of(j) < 0) continue;
+    const double share = variances[j] / own[sum_of(j)];
+    log_density += j >= shared ? std::log(share) : -std::log1p(1 / share) / 2;
+  }
+  return log_density;
+}
+
+double Coordinates::correlations_log_density(const Vector& all) const {
+  double log_density = 0;
+  for_each_partial(model_, prior_.regressed, [&](Index place, double shape) {
+    if (shape > 0) log_density -= 2 * shape * std::log(std::cosh(all[place]));
+  });
+  for (Index j = model_.linear_count(); j < all.size(); ++j) {
+    log_density += std::log(logistic(all[j]) * logistic(-all[j]));
+  }
+  return log_density;
+}
+
+double Coordinates::penalty(const Vector& point) const {
+  const Vector all = in_all_places(point);
+  return -2 * (variances_log_density(variances(all)) + correlations_log_density(all));
+}
+
+// The likelihood's curvature leaves out how the parameters bend in the coordinates. At the mode,
+// that adds what barriers at a variance of zero and at correlations of one would.
+Vector Coordinates::wall_curvatures(const Vector& all) const {
+  Vector curvatures(all.size());
+  for (Index j = 0; j < all.size(); ++j) {
+    const Index e = model_.owner(j);
+    const double of_variance = e < prior_.groups || e == prior_.paired ? 1 : 2;
+    curvatures[j] = j < model_.linear_count() ? of_variance : 2 * square(std::tanh(all[j] / 2));
+  }
+  for_each_partial(model_, prior_.regressed, [&](Index place, double shape) {
+    curvatures[place] = 8 * shape * square(std::tanh(all[place]));
+  });
+  return curvatures;
+}
+
+Slope Coordinates::posterior_slope(const Slope& of_likelihood, const Vector& point) const {
+  const Vector walls = wall_curvatures(in_all_places(point));
+  const double here = penalty(point);
+  Matrix slopes(model_.parameter_count(), point.size());
+  Vector gradient(point.size());
+  Vector bends(point.size());
+  Index j = 0;
+  for (const Index place : places_) {
+    const Vector step = kStep * Vector::Unit(point.size(), j);
+    slopes.col(j) = (parameters(point + step) - parameters(point - step)) / (2 * kStep);
+    const double down = here - penalty(point - step);
+    const double above = penalty(point + step) - here;
+    const double up = std::isfinite(above) ? above : down;  // at the prior's cut
+    gradient[j] = (up + down) / (2 * kStep);
+    bends[j++] = walls[place] + std::max((up - down) / (kStep * kStep), 0.0);
+  }
+  return {slopes.transpose() * of_likelihood.gradient + gradient,
+          slopes.transpose() * (of_likelihood.curvature * slopes) + Matrix(bends.asDiagonal())};
 }
 
 }  // namespace areawise

@@ -17,20 +17,15 @@ double Field::correlation(const Effect& effect) const {
 void Field::set_parameters(const Vector& parameters) {
   parameters_ = parameters;
   precision_.setZero(model_.joint.slots());
-  const Index outcomes = model_.outcomes;
-  if (outcomes > 1) {
-    outcome_precision_ = invert(unpack_covariance(parameters, outcomes));
-    for (const int slot : model_.effect(0).joint_slots) {
-      const Entry& entry = model_.joint.entry(slot);
-      precision_[slot] = outcome_precision_.value(entry.row % outcomes, entry.column % outcomes);
+  covariances_.clear();
+  for (const Effect& effect : model_.effects) {
+    const Matrix& inverse = covariances_.emplace_back(effect.covariance(parameters)).inverse.value;
+    const Vector values = effect.precision(correlation(effect));
+    for (Index k = 0; k < values.size(); ++k) {
+      for (Index pair = 0; pair < inverse.size(); ++pair) {
+        precision_[effect.joint_slots(pair, k)] = values[k] * inverse(pair);
+      }
     }
-    return;
-  }
-  for (Index e = 0; e < model_.effect_count(); ++e) {
-    const Effect& effect = model_.effect(e);
-    const Vector values = effect.precision(correlation(effect)) / parameters[e];
-    Index k = 0;
-    for (const int slot : effect.joint_slots) precision_[slot] = values[k++];
   }
 }
 
@@ -55,34 +50,43 @@ const Vector& Field::prior_covariance(Index e) {
 }
 
 Matrix Field::prior_draws(const Matrix& noise) {
-  if (model_.outcomes > 1) {
-    const Matrix covariance = unpack_covariance(parameters_, model_.outcomes);
-    return mix_outcomes(covariance * outcome_precision_.root, noise);
-  }
   Matrix draws(noise.rows(), noise.cols());
   for (Index e = 0; e < model_.effect_count(); ++e) {
     const Effect& effect = model_.effect(e);
+    const auto colour = [&](const Matrix& levels) { return prior(e).factor.colour(levels); };
     draws.middleRows(effect.first, effect.size()) =
-        std::sqrt(parameters_[e]) *
-        prior(e).factor.colour(noise.middleRows(effect.first, effect.size()));
+        mix_outcomes(covariance(e).value * covariance(e).inverse.root,
+                     effect.map_levels(colour, noise.middleRows(effect.first, effect.size())));
   }
   return draws;
 }
 
 Vector Field::spreads() {
-  if (model_.outcomes > 1) return parameters_.head(model_.outcomes);
-  const double rows = model_.sampled.sum();
-  const Matrix counts = model_.to_variables(model_.sampled);
-  Vector spread(model_.effect_count());
-  for (Index e = 0; e < spread.size(); ++e) {
-    const Effect& effect = model_.effect(e);
-    const Vector count = counts.middleRows(effect.first, effect.size());
-    const Vector& covariance = prior_covariance(e);
-    double squares = -count.dot(prior(e).factor.solve(count).col(0)) / rows;
-    for (int i = 0; i < effect.size(); ++i) {
-      squares += count[i] * covariance[effect.pattern.slot({i, i})];
+  Vector loads = Vector::Zero(model_.joint.size());
+  Vector squared_loads = loads;
+  Vector rows = Vector::Zero(model_.variance_count());
+  for (Index i = 0; i < model_.rows(); ++i) {
+    if (model_.sampled[i] == 0) continue;
+    ++rows[model_.outcome_of(model_.area_variable(i))];
+    for (const SparseRows::Cell& cell : model_.z.row(i)) {
+      loads[cell.column] += cell.value;
+      squared_loads[cell.column] += cell.value * cell.value;
     }
-    spread[e] = parameters_[e] * squares / (rows - 1);
+  }
+  Vector spread(model_.variance_count());
+  for (Index e = 0; e < model_.effect_count(); ++e) {
+    const Effect& effect = model_.effect(e);
+    const Vector& of_levels = prior_covariance(e);
+    Vector load(effect.pattern.size());
+    for (int k = 0; k < effect.outcomes; ++k) {
+      double squares = 0;
+      for (int i = 0; i < load.size(); ++i) {
+        load[i] = loads[effect.variable(i, k)];
+        squares += squared_loads[effect.variable(i, k)] * of_levels[effect.pattern.slot({i, i})];
+      }
+      squares -= load.dot(prior(e).factor.solve(load).col(0)) / rows[k];
+      spread[effect.first_variance + k] = covariance(e).value(k, k) * squares / (rows[k] - 1);
+    }
   }
   return spread;
 }
@@ -187,49 +191,37 @@ double Field::deviance(bool restricted) {
                  u_.col(0).dot(model_.joint.multiply(precision_, u_).col(0));
   for (Index e = 0; e < model_.effect_count(); ++e) {
     const Factor& factor = prior(e).factor;
-    const double log_variance =
-        model_.outcomes > 1 ? outcome_precision_.log_det / static_cast<double>(model_.outcomes)
-                            : std::log(parameters_[e]);
-    total += static_cast<double>(factor.rank()) * log_variance - factor.log_determinant();
+    total += static_cast<double>(factor.rank()) * covariance(e).inverse.log_det -
+             model_.effect(e).outcomes * factor.log_determinant();
   }
   if (!restricted) return total;
   return total + beta_covariance_.log_det + beta_.dot(model_.beta_precision * beta_);
 }
 
-// G Q_j u for a parameter of several outcomes' covariance. Near a singular one, the digits survive
-// only if its inverse is applied to one vector after another.
-Matrix Field::outcome_solve(Index parameter, const Matrix& u) const {
-  const Matrix slope =
-      unpack_covariance(-Vector::Unit(parameters_.size(), parameter), model_.outcomes);
-  return mix_outcomes(slope, mix_outcomes(outcome_precision_.value, u));
-}
-
 Matrix Field::precision_slope(Index parameter, const Matrix& u, int order) const {
-  if (model_.outcomes > 1)
-    return mix_outcomes(outcome_precision_.value, outcome_solve(parameter, u));
   const Index e = model_.owner(parameter);
   const Effect& effect = model_.effect(e);
-  const double variance = parameters_[e];
-  const Vector values = parameter == e
-                            ? Vector(effect.precision(correlation(effect)) / -variance / variance)
-                            : Vector(effect.precision(correlation(effect), order) / variance);
+  const bool linear = parameter < model_.linear_count();
+  const Vector values = effect.precision(correlation(effect), linear ? 0 : order);
+  const auto multiply = [&](const Matrix& x) { return effect.pattern.multiply(values, x); };
+  Matrix own = u.middleRows(effect.first, effect.size());
+  if (linear) own = covariance(e).slope_solve(parameter - effect.first_parameter, own);
   Matrix pushed = Matrix::Zero(u.rows(), u.cols());
   pushed.middleRows(effect.first, effect.size()) =
-      effect.pattern.multiply(values, u.middleRows(effect.first, effect.size()));
+      mix_outcomes(covariance(e).inverse.value, effect.map_levels(multiply, own));
   return pushed;
 }
 
 Matrix Field::prior_solve(Index parameter, const Matrix& u, const Matrix& pushed) {
-  if (model_.outcomes > 1) return outcome_solve(parameter, u);
   const Index e = model_.owner(parameter);
   const Effect& effect = model_.effect(e);
+  const auto own = [&](const Matrix& x) { return x.middleRows(effect.first, effect.size()); };
+  const auto solve = [&](const Matrix& x) { return prior(e).factor.solve(x); };
   Matrix solved = Matrix::Zero(u.rows(), u.cols());
-  auto own = solved.middleRows(effect.first, effect.size());
-  if (parameter == e) {
-    own = u.middleRows(effect.first, effect.size()) / -parameters_[e];
-  } else {
-    own = parameters_[e] * prior(e).factor.solve(pushed.middleRows(effect.first, effect.size()));
-  }
+  solved.middleRows(effect.first, effect.size()) =
+      parameter < model_.linear_count()
+          ? covariance(e).slope_solve(parameter - effect.first_parameter, own(u))
+          : mix_outcomes(covariance(e).value, effect.map_levels(solve, own(pushed)));
   return solved;
 }
 
@@ -245,34 +237,52 @@ double Field::cross(const Response& a, const Response& b, bool restricted) const
   return restricted ? sum - a.regression.cwiseProduct(b.regression).sum() : sum;
 }
 
+// For each effect, the sum of its levels' blocks of S Z'WZ.
+std::vector<Matrix> Field::informed_blocks() {
+  const Vector& posterior = joint_covariance();
+  std::vector<Matrix> sums;
+  for (const Effect& effect : model_.effects) {
+    sums.emplace_back(Matrix::Zero(effect.outcomes, effect.outcomes));
+  }
+  const auto add = [&](Index slot, int own, int other) {
+    Matrix& sum = sums[static_cast<std::size_t>(model_.effect_of(own))];
+    const int column = model_.outcome_of(own);
+    for (int k = 0; k < sum.rows(); ++k) {
+      const Index beside = k == column ? slot : model_.joint.slot({own - column + k, other});
+      sum(k, column) += posterior[beside] * information_[slot];
+    }
+  };
+  for (Index slot = 0; slot < information_.size(); ++slot) {
+    if (information_[slot] == 0) continue;
+    const Entry& entry = model_.joint.entry(slot);
+    add(slot, entry.row, entry.column);
+    if (entry.row != entry.column) add(slot, entry.column, entry.row);
+  }
+  return sums;
+}
+
 // The slopes of log|V|, which are tr((S - G) Q_j). For a variance that is tr(S Z'WZ) within the
 // effect, over the variance: a form that keeps its digits near zero.
 Vector Field::trace_slopes() {
-  if (model_.outcomes > 1) return outcome_trace_slopes();
-  const Vector& covariance = joint_covariance();
-  const Vector informed = model_.joint.product_diagonal(covariance, information_);
+  const Vector& posterior = joint_covariance();
   Vector slopes(model_.parameter_count());
-  for (Index a = 0; a < model_.effect_count(); ++a) {
-    const Effect& effect = model_.effect(a);
-    slopes[a] = informed.segment(effect.first, effect.size()).sum() / parameters_[a];
+  Index e = -1;
+  for (const Matrix& informed : informed_blocks()) {
+    const Effect& effect = model_.effect(++e);
+    const Matrix& inverse = covariance(e).inverse.value;
+    slopes.segment(effect.first_parameter, effect.covariance_count()) =
+        packed_trace_slopes(inverse * informed);
     if (!effect.is_correlated()) continue;
-    Vector difference = -prior_covariance(a);
-    Index k = 0;
-    for (const int slot : effect.joint_slots) difference[k++] += covariance[slot] / parameters_[a];
+    Vector difference = -effect.outcomes * prior_covariance(e);
+    for (Index k = 0; k < difference.size(); ++k) {
+      for (Index pair = 0; pair < inverse.size(); ++pair) {
+        difference[k] += posterior[effect.joint_slots(pair, k)] * inverse(pair);
+      }
+    }
     slopes[effect.correlation_index] =
         effect.pattern.trace(difference, effect.precision(correlation(effect), 1));
   }
   return slopes;
-}
-
-// The same, from the sum of the areas' blocks of S Z'WZ.
-Vector Field::outcome_trace_slopes() {
-  const Index outcomes = model_.outcomes;
-  Matrix identities = Matrix::Zero(model_.joint.size(), outcomes);
-  for (Index i = 0; i < identities.rows(); ++i) identities(i, i % outcomes) = 1;
-  const Matrix blocks = joint_.solve(model_.joint.multiply(information_, identities));
-  const Matrix sum = identities.transpose() * blocks;
-  return packed_trace_slopes(outcome_precision_.value * sum);
 }
 
 Slope Field::slope(bool restricted) {

@@ -11,11 +11,16 @@
 #include <vector>
 
 #include "field/model.h"
-#include "field/outcomes.h"
 #include "support/parallel.h"
 #include "support/random.h"
 
 namespace areawise {
+
+// Minus twice a log density, with its gradient and a positive stand-in for its Hessian.
+struct Slope {
+  Vector gradient;
+  Matrix curvature;
+};
 
 // The rows' posterior variances: given the coefficients (g1), and what those add (g2).
 struct RowVariances {
@@ -51,7 +56,7 @@ class Field {
   void set_parameters(const Vector& parameters);
   // Draws of the variables from their prior, given columns of standard normal variables.
   Matrix prior_draws(const Matrix& noise);
-  // Each effect's expected variance across the sampled rows, or each outcome's variance.
+  // Each effect's expected variance across the sampled rows of each outcome.
   Vector spreads();
 
   // Everything below is as of the last call to this.
@@ -91,22 +96,22 @@ class Field {
   };
 
   double correlation(const Effect& effect) const;
+  const Covariance& covariance(Index e) const { return covariances_[static_cast<std::size_t>(e)]; }
   Prior& prior(Index e);
   const Vector& prior_covariance(Index e);
   const Vector& joint_covariance();
   Vector pair_covariances();
-  Matrix outcome_solve(Index parameter, const Matrix& u) const;
   void set_weights(const Vector& weight);
   void solve_means();
   Vector trace_slopes();
-  Vector outcome_trace_slopes();
+  std::vector<Matrix> informed_blocks();
 
   const FieldModel& model_;
   std::function<void()> pause_ = [] {};
   std::vector<Prior> priors_;
   Factor joint_;
   Vector parameters_, precision_, joint_covariance_;
-  Inverse outcome_precision_{};
+  std::vector<Covariance> covariances_;
   Sites sites_;
   Vector root_weight_, pair_weights_, information_;  // the last two are W and Z'WZ
   double weight_log_determinant_ = 0;

@@ -93,8 +93,9 @@ void draw_effects(const NodeSet& nodes, const std::vector<int>& node, const Cont
                  });
 }
 
-void conditional_log_densities(const NodeSet& nodes, const NodeDraws& draws, const Counts& counts,
-                               const Control& control, MatrixOutput values) {
+void conditional_log_densities(const NodeSet& nodes, const NodeDraws& draws,
+                               const Likelihoods& likelihoods, const Control& control,
+                               MatrixOutput values) {
   const auto evaluate = [&](Field& field, Index, const std::vector<Index>& panel) {
     const Matrix means = coefficient_moves(field, draws, panel).colwise() + field.means();
     const Matrix pulls = field.weigh(means.colwise() - field.sites().y);
@@ -102,21 +103,21 @@ void conditional_log_densities(const NodeSet& nodes, const NodeDraws& draws, con
     const Vector& precisions = field.row_weights().precision;
     Index area = 0;
     for (const int row : nodes.shown) {
-      const bool counted = counts.size.size() > 0 && counts.size[row] > 0;
+      const bool tilts = likelihoods.has(row);
       const double constant = std::log(precisions[row]) - kLogTwoPi;
       const auto others = [&](double mean) {
         return leave_out({mean, variances[row]}, field.sites().y[row], field.sites().weight[row]);
       };
       const Moments centre = others(field.means()[row]);
-      const Tilted::Integral tilted = counted ? counts.tilt(row, centre) : Tilted::Integral{};
+      const Integral tilted = tilts ? likelihoods.tilt(row, centre) : Integral{};
       Index c = 0;
       for (const Index d : panel) {
-        if (counted) {
+        if (tilts) {
           // The coefficients mostly move a row so little that two derivatives serve.
           const Moments moved = others(means(row, c));
           const double pull = (moved.mean - centre.mean) / centre.variance;
           values(d, area) = pull * pull * centre.variance > kSmallMove * kSmallMove
-                                ? counts.tilt(row, moved).log_value
+                                ? likelihoods.tilt(row, moved).log_value
                                 : tilted.log_value + pull * (tilted.moments.mean - centre.mean) +
                                       pull * pull * (tilted.moments.variance - centre.variance) / 2;
         } else {

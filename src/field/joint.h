@@ -5,8 +5,8 @@
 
 #include <vector>
 
-#include "field/counts.h"
 #include "field/marginals.h"
+#include "field/propagation.h"
 
 namespace areawise {
 
@@ -36,8 +36,9 @@ void draw_effects(const NodeSet& nodes, const std::vector<int>& node, const Cont
                   MatrixOutput effects);
 
 // The log density of each shown row given the other rows, the coefficients and the parameters.
-void conditional_log_densities(const NodeSet& nodes, const NodeDraws& draws, const Counts& counts,
-                               const Control& control, MatrixOutput values);
+void conditional_log_densities(const NodeSet& nodes, const NodeDraws& draws,
+                               const Likelihoods& likelihoods, const Control& control,
+                               MatrixOutput values);
 
 // These two take a row of `sums` for each sum of the areas. At each node, the areas' errors are
 // times a column of `multipliers`. The variances have a column for each node.

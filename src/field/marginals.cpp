@@ -2,8 +2,6 @@
 
 #include <vector>
 
-#include "support/normal.h"
-
 namespace areawise {
 namespace {
 
@@ -17,7 +15,7 @@ class AreaMixture {
   double cdf(double x) const {
     double sum = 0;
     Index k = 0;
-    for (const Tilted& part : parts_) sum += weight_[k++] * summed_normal_cdf(part.score(x).value);
+    for (const Tilted& part : parts_) sum += weight_[k++] * part.probability(x).below;
     return std::min(sum, 1.0);
   }
 
@@ -34,10 +32,9 @@ class AreaMixture {
       double density = 0;
       k = 0;
       for (const Tilted& part : parts_) {
-        const Tilted::Score score = part.score(x);
-        if (std::isfinite(score.value))
-          density += weight_[k] * normal_density(score.value) * score.slope;
-        excess += weight_[k++] * summed_normal_cdf(score.value);
+        const Probability here = part.probability(x);
+        density += weight_[k] * here.density;
+        excess += weight_[k++] * here.below;
       }
       (excess > 0 ? upper : lower) = x;
       x -= excess / density;
@@ -58,11 +55,8 @@ class AreaMixture {
 }  // namespace
 
 Tilted Marginals::part(Index area, Index node) const {
-  if (size.size() == 0 || size[area] == 0) {
-    return {{binomial, 0, 0}, {mean(area, node), sd(area, node) * sd(area, node)}};
-  }
-  return {{binomial, size[area], fraction[area]},
-          {others_mean(area, node), others_variance(area, node)}};
+  if (!likelihoods.has(area)) return {{}, {mean(area, node), sd(area, node) * sd(area, node)}};
+  return {likelihoods.of(area), {others_mean(area, node), others_variance(area, node)}};
 }
 
 Vector Marginals::cdf(Index area, const Vector& points) const {

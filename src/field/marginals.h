@@ -7,13 +7,12 @@
 
 namespace areawise {
 
-// A row for each area and a column for each node. `mean` and `sd` are the normal approximation. In
-// a count model, an area with a `size` has its own likelihood times what the other areas say of it.
+// A row for each area and a column for each node. `mean` and `sd` are the normal approximation. An
+// area with a likelihood has that times what the other areas say of it.
 struct Marginals {
   MatrixView mean, sd;
   VectorView weight;
-  bool binomial;
-  VectorView size, fraction;  // empty for a normal model
+  RowLikelihoods likelihoods;
   MatrixView others_mean, others_variance;
 
   Tilted part(Index area, Index node) const;

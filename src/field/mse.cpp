@@ -83,11 +83,13 @@ std::vector<Response> respond_to_all(Field& field, const Matrix& u) {
 
 class Sums {
  public:
-  Sums(Field& field, bool restricted)
+  Sums(Field& field, bool restricted, const Search& search)
       : field_(field),
+        search_(search),
         model_(field.model()),
         restricted_(restricted),
-        limits_g3_(model_.outcomes == 1),
+        limits_g3_(!model_.has_outcomes() || model_.effect_count() > 1 ||
+                   model_.effect(0).is_correlated()),
         count_(model_.parameter_count()),
         of_beta_(respond_to_all(field, field.beta_variables())),
         beta_rows_(field.loadings() * field.beta_covariance().root),
@@ -104,7 +106,8 @@ class Sums {
     const Matrix predicted = field_.posterior().solve(model_.to_variables(weighted));
     std::vector<Response> responses = respond_to_all(field_, predicted);
     add_products(responses, blup_products_);
-    if (!restricted_ || count_ > model_.linear_count()) add_g1(truth - predicted, responses);
+    const bool biased = !restricted_ || search_.adjustment.power.any();
+    if (biased || count_ > model_.linear_count()) add_g1(truth - predicted, responses);
     if (!restricted_) add_traces(responses);
     // From here on the coefficients are estimated too.
     const Matrix beta = beta_rows_.transpose() * weighted;
@@ -121,8 +124,8 @@ class Sums {
     add_products(responses, eblup_products_);
   }
 
-  SecondOrder finish(const Search& search) const {
-    const Flags free = meaningful_parameters(model_, field_.parameters(), search);
+  SecondOrder finish() const {
+    const Flags free = free_parameters(model_, field_.parameters(), search_);
     const Matrix c = bounded_covariance(free);
     const VectorView pairs(c.data(), c.size());
     SecondOrder terms{blup_products_ * pairs, g1_bends_ * c.diagonal(),
@@ -131,11 +134,9 @@ class Sums {
       terms.g3 = terms.g3.cwiseMin(kMostG3Ratio * (eblup_products_ * pairs) +
                                    kMostG3Share * field_.variances().total());
     }
-    for (Index i = 0; i < model_.rows() && model_.outcomes > 1; ++i) {
-      const double of_regression = search.typical[model_.area_variable(i) % model_.outcomes];
-      terms.g3[i] = std::min({terms.g3[i], 1 / field_.sites().weight[i], of_regression});
-    }
-    Vector pull = bends_ * c.diagonal() / 4;
+    if (model_.has_outcomes()) limit_by_errors(terms.g3);
+    Vector pull =
+        bends_ * c.diagonal() / 4 - search_.adjustment.power_slopes(model_, field_.parameters());
     for (Index j = 0; j < count_ && !restricted_; ++j) {
       const Matrix by_beta = field_.beta_variables();
       pull[j] -= by_beta.cwiseProduct(field_.precision_slope(j, by_beta)).sum() / 2;
@@ -147,6 +148,18 @@ class Sums {
  private:
   static const Response& at(const std::vector<Response>& responses, Index j) {
     return responses[static_cast<std::size_t>(j)];
+  }
+
+  void limit_by_errors(Vector& g3) const {
+    Vector of_regression = Vector::Zero(model_.variance_count());
+    for (const Effect& effect : model_.effects) {
+      of_regression.head(effect.outcomes) +=
+          search_.typical.segment(effect.first_variance, effect.outcomes);
+    }
+    for (Index i = 0; i < model_.rows(); ++i) {
+      g3[i] = std::min({g3[i], 1 / field_.sites().weight[i],
+                        of_regression[model_.outcome_of(model_.area_variable(i))]});
+    }
   }
 
   // Of the estimates' slopes in each pair of parameters.
@@ -208,6 +221,7 @@ class Sums {
   }
 
   Field& field_;
+  const Search& search_;
   const FieldModel& model_;
   bool restricted_, limits_g3_;
   Index count_;
@@ -220,7 +234,7 @@ SecondOrder probe(Field& field, bool restricted, const Search& search,
                   const Innovations& innovations, Index count) {
   const Index rows = field.model().rows();
   const Index variables = field.model().joint.size();
-  Sums sums(field, restricted);
+  Sums sums(field, restricted, search);
   const Index for_variables = std::min(count, variables);
   for (Index first = 0; first < for_variables; first += kPanel) {
     const Matrix noise = probe_panel(innovations.variables, variables, first, for_variables);
@@ -232,7 +246,7 @@ SecondOrder probe(Field& field, bool restricted, const Search& search,
     sums.add_probes(Matrix::Zero(variables, noise.cols()),
                     sampling_errors(field.model(), field.sites().weight, noise));
   }
-  return sums.finish(search);
+  return sums.finish();
 }
 
 }  // namespace

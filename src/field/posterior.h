@@ -5,7 +5,7 @@
 #include <vector>
 
 #include "field/coordinates.h"
-#include "field/counts.h"
+#include "field/propagation.h"
 #include "field/search.h"
 
 namespace areawise {
@@ -14,13 +14,13 @@ namespace areawise {
 struct FieldNode {
   Vector parameters;
   double log_density;
-  double spread;  // the effects' variance across the sampled rows
+  Vector spreads;  // see Field::spreads()
   Vector beta;
   Matrix beta_covariance;
   Vector means;
   RowVariances variances;
   Vector shrinkage;  // only for correlated errors
-  Sites sites;       // only for counts
+  Sites sites;       // only where they stand for other likelihoods
 };
 
 FieldNode describe_node(Field& field);
@@ -48,8 +48,8 @@ struct NodeRule {
 
 class ParameterPosterior {
  public:
-  // Finds the mode. The model and the counts must outlive it.
-  ParameterPosterior(const FieldModel& model, Sites sites, const Counts& counts,
+  // Finds the mode. The model and the likelihoods must outlive it.
+  ParameterPosterior(const FieldModel& model, Sites sites, const Likelihoods& likelihoods,
                      const FieldPrior& prior, Search search, const Control& control);
 
   Index dimensions() const { return centre_.size(); }
@@ -63,12 +63,13 @@ class ParameterPosterior {
   std::vector<FieldNode> evaluate(const Matrix& points, bool described, const Control& control);
 
  private:
+  double deviance(Field& field, const Vector& point, double match) const;
   void find_mode(Field& field);
 
   const FieldModel& model_;
   Sites sites_;
-  const Counts& counts_;
-  std::unique_ptr<Coordinates> coordinates_;
+  const Likelihoods& likelihoods_;
+  Coordinates coordinates_;
   Search search_;
   FieldCrew crew_;
   Vector centre_;

@@ -1,6 +1,7 @@
 #include "field/search.h"
 
 #include <deque>
+#include <functional>
 #include <optional>
 #include <stdexcept>
 
@@ -24,14 +25,25 @@ constexpr double kLooseError = 0.15;
 // A search that rounding error stops within this of the minimum has found it.
 constexpr double kNegligibleGain = 1e-5;
 
-struct Box {
-  Vector lower, upper;
+struct Objective {
+  std::function<double(const Vector&)> value;
+  std::function<Slope()> slope;  // where the value was last asked for
 };
+
+// From a value for each effect and outcome, with `other` in the places of the other parameters.
+Vector at_variances(const FieldModel& model, const Vector& variances, double other) {
+  Vector parameters = Vector::Constant(model.parameter_count(), other);
+  for (const Effect& effect : model.effects) {
+    parameters.segment(effect.first_parameter, effect.outcomes) =
+        variances.segment(effect.first_variance, effect.outcomes);
+  }
+  return parameters;
+}
 
 Box parameter_box(const FieldModel& model, const Search& search) {
   const Index count = model.parameter_count();
-  Box box{Vector::Constant(count, -kInfinity), Vector::Constant(count, kInfinity)};
-  box.lower.head(model.variance_count()) = search.least;
+  Box box{at_variances(model, search.least, -kInfinity), Vector::Constant(count, kInfinity),
+          search.typical};
   for (Index j = model.linear_count(); j < count; ++j) {
     box.lower[j] = model.effect(model.owner(j)).lowest;
     box.upper[j] = model.effect(model.owner(j)).highest;
@@ -41,36 +53,13 @@ Box parameter_box(const FieldModel& model, const Search& search) {
 
 Box trusted_box(const FieldModel& model, Box box, const Vector& at, const Eigen::VectorXi& held) {
   for (Index j = 0; j < at.size(); ++j) {
-    if (held[j] >= kPatience) continue;
+    const bool in_matrix = j < model.linear_count() && model.effect(model.owner(j)).outcomes > 1;
+    if (in_matrix || held[j] >= kPatience) continue;
     const double least = j < model.linear_count() ? 0 : -1;
     box.lower[j] = std::max(box.lower[j], at[j] + kReach * (least - at[j]));
     if (least < 0) box.upper[j] = std::min(box.upper[j], at[j] + kReach * (1 - at[j]));
   }
   return box;
-}
-
-// Heads for the minimum of the quadratic, and fixes each parameter that meets a wall on the way.
-Vector newton_point(const Slope& slope, const Vector& from, const Box& box, Flags free) {
-  Vector point = from;
-  free = free && !(from.array() <= box.lower.array() && slope.gradient.array() > 0) &&
-         !(from.array() >= box.upper.array() && slope.gradient.array() < 0);
-  while (true) {
-    const Vector gradient = slope.gradient + slope.curvature * (point - from);
-    const Vector step = -invert_identified(slope.curvature, free) * gradient;
-    double share = 1;
-    Index blocked = -1;
-    for (Index j = 0; j < step.size(); ++j) {
-      const double room = (step[j] < 0 ? box.lower[j] : box.upper[j]) - point[j];
-      if (step[j] != 0 && room / step[j] < share) {
-        share = room / step[j];
-        blocked = j;
-      }
-    }
-    point += share * step;
-    if (blocked < 0) return point;
-    point[blocked] = step[blocked] < 0 ? box.lower[blocked] : box.upper[blocked];
-    free[blocked] = false;
-  }
 }
 
 // The average information alone converges only linearly. BFGS updates make it fit the last steps.
@@ -108,13 +97,13 @@ double value_or_infinity(const Objective& objective, const Vector& parameters) {
 
 // Moves `found` toward `target` if that is no worse, beyond rounding error. A step along a curved
 // ridge falls off it, so before it is halved the `following` parameters may find their way back.
-bool descend(const Objective& objective, Vector target, const Box& box, const Flags& following,
-             double rounding, Minimum& found) {
+bool descend(const FieldModel& model, const Objective& objective, Vector target, const Box& box,
+             const Flags& following, double rounding, Minimum& found) {
   for (int halving = 0; halving < kMostHalvings; ++halving) {
     Vector trial = target;
     double value = value_or_infinity(objective, trial);
     if (value > found.value + rounding && std::isfinite(value) && following.any()) {
-      trial = newton_point(objective.slope(), trial, box, following);
+      trial = quadratic_minimum(model, objective.slope(), trial, box, following);
       value = value_or_infinity(objective, trial);
     }
     if (value <= found.value + rounding) {
@@ -130,56 +119,58 @@ bool descend(const Objective& objective, Vector target, const Box& box, const Fl
 
 bool is_doubtful(const FieldModel& model, const Minimum& found, const Search& search,
                  Effort effort) {
-  const Flags meaningful = meaningful_parameters(model, found.parameters, search);
-  const Array variances = 2 * invert_identified(found.curvature, meaningful).diagonal();
+  const Flags free = free_parameters(model, found.parameters, search);
+  const Array variances = 2 * invert_identified(found.curvature, free).diagonal();
   const auto of_correlations = variances.tail(model.parameter_count() - model.linear_count());
-  return !meaningful.all() ||
+  return (free != search.estimated()).any() ||
          (effort == Effort::kUsual && (of_correlations > kLooseError * kLooseError).any());
 }
 
 bool takes_correlation(const FieldModel& model, double correlation) {
-  if (model.outcomes > 1) return correlation * static_cast<double>(model.outcomes - 1) > -1;
   return std::any_of(model.effects.begin(), model.effects.end(), [&](const Effect& effect) {
-    return effect.is_correlated() && effect.lowest <= correlation;
+    return (effect.outcomes > 1 && correlation * (effect.outcomes - 1) > -1) ||
+           (effect.is_correlated() && effect.lowest <= correlation);
   });
 }
 
-}  // namespace
-
-Matrix invert_identified(const Matrix& information, const Flags& free) {
-  const Index count = information.rows();
-  Matrix inverse = Matrix::Zero(count, count);
-  for (Index j = 0; j < count; ++j) {
-    Vector direction = -inverse * information.col(j);
-    direction[j] = 1;
-    const double left = direction.dot(information.col(j));
-    if (free[j] && left > 1e-10 * std::abs(information(j, j))) {
-      inverse += direction * (direction.transpose() / left);
-    }
+// The parameters with these variances, unless they are fixed, and this correlation everywhere.
+Vector with_variances(const FieldModel& model, const Vector& variances, double correlation,
+                      const Search& search) {
+  const Box box = parameter_box(model, search);
+  const Vector least = 2 * search.least;
+  Vector point = at_variances(model, variances.cwiseMax(least), correlation);
+  point = search.estimated().select(point.cwiseMax(box.lower).cwiseMin(box.upper), search.fixed);
+  for (const Effect& effect : model.effects) {
+    if (effect.outcomes == 1) continue;
+    const Index first = effect.first_parameter;
+    const Vector sd = (point - box.lower).segment(first, effect.outcomes).cwiseSqrt();
+    const double allowed = std::max(correlation, -0.8 / (effect.outcomes - 1));
+    const Index pairs = effect.covariance_count() - effect.outcomes;
+    point.segment(first + effect.outcomes, pairs) =
+        pack_covariance(sd * (allowed * sd).transpose()).tail(pairs);
   }
-  return inverse;
+  return point;
 }
 
-Flags meaningful_parameters(const FieldModel& model, const Vector& parameters,
-                            const Search& search) {
-  Flags meaningful = Flags::Constant(parameters.size(), true);
-  for (Index j = model.linear_count(); j < parameters.size(); ++j) {
-    meaningful[j] = parameters[model.owner(j)] > search.least[model.owner(j)];
+// The variances that give the effects their typical spreads.
+Vector typical_variances(Field& field, double correlation, const Search& search) {
+  const FieldModel& model = field.model();
+  const Box box = parameter_box(model, search);
+  Vector units = at_variances(model, Vector::Ones(model.variance_count()), 0);
+  for (Index j = model.linear_count(); j < units.size(); ++j) {
+    units[j] = std::clamp(correlation, box.lower[j], std::max(box.lower[j], box.upper[j]));
   }
-  return meaningful;
+  field.set_parameters(units);
+  return search.typical.cwiseQuotient(field.spreads());
 }
 
-Minimum start_search(const Objective& objective, const Vector& start) {
-  const double value = objective.value(start);
-  if (!std::isfinite(value)) throw std::domain_error("the search for the variances cannot start");
-  return {start, value, {}, 0};
-}
-
+// The objective was last asked for at the result. Throws std::domain_error if there is none.
 Minimum minimise(const FieldModel& model, const Objective& objective, const Vector& start,
                  const Search& search) {
   const Box box = parameter_box(model, search);
   const double rounding = 1e-7 + 1e-10 * static_cast<double>(model.rows());
-  Minimum found = start_search(objective, start);
+  Minimum found{start, objective.value(start), {}, 0};
+  if (!std::isfinite(found.value)) throw std::domain_error("the search cannot start");
   Slope slope = objective.slope();
   Eigen::VectorXi held = Eigen::VectorXi::Zero(start.size());
   Secants secants;
@@ -190,9 +181,7 @@ Minimum minimise(const FieldModel& model, const Objective& objective, const Vect
     const Box trusted = trusted_box(model, box, from, held);
     const Slope local = secants.improve(slope);
     const Vector target =
-        model.outcomes > 1
-            ? minimum_in_cone(local, from, search.least, search.typical)
-            : newton_point(local, from, trusted, meaningful_parameters(model, from, search));
+        quadratic_minimum(model, local, from, trusted, free_parameters(model, from, search));
     const double gain = slope.gradient.dot(from - target);
     const Flags at_wall =
         (target.array() == trusted.lower.array() || target.array() == trusted.upper.array()) &&
@@ -201,10 +190,11 @@ Minimum minimise(const FieldModel& model, const Objective& objective, const Vect
     found.curvature = slope.curvature;
     const bool stalled = gain < kNegligibleGain && gain >= last_gain && !was_at_wall;
     if (!at_wall.any() && (gain < search.tolerance || stalled)) return found;
-    Flags following = Flags::Constant(from.size(), false);
-    following.head(model.linear_count()) = gain < kLocalGain && model.linear_count() < from.size();
+    Flags following = search.estimated();
+    if (gain >= kLocalGain || model.linear_count() == from.size()) following = false;
+    following.tail(from.size() - model.linear_count()) = false;
     last_gain = gain;
-    if (!descend(objective, target, box, following, rounding, found)) break;
+    if (!descend(model, objective, target, box, following, rounding, found)) break;
     if (found.parameters != target && gain > kSmallGain) held.setZero();
     const Slope next = objective.slope();
     secants.add(found.parameters - from, next.gradient - slope.gradient);
@@ -216,33 +206,39 @@ Minimum minimise(const FieldModel& model, const Objective& objective, const Vect
   throw std::domain_error("the search for the variances did not converge");
 }
 
-Vector starting_point(Field& field, double correlation, const Search& search) {
-  const FieldModel& model = field.model();
-  if (model.outcomes > 1) {
-    const Vector sd = search.typical.cwiseSqrt();
-    Vector start = pack_covariance(sd * (correlation * sd).transpose());
-    start.head(model.outcomes) = search.typical;
-    return start;
+}  // namespace
+
+Flags free_parameters(const FieldModel& model, const Vector& parameters, const Search& search) {
+  Flags free = search.estimated();
+  for (const Effect& effect : model.effects) {
+    if (!effect.is_correlated()) continue;
+    // The search among several outcomes ends just inside its boundary.
+    const Array least = (effect.outcomes > 1 ? 2 : 1) *
+                        search.least.segment(effect.first_variance, effect.outcomes);
+    if ((parameters.segment(effect.first_parameter, effect.outcomes).array() <= least).all()) {
+      free[effect.correlation_index] = false;
+    }
   }
-  const Index effects = model.effect_count();
-  const Box box = parameter_box(model, search);
-  Vector start = Vector::Constant(model.parameter_count(), correlation);
-  start = start.cwiseMax(box.lower).cwiseMin(box.upper);
-  start.head(effects).setOnes();
-  field.set_parameters(start);
-  start.head(effects) = search.typical.cwiseQuotient(field.spreads());
-  return start.cwiseMax(box.lower);
+  return free;
+}
+
+Vector starting_point(Field& field, double correlation, const Search& search) {
+  const Vector variances = typical_variances(field, correlation, search);
+  return with_variances(field.model(), variances, correlation, search);
 }
 
 Minimum estimate_parameters(Field& field, const Sites& sites, bool restricted, const Vector& start,
                             const Search& search, Effort effort) {
   const FieldModel& model = field.model();
-  const Objective objective{[&](const Vector& parameters) {
-                              field.set_parameters(parameters);
-                              field.condition(sites);
-                              return field.deviance(restricted);
-                            },
-                            [&] { return field.slope(restricted); }};
+  const Objective objective{
+      [&](const Vector& parameters) {
+        field.set_parameters(parameters);
+        field.condition(sites);
+        return field.deviance(restricted) + search.adjustment.penalty(model, parameters);
+      },
+      [&] {
+        return search.adjustment.add_penalty(field.slope(restricted), model, field.parameters());
+      }};
   std::optional<Minimum> best;
   const auto search_from = [&](const Vector& from) {
     try {
@@ -261,16 +257,16 @@ Minimum estimate_parameters(Field& field, const Sites& sites, bool restricted, c
     }
     // Each effect in turn has all the variance.
     for (Index e = 0; e < model.effect_count() && model.effect_count() > 1; ++e) {
-      Vector from = starting_point(field, 0.5, search);
-      const double own = from[e];
-      from.head(model.effect_count()) /= 100;
-      from[e] = own * static_cast<double>(model.effect_count());
-      search_from(from.cwiseMax(parameter_box(model, search).lower));
+      const Effect& effect = model.effect(e);
+      Vector variances = typical_variances(field, 0.5, search) / 100;
+      variances.segment(effect.first_variance, effect.outcomes) *=
+          100 * static_cast<double>(model.effect_count());
+      search_from(with_variances(model, variances, 0.5, search));
     }
   }
   if (!best) throw std::domain_error("the search for the variances did not converge");
-  best->parameters =
-      meaningful_parameters(model, best->parameters, search).select(best->parameters, 0);
+  const Flags idle = free_parameters(model, best->parameters, search) != search.estimated();
+  best->parameters = idle.select(0, best->parameters);
   if (field.parameters() != best->parameters) best->value = objective.value(best->parameters);
   return *best;
 }

@@ -82,10 +82,6 @@ double Pattern::trace(const Vector& left, const Vector& right) const {
   return left.dot(with_mirrors(right));
 }
 
-Vector Pattern::product_diagonal(const Vector& left, const Vector& right) const {
-  return multiply(left.cwiseProduct(right), Vector::Ones(size()));
-}
-
 Vector Pattern::with_mirrors(const Vector& values) const {
   Vector counted = 2 * values;
   for (int j = 1; j <= size(); ++j) counted[upper_.starts[j] - 1] /= 2;

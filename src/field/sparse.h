@@ -33,9 +33,8 @@ class Pattern {
   int position(Index variable) const { return position_[static_cast<std::size_t>(variable)]; }
 
   Matrix multiply(const Vector& values, const Eigen::Ref<const Matrix>& x) const;
-  // Both of the product of two matrices on the pattern.
+  // Of the product of two matrices on the pattern.
   double trace(const Vector& left, const Vector& right) const;
-  Vector product_diagonal(const Vector& left, const Vector& right) const;
   // Each slot times the number of places where it stands in the matrix.
   Vector with_mirrors(const Vector& values) const;
 

@@ -1,59 +1,36 @@
-// A binomial or Poisson likelihood times a normal density, on the scale of the link.
+// A row's likelihood times a normal density, on the scale of the link.
 #ifndef AREAWISE_FIELD_TILTED_H
 #define AREAWISE_FIELD_TILTED_H
 
-#include "support/scale.h"
+#include "field/tilted_count.h"
+#include "field/tilted_estimate.h"
 
 namespace areawise {
 
-struct Count {
-  bool binomial;
-  double size;  // 0 leaves the normal as it is
-  double fraction;
-};
-
 class Tilted {
  public:
-  Tilted(Count count, Moments normal);
+  Tilted(Likelihood likelihood, Moments normal)
+      : counted_(likelihood.is_count() || likelihood.size == 0 || normal.variance == 0),
+        count_(counted_ && normal.variance > 0 ? likelihood : Likelihood{}, normal),
+        estimate_(counted_ ? Likelihood{} : likelihood, normal) {}
 
-  struct Integral {
-    double log_value;  // without the constant of the count's distribution
-    Moments moments;
-  };
-
-  // For a count only.
-  Integral integrate() const;
+  Integral integrate() const { return counted_ ? count_.integrate() : estimate_.integrate(); }
   // On the user's scale.
-  Moments moments(const Scale& scale) const;
-  // The normal score of a value, by Barndorff-Nielsen's r*, and the reverse.
-  struct Score {
-    double value;
-    double slope;
-  };
-  Score score(double value) const;
-  double at(double score) const;
+  Moments moments(const Scale& scale) const {
+    return counted_ ? count_.moments(scale) : estimate_.moments(scale);
+  }
+  Probability probability(double value) const {
+    return counted_ ? count_.probability(value) : estimate_.probability(value);
+  }
+  // The quantile at a normal score.
+  double at(double score) const { return counted_ ? count_.at(score) : estimate_.at(score); }
   // For draws: to within a hundredth of a standard deviation in the bulk, and much faster.
-  double near(double score) const;
+  double near(double score) const { return counted_ ? count_.near(score) : estimate_.at(score); }
 
  private:
-  struct Height {
-    double log_density;
-    double rate;
-  };
-
-  Height height(double x) const;
-  double gradient(double x, double rate) const;
-  double expansion(double score) const;
-  Score score_and_slope(double x) const;
-  template <typename Function>
-  Integral integrate(Function f, double depth) const;
-
-  Count count_;
-  Moments normal_;
-  double mode_, sd_;  // of the normal that fits at the mode
-  double top_ = 0;
-  double bend_ = 0;  // bounds the fourth derivative there, in those units
-  double lean_ = 0;  // minus the third derivative there, in those units
+  bool counted_;
+  TiltedCount count_;
+  TiltedEstimate estimate_;
 };
 
 }  // namespace areawise

@@ -170,11 +170,9 @@ test_that("a count model with idle effects is checked and scored as the plain on
   expect_lt(max(abs(scores)), 3.5)
 })
 
-test_that("models that need chains are refused by name, and few groups warned of", {
+test_that("t effects are refused by name, and few groups warned of", {
   effect <- effect_group(g)
   expect_refused(bayes_with(effect, effects_df = 4), "combination", "`effects_df`")
-  expect_refused(bayes_with(effect, vardir_df = 5), "combination", "`vardir_df`")
-  expect_refused(bayes_with(effect, link = "log"), "combination", "`link`")
   few <- expect_warned(bayes_with(effect_group(g %% 3)), "weak_data", "few groups")
   expect_identical(is.finite(variance_components(few)$estimate), c(FALSE, TRUE))
 })

@@ -188,7 +188,7 @@ test_that("simulated data have the model's covariance", {
 })
 
 test_that("what cannot be combined is refused by name", {
-  for (option in list(list(method = "fh"), list(mse = "jackknife"), list(model_variance = 1))) {
+  for (option in list(list(method = "fh"), list(mse = "jackknife"))) {
     expect_refused(do.call(fit_with, c(list(both$effects), option)), "combination", "`effects`")
   }
   expect_refused(fit_with("g"), "argument")

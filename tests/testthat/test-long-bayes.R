@@ -71,7 +71,7 @@ test_that("outcomes have the posterior of brute force, on a lattice and from dra
     # Uniform correlations, of which only the positive definite count.
     theta_at <- function(u) {
       variances <- about(u[1:k], centre)
-      correlations <- unpack_covariance(c(rep(1, k), 2 * u[-(1:k)] - 1), k)
+      correlations <- unpack_covariance(c(rep(1, k), 2 * u[-(1:k)] - 1))
       if (det(correlations) <= 0) variances <- 1e-9 * variances
       pack_covariance(correlations * sqrt(outer(variances, variances)))
     }

@@ -167,7 +167,5 @@ test_that("each outcome is checked on its own", {
   apart <- transform(data, id = ifelse(what == "c", paste0("c", id), id))
   expect_refused(together(apart), "too_few_areas", "both \"a\" and \"c\"")
   expect_refused(together(data[data$what == "a", ]), "outcome", "one value")
-  expect_refused(together(data, effects = effect_group(x > 0)), "combination", "`outcome`")
-  expect_refused(together(data, time = x), "combination", "`time`")
   expect_refused(together(data, method = "fh"), "combination", "`outcome`")
 })

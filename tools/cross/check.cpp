@@ -122,10 +122,14 @@ void check_field(const Model& model) {
   const SparseRows identity(areas, areas, diagonal, Vector::Ones(areas));
   const Budget budget{1e9, 1e9};
   const FieldModel field_model(
-      {Effect(entries, view(terms), std::vector<int>(own.size()), -0.9, 0.9, budget)}, 1,
+      {Effect(entries, view(terms), std::vector<int>(own.size()), 1, -0.9, 0.9, budget)},
       {identity, model.x, Vector::Ones(areas), own, identity, identity}, Matrix::Zero(2, 2),
       budget);
-  const Search search{Vector::Ones(1), Vector::Constant(1, 1e-8), 1e-13};
+  const Search search{Vector::Ones(1),
+                      Vector::Constant(1, 1e-8),
+                      Vector::Constant(2, kMissing),
+                      1e-13,
+                      {Vector::Zero(1), Vector::Ones(1), Vector::Zero(1)}};
   Field field(field_model);
   const Minimum found =
       estimate_parameters(field, {model.y, 1 / model.variance}, true,

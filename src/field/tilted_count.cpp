@@ -1,9 +1,9 @@
-#include "field/tilted.h"
+#include "field/tilted_count.h"
 
 #include <algorithm>
 #include <cmath>
 
-#include "support/constants.h"
+#include "support/normal.h"
 
 namespace areawise {
 namespace {
@@ -19,26 +19,30 @@ constexpr double kNearMode = 0.02;
 
 }  // namespace
 
-Tilted::Height Tilted::height(double x) const {
-  const double odds = std::exp(count_.binomial ? -std::abs(x) : x);
-  const double cumulant = count_.binomial ? std::max(x, 0.0) + std::log1p(odds) : odds;
+TiltedCount::Height TiltedCount::height(double x) const {
+  const double odds = std::exp(binomial_ ? -std::abs(x) : x);
+  const double cumulant = binomial_ ? std::max(x, 0.0) + std::log1p(odds) : odds;
   const double gap = x - normal_.mean;
-  return {count_.size * (count_.fraction * x - cumulant) - gap * gap / (2 * normal_.variance),
-          count_.binomial ? (x > 0 ? 1 : odds) / (1 + odds) : odds};
+  return {count_.size * (count_.y * x - cumulant) - gap * gap / (2 * normal_.variance),
+          binomial_ ? (x > 0 ? 1 : odds) / (1 + odds) : odds};
 }
 
-double Tilted::gradient(double x, double rate) const {
-  return count_.size * (count_.fraction - rate) - (x - normal_.mean) / normal_.variance;
+double TiltedCount::gradient(double x, double rate) const {
+  return count_.size * (count_.y - rate) - (x - normal_.mean) / normal_.variance;
 }
 
 // Newton's method, in steps of bounded length.
-Tilted::Tilted(Count count, Moments normal)
-    : count_(count), normal_(normal), mode_(normal.mean), sd_(std::sqrt(normal.variance)) {
+TiltedCount::TiltedCount(Likelihood count, Moments normal)
+    : count_(count),
+      binomial_(count.sampling == Sampling::kBinomial),
+      normal_(normal),
+      mode_(normal.mean),
+      sd_(std::sqrt(normal.variance)) {
   double longest = 2;
   double last = 0;
   for (int i = 0; i < kMostSteps && count.size > 0; ++i) {
     const Height here = height(mode_);
-    const double share = count.binomial ? here.rate : 0;
+    const double share = binomial_ ? here.rate : 0;
     const double information = count.size * here.rate * (1 - share);
     const double variance = 1 / (information + 1 / normal.variance);
     const double step = variance * gradient(mode_, here.rate);
@@ -54,7 +58,7 @@ Tilted::Tilted(Count count, Moments normal)
 }
 
 template <typename Function>
-Tilted::Integral Tilted::integrate(Function f, double depth) const {
+Integral TiltedCount::integrate(Function f, double depth) const {
   // The likelihood itself bends within about one unit of the link.
   const double step = kStep * std::min(sd_, 1.0);
   const double origin = f(mode_);
@@ -78,16 +82,16 @@ Tilted::Integral Tilted::integrate(Function f, double depth) const {
           {origin + shift, second / mass - shift * shift}};
 }
 
-Tilted::Integral Tilted::integrate() const {
+Integral TiltedCount::integrate() const {
   return integrate([](double x) { return x; }, kLinkDepth);
 }
 
-Moments Tilted::moments(const Scale& scale) const {
+Moments TiltedCount::moments(const Scale& scale) const {
   if (count_.size == 0) return scale.moments(normal_);
   return integrate([&](double x) { return scale.inverse(x); }, kRateDepth).moments;
 }
 
-Tilted::Score Tilted::score_and_slope(double x) const {
+TiltedCount::Score TiltedCount::score_and_slope(double x) const {
   const double t = (x - mode_) / sd_;
   if (std::abs(t) < kNearMode) return {t + lean_ * (t * t / 6 + 1.0 / 3), 1 / sd_};
   const Height here = height(x);
@@ -96,19 +100,25 @@ Tilted::Score Tilted::score_and_slope(double x) const {
   return {std::isfinite(root) ? root + std::log(slope * sd_) / root : root, slope};
 }
 
-Tilted::Score Tilted::score(double value) const {
+TiltedCount::Score TiltedCount::score(double value) const {
   if (sd_ == 0 || std::isinf(value)) return {value >= mode_ ? kInfinity : -kInfinity, 0};
   return count_.size == 0 ? Score{(value - mode_) / sd_, 1 / sd_} : score_and_slope(value);
 }
 
-double Tilted::expansion(double score) const {
+Probability TiltedCount::probability(double value) const {
+  const Score here = score(value);
+  return {summed_normal_cdf(here.value),
+          std::isfinite(here.value) ? normal_density(here.value) * here.slope : 0};
+}
+
+double TiltedCount::expansion(double score) const {
   const double root = score - lean_ / 3;
   return mode_ + sd_ * root * std::clamp(1 - lean_ * root / 6, 0.5, 2.0);
 }
 
-double Tilted::near(double score) const { return bend_ < 0.02 ? expansion(score) : at(score); }
+double TiltedCount::near(double score) const { return bend_ < 0.02 ? expansion(score) : at(score); }
 
-double Tilted::at(double score) const {
+double TiltedCount::at(double score) const {
   if (count_.size == 0) return mode_ + sd_ * score;
   double x = expansion(score);
   for (int i = 0; i < kMostSteps; ++i) {

@@ -1,0 +1,1 @@
+warn_if_sizes_matter <- function(fit) fit

@@ -1,0 +1,56 @@
+# The effect whose variance is B / N in an area of N units. The engine's parameter is its variance
+# in an area of the `reference` size, one for each outcome.
+
+# A count's rate has this share of one unit's variance as the scale of its prior for B.
+size_prior_share <- 0.25
+
+# NULL if the model has none.
+size_effect <- function(frame, fixed, effects_df = Inf) {
+  if (is.null(frame$population)) {
+    if (!is.null(fixed)) warn_ignored("unit_variance", "without `population`")
+    return(NULL)
+  }
+  sizes <- split(frame$population[frame$used], row_outcomes(frame)[frame$used])
+  effect <- row_effect("population", frame)
+  effect$reference <- vapply(sizes, function(size) 1 / mean(1 / size), numeric(1), USE.NAMES = FALSE)
+  if (!is.null(fixed)) {
+    fixed <- checked_unit_variance(fixed, frame)
+    return(if (fixed > 0) replace(effect, "fixed", fixed / effect$reference))
+  }
+  # Among areas of one size, B / N cannot be told from A.
+  alike <- any(vapply(sizes, function(size) max(size) < 1.01 * min(size), logical(1)))
+  if (!is_count_model(frame$response)) {
+    return(if (!alike) effect)
+  }
+  # A count's finite share has its binomial variance in any case. So few events say nothing of more.
+  if (!alike && is.infinite(effects_df) && event_count(frame) >= fewest_events) {
+    replace(effect, "priors", list(size_priors(effect, frame)))
+  }
+}
+
+checked_unit_variance <- function(value, frame) {
+  value <- check_number(
+    value, "unit_variance", "NULL or a number of at least 0", function(x) is.finite(x) & x >= 0
+  )
+  if (value > 0 && has_outcomes(frame)) {
+    stop_with_effects(
+      "`unit_variance`", frame, "Each outcome has its own, in its own unit: let them be estimated."
+    )
+  }
+  value
+}
+
+# The tail of a half-Cauchy lets many areas find a far larger value.
+size_priors <- function(effect, frame) {
+  used <- frame$used
+  fraction <- replace(frame$response, "per", 1)
+  size <- pmin(frame$size[used], 1e15)
+  totals <- rowsum(size * cbind(frame$direct[used] / frame$response$per, 1), row_outcomes(frame)[used])
+  of_unit <- 1 / unit_variance(totals[, 1] / totals[, 2], fraction)
+  lapply(sqrt(getOption("aw.c", size_prior_share) * of_unit / effect$reference), prior_half_t, df = 1)
+}
+
+size_loads <- function(effect, frame) {
+  loads <- sqrt(effect$reference[row_outcomes(frame)] / frame$population)
+  replace(loads, is.na(loads), 0)
+}
