@@ -9,9 +9,10 @@
 #' The *normal model*, with or without a `transform`, is solved by quadrature. Its moments and
 #' quantiles are exact, and [area_draws()] gives independent draws.
 #'
-#' With [effects][areawise-effects], the normal, binomial and Poisson models are solved by
-#' quadrature too. Otherwise, any of the following needs Markov chains. They combine freely, except
-#' that a `link` excludes a `transform`, and `known = "n_eff"` excludes `errors_df` and `vardir_df`.
+#' The following combine freely, except that a `link` excludes a `transform`, and `known = "n_eff"`
+#' excludes `errors_df` and `vardir_df`. With independent areas they need Markov chains. With
+#' [effects][areawise-effects], and mostly with a [population][areawise-population], they are solved
+#' by expectation propagation and quadrature: see [what combines][areawise-combinations].
 #'
 #' * `effects_df`, `errors_df`: Bell's t models, scaled so that the model and sampling variances
 #'   stay variances. The summary gives each area's posterior scale factor; outliers have large ones.
@@ -132,7 +133,7 @@ fay_herriot_hb <- function(formula, data, vardir = NULL, se = NULL, moe = NULL, 
     settings = settings
   )
   fit <- for_finite_population(warn_if_no_variance_mean(solver$solve(fit)))
-  warn_if_sizes_matter(warn_if_aggregate_off(fit))
+  warn_if_aggregate_off(fit, warn_if_sizes_matter)
 }
 
 bayes_solver <- function(frame, settings) {

@@ -40,16 +40,20 @@ aggregate_weights <- function(quosure, frame) {
   weight
 }
 
-# Returns the fit. Most fits pass on two sums, without the table.
-warn_if_aggregate_off <- function(fit) {
+# Returns the fit. Most fits pass on two sums, without the table. A bias would mislead any `further`
+# check, so that is made only if there is none.
+warn_if_aggregate_off <- function(fit, further = identity) {
   frame <- fit$frame
   in_fit <- function(x) if (length(frame$used) < length(x)) x[frame$used] else x
   gap <- sum(in_fit(fit$areas$estimate)) - sum(in_fit(frame$direct))
   if (!is.null(frame$long) || isTRUE(gap^2 > gap_limit^2 * c(crossprod(in_fit(frame$direct_se))))) {
     worst <- worst_aggregate(aggregate_table(fit))
-    if (!worst$passed) warn_areawise("aggregate", describe_gap(worst, frame), bias_remedy(fit))
+    if (!worst$passed) {
+      warn_areawise("aggregate", describe_gap(worst, frame), bias_remedy(fit))
+      return(fit)
+    }
   }
-  fit
+  further(fit)
 }
 
 worst_aggregate <- function(table) table[order(table$passed, -abs(table$z))[1], ]

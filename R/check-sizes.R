@@ -1,1 +1,88 @@
-warn_if_sizes_matter <- function(fit) fit
+# Whether the data show that a fit without `population` needs it. Returns the fit.
+warn_if_sizes_matter <- function(fit) {
+  frame <- fit$frame
+  # Heavy-tailed effects allow for wild areas already.
+  heavy <- isTRUE(is.finite(fit$settings$effects_df)) && !is_count_model(frame$response)
+  if (!is.null(frame$population) || heavy || !is.null(fit$settings$fixed_variance)) {
+    return(fit)
+  }
+  if (is_survey_table(frame$data) && has_small_populations(fit)) {
+    warn_areawise(
+      "needs_population",
+      paste(
+        "Many areas have so few units that their own figures vary by chance. The intervals are for",
+        "the model's underlying values, and too narrow for those figures."
+      ),
+      "Give each area's number of units as `population`. In sampled areas, `weight` estimates it."
+    )
+  } else if (has_wild_noisy_areas(fit)) {
+    warn_areawise(
+      "needs_population",
+      paste(
+        "The areas with the noisiest estimates lie further from the model than it allows, so their",
+        "intervals are too narrow."
+      ),
+      c(
+        "If they are the small areas, give each area's number of units as `population`.",
+        "If they are those with large values, use a log scale. Or their variances are too small."
+      )
+    )
+  }
+  fit
+}
+
+# Chance matters in an area if it adds this share of the model variance, and in a fit if it does so
+# in this share of the areas.
+chance_matters <- c(variance = 0.2, areas = 0.1)
+
+# From a table of direct_estimates(), whose weights add up to the populations unless they have been
+# scaled to the sample.
+has_small_populations <- function(fit) {
+  frame <- fit$frame
+  table <- frame$data
+  by_outcome <- split(frame$used, row_outcomes(frame)[frame$used])
+  any(unlist(Map(function(rows, model_variance) {
+    of_unit <- if (is_count_model(frame$response)) {
+      frame$response$per^2 / unit_variance(fit$areas$estimate[rows], frame$response)
+    } else {
+      spread <- frame$variance[rows] * table$n_eff[rows]
+      stats::weighted.mean(spread, table$n[rows] * (table$flag[rows] == "ok"), na.rm = TRUE)
+    }
+    large <- of_unit / table$weight[rows] > chance_matters[["variance"]] * model_variance
+    counts_units <- sum(table$weight[rows]) > 1.1 * sum(table$n[rows])
+    isTRUE(model_variance > 0 && counts_units && mean(large) > chance_matters[["areas"]])
+  }, by_outcome, fit$parameters$model_variance)))
+}
+
+# Fewer rows cannot show it, and more need not be read.
+wildness_rows <- c(least = 200, most = 5000)
+# The score test's limit, and the residuals' least mean square in the noisiest tenth of the rows.
+wildness_limits <- c(z = 4, square = 1.2)
+
+# Without the populations, the sampling variances stand for their inverses. A rough residual spares
+# most fits the standardised one.
+has_wild_noisy_areas <- function(fit) {
+  frame <- fit$frame
+  count <- length(frame$used)
+  if (count < wildness_rows[["least"]]) {
+    return(FALSE)
+  }
+  rows <- frame$used[seq.int(1, count, ceiling(count / wildness_rows[["most"]]))]
+  weight <- fit$areas$shrinkage[rows]
+  rough <- (frame$direct[rows] - fit$areas$estimate[rows])^2 / frame$direct_se[rows]^2 / (1 - weight)
+  is_wild(rough, weight, wildness_limits[["z"]] / 2) &&
+    is_wild(standard_residuals(fit)$value[rows]^2, weight, wildness_limits[["z"]])
+}
+
+# A row's variance is the model's and the sampling error's, in the ratio that its `weight` on the
+# direct estimate gives. This asks whether the second part should be larger, if the first may
+# change.
+is_wild <- function(squares, weight, limit) {
+  known <- which(is.finite(squares))
+  squares <- squares[known]
+  weight <- weight[known]
+  noise <- 1 - weight - weight * sum(weight * (1 - weight)) / sum(weight^2)
+  z <- sum(noise * (squares - 1)) / sqrt(sum(noise^2) * max(stats::var(squares), 2))
+  isTRUE(z > limit) && stats::sd(weight) > 0.01 &&
+    mean(squares[weight <= stats::quantile(weight, 0.1)]) > wildness_limits[["square"]]
+}

@@ -6,7 +6,9 @@
 #'
 #' The model is \eqn{y_i = x_i'\beta + u_i + e_i}, with area effects \eqn{u_i \sim N(0, A)} and
 #' sampling errors \eqn{e_i \sim N(0, D_i)}. Time is linear in the number of areas. For correlated
-#' area effects, see [effects][areawise-effects] and [long data][areawise-time].
+#' area effects, see [effects][areawise-effects] and [long data][areawise-time]; for areas of few
+#' units, [populations][areawise-population]; for noisy covariates, [measured()]; and
+#' [what combines][areawise-combinations].
 #'
 #' # Estimators of the model variance
 #'
@@ -82,7 +84,11 @@
 #' @param effects [effect_group()], [effect_spatial()], [effect_time()] or a list of them, for areas
 #'   that borrow from their group, their neighbours or their past. By default the areas' effects are
 #'   independent, and with `time` AR(1) within each.
-#' @param time,outcome A column of periods or of outcomes, for [long data][areawise-time].
+#' @param time,outcome Columns of periods and of outcomes, for [long data][areawise-time].
+#' @param population A numeric column: the number of units in each area, to estimate the figures of
+#'   the [finite populations][areawise-population].
+#' @param unit_variance A number at which to fix \eqn{B} in the model variance \eqn{A + B / N} that
+#'   `population` gives, or `NULL` to estimate it.
 #' @param error_correlation Numbers, a matrix, a column or a list by area: the correlation of an
 #'   area's sampling errors, [over time or across outcomes][areawise-time]. By default there is
 #'   none.
@@ -97,7 +103,9 @@
 #'   `areawise.threads`, or 2.
 #' @param vardir_df A numeric column: the degrees of freedom of the sampling variances, if they are
 #'   estimates. Shrunken variances from [smooth_variances()] bring their own.
-#' @param model_variance A number at which to fix the model variance, or `NULL` to estimate it.
+#' @param model_variance A number at which to fix the model variance, or `NULL` to estimate it. With
+#'   effects it is the areas' own; or give numbers named as in [variance_components()]. The rest are
+#'   estimated.
 #' @param moe_level A number: the confidence level of `moe`. The Census Bureau uses 0.9.
 #' @param zero_variance A string: whether a sampling variance of zero is an `"error"`, marks an
 #'   `"exact"` census value, or makes the area `"unsampled"`.
@@ -158,7 +166,7 @@ fay_herriot <- function(formula, data, vardir = NULL, se = NULL, moe = NULL, cv 
   if (!is.null(model_variance)) fit <- with_model_variance(fit, model_variance)
   warn_unused_options(given, fit$settings, transform)
   solve <- if (is.null(fit$frame$effects)) fit_independent else fit_correlated
-  warn_if_sizes_matter(warn_if_aggregate_off(solve(fit)))
+  warn_if_aggregate_off(solve(fit), warn_if_sizes_matter)
 }
 
 fit_independent <- function(fit) {

@@ -1,10 +1,10 @@
 #' Borrowing from other periods and other outcomes
 #'
-#' With `time` or `outcome`, [fay_herriot()] and [fay_herriot_hb()] take long data: a row is one
-#' area in one period, or for one outcome. Rows may come in any order, and any may be absent. A row
+#' With `time`, `outcome` or both, [fay_herriot()] and [fay_herriot_hb()] take long data: a row is
+#' one area in one period, for one outcome. Rows may come in any order, and any may be absent. A row
 #' without a direct estimate, such as next year's, gets a prediction and its MSE; sums and targets
 #' need such a row for every area. The options are those of other fits with
-#' [effects][areawise-effects]. `time` and `outcome` do not combine.
+#' [effects][areawise-effects].
 #'
 #' # Periods
 #'
@@ -40,10 +40,12 @@
 #' Each outcome has its own coefficients, named as in `poverty:(Intercept)`, and may have any unit.
 #' To leave a covariate out for one outcome, make it 0 there. An area's effects have an unstructured
 #' covariance matrix, whose estimate may be singular; a warning then says so. `transform`, `link`
-#' and `per` apply to every outcome, and `effects` cannot be given. The work grows as the sixth
-#' power of the number of outcomes, and the [default limit][areawise-input] allows up to 17.
+#' and `per` apply to every outcome. Each further effect, of groups, neighbours or time, has a
+#' covariance matrix of its own; its `lambda` or `rho` is the same for all the outcomes. The work
+#' grows as the sixth power of the number of outcomes, and the [default limit][areawise-input]
+#' allows up to 17 without further effects.
 #'
-#' In [fay_herriot_hb()] each outcome's variance has the `prior`, and their correlation matrix is
+#' In [fay_herriot_hb()] each outcome's variance has the `prior`, and each correlation matrix is
 #' uniform. Only the flat priors suit outcomes in different units.
 #'
 #' # Correlated sampling errors
@@ -59,6 +61,9 @@
 #' | A column, the same in an area's rows | Each area's number | The same |
 #' | A list or array, named by area | Each area's number, vector or matrix | The same |
 #'
+#' With both, give `list(time = , outcome = )` or either part. Between two outcomes in two periods,
+#' the correlations multiply.
+#'
 #' Overlapping five-year estimates have `c(0.8, 0.6, 0.4, 0.2)`: the share of time that two periods
 #' have in common. That is the default if the labels show an overlap, as `"2010-2014"` or
 #' `"Jan-Mar 2020"` do, and a message says so. Labels that share only an end year, as school years
@@ -68,12 +73,13 @@
 #' 0. If a step is 2 or more of its unit (numbers, years, quarters and so on), name the lags in it:
 #' `c("2" = 0.6, "4" = 0.2)`. A matrix without names is in the order of time, or of the outcomes if
 #' they are a factor or come sorted. Each area's correlations must be positive definite. The
-#' binomial and Poisson models take none.
+#' likelihood must be normal on the model's scale.
 #'
 #' # After the fit
 #'
-#' The area table gains the column `time` or `outcome`. Where a row needs one name, as in [fitted()]
-#' and [area_draws()], it is like `Ohio:2018`. A vector that is named by area serves all its rows.
+#' The area table gains the columns `time` and `outcome`. Where a row needs one name, as in
+#' [fitted()] and [area_draws()], it is like `Ohio:2018`. A vector that is named by area serves all
+#' its rows.
 #'
 #' [area_changes()] compares two periods, and `plot()` shows trends. [area_ranks()],
 #' [area_spread()], [area_distribution()], [ensemble()], [benchmark_areas()], [combine_areas()] and

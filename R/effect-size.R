@@ -2,7 +2,7 @@
 # in an area of the `reference` size, one for each outcome.
 
 # A count's rate has this share of one unit's variance as the scale of its prior for B.
-size_prior_share <- 0.25
+size_prior_share <- 0.05
 
 # NULL if the model has none.
 size_effect <- function(frame, fixed, effects_df = Inf) {
@@ -47,7 +47,7 @@ size_priors <- function(effect, frame) {
   size <- pmin(frame$size[used], 1e15)
   totals <- rowsum(size * cbind(frame$direct[used] / frame$response$per, 1), row_outcomes(frame)[used])
   of_unit <- 1 / unit_variance(totals[, 1] / totals[, 2], fraction)
-  lapply(sqrt(getOption("aw.c", size_prior_share) * of_unit / effect$reference), prior_half_t, df = 1)
+  lapply(sqrt(size_prior_share * of_unit / effect$reference), prior_half_t, df = 1)
 }
 
 size_loads <- function(effect, frame) {

@@ -54,11 +54,12 @@
 #'
 #' # What changes in a fit
 #'
-#' [fay_herriot()] takes REML or ML, with the analytic, naive or bootstrap MSE. A variance of zero
-#' and a correlation at its limit are ordinary results, which `print()` notes. The analytic MSE is
-#' second-order: see `vignette("methods")` for its terms and their accuracy.
+#' For the options, see [what combines][areawise-combinations]. In [fay_herriot()], a variance of
+#' zero and a correlation at its limit are ordinary results, which `print()` notes. An adjusted
+#' `method` keeps each variance off zero. The analytic MSE is second-order: see
+#' `vignette("methods")` for its terms and their accuracy.
 #'
-#' [fay_herriot_hb()] takes the normal, binomial and Poisson models, and needs no chains. Its
+#' [fay_herriot_hb()] needs no chains. Its
 #' `prior` is for the sum of the variances. A group's variance \eqn{S} shares that sum with the
 #' areas' own, \eqn{T}, as \eqn{1 / \sqrt{S (S + T)}}, so that further effects do not narrow its
 #' intervals. The parts of \eqn{T} have uniform shares, and each correlation is uniform. Covariates

@@ -1,7 +1,7 @@
 # A frame with effects as the engine reads it. Its rows are the fitted ones and then any of
-# `newdata`, each followed by those of any measured covariates; `shown` are the rows with an estimate
-# in this frame. The engine's coefficients and values are measured from a rough regression, `origin`
-# and `base`, so that no offset costs accuracy.
+# `newdata`, each followed by those of any measured covariates; `shown` are the rows with an
+# estimate in this frame. The engine's coefficients and values are measured from a rough regression,
+# `origin` and `base`, so that no offset costs accuracy.
 field_model <- function(frame) {
   frame <- without_measured_columns(frame)
   fitted <- frame$fitted %||% frame

@@ -23,7 +23,8 @@ check_format <- function(object) {
 #'
 #' The variance of the area effects, on the scale of the model. For a Bayes fit it is the posterior
 #' mean, or `Inf` if there is none. With [effects][areawise-effects] it is the expected variance of
-#' their sum across the sampled rows; [variance_components()] has the parts.
+#' their sum across the sampled rows, with any that `population` adds; [variance_components()] has
+#' the parts.
 #'
 #' @param fit A model fitted by areawise.
 #' @return A number or, for a fit with `outcome`, one for each, named.

@@ -11,7 +11,9 @@
 #' @param area The column of ids in `newdata`, if it is not the one that the fit used.
 #' @param reliability `TRUE` to add the column `reliability`, or two numbers to set its limits too:
 #'   the CVs above which an estimate needs `"caution"` and is `"unreliable"`. By default they are
-#'   the option `areawise.cv_limits`, or `c(0.15, 0.3)`.
+#'   the option `areawise.cv_limits`, or `c(0.15, 0.3)`. An estimate also needs caution if it rests
+#'   mostly on the regression, or on smoothed variances, at a covariate far outside the sampled
+#'   areas' range: further than that is wide, once 1% are left off each end.
 #' @param keep Columns of the data, or of `newdata`, to carry into the table: names, bare or as
 #'   strings, as in `c(state, label = name)` or `state:name`, or `TRUE` for all. One that is named
 #'   like a column of the table gets the suffix `_data`.
@@ -30,7 +32,7 @@
 #' | Column | Meaning |
 #' |---|---|
 #' | `area` | The id; without one, the row name or number |
-#' | `time` or `outcome` | In [long data][areawise-time], the row's period or outcome |
+#' | `time`, `outcome` | In [long data][areawise-time], the row's period and outcome |
 #' | `direct`, `direct_se` | The direct estimate and the standard error that the fit used |
 #' | `estimate`, `mse`, `se` | The model estimate, its mean squared error and the root of that |
 #' | `cv` | `se / abs(estimate)`; `NA` if the estimate is zero |
@@ -38,6 +40,7 @@
 #' | `shrinkage` | The weight on the direct estimate |
 #' | `sampled` | Whether the area has a usable direct estimate |
 #' | `median` | The posterior median, for Bayes fits |
+#' | `n_eff` | For counts with a [population][areawise-population], the size of the simple sample |
 #' | `reliability` | On request: `"reliable"`, `"caution"` or `"unreliable"` |
 #' | `rank`, `expected_rank`, `rank_lower`, `rank_upper` | With `ranks` |
 #' | `exceedance_<threshold>` | With `threshold`: the probability of lying above each |

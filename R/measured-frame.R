@@ -4,8 +4,8 @@
 #   basis                   of the other columns, which are the regression of the direct estimates
 #   explaining              those of the other columns on which the covariates are regressed
 #   by_area                 whether an area has one estimate of each for all its periods
-#   rows, parts             the rows whose estimates are data, and a frame for each covariate on them
-#   errors                  any correlation of those with the direct estimates' errors
+#   rows, parts             the rows whose estimates are data, and a frame for each covariate on
+#   them errors                  any correlation of those with the direct estimates' errors
 # The engine fits the direct estimates and the covariates together, as outcomes of one effect.
 
 with_measured <- function(frame, terms) {

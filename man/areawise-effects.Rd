@@ -94,11 +94,12 @@ as ids without doubt. So are a matrix's names from 1 up, unless the data's row n
 }
 
 \section{What changes in a fit}{
-\code{\link[=fay_herriot]{fay_herriot()}} takes REML or ML, with the analytic, naive or bootstrap MSE. A variance of zero
-and a correlation at its limit are ordinary results, which \code{print()} notes. The analytic MSE is
-second-order: see \code{vignette("methods")} for its terms and their accuracy.
+For the options, see \link[=areawise-combinations]{what combines}. In \code{\link[=fay_herriot]{fay_herriot()}}, a variance of
+zero and a correlation at its limit are ordinary results, which \code{print()} notes. An adjusted
+\code{method} keeps each variance off zero. The analytic MSE is second-order: see
+\code{vignette("methods")} for its terms and their accuracy.
 
-\code{\link[=fay_herriot_hb]{fay_herriot_hb()}} takes the normal, binomial and Poisson models, and needs no chains. Its
+\code{\link[=fay_herriot_hb]{fay_herriot_hb()}} needs no chains. Its
 \code{prior} is for the sum of the variances. A group's variance \eqn{S} shares that sum with the
 areas' own, \eqn{T}, as \eqn{1 / \sqrt{S (S + T)}}, so that further effects do not narrow its
 intervals. The parts of \eqn{T} have uniform shares, and each correlation is uniform. Covariates

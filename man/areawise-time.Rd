@@ -14,11 +14,11 @@ effect_time(model = c("ar1", "random_walk", "independent"))
 An object of class \code{areawise_effect}, for \code{effects}.
 }
 \description{
-With \code{time} or \code{outcome}, \code{\link[=fay_herriot]{fay_herriot()}} and \code{\link[=fay_herriot_hb]{fay_herriot_hb()}} take long data: a row is one
-area in one period, or for one outcome. Rows may come in any order, and any may be absent. A row
+With \code{time}, \code{outcome} or both, \code{\link[=fay_herriot]{fay_herriot()}} and \code{\link[=fay_herriot_hb]{fay_herriot_hb()}} take long data: a row is
+one area in one period, for one outcome. Rows may come in any order, and any may be absent. A row
 without a direct estimate, such as next year's, gets a prediction and its MSE; sums and targets
 need such a row for every area. The options are those of other fits with
-\link[=areawise-effects]{effects}. \code{time} and \code{outcome} do not combine.
+\link[=areawise-effects]{effects}.
 }
 \section{Periods}{
 Each area has an effect of its own that stays the same, which \code{\link[=effect_spatial]{effect_spatial()}} can replace, and
@@ -53,10 +53,12 @@ steps that dwarfs the others are refused.
 Each outcome has its own coefficients, named as in \code{poverty:(Intercept)}, and may have any unit.
 To leave a covariate out for one outcome, make it 0 there. An area's effects have an unstructured
 covariance matrix, whose estimate may be singular; a warning then says so. \code{transform}, \code{link}
-and \code{per} apply to every outcome, and \code{effects} cannot be given. The work grows as the sixth
-power of the number of outcomes, and the \link[=areawise-input]{default limit} allows up to 17.
+and \code{per} apply to every outcome. Each further effect, of groups, neighbours or time, has a
+covariance matrix of its own; its \code{lambda} or \code{rho} is the same for all the outcomes. The work
+grows as the sixth power of the number of outcomes, and the \link[=areawise-input]{default limit}
+allows up to 17 without further effects.
 
-In \code{\link[=fay_herriot_hb]{fay_herriot_hb()}} each outcome's variance has the \code{prior}, and their correlation matrix is
+In \code{\link[=fay_herriot_hb]{fay_herriot_hb()}} each outcome's variance has the \code{prior}, and each correlation matrix is
 uniform. Only the flat priors suit outcomes in different units.
 }
 
@@ -72,6 +74,9 @@ signal, and the MSEs are too small.\tabular{lll}{
 }
 
 
+With both, give \code{list(time = , outcome = )} or either part. Between two outcomes in two periods,
+the correlations multiply.
+
 Overlapping five-year estimates have \code{c(0.8, 0.6, 0.4, 0.2)}: the share of time that two periods
 have in common. That is the default if the labels show an overlap, as \code{"2010-2014"} or
 \code{"Jan-Mar 2020"} do, and a message says so. Labels that share only an end year, as school years
@@ -81,12 +86,13 @@ Lags are counted among the periods with direct estimates. A first value of 1 is 
 0. If a step is 2 or more of its unit (numbers, years, quarters and so on), name the lags in it:
 \code{c("2" = 0.6, "4" = 0.2)}. A matrix without names is in the order of time, or of the outcomes if
 they are a factor or come sorted. Each area's correlations must be positive definite. The
-binomial and Poisson models take none.
+likelihood must be normal on the model's scale.
 }
 
 \section{After the fit}{
-The area table gains the column \code{time} or \code{outcome}. Where a row needs one name, as in \code{\link[=fitted]{fitted()}}
-and \code{\link[=area_draws]{area_draws()}}, it is like \code{Ohio:2018}. A vector that is named by area serves all its rows.
+The area table gains the columns \code{time} and \code{outcome}. Where a row needs one name, as in
+\code{\link[=fitted]{fitted()}} and \code{\link[=area_draws]{area_draws()}}, it is like \code{Ohio:2018}. A vector that is named by area serves all
+its rows.
 
 \code{\link[=area_changes]{area_changes()}} compares two periods, and \code{plot()} shows trends. \code{\link[=area_ranks]{area_ranks()}},
 \code{\link[=area_spread]{area_spread()}}, \code{\link[=area_distribution]{area_distribution()}}, \code{\link[=ensemble]{ensemble()}}, \code{\link[=benchmark_areas]{benchmark_areas()}}, \code{\link[=combine_areas]{combine_areas()}} and

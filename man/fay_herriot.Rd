@@ -65,7 +65,9 @@ it replaces zero and missing variances; the arcsine and binomial models use it i
 \item{vardir_df}{A numeric column: the degrees of freedom of the sampling variances, if they are
 estimates. Shrunken variances from \code{\link[=smooth_variances]{smooth_variances()}} bring their own.}
 
-\item{model_variance}{A number at which to fix the model variance, or \code{NULL} to estimate it.}
+\item{model_variance}{A number at which to fix the model variance, or \code{NULL} to estimate it. With
+effects it is the areas' own; or give numbers named as in \code{\link[=variance_components]{variance_components()}}. The rest are
+estimated.}
 
 \item{moe_level}{A number: the confidence level of \code{moe}. The Census Bureau uses 0.9.}
 
@@ -85,11 +87,17 @@ on the rate over \code{per}, so its coefficients and model variance do not depen
 that borrow from their group, their neighbours or their past. By default the areas' effects are
 independent, and with \code{time} AR(1) within each.}
 
-\item{time, outcome}{A column of periods or of outcomes, for \link[=areawise-time]{long data}.}
+\item{time, outcome}{Columns of periods and of outcomes, for \link[=areawise-time]{long data}.}
 
 \item{error_correlation}{Numbers, a matrix, a column or a list by area: the correlation of an
 area's sampling errors, \link[=areawise-time]{over time or across outcomes}. By default there is
 none.}
+
+\item{population}{A numeric column: the number of units in each area, to estimate the figures of
+the \link[=areawise-population]{finite populations}.}
+
+\item{unit_variance}{A number at which to fix \eqn{B} in the model variance \eqn{A + B / N} that
+\code{population} gives, or \code{NULL} to estimate it.}
 }
 \value{
 An object of class \code{areawise_eblup}: see \code{\link[=predict.areawise_fit]{predict.areawise_fit()}},
@@ -103,7 +111,9 @@ returns the empirical best linear unbiased predictor (EBLUP) with its mean squar
 \details{
 The model is \eqn{y_i = x_i'\beta + u_i + e_i}, with area effects \eqn{u_i \sim N(0, A)} and
 sampling errors \eqn{e_i \sim N(0, D_i)}. Time is linear in the number of areas. For correlated
-area effects, see \link[=areawise-effects]{effects} and \link[=areawise-time]{long data}.
+area effects, see \link[=areawise-effects]{effects} and \link[=areawise-time]{long data}; for areas of few
+units, \link[=areawise-population]{populations}; for noisy covariates, \code{\link[=measured]{measured()}}; and
+\link[=areawise-combinations]{what combines}.
 }
 \section{Estimators of the model variance}{
 \tabular{ll}{

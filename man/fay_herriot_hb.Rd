@@ -94,11 +94,17 @@ on the rate over \code{per}, so its coefficients and model variance do not depen
 that borrow from their group, their neighbours or their past. By default the areas' effects are
 independent, and with \code{time} AR(1) within each.}
 
-\item{time, outcome}{A column of periods or of outcomes, for \link[=areawise-time]{long data}.}
+\item{time, outcome}{Columns of periods and of outcomes, for \link[=areawise-time]{long data}.}
 
 \item{error_correlation}{Numbers, a matrix, a column or a list by area: the correlation of an
 area's sampling errors, \link[=areawise-time]{over time or across outcomes}. By default there is
 none.}
+
+\item{population}{A numeric column: the number of units in each area, to estimate the figures of
+the \link[=areawise-population]{finite populations}.}
+
+\item{unit_variance}{A number at which to fix \eqn{B} in the model variance \eqn{A + B / N} that
+\code{population} gives, or \code{NULL} to estimate it.}
 }
 \value{
 An object of class \code{areawise_hb}: see \code{\link[=predict.areawise_fit]{predict.areawise_fit()}}, \code{\link[=summary.areawise_fit]{summary.areawise_fit()}}
@@ -113,9 +119,10 @@ model variance is averaged over, so it never collapses to zero.
 The \emph{normal model}, with or without a \code{transform}, is solved by quadrature. Its moments and
 quantiles are exact, and \code{\link[=area_draws]{area_draws()}} gives independent draws.
 
-With \link[=areawise-effects]{effects}, the normal, binomial and Poisson models are solved by
-quadrature too. Otherwise, any of the following needs Markov chains. They combine freely, except
-that a \code{link} excludes a \code{transform}, and \code{known = "n_eff"} excludes \code{errors_df} and \code{vardir_df}.
+The following combine freely, except that a \code{link} excludes a \code{transform}, and \code{known = "n_eff"}
+excludes \code{errors_df} and \code{vardir_df}. With independent areas they need Markov chains. With
+\link[=areawise-effects]{effects}, and mostly with a \link[=areawise-population]{population}, they are solved
+by expectation propagation and quadrature: see \link[=areawise-combinations]{what combines}.
 \itemize{
 \item \code{effects_df}, \code{errors_df}: Bell's t models, scaled so that the model and sampling variances
 stay variances. The summary gives each area's posterior scale factor; outliers have large ones.

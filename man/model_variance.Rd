@@ -15,7 +15,8 @@ A number or, for a fit with \code{outcome}, one for each, named.
 \description{
 The variance of the area effects, on the scale of the model. For a Bayes fit it is the posterior
 mean, or \code{Inf} if there is none. With \link[=areawise-effects]{effects} it is the expected variance of
-their sum across the sampled rows; \code{\link[=variance_components]{variance_components()}} has the parts.
+their sum across the sampled rows, with any that \code{population} adds; \code{\link[=variance_components]{variance_components()}} has
+the parts.
 }
 \examples{
 fit <- fay_herriot(api ~ meals, ca_schools, se = api_se, area = county)

@@ -48,7 +48,9 @@ estimates in \code{newdata} are not read. With \code{time}, it may have other pe
 
 \item{reliability}{\code{TRUE} to add the column \code{reliability}, or two numbers to set its limits too:
 the CVs above which an estimate needs \code{"caution"} and is \code{"unreliable"}. By default they are
-the option \code{areawise.cv_limits}, or \code{c(0.15, 0.3)}.}
+the option \code{areawise.cv_limits}, or \code{c(0.15, 0.3)}. An estimate also needs caution if it rests
+mostly on the regression, or on smoothed variances, at a covariate far outside the sampled
+areas' range: further than that is wide, once 1\% are left off each end.}
 
 \item{keep}{Columns of the data, or of \code{newdata}, to carry into the table: names, bare or as
 strings, as in \code{c(state, label = name)} or \code{state:name}, or \code{TRUE} for all. One that is named
@@ -72,7 +74,7 @@ EBLUP's \code{ranks} and \code{threshold} follow this choice.}
 A data frame, on the scale of the direct estimates:\tabular{ll}{
    Column \tab Meaning \cr
    \code{area} \tab The id; without one, the row name or number \cr
-   \code{time} or \code{outcome} \tab In \link[=areawise-time]{long data}, the row's period or outcome \cr
+   \code{time}, \code{outcome} \tab In \link[=areawise-time]{long data}, the row's period and outcome \cr
    \code{direct}, \code{direct_se} \tab The direct estimate and the standard error that the fit used \cr
    \code{estimate}, \code{mse}, \code{se} \tab The model estimate, its mean squared error and the root of that \cr
    \code{cv} \tab \code{se / abs(estimate)}; \code{NA} if the estimate is zero \cr
@@ -80,6 +82,7 @@ A data frame, on the scale of the direct estimates:\tabular{ll}{
    \code{shrinkage} \tab The weight on the direct estimate \cr
    \code{sampled} \tab Whether the area has a usable direct estimate \cr
    \code{median} \tab The posterior median, for Bayes fits \cr
+   \code{n_eff} \tab For counts with a \link[=areawise-population]{population}, the size of the simple sample \cr
    \code{reliability} \tab On request: \code{"reliable"}, \code{"caution"} or \code{"unreliable"} \cr
    \code{rank}, \code{expected_rank}, \code{rank_lower}, \code{rank_upper} \tab With \code{ranks} \cr
    \verb{exceedance_<threshold>} \tab With \code{threshold}: the probability of lying above each \cr

@@ -17,7 +17,9 @@
 
 \item{reliability}{\code{TRUE} to add the column \code{reliability}, or two numbers to set its limits too:
 the CVs above which an estimate needs \code{"caution"} and is \code{"unreliable"}. By default they are
-the option \code{areawise.cv_limits}, or \code{c(0.15, 0.3)}.}
+the option \code{areawise.cv_limits}, or \code{c(0.15, 0.3)}. An estimate also needs caution if it rests
+mostly on the regression, or on smoothed variances, at a covariate far outside the sampled
+areas' range: further than that is wide, once 1\% are left off each end.}
 
 \item{x, object}{A model fitted by areawise, or its summary.}
 
