@@ -69,8 +69,8 @@ has_wild_noisy_areas <- function(fit) {
   }
   rows <- frame$used[seq.int(1, count, ceiling(count / wildness_rows[["most"]]))]
   weight <- fit$areas$shrinkage[rows]
-  rough <- (frame$direct[rows] - fit$areas$estimate[rows])^2 / frame$direct_se[rows]^2 / (1 - weight)
-  is_wild(rough, weight, wildness_limits[["z"]] / 2) &&
+  rough <- (frame$direct[rows] - fit$areas$estimate[rows]) / frame$direct_se[rows]
+  is_wild(rough^2 / (1 - weight), weight, wildness_limits[["z"]] / 2) &&
     is_wild(standard_residuals(fit)$value[rows]^2, weight, wildness_limits[["z"]])
 }
 

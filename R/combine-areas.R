@@ -26,12 +26,13 @@
 #' @param limits A string, as in [predict.areawise_fit()].
 #' @param pool A flag, for [long data][areawise-time]: sum across the periods or outcomes too, as
 #'   for an average of several years? By default each has its own sums, unless it has no weight.
+#'   A fit with both has its periods pooled, and its outcomes kept apart.
 #' @return A data frame with one row per group, in sorted order:
 #'
 #' | Column | Meaning |
 #' |---|---|
 #' | `area` | The group |
-#' | `time` or `outcome` | For long data that are not pooled |
+#' | `time`, `outcome` | For long data, unless they are pooled |
 #' | `direct`, `direct_se` | The same sum of the direct estimates, with independent areas |
 #' | `estimate`, `mse`, `se`, `cv`, `lower`, `upper` | As in [predict.areawise_fit()] |
 #' | `areas` | The number of areas with any weight |

@@ -12,7 +12,7 @@ size_effect <- function(frame, fixed, effects_df = Inf) {
   }
   sizes <- split(frame$population[frame$used], row_outcomes(frame)[frame$used])
   effect <- row_effect("population", frame)
-  effect$reference <- vapply(sizes, function(size) 1 / mean(1 / size), numeric(1), USE.NAMES = FALSE)
+  effect$reference <- unname(vapply(sizes, function(size) 1 / mean(1 / size), numeric(1)))
   if (!is.null(fixed)) {
     fixed <- checked_unit_variance(fixed, frame)
     return(if (fixed > 0) replace(effect, "fixed", fixed / effect$reference))
@@ -42,11 +42,8 @@ checked_unit_variance <- function(value, frame) {
 
 # The tail of a half-Cauchy lets many areas find a far larger value.
 size_priors <- function(effect, frame) {
-  used <- frame$used
-  fraction <- replace(frame$response, "per", 1)
-  size <- pmin(frame$size[used], 1e15)
-  totals <- rowsum(size * cbind(frame$direct[used] / frame$response$per, 1), row_outcomes(frame)[used])
-  of_unit <- 1 / unit_variance(totals[, 1] / totals[, 2], fraction)
+  totals <- count_totals(frame)
+  of_unit <- 1 / unit_variance(totals[, 1] / rowSums(totals), replace(frame$response, "per", 1))
   lapply(sqrt(size_prior_share * of_unit / effect$reference), prior_half_t, df = 1)
 }
 

@@ -127,16 +127,19 @@ warn_about_few_groups <- function(fit) {
 # Below this, even the overall rate is too skewed for the normal sites.
 fewest_events <- 20
 
+# For each outcome of a count model, the events and the rest of the sample.
+count_totals <- function(frame) {
+  used <- frame$used
+  rate <- frame$direct[used] / frame$response$per
+  rowsum(pmin(frame$size[used], 1e15) * cbind(rate, 1 - rate), row_outcomes(frame)[used])
+}
+
 # Or non-events, in the outcome that has fewest. Inf for a model without counts.
 event_count <- function(frame) {
   if (!is_count_model(frame$response)) {
     return(Inf)
   }
-  used <- frame$used
-  rate <- frame$direct[used] / frame$response$per
-  size <- pmin(frame$size[used], 1e15)
-  totals <- rowsum(size * cbind(rate, 1 - rate), row_outcomes(frame)[used])
-  min(totals[, seq_len(2 - is_poisson(frame$response))])
+  min(count_totals(frame)[, seq_len(2 - is_poisson(frame$response))])
 }
 
 warn_about_few_events <- function(frame) {

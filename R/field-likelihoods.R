@@ -93,7 +93,11 @@ site_log_constants <- function(frame, likelihoods) {
   model <- c(error_model(frame), errors_df = frame$tail_df %||% Inf)
   law <- error_law(model)
   response <- frame$response
-  own <- if (is_count_model(response)) error_log_constants(model) else t_log_constant(law$scale, law$df)
+  own <- if (is_count_model(response)) {
+    error_log_constants(model)
+  } else {
+    t_log_constant(law$scale, law$df)
+  }
   # A row with a normal site has a density on the link's scale.
   slope <- if (response$unmatched) abs(scales[[response$scale]]$slope(model$y)) else 1
   ifelse(likelihoods$size[frame$used] > 0, own, log(slope))

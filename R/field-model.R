@@ -37,7 +37,7 @@ frame_rows <- function(frame, x, used, effects) {
   by_effect <- function(values) matrix(unlist(values), count)
   data <- function(values) replace(rep(NA_real_, count), used, values[used])
   index <- frame$long$index
-  levels <- Map(function(effect, own) effect_levels(effect, own$level, index), effects, frame$effects)
+  levels <- Map(effect_levels, effects, lapply(frame$effects, `[[`, "level"), list(index))
   loads <- by_effect(lapply(effects, function(effect) {
     if (is_size_effect(effect)) size_loads(effect, frame) else rep(1, count)
   }))

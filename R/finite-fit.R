@@ -29,7 +29,8 @@ area_posterior.areawise_finite <- function(fit, kind = "posterior") {
   frame <- fit$frame
   if (!is.null(rates)) {
     size <- seen_sizes(frame)
-    areas <- list(population = frame$population, size = size, y = replace(frame$direct, size == 0, 0))
+    y <- replace(frame$direct, size == 0, 0)
+    areas <- list(population = frame$population, size = size, y = y)
     finite_posterior(rates, in_posterior(areas, frame), frame$response)
   }
 }

@@ -68,7 +68,9 @@ warn_if_rows_absent <- function(frame, weight) {
   if (length(lacking) > 0) {
     warn_areas(
       "absent_rows",
-      paste0("The data lack a row of %s for some ", layer_noun(frame), ", whose sum leaves it out."),
+      sprintf(
+        "The data lack a row of %%s for some %s, whose sum leaves it out.", layer_noun(frame)
+      ),
       lacking, "Add the rows, with covariates and weights. They need no direct estimate."
     )
   }

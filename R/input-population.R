@@ -105,7 +105,8 @@ check_sizes_suit_population <- function(size, census, response, frame) {
     refuse(which(population < 1), "`population` is below 1 in %s.")
   }
   if (is_survey_table(frame$data)) {
-    return(refuse(which(frame$data$n > population), "`population` is below the sample's `n` in %s."))
+    refuse(which(frame$data$n > population), "`population` is below the sample's `n` in %s.")
+    return(invisible())
   }
   size <- as.double(size)
   known <- which(!census & !is.na(size + population))

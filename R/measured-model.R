@@ -8,7 +8,7 @@ with_covariates <- function(own, frame) {
   if (is.null(measured)) {
     return(own)
   }
-  suits <- function(effect) effect$model == "independent" && is.null(effect$span) == measured$by_area
+  suits <- function(x) x$model == "independent" && is.null(x$span) == measured$by_area
   place <- Position(suits, own)
   if (is.na(place)) {
     added <- if (measured$by_area) {

@@ -49,7 +49,8 @@ skewed_sums <- function(parent, sums, variance, scaling) {
   }
   rows <- parent$moments()
   third <- replace(rows$variance^2 * convexity(rows$mean, parent), rows$variance == 0, 0)
-  of_parts <- weighted_sums(third, raised_sums(sums, 3)) / independent_variances(rows$variance, sums)^2
+  of_parts <- weighted_sums(third, raised_sums(sums, 3)) /
+    independent_variances(rows$variance, sums)^2
   mean <- weighted_sums(rows$mean, sums) / scaling$total
   skew <- 3 * sqrt(variance) * (of_parts - convexity(mean, scaling$parts) / scaling$total)
   several <- tabulate(sums$group) > 1 | scaling$signed

@@ -47,6 +47,14 @@ example_objects <- function() {
     outcomes = fay_herriot_hb(
       model, waves[waves$wave < 3, ], se = "api_se", area = "county", outcome = "wave", seed = 1
     ),
+    finite = fay_herriot_hb(
+      rate, schools,
+      n_eff = "n_eff", area = "county", link = "logit", population = "schools", seed = 1
+    ),
+    measured = fay_herriot(
+      stats::as.formula("api ~ measured(meals, se = 3)", baseenv()), schools, se = "api_se",
+      area = "county", population = "schools"
+    ),
     regions = combine_areas(exact, rep(1:4, 5), "schools"),
     differences = area_differences(exact, "mean"),
     prior = prior_inverse_gamma(1, 2), diagnosis = diagnose(eblup),

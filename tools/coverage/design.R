@@ -1,109 +1,87 @@
-# Repeated samples of a real population, survey::apipop, from the survey design to the area table.
+# Repeated samples of real populations, from the survey design to the area table.
 
-api <- new.env()
-utils::data("api", package = "survey", envir = api)
-population <- transform(
-  api$apipop,
-  county = factor(cname, ca_schools$county), score = api00, awarded = as.numeric(awards == "Yes"),
-  low = as.numeric(api00 < 450)
-)
-counties <- split(population, population$county)
-covariates <- ca_schools[c("schools", "meals", "parent_education")]
+source("tools/coverage/populations.R", local = TRUE)
 
-draw_rows <- function(table, size) table[sample.int(nrow(table), min(size, nrow(table))), ]
-
-# As ca_schools was drawn.
-simple_design <- function() {
-  large <- Filter(function(schools) nrow(schools) >= 8, counties)
-  records <- do.call(rbind, lapply(large, function(schools) {
-    cbind(draw_rows(schools, min(max(round(nrow(schools) / 8), 5), 30)), size = nrow(schools))
-  }))
-  survey::svydesign(~1, strata = ~county, fpc = ~size, data = records)
-}
-
-districts <- lapply(counties, function(schools) split(schools, schools$dnum))
-districts <- districts[lengths(districts) >= 5]
-
-# Up to three schools from each of a third of the districts. `draw` picks among their sizes.
-clustered_records <- function(draw) {
-  do.call(rbind, lapply(districts, function(all) {
-    sizes <- vapply(all, nrow, numeric(1))
-    drawn <- draw(sizes, min(max(round(length(all) / 3), 4), 15))
-    do.call(rbind, lapply(seq_along(drawn), function(k) {
-      schools <- draw_rows(all[[drawn[k]]], 3)
-      cbind(
-        schools, cluster = k, districts = length(all), size = sizes[[drawn[k]]],
-        self_weight = sum(sizes) / (length(drawn) * nrow(schools))
-      )
-    }))
-  }))
-}
-
-by_size_design <- function() {
-  records <- clustered_records(function(sizes, count) sample.int(length(sizes), count, TRUE, sizes))
-  survey::svydesign(~cluster, strata = ~county, weights = ~self_weight, data = records, nest = TRUE)
-}
-
-equal_chance_design <- function() {
-  records <- clustered_records(function(sizes, count) sample.int(length(sizes), count))
-  survey::svydesign(
-    ~ cluster + snum, strata = ~county, fpc = ~ districts + size, data = records, nest = TRUE
-  )
-}
-
-model <- estimate ~ meals + parent_education
+model <- estimate ~ x1 + x2
+bayes <- function(...) fay_herriot_hb(..., chains = 1, warmup = 150)
 shrunken <- function(areas) {
-  smooth_variances(variance ~ log(size) + log(schools), areas, df = "df", replace = "shrink")
+  smooth_variances(variance ~ log(size) + log(units), areas, df = "df", replace = "shrink")
 }
-sizes <- function(areas) smooth_variances(variance ~ 1, areas, proportion = "estimate", n = "n")
-
-for_means <- list(
-  `EBLUP, raw variances` = function(areas) fay_herriot(model, areas, "variance"),
-  `EBLUP, shrunken` = function(areas) fay_herriot(model, areas, shrunken(areas)),
-  `Bayes, shrunken (advised)` = function(areas) fay_herriot_hb(model, areas, shrunken(areas))
-)
-for_proportions <- list(
-  `EBLUP, raw variances` = function(areas) fay_herriot(model, areas, "variance", n_eff = "n_eff"),
-  `Arcsine, Bayes, smoothed sizes` = function(areas) {
-    fay_herriot_hb(model, areas, n_eff = sizes(areas), transform = "arcsine")
-  },
-  `Binomial, raw sizes` = function(areas) {
-    fay_herriot_hb(model, areas, n_eff = "n_eff", link = "logit")
-  },
-  `Binomial, smoothed sizes` = function(areas) {
-    fay_herriot_hb(model, areas, n_eff = sizes(areas), link = "logit")
-  }
-)
-outcomes <- list(
-  score = list(label = "Mean score", routes = for_means, unit = 1),
-  awarded = list(label = "Awards, %", routes = for_proportions, unit = 100),
-  low = list(label = "Under 450, %", routes = for_proportions, unit = 100)
-)
-
-one_survey <- function(draw_design) {
-  design <- draw_design()
-  do.call(cbind, Map(function(name, outcome) {
-    direct <- suppressMessages(direct_estimates(stats::reformulate(name), ~county, design))
-    areas <- cbind(direct, covariates)
-    # For the simple design, the `n_eff` of ca_schools. That of `direct` would follow the variance.
-    areas$size <- areas$n / (1 - identical(draw_design, simple_design) * areas$n / areas$schools)
-    truth <- c(tapply(population[[name]], population$county, mean))
-    vapply(outcome$routes, function(route) judge(route(areas), truth, "normal"), numeric(4))
-  }, names(outcomes), outcomes))
+unit_variance <- function(areas) {
+  usable <- areas[areas$flag == "ok", ]
+  sum(usable$variance * usable$n_eff * usable$n) / sum(usable$n - 1)
+}
+binomial <- function(areas, ..., formula = model) {
+  bayes(formula, areas, n_eff = "n_eff", link = "logit", ...)
 }
 
-routes <- lapply(outcomes, function(outcome) names(outcome$routes))
-field <- function(name) rep(sapply(outcomes, `[[`, name), lengths(routes))
-designs <- list(
-  Simple = simple_design, `Clusters by size` = by_size_design,
-  `Clusters alike` = equal_chance_design
+for_shares <- list(
+  Without = binomial, `population` = function(areas) binomial(areas, population = "units")
 )
-cells <- vapply(designs, function(design) {
-  figures <- mean_over_surveys(200, one_survey, design)
-  sprintf(
-    "%+.1f, %.1f, %.1f", 100 * figures["bias", ], 100 * figures["coverage", ],
-    field("unit") * sqrt(figures["squared_error", ])
+routes <- list(
+  mean = list(
+    Without = function(areas) bayes(model, areas, shrunken(areas)),
+    `population` = function(areas) bayes(model, areas, shrunken(areas), population = "units"),
+    `B fixed` = function(areas) {
+      fixed <- unit_variance(areas)
+      bayes(model, areas, shrunken(areas), population = "units", unit_variance = fixed)
+    },
+    EBLUP = function(areas) fay_herriot(model, areas, shrunken(areas), population = "units")
+  ),
+  common = for_shares,
+  rare = c(for_shares, Advised = function(areas) {
+    binomial(
+      areas, formula = estimate ~ x1 + x2 + log(units), population = "units",
+      prior = prior_half_t(1, df = 4)
+    )
+  })
+)
+
+judge_route <- function(route, areas, unit) {
+  warned <- FALSE
+  table <- withCallingHandlers(predict(route(areas)), areawise_warning = function(warning) {
+    warned <<- warned || inherits(warning, "areawise_warning_needs_population")
+    invokeRestart("muffleWarning")
+  })
+  truth <- areas$truth
+  miss <- pmax(table$lower - truth - 1e-12, truth - table$upper - 1e-12, 0)
+  third <- cut(rank(areas$units, ties.method = "first"), 3, c("small", "middle", "large"))
+  c(
+    bias = 100 * mean(table$estimate - truth) / mean(truth), coverage = 100 * mean(miss == 0),
+    100 * tapply(miss == 0, third, mean), warned = 100 * warned,
+    score = unit * mean(table$upper - table$lower + 40 * miss)
   )
-}, character(sum(lengths(routes))))
-table <- data.frame(Outcome = field("label"), Route = unlist(routes), cells, check.names = FALSE)
-write_figures("docs/coverage.md", markdown(table), "design")
+}
+
+# Each route's figures, and the square of its score's gap from the first route's.
+one_survey <- function(population, design) {
+  figures <- Map(function(routes, areas, unit) {
+    found <- vapply(routes, judge_route, numeric(7), areas, unit)
+    gap <- found["score", ] - found["score", 1]
+    rbind(found, gap = gap, square = gap^2)
+  }, routes, sampled_areas(populations[[population]], design), c(1, 100, 100))
+  do.call(cbind, figures)
+}
+
+cases <- data.frame(
+  population = rep(names(populations), c(3, 1, 3)), design = names(designs)[c(1:3, 1, 1:3)],
+  surveys = rep(c(100, 100, 40), c(3, 1, 3))
+)
+tables <- Map(function(population, design, surveys) {
+  x <- data.frame(t(mean_over_surveys(surveys, one_survey, population, design)))
+  route <- unlist(lapply(routes, names), use.names = FALSE)
+  error <- sqrt(pmax(x$square - x$gap^2, 0) / surveys)
+  data.frame(
+    outcome = rep(names(routes), lengths(routes)), Sample = paste0(population, ", ", design),
+    Route = ifelse(route == "Without", sprintf("Without (warns in %.0f%%)", x$warned), route),
+    Bias = sprintf("%+.1f", x$bias), Coverage = sprintf("%.1f", x$coverage),
+    `By size` = sprintf("%.0f, %.0f, %.0f", x$small, x$middle, x$large),
+    Score = paste0(signif(x$score, 3), ifelse(error > 0, sprintf(" (%.1g)", error), "")),
+    check.names = FALSE
+  )
+}, cases$population, cases$design, cases$surveys)
+table <- do.call(rbind, tables)
+table$Route[table$Route == "population"] <- "`population`"
+for (outcome in names(routes)) {
+  write_figures("docs/coverage.md", markdown(table[table$outcome == outcome, -1]), outcome)
+}

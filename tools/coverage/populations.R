@@ -64,7 +64,8 @@ designs <- list(
     survey::svydesign(~draw, strata = ~area, weights = ~self_weight, data = records, nest = TRUE)
   },
   alike = function(population) {
-    records <- clustered_records(population, function(sizes, count) sample.int(length(sizes), count))
+    draw <- function(sizes, count) sample.int(length(sizes), count)
+    records <- clustered_records(population, draw)
     survey::svydesign(
       ~ draw + row, strata = ~area, fpc = ~ clusters + units, data = records, nest = TRUE
     )

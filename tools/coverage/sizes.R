@@ -51,4 +51,4 @@ figures <- parallel::mcMap(
 cells <- vapply(figures, function(shares) sprintf("%.1f, %.1f", shares[1], shares[2]), "")
 table <- data.frame(names(rates), matrix(cells, ncol = 4, byrow = TRUE))
 names(table) <- c("Rate", paste0(rep(names(routes), each = 2), c("", " with `population`")))
-write_figures("docs/coverage.md", markdown(table), "counties")
+write_figures("docs/coverage.md", markdown(table), "sizes")
