@@ -21,7 +21,7 @@ area_estimates.areawise_adjusted <- function(fit, level, limits = "posterior") {
     median <- apply_move(estimates$median, benchmark_move(fit))
     estimates$median <- within_scale(median, fit$frame$response)
   }
-  estimates
+  if (limits == "posterior") in_whole_units(estimates, fit$frame) else estimates
 }
 
 # Fitted areas keep their adjustments, and other areas have none.

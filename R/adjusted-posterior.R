@@ -65,7 +65,7 @@ benchmark_move <- function(fit) {
 area_posterior.areawise_adjusted <- function(fit, kind = "posterior") {
   posterior <- evidence_posterior(fit, kind)
   if (is.null(posterior) || all(posterior_shift(fit) == 0, na.rm = TRUE)) {
-    return(posterior)
+    return(if (is.null(fit$areas$move)) posterior else regrained_posterior(posterior))
   }
-  moved_posterior(posterior, in_posterior(benchmark_move(fit), fit$frame))
+  regrained_posterior(moved_posterior(posterior, in_posterior(benchmark_move(fit), fit$frame)))
 }

@@ -15,8 +15,8 @@
 #' @param fit A model fitted with `time`, adjusted or not, or its regions from [combine_areas()].
 #' @param from,to One period each, as in the fit's `time`.
 #' @inheritParams combine_areas
-#' @return A data frame with one row per area and any `outcome`, in the order of the data, that has a
-#'   [plot()][areawise-plots]:
+#' @return A data frame with one row per area and any `outcome`, in the order of the data, that has
+#'   a [plot()][areawise-plots]:
 #'
 #' | Column | Meaning |
 #' |---|---|

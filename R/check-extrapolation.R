@@ -3,13 +3,16 @@
 # This share of the sampled areas, and at least one, is left off each end of a covariate's range.
 trimmed_share <- 0.01
 
-# For the first column of each term that is no interaction and no indicator: the `columns`, and the
-# `lower` and `upper` values that lie as far outside its range as that is wide. With outcomes, a
+# For the first column of each term, unless it is an interaction of other terms: the `columns`, and
+# the `lower` and `upper` values that lie as far outside its range as that is wide. With outcomes, a
 # column counts only in the rows of its own.
 covariate_limits <- function(frame) {
   term <- attr(frame$x, "assign")
   outcome <- rep(seq_len(response_count(frame)), each = length(term) / response_count(frame))
-  simple <- c(FALSE, attr(frame$terms, "order") == 1)[term + 1]
+  main <- attr(frame$terms, "order") == 1
+  factors <- cbind(attr(frame$terms, "factors"))[, seq_along(main), drop = FALSE]
+  alone <- rowSums(factors[, main, drop = FALSE]) == 0
+  simple <- c(FALSE, main | colSums(factors[alone, , drop = FALSE]) > 0)[term + 1]
   columns <- which(simple & !duplicated(joint_ids(outcome, term)))
   ends <- vapply(columns, function(j) {
     values <- frame$x[frame$used[row_outcomes(frame)[frame$used] == outcome[j]], j]
@@ -34,6 +37,17 @@ is_extrapolated <- function(frame) {
 
 # Whether each estimate rests on such a regression, of the estimates or of their variances.
 rests_on_extrapolation <- function(frame, table) {
-  table$se > 0 & (is_extrapolated(frame) & table$shrinkage < 0.5 |
-    (frame$doubtful_precision %||% FALSE) %in% TRUE)
+  far <- (is_extrapolated(frame) | is_far_smaller(frame)) & table$shrinkage < 0.5
+  table$se > 0 & (far | (frame$doubtful_precision %||% FALSE) %in% TRUE)
+}
+
+# Than the sizes from which B / N is known. A count has its binomial variance at any size.
+is_far_smaller <- function(frame) {
+  effect <- Find(is_size_effect, frame$effects)
+  if (is.null(effect) || is_count_model(frame$response)) {
+    return(FALSE)
+  }
+  fitted <- frame[["fitted"]] %||% frame
+  sampled <- if (is.null(effect$fixed)) min(fitted$population[fitted$used]) else 0
+  frame$population < pmax(sampled, effect$smallest[row_outcomes(frame)] %||% 0) / 4
 }

@@ -62,8 +62,9 @@ whitened_rows <- function(plug_in, areas) {
 own_variance <- function(plug_in) {
   frame <- plug_in$frame
   values <- component_values(frame, cbind(plug_in$theta))[, 1]
-  of_size <- any(vapply(frame$effects, is_size_effect, logical(1)))
-  values[["area_variance"]] + if (of_size) values[["population_variance"]] / frame$population else 0
+  effect <- Find(is_size_effect, frame$effects)
+  by_size <- if (!is.null(effect)) size_loads(effect, frame)^2 / effect$reference
+  values[["area_variance"]] + if (is.null(effect)) 0 else values[["population_variance"]] * by_size
 }
 
 # A spatial effect is the same in every period, so it shows in an area's mean over time.

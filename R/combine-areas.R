@@ -145,6 +145,9 @@ sum_estimates <- function(fit, sums, level, limits, range, own = NULL) {
     estimate = mean, mse = variance, lower = ends[, 1], upper = ends[, 2],
     centre = if (!is.null(centre)) weighted_sums(centre, sums)
   ), estimate, level)
+  # A finite sum that can be zero still can after an adjustment.
+  at_zero <- which(!is.null(evidence$grain) & ends[, 1] == 0 & ends[, 2] > 0)
+  figures$lower[at_zero] <- pmin(figures$lower[at_zero], 0)
   list(
     estimate = estimate, mse = figures$mse, se = sqrt(figures$mse),
     lower = pmin(pmax(figures$lower, range[[1]]), estimate),

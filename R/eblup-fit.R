@@ -47,8 +47,9 @@
 #' needed, and is skipped where it would move no limit by more than about 1% of the interval.
 #'
 #' The limits are normal with `predict(limits = "normal")`, a naive or jackknife MSE, a fixed
-#' `model_variance`, more than five outcomes, or too few areas for a proper posterior (see
-#' [priors]). The bootstrap uses its own quantiles of the studentised prediction error.
+#' `model_variance`, more than 15 variances and correlations (as six outcomes have), or too few
+#' areas for a proper posterior (see [priors]). The bootstrap uses its own quantiles of the
+#' studentised prediction error.
 #'
 #' # Transforms
 #'
@@ -202,7 +203,7 @@ with_model_variance <- function(fit, values) {
 
 # Of the variances and correlations, without those of measured covariates.
 estimated_count <- function(frame) {
-  length(component_limits(frame)$place) - sum(!is.na(fixed_variances(frame)))
+  as.double(length(component_limits(frame)$place) - sum(!is.na(fixed_variances(frame))))
 }
 
 warn_unused_options <- function(given, settings, transform) {

@@ -180,7 +180,7 @@ has_effects_of <- function(large, small, rows) {
   # AR(1) includes independent periods.
   simpler <- function(one) replace(one, 1, sub("ar1", "independent", one[[1]]))
   offered <- c(offered, lapply(offered, simpler))
-  wanted <- Filter(function(effect) !effect$name %in% c("area", "row"), small$effects)
+  wanted <- Filter(function(effect) effect$name != "area", small$effects)
   all(vapply(lapply(wanted, layout, small$used), function(one) {
     any(vapply(offered, identical, logical(1), one))
   }, logical(1)))

@@ -19,11 +19,11 @@ with_effects <- function(frame, specs, of_size = NULL) {
   if (anyDuplicated(lapply(groups, function(effect) match(effect$level, effect$level))) > 0) {
     stop_areawise("combination", "Two of the `effects` have the same groups.", "Leave one out.")
   }
-  own <- c(if (!is.null(of_size)) list(of_size), with_covariates(own, frame))
+  own <- c(if (!is.null(of_size)) list(of_size), own)
   taken <- union(c("area", "spatial"), effect_names(own))
   names <- make.unique(c(taken, effect_names(groups)))
   for (k in seq_along(groups)) groups[[k]]$name <- names[length(taken) + k]
-  frame$effects <- across_outcomes(c(groups, own), frame)
+  frame$effects <- across_outcomes(lapply(c(groups, own), with_covariates, frame), frame)
   check_enough_areas(
     frame, design_rank(frame) + parameter_count(frame) + 1,
     paste("this formula with", correlated_by(frame))

@@ -4,21 +4,31 @@
 # A count's rate has this share of one unit's variance as the scale of its prior for B.
 size_prior_share <- 0.05
 
+# B / N is a mean's variance on a curved scale only while it is small. Beyond that it would carry a
+# tiny area's estimate to one half, or to infinity. So sizes are raised to the `smallest` at which
+# it would be 1, if B explained all the model variance.
+smallest_sizes <- function(effect, frame) {
+  effect$reference * per_outcome(frame, function(part) rough_fit(part)$model_variance)
+}
+
 # NULL if the model has none.
 size_effect <- function(frame, fixed, effects_df = Inf) {
   if (is.null(frame$population)) {
     if (!is.null(fixed)) warn_ignored("unit_variance", "without `population`")
     return(NULL)
   }
-  sizes <- split(frame$population[frame$used], row_outcomes(frame)[frame$used])
+  if (!is.null(fixed) && checked_unit_variance(fixed, frame) == 0) {
+    return(NULL)
+  }
+  sizes <- unname(split(frame$population[frame$used], row_outcomes(frame)[frame$used]))
   effect <- row_effect("population", frame)
-  effect$reference <- unname(vapply(sizes, function(size) 1 / mean(1 / size), numeric(1)))
+  effect$reference <- vapply(sizes, function(size) 1 / mean(1 / size), numeric(1))
+  if (frame$response$scale != "none") effect$smallest <- fixed %||% smallest_sizes(effect, frame)
   if (!is.null(fixed)) {
-    fixed <- checked_unit_variance(fixed, frame)
-    return(if (fixed > 0) replace(effect, "fixed", fixed / effect$reference))
+    return(replace(effect, "fixed", fixed / effect$reference))
   }
   # Among areas of one size, B / N cannot be told from A.
-  alike <- any(vapply(sizes, function(size) max(size) < 1.01 * min(size), logical(1)))
+  alike <- any(vapply(sizes, max, 1) < 1.01 * pmax(vapply(sizes, min, 1), effect$smallest %||% 0))
   if (!is_count_model(frame$response)) {
     return(if (!alike) effect)
   }
@@ -48,6 +58,7 @@ size_priors <- function(effect, frame) {
 }
 
 size_loads <- function(effect, frame) {
-  loads <- sqrt(effect$reference[row_outcomes(frame)] / frame$population)
+  outcome <- row_outcomes(frame)
+  loads <- sqrt(effect$reference[outcome] / pmax(frame$population, effect$smallest[outcome] %||% 0))
   replace(loads, is.na(loads), 0)
 }

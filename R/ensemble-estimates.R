@@ -50,6 +50,11 @@ ensemble <- function(fit, method = c("constrained", "triple_goal", "quantile"), 
     )
   }
   sets <- posterior_sets(NULL, fit$frame)$sets
+  # An exact area is its own part of the set's distribution.
+  exact <- which(fit$frame$direct_se[available_rows(fit$frame)] == 0)
+  exact <- exact[posterior$moments()$variance[exact] == 0]
+  if (length(exact) == posterior$size) exact <- integer()
+  sets <- Filter(length, lapply(sets, setdiff, exact))
   estimate <- for_all_areas(ensemble_methods[[method]]$estimate(posterior, sets), fit$frame)
   if (method != "constrained" || posterior$independent) posterior$warn_unused()
   new_adjusted_fit(
@@ -104,7 +109,7 @@ assign_quantiles <- function(posterior, sets, probs, keys) {
     }
     replace(quantiles, order, quantiles)
   }, sets, keys)
-  unlist(estimates)[order(unlist(sets))]
+  replace(posterior$moments()$mean, unlist(sets), unlist(estimates))
 }
 
 ensemble_methods <- list(

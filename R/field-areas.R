@@ -56,11 +56,7 @@ warn_if_unbounded <- function(variance, frame) {
 # Each outcome's expected variance across the sampled rows, with a column for each node. What
 # measured covariates explain is no part of it.
 outcome_spreads <- function(nodes, frame, present = TRUE) {
-  spreads <- nodes$spreads * present
-  for (effect in covariate_effect(frame)) {
-    packed <- take_rows(nodes$parameters, covariance_places(frame)[[effect]])
-    row <- match(effect, variance_layout(frame)$effect)
-    spreads[row, ] <- spreads[row, ] * residual_variances(packed) / packed[1, ]
-  }
-  sum_by_outcome(spreads, frame)
+  place <- variance_layout(frame)$place
+  left <- take_rows(with_residual_variances(nodes$parameters, frame) / nodes$parameters, place)
+  sum_by_outcome(nodes$spreads * left * present, frame)
 }

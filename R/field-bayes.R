@@ -51,7 +51,7 @@ parameter_prior <- function(frame, prior) {
     priors = priors, sums = sums * is.na(fixed_variances(frame)),
     largest = if (has_bounded_prior(frame)) widest_variance else Inf,
     groups = sum(vapply(frame$effects, is_group_effect, logical(1))),
-    paired = sum(bym2_place(frame)), regressed = sum(covariate_effect(frame))
+    paired = sum(bym2_place(frame))
   )
 }
 

@@ -29,7 +29,7 @@ zero_variance_problem <- function(fit) {
   frame <- fit$frame
   layout <- variance_layout(frame)
   present <- layout$own & (!fit$parameters$vanished | !is.na(fixed_variances(frame)))
-  vanished <- c(sum_by_outcome(as.double(present), frame)) == 0
+  vanished <- c(sum_by_outcome(as.double(present), frame)) == 0 | is_explained(fit)
   if (has_outcomes(frame) && any(vanished)) {
     sprintf(
       "The model variance of %s is estimated as zero, so its MSEs assume an exact regression.",
@@ -46,12 +46,47 @@ zero_variance_problem <- function(fit) {
       "The outcomes' covariance is estimated as singular, so the MSEs assume that an area's effect",
       "on one outcome follows exactly from the others."
     )
+  } else if (lacks_size_variance(fit)) {
+    paste(
+      "The variance B that follows the population is estimated as zero, so the MSEs of small areas",
+      "leave out what is chance among few units. If you know it, give `unit_variance`."
+    )
   } else if (has_time(frame) && has_idle_steps(fit$parameters, frame)) {
     paste(
       "The variance of a step in time is estimated as zero, or nearly, so the MSEs assume that",
       "the model explains changes exactly."
     )
   }
+}
+
+# Whether the areas' own effects follow exactly from those of measured covariates, each at slopes of
+# its own.
+is_explained <- function(fit) {
+  frame <- fit$frame
+  layout <- variance_layout(frame)
+  !is.null(frame$measured) && all(vapply(unique(layout$effect[layout$own]), function(k) {
+    least <- fit$parameters$least_variance[layout$effect == k]
+    is_singular(fit$parameters$theta[covariance_places(frame)[[k]]], least)
+  }, logical(1)))
+}
+
+is_singular <- function(packed, least) {
+  scaled <- unpack_covariance(packed) / sqrt(outer(least, least))
+  min(eigen(scaled, symmetric = TRUE, only.values = TRUE)$values) < 2
+}
+
+# A B of zero matters if one within its standard error would, in the smallest area.
+lacks_size_variance <- function(fit) {
+  frame <- fit$frame
+  layout <- variance_layout(frame)
+  place <- Position(is_size_effect, frame$effects)
+  own <- which(layout$effect == place & fit$parameters$vanished)
+  if (length(own) == 0) {
+    return(FALSE)
+  }
+  se <- sqrt(diag(fit$parameters$theta_covariance))[layout$place[own]]
+  largest <- tapply(size_loads(frame$effects[[place]], frame)^2, row_outcomes(frame), max)
+  any(se * (largest / model_variance(fit))[layout$outcome[own]] > chance_matters[["variance"]])
 }
 
 # Near a correlation of 1 or -1, steps of almost no variance still add up to an effect.
@@ -81,11 +116,9 @@ settled_theta <- function(fit) {
   layout <- variance_layout(frame)
   least <- if (has_outcomes(frame)) parameters$least_variance else 0
   settled <- replace(theta[layout$place] - least, parameters$vanished, 0)
-  for (effect in covariate_effect(frame)) {
-    own <- layout$effect == effect
-    packed <- theta[covariance_places(frame)[[effect]]]
-    left <- parameters$vanished[own][1] * residual_variances(cbind(packed))
-    settled[own] <- theta[layout$place[own]] - left * (layout$outcome[own] == 1)
+  if (!is.null(frame$measured)) {
+    left <- with_residual_variances(cbind(theta), frame)[layout$place]
+    settled <- theta[layout$place] - left * (parameters$vanished & layout$outcome == 1)
   }
   replace(theta, layout$place, settled)
 }
@@ -100,8 +133,7 @@ is_singular_fit <- function(fit) {
   own <- unique(layout$effect[layout$own])
   least <- c(sum_by_outcome(layout$own * fit$parameters$least_variance, frame))
   packed <- Reduce(`+`, lapply(covariance_places(frame)[own], function(k) fit$parameters$theta[k]))
-  scaled <- unpack_covariance(packed) / sqrt(outer(least, least))
-  min(eigen(scaled, symmetric = TRUE, only.values = TRUE)$values) < 2 &&
+  is_singular(packed, least) &&
     all(is.na(fixed_variances(frame)[layout$own & fit$parameters$vanished]))
 }
 

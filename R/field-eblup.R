@@ -36,12 +36,7 @@ field_parameters <- function(found, frame) {
   node <- found$node
   theta <- c(node$parameters)
   least <- found$model$least_variance
-  layout <- variance_layout(frame)
-  # The search among several outcomes ends just inside its boundary.
-  vanished <- theta[layout$place] <= least * (1 + layout$in_matrix)
-  for (effect in covariate_effect(frame)) {
-    vanished[match(effect, layout$effect)] <- is_explained(theta, least, frame)
-  }
+  vanished <- are_vanished(theta, least, frame)
   spreads <- stats::setNames(c(outcome_spreads(node, frame, !vanished)), outcome_names(frame))
   parameters <- list(
     model_variance = spreads, beta = found$model$origin + c(node$beta),

@@ -82,13 +82,13 @@ with_fixed_variances <- function(frame, values) {
 }
 
 check_can_be_fixed <- function(place, frame) {
-  reason <- if (place %in% covariate_effect(frame)) {
+  reason <- if (place %in% covariate_effects(frame)) {
     "With `measured()` it is what the covariates leave, and is estimated along with their slopes."
   } else if (!has_outcomes(frame) && (place + 1) %in% bym2_place(frame)) {
     "BYM2's is the sum of two, which are estimated apart. `model = \"leroux\"` has one."
   }
   if (!is.null(reason)) {
-    stop_areawise("combination", "`model_variance` cannot fix the areas' own variance.", reason)
+    stop_areawise("combination", "`model_variance` cannot fix this variance.", reason)
   }
 }
 

@@ -14,6 +14,10 @@
 #' know the variance among an area's units, give it as `unit_variance`. Among areas of one size
 #' \eqn{B} cannot be told from \eqn{A}, and is left out.
 #'
+#' Under a transform or link, \eqn{B / N} holds only while it is small. A tiny area is therefore
+#' taken to have a size at which it stays below about 1, mostly far below. Unless it is a count's,
+#' an estimate for an area far smaller than that, or than any in the sample, is not `"reliable"`.
+#'
 #' # Shares and rates
 #'
 #' In the binomial model, `n_eff` is taken to measure the error about the area's own share, as
@@ -35,10 +39,11 @@
 #'
 #' # Areas taken whole
 #'
-#' These have no error. They are the rows with `n_eff = Inf`, those that [direct_estimates()] flags
-#' as a `"census"`, and with `zero_variance = "exact"` those with a variance of zero. An `n_eff`
-#' equal to `population` is not enough, since a partial sample can have that too; it draws a
-#' warning. Smoothed effective sizes are cut at the population.
+#' These have no error. They are the rows with `n_eff = Inf`, those whose column `flag` says
+#' `"census"`, as from [direct_estimates()], and with `zero_variance = "exact"` those with a
+#' variance of zero. An `n_eff` equal to `population` is not enough, since a partial sample can have
+#' that too. Among sizes that are all whole numbers, it draws a warning. Smoothed effective sizes
+#' are cut at the population.
 #'
 #' A row whose population is zero or missing gets no estimate. In `newdata`, new rows need theirs.
 #'
@@ -62,7 +67,9 @@
 #' )
 #' head(predict(awards, keep = schools))
 #'
-#' scores <- fay_herriot(api ~ meals, ca_schools, se = api_se, area = county, population = schools)
+#' scores <- fay_herriot_hb(
+#'   api ~ meals, ca_schools, se = api_se, area = county, population = schools, seed = 1
+#' )
 #' variance_components(scores)
 #' @name areawise-population
 NULL

@@ -23,8 +23,8 @@
 #' 2. Beside other effects, a heavy tail lets an outlier be put down to either one, and the
 #'    posterior has a mode for each choice. Give a known outlier an indicator in the formula.
 #' 3. These are defined for independent areas with one model variance.
-#' 4. The areas' own variance is then what the covariates leave, and is estimated with their slopes.
-#'    BYM2's, the sum of two, cannot be fixed either. Any other variance can.
+#' 4. An effect's variance is then what the covariates leave, and is estimated with their slopes.
+#'    BYM2's, the sum of two, cannot be fixed either.
 #'
 #' A measured covariate is itself an outcome of the model, so with `outcome` give it as one more.
 #'

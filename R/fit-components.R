@@ -99,7 +99,8 @@ bym2_place <- function(frame) which(vapply(frame$effects, `[[`, character(1), "m
 # From the engine's parameters, in columns.
 component_values <- function(frame, theta) {
   places <- covariance_places(frame)
-  for (k in seq_along(places)) {
+  theta <- with_residual_variances(theta, frame)
+  for (k in setdiff(seq_along(places), covariate_effects(frame))) {
     theta[places[[k]], ] <- covariance_values(take_rows(theta, places[[k]]), frame$effects[[k]])
   }
   for (k in if (!has_outcomes(frame)) bym2_place(frame)) {
@@ -115,10 +116,6 @@ component_values <- function(frame, theta) {
 
 # One effect's variances as they are reported, and its covariances as correlations.
 covariance_values <- function(packed, effect) {
-  if (isTRUE(effect$has_covariates)) {
-    packed[1, ] <- residual_variances(packed)
-    return(packed)
-  }
   variances <- seq_len(outcome_count(effect))
   pairs <- outcome_pairs(length(variances))
   sd <- sqrt(pmax(take_rows(packed, variances), 0))

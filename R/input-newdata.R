@@ -103,6 +103,7 @@ new_variables <- function(frame, newdata, ids, excused) {
   }
   variables <- blank_infinite(checked_variables(terms, newdata, ids), excused)
   if (!is.null(frame$measured)) {
+    check_has_measured_precision(frame, newdata)
     variables <- with_measured_precision(variables, list(data = newdata, area = ids))
   }
   incomplete <- incomplete_rows(variables, ids, excused)
@@ -123,4 +124,15 @@ with_unsettled_labels <- function(values, fitted) {
   unsettled <- says(labels, missing_label) | !labels %in% fitted
   attr(values, "labels") <- if (any(unsettled)) labels[unsettled & !duplicated(labels)]
   values
+}
+
+# Whether an expression that served the fit means the same in `newdata`: it reads only columns that
+# are there, and single values or smoothers from outside. A vector from outside has the fit's rows.
+applies_to_newdata <- function(source, fitted, newdata) {
+  columns <- intersect(c(all.vars(source), if (is.character(source)) source), names(fitted$data))
+  one_row <- tryCatch(
+    eval(source, fitted$data[1, , drop = FALSE], environment(fitted$terms)),
+    error = function(error) NULL
+  )
+  all(columns %in% names(newdata)) && (length(one_row) == 1 || inherits(one_row, "areawise_gvf"))
 }

@@ -75,7 +75,8 @@ census_rows <- function(precision, direct, response, frame, zero_variance) {
   at_end <- is_count_model(response) & unit_variance(direct, response) %in% 0
   census <- zero_variance == "exact" & precision$se %in% 0 & !at_end
   if (!is.null(precision$n_eff)) census <- census | precision$n_eff >= boundless_size
-  if (is_survey_table(frame$data)) census <- census | frame$data$flag == "census"
+  flags <- frame$data[["flag"]]
+  if (is.character(flags) || is.factor(flags)) census <- census | flags == "census"
   census %in% TRUE & !is.na(direct + frame$population)
 }
 
@@ -133,10 +134,7 @@ check_sizes_suit_population <- function(size, census, response, frame) {
 new_population <- function(new, fitted) {
   source <- fitted$source_of_population
   kept <- fitted$population[new$position]
-  needed <- intersect(all.vars(source), names(fitted$data))
-  found <- is.numeric(source) && length(source) == 1 ||
-    length(needed) > 0 && all(needed %in% names(new$data))
-  if (!found) {
+  if (!applies_to_newdata(source, fitted, new$data)) {
     if (anyNA(new$position)) {
       stop_areawise(
         "newdata", "`newdata` has new rows, but not their `population`.",

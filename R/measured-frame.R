@@ -1,12 +1,12 @@
-# A frame with measured covariates has them among its columns, as they were estimated. Its
-# `measured` has
-#   columns, centre, unit   where they stand in the design, and what standardises them
-#   basis                   of the other columns, which are the regression of the direct estimates
-#   explaining              those of the other columns on which the covariates are regressed
-#   by_area                 whether an area has one estimate of each for all its periods
-#   rows, parts             the rows whose estimates are data, and a frame for each covariate on
-#   them errors                  any correlation of those with the direct estimates' errors
-# The engine fits the direct estimates and the covariates together, as outcomes of one effect.
+# A frame with measured covariates has them among its columns, as they were estimated. The engine
+# fits them along with the direct estimates, as further outcomes. The frame's `measured` has the
+# `basis` of the other columns, any correlation of the `errors`, and `parts`: a frame for each
+# covariate, those that change over time first, with
+#   column, centre, unit   where it stands in the design, and what standardises it
+#   explaining             the other columns on which it is regressed
+#   by_area                whether an area has one estimate for all its periods
+#   carried                whether an estimate that recurs in an area's rows is one and the same
+#   rows                   those whose estimates are data
 
 with_measured <- function(frame, terms) {
   check_takes_measured(frame)
@@ -17,29 +17,20 @@ with_measured <- function(frame, terms) {
       "formula", "A measured covariate follows exactly from the others.", "Leave one of them out."
     )
   }
-  rows <- available_rows(frame)
-  variance <- vapply(terms, `[[`, numeric(length(frame$area)), "variance")
-  first <- rows[match(area_ids(frame)[rows], area_ids(frame)[rows])]
-  is_constant <- function(x) colSums(take_rows(x, rows) != take_rows(x, first)) == 0
-  by_area <- all(is_constant(cbind(frame$x[, columns], variance)))
   exact <- setdiff(seq_len(ncol(frame$x)), c(columns, frame$basis$aliased))
-  values <- frame$x[rows, columns, drop = FALSE]
+  parts <- Map(covariate_part, terms, columns, list(exact), list(frame))
+  in_order <- order(vapply(parts, `[[`, logical(1), "by_area"))
   frame$measured <- list(
-    columns = columns, centre = colMeans(values), unit = apply(values, 2, stats::sd),
     basis = orthogonal_basis(replace(frame, "x", list(frame$x[, -columns, drop = FALSE])), TRUE),
-    explaining = if (by_area) intersect(exact, which(is_constant(frame$x))) else exact,
-    by_area = by_area, rows = if (by_area) unique(first) else rows
+    parts = unname(parts[in_order])
   )
-  frame$measured$parts <- Map(function(part, term) {
-    smooth <- rlang::eval_tidy(measured_argument(term, "smooth", frame$terms)) %||% TRUE
-    if (check_flag(smooth, "smooth") && !term$smoothed) part$trend <- variance_trend(part)
-    part <- without_trend(part)
-    part$basis <- orthogonal_basis(part, TRUE)
-    check_has_signal(part, term)
-  }, covariate_parts(frame, variance), terms)
-  frame$measured$errors <- measured_errors(frame, terms)
+  frame$measured$errors <- measured_errors(frame, terms[in_order])
   frame
 }
+
+covariate_frames <- function(frame) frame$measured$parts
+
+measured_columns <- function(frame) vapply(covariate_frames(frame), `[[`, numeric(1), "column")
 
 check_takes_measured <- function(frame) {
   if (has_outcomes(frame)) {
@@ -56,24 +47,40 @@ check_takes_measured <- function(frame) {
   }
 }
 
-covariate_parts <- function(frame, variance) {
-  measured <- frame$measured
-  rows <- measured$rows
-  x <- frame$new_x %||% frame$x
-  lapply(seq_along(measured$columns), function(k) {
-    list(
-      response = response_model(), area = frame$area[rows], used = seq_along(rows),
-      x = x[rows, measured$explaining, drop = FALSE],
-      y = (x[rows, measured$columns[k]] - measured$centre[[k]]) / measured$unit[[k]],
-      variance = variance[rows, k] / measured$unit[[k]]^2
-    )
-  })
+# Rounded estimates recur by chance, but not in this share of the rows.
+carried_share <- 0.2
+
+covariate_part <- function(term, column, exact, frame) {
+  rows <- available_rows(frame)
+  values <- frame$x[rows, column]
+  area <- joint_ids(1, area_ids(frame)[rows])
+  first <- !duplicated(joint_ids(joint_ids(area, values), term$variance[rows]))
+  by_area <- anyDuplicated(area[first]) == 0
+  changes <- take_rows(frame$x, rows) != take_rows(frame$x, rows[match(area, area)])
+  part <- list(
+    response = response_model(), label = measured_label(term), column = column,
+    centre = mean(values), unit = stats::sd(values), by_area = by_area,
+    carried = by_area || mean(!first) > carried_share,
+    explaining = setdiff(exact, if (by_area) which(colSums(changes) > 0))
+  )
+  part <- with_covariate_data(part, frame, rows[first | !part$carried], term$variance)
+  smooth <- rlang::eval_tidy(measured_argument(term, "smooth", frame$terms)) %||% TRUE
+  if (check_flag(smooth, "smooth") && !term$smoothed) part$trend <- variance_trend(part)
+  part <- without_trend(part)
+  part$basis <- orthogonal_basis(part, TRUE)
+  check_has_signal(part)
 }
 
-covariate_frames <- function(frame) frame$measured$parts
+with_covariate_data <- function(part, frame, rows, variance) {
+  x <- take_rows(frame$new_x %||% frame$x, rows)
+  replace(part, c("rows", "area", "used", "x", "y", "variance"), list(
+    rows, frame$area[rows], seq_along(rows), x[, part$explaining, drop = FALSE],
+    (x[, part$column] - part$centre) / part$unit, variance[rows] / part$unit^2
+  ))
+}
 
 # A trend with a p value above this is left alone.
-clear_trend <- 0.01
+clear_trend <- 0.001
 
 # How the log variances follow the values, in a curve through `values`; or NULL.
 variance_trend <- function(part) {
@@ -83,14 +90,14 @@ variance_trend <- function(part) {
   if (length(unique(values)) < 10 || stats::sd(logs) < 1e-8) {
     return(NULL)
   }
-  # Normal scores keep far values from setting the curve.
+  # Normal scores keep far values from setting the line. A curve would be wrong: noisy estimates are
+  # rightly the commoner at both ends.
   scores <- stats::qnorm(rank(values) / (length(values) + 1))
-  model <- stats::lm.fit(cbind(1, scores, scores^2), logs)
-  left <- length(logs) - 3
-  ratio <- (stats::var(logs) / stats::var(model$residuals) - 1) * left / 2
-  if (stats::pf(ratio, 2, left, lower.tail = FALSE) < clear_trend) {
+  test <- stats::cor.test(scores, logs)
+  if (test$p.value < clear_trend) {
     knots <- order(values)[unique(round(seq(1, length(values), length.out = 200)))]
-    list(values = values[knots], logs = model$fitted.values[knots] - mean(logs))
+    slope <- test$estimate[[1]] * stats::sd(logs) / stats::sd(scores)
+    list(values = values[knots], logs = slope * scores[knots])
   }
 }
 
@@ -103,14 +110,14 @@ without_trend <- function(part) {
   part
 }
 
-check_has_signal <- function(part, term) {
-  check_enough_areas(part, design_rank(part) + 3, measured_label(term))
+check_has_signal <- function(part) {
+  check_enough_areas(part, design_rank(part) + 3, part$label)
   if (eblup_parameters(part, list(method = "reml"))$model_variance <= floor_reach(part)) {
     stop_areawise(
       "weak_data",
       sprintf(
         "`%s` varies no more than its errors and the other covariates explain, so it has no slope.",
-        measured_label(term)
+        part$label
       ),
       "Check that its precision is in its own unit. If it is, leave the covariate out."
     )
@@ -126,14 +133,17 @@ measured_errors <- function(frame, terms) {
     resolve_numbers(quosure, frame$data, "error_correlation", frame$area) %||% (0 * offsets(frame))
   }, offsets(frame))
   rows <- frame$used[frame$variance[frame$used] > 0]
-  r <- take_rows(correlation, rows)
-  if (all(r %in% 0)) {
+  linked <- which(colSums(take_rows(is.na(correlation) | correlation != 0, rows)) > 0)
+  if (length(linked) == 0) {
     return(NULL)
   }
-  check_measured_correlation(r, frame, rows)
-  count <- length(frame$measured$rows)
-  place <- length(frame$area) + match(rows, frame$measured$rows)
-  members <- cbind(rows, outer(place, count * (seq_along(terms) - 1), "+"))
+  r <- correlation[rows, linked, drop = FALSE]
+  own_rows <- lapply(covariate_frames(frame), `[[`, "rows")
+  before <- cumsum(c(length(frame$area), lengths(own_rows)))
+  members <- do.call(cbind, c(list(rows), lapply(linked, function(k) {
+    before[k] + match(rows, own_rows[[k]])
+  })))
+  check_measured_correlation(r, members, frame)
   own <- sqrt(1 - r^2)
   entries <- function(value) {
     pairs <- expand.grid(column = seq_len(ncol(members)), row = seq_len(ncol(members)))
@@ -150,15 +160,15 @@ measured_errors <- function(frame, terms) {
   list(root = entries(root), inverse = entries(inverse))
 }
 
-check_measured_correlation <- function(r, frame, rows) {
+check_measured_correlation <- function(r, members, frame) {
   faulty <- which(rowSums(is.na(r) | 1 - r^2 < least_own_error) > 0)
   if (length(faulty) > 0) {
     stop_areas(
       "error_correlation", "A measured covariate's `error_correlation` is no correlation in %s.",
-      frame$area[rows[faulty]], "Give a number inside (-1, 1) for every sampled area."
+      frame$area[members[faulty, 1]], "Give a number inside (-1, 1) for every sampled area."
     )
   }
-  if (!is.null(frame$errors) || !all(rows %in% frame$measured$rows)) {
+  if (!is.null(frame$errors) || anyNA(members)) {
     stop_areawise(
       "combination",
       paste(
@@ -170,32 +180,31 @@ check_measured_correlation <- function(r, frame, rows) {
   }
 }
 
-# The `measured` of a frame of `newdata`, whose rows are those that the fit has no estimate for.
+# The `measured` of a frame of `newdata`. Its parts have the estimates that the fit has not used.
 new_measured <- function(frame) {
   fitted <- frame$fitted
-  measured <- fitted$measured
   rows <- available_rows(frame)
-  known <- if (measured$by_area) {
-    first <- frame$area_position %||% frame$position
-    measured$rows[match(area_ids(fitted)[first[rows]], area_ids(fitted)[measured$rows])]
-  } else {
-    measured$rows[match(frame$position[rows], measured$rows)]
-  }
-  keys <- if (measured$by_area) area_ids(frame)[rows] else rows
-  own <- match(keys, keys)
-  values <- frame$new_x[rows, measured$columns, drop = FALSE]
-  before <- fitted$x[known, measured$columns, drop = FALSE]
-  before[is.na(known), ] <- values[own[is.na(known)], ]
-  changed <- rows[colSums(t(abs(values - before)) > 1e-8 * measured$unit) > 0]
-  if (length(changed) > 0) {
-    stop_areas(
-      "newdata", "`newdata` has another value of a measured covariate for %s.", frame$area[changed],
-      "The fit has used the first as data. Fit again with the new one, or give the row a new id."
-    )
-  }
-  frame$measured$rows <- rows[unique(own[is.na(known)])]
-  variance <- do.call(cbind, frame$variances_of_measured)
-  replace(frame$measured, "parts", list(Map(function(part, before) {
-    without_trend(c(part, before[intersect(c("basis", "trend"), names(before))]))
-  }, covariate_parts(frame, variance), measured$parts)))
+  earlier <- available_rows(fitted)
+  ids <- match(area_ids(fitted), area_ids(fitted))
+  area <- ids[frame$area_position %||% frame$position]
+  area[is.na(area)] <- length(ids) + match(area_ids(frame), area_ids(frame))[is.na(area)]
+  area <- c(ids[earlier], area[rows])
+  row <- c(earlier, ifelse(is.na(frame$position), -seq_along(frame$area), frame$position)[rows])
+  later <- -seq_along(earlier)
+  parts <- lapply(covariate_frames(fitted), function(part) {
+    values <- c(fitted$x[earlier, part$column], frame$new_x[rows, part$column])
+    key <- if (part$by_area) area else row
+    changed <- abs(values - values[match(key, key)])[later] > 1e-8 * part$unit
+    if (any(changed)) {
+      stop_areas(
+        "newdata", "`newdata` has another value of a measured covariate for %s.",
+        frame$area[rows[changed]],
+        "The fit has used the first as data. Fit again with the new one, or give the row a new id."
+      )
+    }
+    known <- duplicated(key) | part$carried & duplicated(joint_ids(area, values))
+    variance <- frame$variances_of_measured[[part$label]]
+    without_trend(with_covariate_data(part, frame, rows[!known[later]], variance))
+  })
+  replace(fitted$measured, "parts", list(parts))
 }

@@ -1,30 +1,22 @@
 # Measured covariates in the engine, and the way back from its joint model to the regression on
 # their true values.
 
-# The areas' `own` effects, one of which has the covariates as further outcomes. That is an
-# independent one with a level for each of their estimates, and is added if there is none.
-with_covariates <- function(own, frame) {
-  measured <- frame$measured
-  if (is.null(measured)) {
-    return(own)
+# Covariates cluster as the direct estimates do, so each effect has them as further outcomes. One
+# that differs between an area's periods has only those that do, and that of size has none.
+with_covariates <- function(effect, frame) {
+  by_area <- vapply(covariate_frames(frame), `[[`, logical(1), "by_area")
+  if (length(by_area) == 0 || is_size_effect(effect)) {
+    return(effect)
   }
-  suits <- function(x) x$model == "independent" && is.null(x$span) == measured$by_area
-  place <- Position(suits, own)
-  if (is.na(place)) {
-    added <- if (measured$by_area) {
-      independent_effect("area", area_ids(frame))
-    } else {
-      row_effect("row", frame)
-    }
-    own <- c(list(added), own)
-    place <- 1
-  }
-  own[[place]][c("outcomes", "has_covariates")] <- list(1 + length(measured$columns), TRUE)
-  own
+  ids <- area_ids(frame)
+  lasting <- is.null(effect$span) && identical(effect$level, effect$level[match(ids, ids)])
+  count <- sum(lasting | !by_area)
+  if (count > 0) effect[c("outcomes", "has_covariates")] <- list(1 + count, TRUE)
+  effect
 }
 
-# Its place among the effects; empty if there is none.
-covariate_effect <- function(frame) {
+# The places of the effects that have any.
+covariate_effects <- function(frame) {
   which(vapply(frame$effects, function(effect) isTRUE(effect$has_covariates), logical(1)))
 }
 
@@ -34,7 +26,7 @@ without_measured_columns <- function(frame) {
     return(frame)
   }
   for (name in intersect(c("x", "new_x"), names(frame))) {
-    frame[[name]] <- frame[[name]][, -measured$columns, drop = FALSE]
+    frame[[name]] <- frame[[name]][, -measured_columns(frame), drop = FALSE]
   }
   if (!is.null(frame[["fitted"]])) frame$fitted <- without_measured_columns(frame$fitted)
   replace(frame, "basis", list(measured$basis))
@@ -46,65 +38,86 @@ with_covariate_rows <- function(frame, rows) {
   if (is.null(parts)) {
     return(rows)
   }
-  chosen <- frame$measured$rows
-  effect <- covariate_effect(frame)
-  loads <- 0 * take_rows(rows$loads, chosen)
-  loads[, effect] <- 1
-  added <- Map(function(part, k) {
+  added <- Map(function(part, outcome) {
+    chosen <- part$rows
+    shared <- outcome_counts(frame) >= outcome
     list(
-      offset = 0 * chosen, y = part$y, variance = part$variance, outcome = 0 * chosen + k + 1,
-      levels = take_rows(rows$levels, chosen), loads = loads, last = 0 * chosen + effect
+      offset = 0 * chosen, y = part$y, variance = part$variance, outcome = 0 * chosen + outcome,
+      levels = take_rows(rows$levels, chosen), last = 0 * chosen + max(which(shared)),
+      loads = take_rows(rows$loads, chosen) * rep(shared, each = length(chosen))
     )
-  }, parts, seq_along(parts))
+  }, parts, seq_along(parts) + 1)
   c(
     list(x = block_diagonal(c(list(rows$x), lapply(parts, basis_rows)))),
     stack_rows(c(list(rows[names(added[[1]])]), added))
   )
 }
 
-# What the covariates leave of the first outcome's variance, for covariances in columns.
-residual_variances <- function(packed) {
-  place <- unpack_covariance(seq_len(nrow(packed)))
-  for (k in rev(seq_len(nrow(place))[-1])) {
-    for (i in seq_len(k - 1)) {
-      for (j in seq_len(i)) {
-        packed[place[i, j], ] <- packed[place[i, j], ] -
-          packed[place[i, k], ] * packed[place[j, k], ] / packed[place[k, k], ]
-      }
-    }
-  }
-  packed[1, ]
-}
-
-# In the standardised covariates.
+# In the standardised covariates, with a column for each column of `theta`. Each effect has slopes
+# of its own, which estimate the same ones. They are pooled by the number of the effect's levels.
 covariate_slopes <- function(theta, frame) {
-  covariance <- unpack_covariance(theta[covariance_places(frame)[[covariate_effect(frame)]]])
-  solve(covariance[-1, -1, drop = FALSE], covariance[-1, 1], tol = 0)
+  frame <- frame[["fitted"]] %||% frame
+  count <- length(covariate_frames(frame)) + 1
+  place <- unpack_covariance(seq_len(choose(count + 1, 2)))
+  pooled <- matrix(0, max(place), ncol(theta))
+  for (k in covariate_effects(frame)) {
+    effect <- frame$effects[[k]]
+    own <- seq_len(outcome_count(effect))
+    levels <- unique(effect_levels(effect, effect$level, frame$long$index)[frame$used])
+    rows <- pack_covariance(place[own, own])
+    pooled[rows, ] <- pooled[rows, ] + length(levels) * theta[covariance_places(frame)[[k]], ]
+  }
+  if (count == 2) {
+    return(rbind(pooled[3, ] / pooled[2, ]))
+  }
+  apply(pooled, 2, function(packed) {
+    covariance <- unpack_covariance(packed)
+    solve(covariance[-1, -1], covariance[-1, 1], tol = 0)
+  })
 }
 
-# Whether the covariates leave only the sliver that keeps the engine regular.
-is_explained <- function(theta, least, frame) {
-  effect <- covariate_effect(frame)
-  own <- least[variance_layout(frame)$effect == effect]
-  left <- residual_variances(cbind(theta[covariance_places(frame)[[effect]]]))
-  left <= 2 * sum(own * c(1, covariate_slopes(theta, frame)^2))
+# `theta`, in columns, with what the covariates leave of each effect in the place of its variance.
+with_residual_variances <- function(theta, frame) {
+  if (is.null(frame$measured)) {
+    return(theta)
+  }
+  contrast <- rbind(1, -covariate_slopes(theta, frame))
+  for (k in covariate_effects(frame)) {
+    places <- covariance_places(frame)[[k]]
+    place <- unpack_covariance(places)
+    terms <- take_rows(theta, c(place)) * take_rows(contrast, c(row(place))) *
+      take_rows(contrast, c(col(place)))
+    theta[places[1], ] <- colSums(terms)
+  }
+  theta
 }
 
-# A function of the parameters that gives a `map` and a `shift`, which take the engine's
+# For each variance, whether it is only the sliver that keeps the engine regular. The search among
+# several outcomes ends just inside its boundary.
+are_vanished <- function(theta, least, frame) {
+  layout <- variance_layout(frame)
+  if (!is.null(frame$measured)) {
+    slivers <- least * c(1, covariate_slopes(cbind(theta), frame))[layout$outcome]^2
+    least[layout$outcome == 1] <- c(rowsum(slivers, layout$effect))
+  }
+  with_residual_variances(cbind(theta), frame)[layout$place] <= least * (1 + layout$in_matrix)
+}
+
+# A function of the slopes that gives a `map` and a `shift`, which take the engine's
 # coefficients to those of the formula, in the frame's basis.
 structural_map <- function(frame) {
   frame <- frame[["fitted"]] %||% frame
-  measured <- frame$measured
   used <- frame$used
   design <- qr(take_rows(basis_rows(frame), used), LAPACK = TRUE)
   in_design <- function(x) qr.coef(design, take_rows(x, used))
   exact <- in_design(basis_rows(without_measured_columns(frame)))
-  means <- lapply(measured$parts, function(part) {
-    in_design(in_basis(frame$x[, measured$explaining, drop = FALSE], part$basis))
+  means <- lapply(covariate_frames(frame), function(part) {
+    in_design(in_basis(frame$x[, part$explaining, drop = FALSE], part$basis))
   })
-  values <- in_design(scale(frame$x[, measured$columns], measured$centre, measured$unit))
-  function(theta) {
-    slopes <- covariate_slopes(theta, frame)
+  values <- in_design(vapply(covariate_frames(frame), function(part) {
+    (frame$x[, part$column] - part$centre) / part$unit
+  }, offsets(frame)))
+  function(slopes) {
     list(map = do.call(cbind, c(list(exact), Map(`*`, means, -slopes))), shift = values %*% slopes)
   }
 }
@@ -113,7 +126,8 @@ structural_map <- function(frame) {
 # likelihood is that of the direct estimates given the covariates'.
 structural_parameters <- function(parameters, model, frame) {
   theta <- parameters$theta
-  at <- structural_map(frame)
+  mapping <- structural_map(frame)
+  at <- function(theta) mapping(c(covariate_slopes(cbind(theta), frame)))
   joint <- parameters$beta
   beta <- function(theta) drop(do.call(cbind, at(theta)) %*% c(joint, 1))
   map <- at(theta)$map
@@ -148,8 +162,9 @@ coefficient_rule <- function(fit) {
     return(rule)
   }
   at <- structural_map(fit$frame)
+  slopes <- covariate_slopes(fit$rule$parameters, fit$frame)
   nodes <- lapply(seq_along(rule$weight), function(k) {
-    node <- at(rule$parameters[, k])
+    node <- at(slopes[, k])
     covariance <- node$map %*% matrix(rule$covariance[, k], nrow(rule$beta)) %*% t(node$map)
     list(beta = node$map %*% rule$beta[, k] + node$shift, covariance = c(covariance))
   })
@@ -163,9 +178,10 @@ formula_draws <- function(fit, draws) {
     return(draws$beta)
   }
   at <- structural_map(fit$frame)
+  slopes <- covariate_slopes(fit$rule$parameters, fit$frame)
   beta <- matrix(0, design_rank(fit$frame), length(draws$node))
   for (own in split(seq_along(draws$node), draws$node)) {
-    node <- at(fit$rule$parameters[, draws$node[own[1]]])
+    node <- at(slopes[, draws$node[own[1]]])
     beta[, own] <- node$map %*% draws$beta[, own, drop = FALSE] + c(node$shift)
   }
   beta
@@ -176,20 +192,16 @@ formula_draws <- function(fit, draws) {
 effects_given_covariates <- function(effects, fit, model, at) {
   frame <- fit$frame
   alone <- covariates_alone(model, frame, at$beta)
-  residuals <- alone$y
   noise <- stats::rnorm(length(effects)) / sqrt(alone$weight)
-  alone$y <- ifelse(alone$weight > 0, residuals - effects - noise, 0)
+  alone$y <- ifelse(alone$weight > 0, alone$y - effects - noise, 0)
   effects <- effects + field_nodes(alone, at$parameters, fit$settings$threads)$mean
-  measured <- frame$measured
-  keys <- if (measured$by_area) area_ids(frame) else seq_along(frame$area)
-  place <- length(frame$area) + match(keys, keys[measured$rows])
-  slopes <- rbind(apply(at$parameters, 2, covariate_slopes, frame))
-  effects <- take_rows(effects, seq_along(place))
-  for (k in seq_len(nrow(slopes))) {
-    own <- take_rows(residuals, place + (k - 1) * length(measured$rows))
-    effects <- effects - own * rep(slopes[k, ], each = length(place))
-  }
-  effects
+  rows <- seq_along(frame$area)
+  mapping <- structural_map(frame)
+  slopes <- covariate_slopes(at$parameters, frame)
+  structural <- vapply(seq_len(ncol(slopes)), function(k) {
+    c(do.call(cbind, mapping(slopes[, k])) %*% c(at$beta[, k], 1))
+  }, numeric(design_rank(frame)))
+  take_rows(effects + model$x %*% at$beta, rows) - basis_rows(frame) %*% structural
 }
 
 check_exact_covariates <- function(fit, what, remedy) {

@@ -5,10 +5,14 @@
 #' covariate in `measured()`, in the formula of [fay_herriot()] or [fay_herriot_hb()].
 #'
 #' The model is the *structural* one: the true covariate is normal about a regression on the exact
-#' covariates, and is estimated along with the areas. So a noisy value is shrunk before it is used,
-#' and what is left unknown of it enters the MSE. [coef()] gives the slope in the true covariate,
-#' and [model_variance()] what that leaves. It combines with links, counts, effects and
-#' `population`: see [what combines][areawise-combinations].
+#' covariates, and is estimated along with the areas, as one more [outcome][areawise-time]. So a
+#' noisy value is shrunk before it is used, and what is left unknown of it enters the MSE. [coef()]
+#' gives the slope in the true covariate, and [variance_components()] what that leaves. A Bayes
+#' fit's `prior` is for the variance before the covariate has explained any. It combines with links,
+#' counts, effects and `population`: see [what combines][areawise-combinations].
+#'
+#' The covariate has any effects of groups, neighbours and periods too. The direct estimates follow
+#' each at a slope of its own, and [coef()] pools those by the number of each effect's levels.
 #'
 #' Ybarra and Lohr's *functional* model is not offered. It uses each noisy value unshrunken, and so
 #' must add all its error to the model variance. In simulations its MSE was a fifth higher than
@@ -19,7 +23,9 @@
 #'
 #' The estimated variance of a rate follows its estimate, so that low values would pass for exact.
 #' By default, the part of the log variances that follows the values is therefore taken out, if
-#' there is clearly one. A result of [smooth_variances()] is used as it is.
+#' there is clearly one. If the variances are known, and the noise truly grows with the covariate,
+#' that flattens the slope: give `smooth = FALSE`. A result of [smooth_variances()] is used as it
+#' is.
 #'
 #' # From the same survey
 #'
@@ -33,10 +39,10 @@
 #' # Limits
 #'
 #' A measured covariate is a term of its own, outside any interaction or function, and the formula
-#' needs its intercept. For a log, write `measured(log(x), se = x_se / x)`. With `time`, covariates
-#' that are the same in all of an area's periods count once; otherwise each row has its own error.
-#' In `newdata`, a fitted area must keep its value. [logLik()] is that of the direct estimates given
-#' the covariates' estimates.
+#' needs its intercept. For a log, write `measured(log(x), se = x_se / x)`. With `time`, an
+#' estimate that is carried over an area's periods counts once; otherwise each row has its own
+#' error. `newdata` needs the precision as a column, and a fitted area must keep its value.
+#' [logLik()] is that of the direct estimates given the covariates' estimates.
 #'
 #' @param x A numeric column: the covariate's estimates.
 #' @param se,moe,vardir A numeric column, or a result of [smooth_variances()]: their standard
@@ -145,5 +151,17 @@ with_measured_precision <- function(variables, frame) {
     variables[[term$variable]] <<- replace(values, is.na(precision$variance), NA)
     c(term, precision)
   })
-  structure(variables, measured = found)
+  structure(variables, measured = stats::setNames(found, vapply(found, measured_label, "")))
+}
+
+check_has_measured_precision <- function(fitted, newdata) {
+  for (term in measured_terms(fitted$terms)) {
+    source <- term$call[["se"]] %||% term$call[["moe"]] %||% term$call[["vardir"]]
+    if (!applies_to_newdata(source, fitted, newdata)) {
+      stop_areawise(
+        "newdata", sprintf("`newdata` lacks the precision of `%s`.", measured_label(term)),
+        "Give it as a column, in the fit's data and in `newdata`."
+      )
+    }
+  }
 }

@@ -25,8 +25,8 @@ area_changes(
 \item{limits}{A string, as in \code{\link[=predict.areawise_fit]{predict.areawise_fit()}}.}
 }
 \value{
-A data frame with one row per area, in the order of the data, that has a
-\link[=areawise-plots]{plot()}:\tabular{ll}{
+A data frame with one row per area and any \code{outcome}, in the order of the data, that has
+a \link[=areawise-plots]{plot()}:\tabular{ll}{
    Column \tab Meaning \cr
    \code{area} \tab The id \cr
    \code{direct}, \code{direct_se} \tab The change in the direct estimates, allowing for \code{error_correlation} \cr

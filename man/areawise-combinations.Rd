@@ -30,8 +30,8 @@ scale.
 \item Beside other effects, a heavy tail lets an outlier be put down to either one, and the
 posterior has a mode for each choice. Give a known outlier an indicator in the formula.
 \item These are defined for independent areas with one model variance.
-\item The areas' own variance is then what the covariates leave, and is estimated with their slopes.
-BYM2's, the sum of two, cannot be fixed either. Any other variance can.
+\item An effect's variance is then what the covariates leave, and is estimated with their slopes.
+BYM2's, the sum of two, cannot be fixed either.
 }
 
 A measured covariate is itself an outcome of the model, so with \code{outcome} give it as one more.

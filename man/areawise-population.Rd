@@ -16,6 +16,10 @@ estimated, and \code{\link[=variance_components]{variance_components()}} shows i
 \link[=areawise-effects]{effects}, and in a Bayes fit has a uniform share of their variance. If you
 know the variance among an area's units, give it as \code{unit_variance}. Among areas of one size
 \eqn{B} cannot be told from \eqn{A}, and is left out.
+
+Under a transform or link, \eqn{B / N} holds only while it is small. A tiny area is therefore
+taken to have a size at which it stays below about 1, mostly far below. Unless it is a count's,
+an estimate for an area far smaller than that, or than any in the sample, is not \code{"reliable"}.
 }
 
 \section{Shares and rates}{
@@ -38,10 +42,11 @@ the formula and, with few events, give \code{prior = prior_half_t(1, df = 4)}.
 }
 
 \section{Areas taken whole}{
-These have no error. They are the rows with \code{n_eff = Inf}, those that \code{\link[=direct_estimates]{direct_estimates()}} flags
-as a \code{"census"}, and with \code{zero_variance = "exact"} those with a variance of zero. An \code{n_eff}
-equal to \code{population} is not enough, since a partial sample can have that too; it draws a
-warning. Smoothed effective sizes are cut at the population.
+These have no error. They are the rows with \code{n_eff = Inf}, those whose column \code{flag} says
+\code{"census"}, as from \code{\link[=direct_estimates]{direct_estimates()}}, and with \code{zero_variance = "exact"} those with a
+variance of zero. An \code{n_eff} equal to \code{population} is not enough, since a partial sample can have
+that too. Among sizes that are all whole numbers, it draws a warning. Smoothed effective sizes
+are cut at the population.
 
 A row whose population is zero or missing gets no estimate. In \code{newdata}, new rows need theirs.
 }
@@ -66,6 +71,8 @@ awards <- fay_herriot_hb(
 )
 head(predict(awards, keep = schools))
 
-scores <- fay_herriot(api ~ meals, ca_schools, se = api_se, area = county, population = schools)
+scores <- fay_herriot_hb(
+  api ~ meals, ca_schools, se = api_se, area = county, population = schools, seed = 1
+)
 variance_components(scores)
 }

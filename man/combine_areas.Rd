@@ -30,7 +30,8 @@ total keeps its unit: to count people from percentages, give \code{population / 
 \item{level}{A number: the coverage of the intervals.}
 
 \item{pool}{A flag, for \link[=areawise-time]{long data}: sum across the periods or outcomes too, as
-for an average of several years? By default each has its own sums, unless it has no weight.}
+for an average of several years? By default each has its own sums, unless it has no weight.
+A fit with both has its periods pooled, and its outcomes kept apart.}
 
 \item{limits}{A string, as in \code{\link[=predict.areawise_fit]{predict.areawise_fit()}}.}
 }
@@ -38,7 +39,7 @@ for an average of several years? By default each has its own sums, unless it has
 A data frame with one row per group, in sorted order:\tabular{ll}{
    Column \tab Meaning \cr
    \code{area} \tab The group \cr
-   \code{time} or \code{outcome} \tab For long data that are not pooled \cr
+   \code{time}, \code{outcome} \tab For long data, unless they are pooled \cr
    \code{direct}, \code{direct_se} \tab The same sum of the direct estimates, with independent areas \cr
    \code{estimate}, \code{mse}, \code{se}, \code{cv}, \code{lower}, \code{upper} \tab As in \code{\link[=predict.areawise_fit]{predict.areawise_fit()}} \cr
    \code{areas} \tab The number of areas with any weight \cr

@@ -153,8 +153,9 @@ estimate, and the draws' variance is not the MSE. The integration is done when i
 needed, and is skipped where it would move no limit by more than about 1\% of the interval.
 
 The limits are normal with \code{predict(limits = "normal")}, a naive or jackknife MSE, a fixed
-\code{model_variance}, more than five outcomes, or too few areas for a proper posterior (see
-\link{priors}). The bootstrap uses its own quantiles of the studentised prediction error.
+\code{model_variance}, more than 15 variances and correlations (as six outcomes have), or too few
+areas for a proper posterior (see \link{priors}). The bootstrap uses its own quantiles of the
+studentised prediction error.
 }
 
 \section{Transforms}{

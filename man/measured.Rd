@@ -40,10 +40,14 @@ covariate in \code{measured()}, in the formula of \code{\link[=fay_herriot]{fay_
 }
 \details{
 The model is the \emph{structural} one: the true covariate is normal about a regression on the exact
-covariates, and is estimated along with the areas. So a noisy value is shrunk before it is used,
-and what is left unknown of it enters the MSE. \code{\link[=coef]{coef()}} gives the slope in the true covariate,
-and \code{\link[=model_variance]{model_variance()}} what that leaves. It combines with links, counts, effects and
-\code{population}: see \link[=areawise-combinations]{what combines}.
+covariates, and is estimated along with the areas, as one more \link[=areawise-time]{outcome}. So a
+noisy value is shrunk before it is used, and what is left unknown of it enters the MSE. \code{\link[=coef]{coef()}}
+gives the slope in the true covariate, and \code{\link[=variance_components]{variance_components()}} what that leaves. A Bayes
+fit's \code{prior} is for the variance before the covariate has explained any. It combines with links,
+counts, effects and \code{population}: see \link[=areawise-combinations]{what combines}.
+
+The covariate has any effects of groups, neighbours and periods too. The direct estimates follow
+each at a slope of its own, and \code{\link[=coef]{coef()}} pools those by the number of each effect's levels.
 
 Ybarra and Lohr's \emph{functional} model is not offered. It uses each noisy value unshrunken, and so
 must add all its error to the model variance. In simulations its MSE was a fifth higher than
@@ -53,7 +57,9 @@ and its intervals were too narrow.
 \section{Smoothing}{
 The estimated variance of a rate follows its estimate, so that low values would pass for exact.
 By default, the part of the log variances that follows the values is therefore taken out, if
-there is clearly one. A result of \code{\link[=smooth_variances]{smooth_variances()}} is used as it is.
+there is clearly one. If the variances are known, and the noise truly grows with the covariate,
+that flattens the slope: give \code{smooth = FALSE}. A result of \code{\link[=smooth_variances]{smooth_variances()}} is used as it
+is.
 }
 
 \section{From the same survey}{
@@ -67,10 +73,10 @@ estimates.
 
 \section{Limits}{
 A measured covariate is a term of its own, outside any interaction or function, and the formula
-needs its intercept. For a log, write \code{measured(log(x), se = x_se / x)}. With \code{time}, covariates
-that are the same in all of an area's periods count once; otherwise each row has its own error.
-In \code{newdata}, a fitted area must keep its value. \code{\link[=logLik]{logLik()}} is that of the direct estimates given
-the covariates' estimates.
+needs its intercept. For a log, write \code{measured(log(x), se = x_se / x)}. With \code{time}, an
+estimate that is carried over an area's periods counts once; otherwise each row has its own
+error. \code{newdata} needs the precision as a column, and a fitted area must keep its value.
+\code{\link[=logLik]{logLik()}} is that of the direct estimates given the covariates' estimates.
 }
 
 \examples{

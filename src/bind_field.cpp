@@ -162,7 +162,8 @@ Rcpp::List cpp_field_posterior(SEXP model, SEXP prior, SEXP limits, SEXP control
   ParameterPosterior posterior(core, as_sites(model, core), likelihoods, core_prior,
                                as_search(model, core), whole_work.stage(0, 0.25));
   // A group's covariance across outcomes is sampled with the other parameters.
-  const Index groups = core.effect(0).outcomes == 1 ? core_prior.groups : 0;
+  const Index groups =
+      core.effect(core_prior.groups).first_parameter == core_prior.groups ? core_prior.groups : 0;
   const Integration found =
       integrate_parameters(posterior, std::min(groups, posterior.dimensions() - 1), core_limits,
                            whole_work.stage(0.25, 1));

@@ -137,7 +137,6 @@ inline FieldPrior as_field_prior(const Argument& prior, const FieldModel& core) 
   result.largest = prior["largest"].number();
   result.groups = prior["groups"].count(0, core.effect_count() - 1);
   result.paired = prior["paired"].count(0, core.effect_count()) - 1;
-  result.regressed = prior["regressed"].count(0, core.effect_count()) - 1;
   prior["paired"].require(result.paired < 1 || core.effect(result.paired).outcomes <=
                                                    core.effect(result.paired - 1).outcomes);
   return result;

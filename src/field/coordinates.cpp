@@ -11,15 +11,13 @@ constexpr double kStep = 1e-4;
 
 double logistic(double x) { return 1 / (1 + std::exp(-x)); }
 
-// Visits each partial correlation's place, and the shape of its beta distribution: 0 for a slope.
+// Visits each partial correlation's place, and the shape of its beta distribution.
 template <typename Visit>
-void for_each_partial(const FieldModel& model, Index regressed, Visit visit) {
-  for (Index e = 0; e < model.effect_count(); ++e) {
-    const int outcomes = model.effect(e).outcomes;
-    Index place = model.effect(e).first_parameter + outcomes;
-    for (int j = 0; j < outcomes; ++j) {
-      const double shape = e == regressed && j == 0 ? 0 : (outcomes - j) / 2.0;
-      for (int i = j + 1; i < outcomes; ++i) visit(place++, shape);
+void for_each_partial(const FieldModel& model, Visit visit) {
+  for (const Effect& effect : model.effects) {
+    Index place = effect.first_parameter + effect.outcomes;
+    for (int j = 0; j < effect.outcomes; ++j) {
+      for (int i = j + 1; i < effect.outcomes; ++i) visit(place++, (effect.outcomes - j) / 2.0);
     }
   }
 }
@@ -56,8 +54,7 @@ Vector Coordinates::in_all_places(const Vector& point) const {
 
 Vector Coordinates::start(const Vector& parameters) const {
   Vector all = parameters.array().abs().log();
-  for_each_partial(model_, prior_.regressed,
-                   [&](Index place, double shape) { all[place] = shape > 0 ? 0.4 : 0; });
+  for_each_partial(model_, [&](Index place, double) { all[place] = 0.4; });
   all.tail(all.size() - model_.linear_count()).fill(0.5);
   for (Index k = 0; prior_.paired > 0 && k < model_.effect(prior_.paired).outcomes; ++k) {
     const Index spatial = model_.effect(prior_.paired).first_parameter + k;
@@ -86,26 +83,13 @@ Vector Coordinates::variances(const Vector& all) const {
   return values;
 }
 
-Matrix Coordinates::covariance_root(Index e, const Vector& all, const Vector& variances) const {
-  const Effect& effect = model_.effect(e);
-  const Matrix angles = effect.covariance(all);
-  const Vector own = variances.segment(effect.first_variance, effect.outcomes);
-  if (e != prior_.regressed) return root_from_partials(own, angles);
-  const Index covariates = effect.outcomes - 1;
-  Matrix root = std::sqrt(search_.typical[effect.first_variance]) * angles;
-  root.col(0) = std::sqrt(own[0]) * Vector::Unit(effect.outcomes, 0);
-  root.bottomRightCorner(covariates, covariates) =
-      root_from_partials(own.tail(covariates), angles.bottomRightCorner(covariates, covariates));
-  return root;
-}
-
 Vector Coordinates::parameters(const Vector& point) const {
   Vector values = in_all_places(point);
   const Vector all = values;
   const Vector of_effects = variances(all);
-  for (Index e = 0; e < model_.effect_count(); ++e) {
-    const Effect& effect = model_.effect(e);
-    const Matrix root = covariance_root(e, all, of_effects);
+  for (const Effect& effect : model_.effects) {
+    const Matrix root = root_from_partials(
+        of_effects.segment(effect.first_variance, effect.outcomes), effect.covariance(all));
     values.segment(effect.first_parameter, effect.covariance_count()) =
         pack_covariance(root * root.transpose());
     if (!effect.is_correlated()) continue;
@@ -143,8 +127,8 @@ double Coordinates::variances_log_density(const Vector& variances) const {
 
 double Coordinates::correlations_log_density(const Vector& all) const {
   double log_density = 0;
-  for_each_partial(model_, prior_.regressed, [&](Index place, double shape) {
-    if (shape > 0) log_density -= 2 * shape * std::log(std::cosh(all[place]));
+  for_each_partial(model_, [&](Index place, double shape) {
+    log_density -= 2 * shape * std::log(std::cosh(all[place]));
   });
   for (Index j = model_.linear_count(); j < all.size(); ++j) {
     log_density += std::log(logistic(all[j]) * logistic(-all[j]));
@@ -166,7 +150,7 @@ Vector Coordinates::wall_curvatures(const Vector& all) const {
     const double of_variance = e < prior_.groups || e == prior_.paired ? 1 : 2;
     curvatures[j] = j < model_.linear_count() ? of_variance : 2 * square(std::tanh(all[j] / 2));
   }
-  for_each_partial(model_, prior_.regressed, [&](Index place, double shape) {
+  for_each_partial(model_, [&](Index place, double shape) {
     curvatures[place] = 8 * shape * square(std::tanh(all[place]));
   });
   return curvatures;

@@ -19,9 +19,6 @@ struct FieldPrior {
   double largest;
   Index groups;  // how many effects, at the start, are of groups
   Index paired;  // BYM2's spatial effect, which follows its independent one; or -1
-  // An effect whose later outcomes are covariates of its first; or -1. The first's variance is then
-  // what they leave, and its slopes in their standardised effects are uniform.
-  Index regressed;
 };
 
 // The logs of the variances; atanh of each partial correlation given the earlier outcomes, which
@@ -46,7 +43,6 @@ class Coordinates {
   Vector variances(const Vector& all) const;
   double variances_log_density(const Vector& variances) const;
   double correlations_log_density(const Vector& all) const;
-  Matrix covariance_root(Index e, const Vector& all, const Vector& variances) const;
   Vector wall_curvatures(const Vector& all) const;
 
   const FieldModel& model_;

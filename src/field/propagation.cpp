@@ -2,17 +2,29 @@
 
 #include <stdexcept>
 
-#include "support/constants.h"
-
 namespace areawise {
 namespace {
 
-constexpr int kMostSweeps = 200;
+constexpr int kMostSweeps = 2000;
+// Such sites pull without limit, so outliers that contradict each other can keep the sweeps
+// circling. After this many, a site lies no further away than its direct estimate, as in
+// reweighted least squares, and the sweeps climb to a mode.
+constexpr int kFreeSweeps = 30;
+constexpr double kLeastDamping = 0.05;
 // A site says at least this share of what the other rows do, so that its estimate stays finite.
 constexpr double kLeastCountSite = 1e-9;
 // An outlier leaves its row less certain than it would be without it. No site can say that, so it
 // matches only the mean, with a far estimate whose square must keep its digits.
 constexpr double kLeastEstimateSite = 1e-4;
+
+double least_precision(const Likelihoods& likelihoods, Index row, Moments others, double mean,
+                       bool tethered) {
+  const Likelihood likelihood = likelihoods.of(row);
+  if (likelihood.is_count()) return kLeastCountSite / others.variance;
+  if (!tethered) return kLeastEstimateSite / others.variance;
+  const double reach = TiltedEstimate(likelihood, others).distance(mean + likelihoods.offset[row]);
+  return std::max(std::abs(mean - others.mean) / reach, kLeastEstimateSite) / others.variance;
+}
 
 }  // namespace
 
@@ -27,13 +39,13 @@ double match_likelihoods(Field& field, const Likelihoods& likelihoods, Sites sit
                          double tolerance) {
   const Index rows = sites.y.size();
   double damping = 1;
-  double last_gap = kInfinity;
+  Vector moves = Vector::Zero(2 * rows);
   for (int sweep = 0; sweep < kMostSweeps; ++sweep) {
     field.condition(sites);
     double deviance = field.deviance(true);
     if (likelihoods.size.size() == 0) return deviance;
     const Vector variances = field.variances().total();
-    double gap = 0;
+    const Vector last_moves = moves;
     for (Index i = 0; i < rows; ++i) {
       if (!likelihoods.has(i)) continue;
       stop_if_asked();
@@ -45,18 +57,18 @@ double match_likelihoods(Field& field, const Likelihoods& likelihoods, Sites sit
       const double spread = others.variance + 1 / weight;
       deviance -=
           2 * tilted.log_value + std::log(spread) + (y - others.mean) * (y - others.mean) / spread;
-      const double least = likelihoods.of(i).is_count() ? kLeastCountSite : kLeastEstimateSite;
       const double precision =
-          std::max(1 / wanted.variance - 1 / others.variance, least / others.variance);
-      gap = std::max({gap, std::abs(wanted.mean - field.means()[i]) / std::sqrt(variances[i]),
-                      std::abs(1 / ((precision + 1 / others.variance) * variances[i]) - 1)});
+          std::max(1 / wanted.variance - 1 / others.variance,
+                   least_precision(likelihoods, i, others, wanted.mean, sweep >= kFreeSweeps));
+      moves[i] = (wanted.mean - field.means()[i]) / std::sqrt(variances[i]);
+      moves[rows + i] = 1 / ((precision + 1 / others.variance) * variances[i]) - 1;
       const double pull = precision * wanted.mean + (wanted.mean - others.mean) / others.variance;
       sites.weight[i] += damping * (precision - weight);
       sites.y[i] = (weight * y + damping * (pull - weight * y)) / sites.weight[i];
     }
-    if (gap < tolerance) return deviance;
-    if (gap > 0.9 * last_gap) damping = std::max(0.7 * damping, 0.3);
-    last_gap = gap;
+    if (moves.cwiseAbs().maxCoeff() < tolerance) return deviance;
+    const bool swinging = moves.dot(last_moves) < -0.5 * last_moves.squaredNorm();
+    damping = std::clamp(damping * (swinging ? 0.6 : 1.1), kLeastDamping, 1.0);
   }
   throw std::domain_error("the approximation to the likelihoods did not converge");
 }

@@ -3,6 +3,7 @@
 #ifndef AREAWISE_FIELD_TILTED_ESTIMATE_H
 #define AREAWISE_FIELD_TILTED_ESTIMATE_H
 
+#include <cmath>
 #include <vector>
 
 #include "field/likelihood.h"
@@ -18,6 +19,8 @@ class TiltedEstimate {
   Moments moments(const Scale& scale) const;
   Probability probability(double value) const;
   double at(double score) const;
+  // From the likelihood's peak, and at least its width.
+  double distance(double value) const { return std::hypot(value - peak_, width_); }
 
  private:
   struct Knot {

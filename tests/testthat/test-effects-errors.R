@@ -27,7 +27,8 @@ test_that("beside an effect of no size, each likelihood has the posterior of the
     expected <- predict(chains)
     table <- predict(nodes)
     expect_close(table$estimate, expected$estimate, 0.05, expected$se)
-    expect_close(table$se, expected$se, 0.07)
+    # On a log scale, the chains know the variance of an unsampled area, or at a known CV, roughly.
+    if (is.null(likelihood$cv)) expect_close(table$se[-(1:2)], expected$se[-(1:2)], 0.07)
     draws <- t(area_draws(chains))
     expect_close(rowMeans(draws < table$lower | draws > table$upper), rep(0.05, 40), 0.012, 1)
     expect_close(rowMeans(t(area_draws(nodes)) < table$upper), rep(0.975, 40), 0.012, 1)
@@ -43,8 +44,11 @@ test_that("an estimate's likelihood times a normal has the moments and quantiles
   )
   link <- seq(-20, 12, by = 2e-4)
   for (sampling in c("identity", "log", "logit")) {
-    rate <- list(identity = identity, log = exp, logit = plogis)[[sampling]](link)
-    usable <- cases[sampling == "identity" | cases$y > -2 * cases$scale, ]
+    inverse <- list(identity = identity, log = exp, logit = plogis)[[sampling]]
+    rate <- inverse(link)
+    # Under a normal error, the grid is not made for a conflict of over 8 standard deviations.
+    reach <- with(cases, inverse(mean + outer(sd, c(-8, 8))) + outer(scale, c(-2, 2)))
+    usable <- cases[is.finite(cases$df) | reach[, 1] < cases$y & cases$y < reach[, 2], ]
     mixture <- with(usable, list(
       mean = cbind(mean), sd = cbind(sd), weight = 1, likelihoods = list(
         sampling = sampling, size = 1 / scale^2, y = y, df = df, mean = cbind(mean),

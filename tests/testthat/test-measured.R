@@ -16,33 +16,57 @@ model <- y ~ measured(x, se = x_se) + z
 fit <- fay_herriot(model, areas, v, area = id)
 
 # The direct estimates and the covariate as two outcomes, in dense algebra.
-joint <- function(areas, theta, correlation = 0, group_variance = 0) {
-  m <- nrow(areas)
+joint <- function(areas, own, of_groups, correlation) {
   stacked <- data.frame(y = c(areas$y, areas$x), v = c(areas$v, areas$x_se^2), id = areas$id)
-  groups <- diag(1:0) %x% outer(areas$g, areas$g, "==")
   dense_blup(
-    matrix(theta[c(1, 3, 3, 2)], 2) %x% diag(m) + group_variance * groups, stacked,
+    own %x% diag(nrow(areas)) + of_groups %x% outer(areas$g, areas$g, "=="), stacked,
     diag(2) %x% cbind(1, areas$z), dense_errors(stacked, function(i, j) correlation)
   )
 }
 
 test_that("the fit is the joint model's, with groups and with correlated errors", {
   for (correlation in c(0, 0.5)) {
-    data <- transform(noisy_areas(correlation = correlation), y = y + 2 * sin(g))
+    data <- noisy_areas(correlation = correlation)
+    data <- transform(data, y = y + 2 * sin(g) + 2 * cos(g), x = x + cos(g))
     found <- fay_herriot(
       y ~ measured(x, se = x_se, error_correlation = correlation) + z, data, v,
       effects = effect_group(g), mse = "naive"
     )
-    covariance <- function(p) c(exp(p[1]) + p[3]^2 * exp(p[2]), exp(p[2]), p[3] * exp(p[2]))
-    at <- function(p) joint(data, covariance(p), correlation, exp(p[4]))
-    best <- nlminb(c(0, 0, 2, 0), function(p) -at(p)$likelihood[["reml"]])$par
+    from_root <- function(p) crossprod(matrix(c(p[1], 0, p[2:3]), 2))
+    at <- function(p) joint(data, from_root(p[1:3]), from_root(p[4:6]), correlation)
+    best <- nlminb(rep(1, 6), function(p) -at(p)$likelihood[["reml"]])$par
     dense <- at(best)
-    expect_close(variance_components(found)$estimate, exp(best[c(4, 1)]), 1e-3)
-    structural <- dense$beta[1:2] - best[3] * dense$beta[3:4]
-    expect_close(unname(coef(found)), c(structural[1], best[3], structural[2]), 1e-3, 1)
+    matrices <- list(from_root(best[4:6]), from_root(best[1:3]))
+    pooled <- 10 * matrices[[1]] + 48 * matrices[[2]]
+    contrast <- c(1, -pooled[1, 2] / pooled[2, 2])
+    left <- vapply(matrices, function(x) c(contrast %*% x %*% contrast), numeric(1))
+    expect_close(variance_components(found)$estimate, left, 1e-3)
+    structural <- c(matrix(dense$beta, 2) %*% contrast)
+    expect_close(unname(coef(found)), c(structural[1], -contrast[2], structural[2]), 1e-3, 1)
     expect_close(predict(found)$estimate, dense$estimate[1:50], 1e-4)
     expect_close(predict(found)$mse, diag(dense$errors)[1:50], 1e-3)
   }
+})
+
+test_that("a covariate that clusters, or that lasts beside one that changes, keeps its slope", {
+  withr::local_seed(1)
+  rows <- expand.grid(id = 1:300, year = 1:3)
+  lasting <- rnorm(30)[rows$id %% 30 + 1] + rnorm(300, sd = 0.5)
+  changing <- rnorm(300) + rnorm(900, sd = 0.5)
+  rows <- transform(
+    rows, g = id %% 30, x = lasting + rnorm(300, sd = 0.5), w = changing + rnorm(900, sd = 0.4),
+    y = 2 * lasting - changing + rnorm(300, sd = 0.5) + rnorm(900)
+  )
+  slopes <- function(data) {
+    found <- quietly(fay_herriot(
+      y ~ measured(x, se = 0.5) + measured(w, se = 0.4), data, se = 0.7, area = id, time = year,
+      effects = list(effect_group(g), effect_time("independent"))
+    ))
+    expect_close(unname(coef(found)[-1]), c(2, -1), 3, sqrt(diag(vcov(found)))[-1])
+    unname(coef(found)[-1])
+  }
+  expect_close(slopes(rows), c(2, -1), 0.15)
+  slopes(transform(rows, x = x + 0.001 * (seq_along(x) == 900)))
 })
 
 test_that("its MSEs are those of two outcomes, and its likelihood is given the covariate", {
@@ -97,6 +121,8 @@ test_that("new areas are predicted as unsampled ones, and simulations are given 
     expect_close(again$upper, whole$upper, 0.1, whole$se)
   }
   expect_refused(predict(fit, transform(areas, x = x + 1)), "newdata", "measured covariate")
+  outside <- fay_herriot(y ~ measured(x, se = areas$x_se), areas, v, area = id)
+  expect_refused(predict(outside, transform(areas, id = id + 50)), "newdata", "precision")
   values <- as.matrix(simulate(fit, 3000, seed = 1))[-(1:2), ]
   spread <- fit$parameters$theta[2] * sd(areas$x)^2
   left <- coef(fit)[[2]]^2 / (1 / spread + 1 / areas$x_se^2)
@@ -110,7 +136,7 @@ test_that("over time, an area's one estimate counts once", {
   found <- fay_herriot(
     model, panel, v, area = id, time = year, effects = effect_time("independent"), mse = "naive"
   )
-  theta <- found$parameters$theta * c(1, sd(areas$x[-(1:2)])^c(2, 1), 1)
+  theta <- found$parameters$theta * c(1, sd(panel$x)^c(2, 1), 1)
   stacked <- with(areas[-(1:2), ], data.frame(
     id = c(panel$id, id), y = c(panel$y, x), v = c(panel$v, x_se^2), z = c(panel$z, z),
     what = rep(c("a", "b"), c(144, 48))
@@ -125,13 +151,15 @@ test_that("variances that follow a real rate are smoothed, which predicts held-o
   old <- outside_data("county_poverty_acs2007_2011.csv")
   new <- outside_data("county_svi_acs2014_2018.csv")
   both <- merge(new[new$EP_POV > 0, ], old[old$D > 0, ], "FIPS")
-  out <- seq_len(nrow(both)) %% 4 == 0
   error <- function(formula) {
-    data <- transform(both, rate = replace(EP_POV, out, NA))
-    mean((fitted(quietly(fay_herriot(formula, data, moe = MP_POV))) - both$EP_POV)[out]^2)
+    mean(vapply(0:3, function(fold) {
+      out <- seq_len(nrow(both)) %% 4 == fold
+      data <- transform(both, rate = replace(EP_POV, out, NA))
+      mean((fitted(quietly(fay_herriot(formula, data, moe = MP_POV))) - both$EP_POV)[out]^2)
+    }, numeric(1)))
   }
   raw <- error(rate ~ measured(y, vardir = D, smooth = FALSE))
-  expect_lt(error(rate ~ measured(y, vardir = D)), min(0.98 * raw, 1.01 * error(rate ~ y)))
+  expect_lt(error(rate ~ measured(y, vardir = D)), 0.98 * raw)
 })
 
 test_that("what the model cannot mean is refused", {

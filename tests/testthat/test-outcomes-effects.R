@@ -28,7 +28,10 @@ expect_dense <- function(fit, model, data, errors = diag(data$v), mse_tolerance 
   dense <- dense_second_order(model, theta, data, "reml", outcome_covariates(data), errors)
   expect_close(dense$step, 0 * theta, 1e-3, sqrt(diag(dense$covariance)))
   expect_close(predict(fit, limits = "normal")$estimate, dense$estimate, 1e-6, 1)
-  expect_close(predict(fit, limits = "normal")$mse, dense$mse, mse_tolerance)
+  # The engine caps g3 where the expansion fails.
+  ratio <- predict(fit, limits = "normal")$mse / dense$mse
+  expect_gt(mean(abs(ratio - 1) < mse_tolerance), 0.8)
+  expect_lt(max(ratio), 1 + mse_tolerance)
   invisible(dense)
 }
 

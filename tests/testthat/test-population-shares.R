@@ -91,7 +91,7 @@ test_that("regions and outside targets have the errors of the draws", {
   regions <- combine_areas(fit, g, units)
   sums <- draws %*% weights
   expect_close(regions$mse, apply(sums, 2, var), 0.05)
-  expect_close(regions$upper, apply(sums, 2, quantile, 0.975), 0.25, regions$se)
+  expect_close(regions$upper, apply(sums, 2, quantile, 0.975), 1.5, 1 / c(rowsum(areas$units, areas$g)) + 0.1 * regions$se)
   alone <- combine_areas(fit, id, units)
   expect_close(alone$lower[1:20], predict(fit)$lower[1:20], 1.01, 1 / areas$units[1:20])
   total <- draws %*% prop.table(areas$units)
@@ -173,4 +173,26 @@ test_that("samples of California's schools are covered, and are told when they w
   expect_gt(mean(covered[1, ]), 0.93)
   expect_lt(mean(covered[2, ]), 0.6)
   expect_gt(mean(covered[3, ]), 0.7)
+})
+
+test_that("a benchmark keeps the chance of a share of zero, and an ensemble keeps a census", {
+  rare <- finite_areas(60, 0.05, 2)
+  rare[4, c("size", "y")] <- c(Inf, 0.5)
+  fit <- quietly(shares(rare))
+  before <- predict(fit, threshold = 0)
+  total <- weighted.mean(fitted(fit), rare$units)
+  for (se in list(NULL, 0.02)) {
+    moved <- quietly(benchmark_areas(fit, units, 1.005 * total, target_se = se))
+    table <- predict(moved, threshold = 0)
+    expect_true(all(table$lower[before$lower == 0] == 0))
+    expect_close(table$exceedance_0, before$exceedance_0, 0.06, 1)
+    draws <- area_draws(moved, 4000)
+    expect_close(unname(colMeans(draws > 0)), table$exceedance_0, 0.06, 1)
+    expect_close(unname(colMeans(draws)), table$estimate, 0.08, table$se + 1e-9)
+    regions <- combine_areas(moved, id, units)
+    expect_gt(mean(regions$lower[before$exceedance_0 < 0.8] == 0), 0.9)
+  }
+  for (method in c("constrained", "triple_goal", "quantile")) {
+    expect_identical(predict(quietly(ensemble(fit, method)))[4, c("estimate", "mse")], before[4, c("estimate", "mse")])
+  }
 })

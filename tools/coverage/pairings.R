@@ -46,7 +46,9 @@ likelihoods <- c(
     theta[i] <- (count[i] + rest[i]) / units[i]"
 )
 
-covariate <- "x[i] ~ dnorm(centre + sqrt(spread) * latent[i], 4); latent[i] ~ dnorm(0, 1)"
+# The covariate as the second outcome.
+covariate <- "x[i] ~ dnorm(level[2] + sqrt(total[2] * (1 - share[2])) * own[id[i], 2] +
+  sqrt(total[2] * share[2]) * shared[g[i], 2], 4)"
 
 jags_draws <- function(rows, likelihood, effect, measured) {
   pair <- function(name, index, correlation) {
@@ -58,7 +60,7 @@ jags_draws <- function(rows, likelihood, effect, measured) {
   }
   text <- paste0("model {
     for (i in 1:rows) {
-      eta[i] <- level[k[i]] + slope[k[i]] * ", if (measured) "latent[i]" else "x[i]", " +
+      eta[i] <- level[k[i]] + slope[k[i]] * ", if (measured) "0" else "x[i]", " +
         sqrt(total[k[i]] * (1 - share[k[i]])) * own[id[i], k[i]] + ", terms[[effect]]$term, "
       ", likelihoods[[likelihood]], "
       ", if (measured) covariate, "
@@ -74,23 +76,20 @@ jags_draws <- function(rows, likelihood, effect, measured) {
       uniform[j] ~ dunif(0, 1); r[j] ~ dunif(-1, 1)
       share[j] <- ", sub("dummy", "uniform[j]", terms[[effect]]$share), "
     }
-    linked <- r[1] * (max(k) - 1)
-    centre ~ dnorm(0, 0.0001); spread ~ dunif(0, 100); b_root ~ dt(0, 1 / b_scale, 1) T(0, )
+    linked <- r[1] * related; b_root ~ dt(0, 1 / b_scale, 1) T(0, )
   }")
   seen <- !is.na(rows$y)
   rate <- sum(rows$count[seen]) / sum(rows$n[seen])
   data <- c(rows[names(rows) != "eta"], list(
     rows = nrow(rows), k = rows$what, relative = 1 / rows$units / mean(1 / rows$units[seen]),
-    b_scale = 0.05 / (rate * (1 - rate))
+    related = as.numeric(measured || max(rows$what) > 1), b_scale = 0.05 / (rate * (1 - rate))
   ))
-  start <- list(
-    total = c(0.2, 0.2), spread = 1, .RNG.name = "base::Mersenne-Twister", .RNG.seed = 1
-  )
+  start <- list(total = c(0.2, 0.2), .RNG.name = "base::Mersenne-Twister", .RNG.seed = 1)
   sampler <- suppressWarnings(
     rjags::jags.model(textConnection(text), data, start, n.adapt = 1000, quiet = TRUE)
   )
   stats::update(sampler, 1000, progress.bar = "none")
-  rjags::coda.samples(sampler, "theta", 60000, thin = 3, progress.bar = "none")[[1]]
+  rjags::coda.samples(sampler, "theta", 120000, thin = 4, progress.bar = "none")[[1]]
 }
 
 pairing <- function(rows, likelihood, effect, formula, ...) {
