@@ -64,8 +64,17 @@ benchmark_move <- function(fit) {
 #' @export
 area_posterior.areawise_adjusted <- function(fit, kind = "posterior") {
   posterior <- evidence_posterior(fit, kind)
-  if (is.null(posterior) || all(posterior_shift(fit) == 0, na.rm = TRUE)) {
-    return(if (is.null(fit$areas$move)) posterior else regrained_posterior(posterior))
+  unshifted <- all(posterior_shift(fit) == 0, na.rm = TRUE)
+  if (is.null(posterior) || unshifted && length(outside_errors(fit)) == 0) {
+    return(posterior)
   }
-  regrained_posterior(moved_posterior(posterior, in_posterior(benchmark_move(fit), fit$frame)))
+  if (!unshifted) {
+    posterior <- moved_posterior(posterior, in_posterior(benchmark_move(fit), fit$frame))
+  }
+  regrained_posterior(posterior, with_draws = all(outside_errors(fit) > 0))
+}
+
+# The standard errors of all the outside targets so far.
+outside_errors <- function(fit) {
+  if (!is.null(fit)) c(fit[["outside"]]$se, outside_errors(fit[["parent"]]))
 }

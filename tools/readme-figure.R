@@ -8,7 +8,7 @@ variances <- smooth_variances(
 )
 fit <- fay_herriot_hb(
   api ~ meals + parent_education, ca_schools,
-  vardir = variances, area = county, seed = 1
+  vardir = variances, area = county, population = schools, seed = 1
 )
 ggplot2::ggsave(
   "man/figures/intervals.png", plot(fit, "intervals"),

@@ -52,8 +52,8 @@ example_objects <- function() {
       n_eff = "n_eff", area = "county", link = "logit", population = "schools", seed = 1
     ),
     measured = fay_herriot(
-      stats::as.formula("api ~ measured(meals, se = 3)", baseenv()), schools, se = "api_se",
-      area = "county", population = "schools"
+      stats::as.formula("api ~ measured(parent_education, se = 0.1)", baseenv()), schools,
+      se = "api_se", area = "county", population = "schools"
     ),
     regions = combine_areas(exact, rep(1:4, 5), "schools"),
     differences = area_differences(exact, "mean"),

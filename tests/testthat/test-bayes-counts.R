@@ -143,9 +143,11 @@ test_that("the counties' unemployment goes from published margins to an unbiased
   said <- capture_warnings(fay_herriot(model, counties, moe = unemployment_rate_moe))
   expect_match(said, "7% too low.*per = 100", all = FALSE)
   for (link in names(kernels)) {
-    fit <- expect_silent(fay_herriot_hb(
+    fit <- expect_warned(fay_herriot_hb(
       model, counties, n_eff = sizes, link = link, known = "n_eff", per = 100, seed = 1
-    ))
+    ), "needs_population")
+    finite <- expect_silent(update(fit, population = pop))
+    expect_close(mean(fitted(finite)), mean(counties$unemployment_rate), 0.01)
     expect_converged(fit)
     expect_close(mean(predict(fit)$estimate), mean(counties$unemployment_rate), 0.01)
   }

@@ -25,15 +25,18 @@ binomial <- bayes(n_eff = "n", link = "logit")
 options <- list(
   transform = list(eblup(transform = "log"), bayes(se = "se", transform = "logit")),
   `Binomial and Poisson` = list(binomial, bayes(n_eff = "n", link = "log", known = "n_eff")),
-  `link with a known variance or CV` = list(bayes(se = "se", link = "log"), bayes(cv = 0.1, link = "log")),
+  `link with a known variance or CV` =
+    list(bayes(se = "se", link = "log"), bayes(cv = 0.1, link = "log")),
   errors_df = list(bayes(se = "se", errors_df = 5)),
   `vardir_df, Bayes` = list(bayes(se = "se", vardir_df = 8)),
   `vardir_df, EBLUP` = list(eblup(vardir_df = 8)),
   effects_df = list(bayes(se = "se", effects_df = 5), c(binomial, effects_df = 5)),
-  `REML, ML and adjusted method` = list(eblup(method = "ml"), eblup(method = "amrl"), eblup(method = "ampl_yl")),
+  `REML, ML and adjusted method` =
+    list(eblup(method = "ml"), eblup(method = "amrl"), eblup(method = "ampl_yl")),
   `method "fh" and "pr"` = list(eblup(method = "fh"), eblup(method = "pr")),
   model_variance = list(eblup(model_variance = 0.003)),
-  Bootstrap = list(eblup(mse = "bootstrap", replicates = 20)), Jackknife = list(eblup(mse = "jackknife"))
+  Bootstrap = list(eblup(mse = "bootstrap", replicates = 20)),
+  Jackknife = list(eblup(mse = "jackknife"))
 )
 over_time <- list(time = "wave", effects = effect_time("independent"))
 columns <- list(
@@ -48,7 +51,7 @@ fits <- function(arguments) {
     names(arguments$model_variance) <- "1"
   }
   usual <- list(formula = y ~ x, data = rows[long | rows$wave == 1, ], area = "id")
-  given <- c(arguments[names(arguments) != "fitter"], usual[setdiff(names(usual), names(arguments))])
+  given <- c(arguments[-1], usual[setdiff(names(usual), names(arguments))])
   tryCatch(
     all(is.finite(predict(quietly(do.call(arguments$fitter, given)), limits = "normal")$upper)),
     areawise_error_combination = function(error) FALSE
@@ -72,10 +75,12 @@ test_that("the columns combine with each other, but for measured() with outcome"
   skip_on_cran()
   both <- rbind(cbind(rows, what = 1), cbind(transform(rows, y = rev(y)), what = 2))
   everything <- list(
-    time = "wave", effects = list(effect_group("g"), effect_time("independent")), population = "units"
+    time = "wave", effects = list(effect_group("g"), effect_time("independent")),
+    population = "units"
   )
   noisy <- c(everything, columns$`measured()`)
-  expect_true(fits(c(eblup(data = both, outcome = "what", error_correlation = list(time = 0.2)), everything)))
+  overlapping <- eblup(data = both, outcome = "what", error_correlation = list(time = 0.2))
+  expect_true(fits(c(overlapping, everything)))
   expect_false(fits(c(eblup(data = both, outcome = "what"), noisy)))
   expect_true(fits(c(eblup(error_correlation = 0.2), noisy)))
   expect_true(fits(c(binomial, noisy)))

@@ -40,7 +40,8 @@ test_that("beside an effect of no size, each likelihood has the posterior of the
 
 test_that("an estimate's likelihood times a normal has the moments and quantiles of a fine grid", {
   cases <- expand.grid(
-    y = c(-0.05, 0.02, 0.4), scale = c(0.003, 0.1), mean = c(-4, -1), sd = c(0.3, 2), df = c(2.5, Inf)
+    y = c(-0.05, 0.02, 0.4), scale = c(0.003, 0.1), mean = c(-4, -1), sd = c(0.3, 2),
+    df = c(2.5, Inf)
   )
   link <- seq(-20, 12, by = 2e-4)
   for (sampling in c("identity", "log", "logit")) {

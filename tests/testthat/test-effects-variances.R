@@ -12,7 +12,7 @@ test_that("a fixed variance stays, and the rest are estimated about it", {
   fit <- fit_with(model_variance = 1.5)
   table <- variance_components(fit)
   expect_identical(c(table$estimate[2], table$se[2]), c(1.5, 0))
-  best <- nlminb(c(1, 0.5), function(p) -height(c(p[1], 1.5, p[2])), lower = 0, upper = c(99, 0.999))
+  best <- nlminb(1:0, function(p) -height(c(p[1], 1.5, p[2])), lower = 0, upper = c(99, 0.999))
   expect_close(table$estimate[-2], best$par, 1e-3)
   free <- function(theta) both$dense(c(theta[1], 1.5, theta[2]))
   expect_close(predict(fit)$mse, dense_second_order(free, best$par, areas, "reml")$mse, 0.03)
@@ -51,7 +51,8 @@ test_that("adjusted likelihoods have their maxima, off zero", {
   expect_true(any(variance_components(reml)$estimate == 0))
   sampled <- !is.na(flat$y)
   levels <- c(7, sum(sampled))
-  mild <- function(theta) sum(log(atan(levels * theta / (theta + median(flat$v[sampled])))) / levels)
+  noise <- median(flat$v[sampled])
+  mild <- function(theta) sum(log(atan(levels * theta / (theta + noise))) / levels)
   for (method in c("amrl", "ampl", "amrl_yl", "ampl_yl")) {
     fit <- expect_silent(fit_with(data = flat, effects = grouped$effects, method = method))
     best <- nlminb(c(-2, -2), function(p) {
@@ -63,11 +64,12 @@ test_that("adjusted likelihoods have their maxima, off zero", {
   expect_refused(fit_with(effects = effect_group(g %% 3), method = "amrl"), "too_few_areas")
 })
 
-test_that("beside a group variance of zero, an adjusted fit and its MSE are the independent one's", {
+test_that("beside a group variance of zero, an adjusted fit and its MSE are the plain one's", {
   data <- transform(simulated_areas(300), g = 1:10)
   plain <- fit_with(data = data, effects = NULL, method = "amrl")
-  fit <- fit_with(data = data, effects = effect_group(g), method = "amrl", model_variance = c(g = 0))
+  fit <- fit_with(
+    data = data, effects = effect_group(g), method = "amrl", model_variance = c(g = 0)
+  )
   expect_close(fitted(fit), fitted(plain), 1e-6)
-  reml <- predict(fit_with(data = data, effects = NULL), limits = "normal")$mse
-  expect_close(predict(fit)$mse, predict(plain)$mse, 0.1, max(abs(predict(plain)$mse - reml)) + 1e-3)
+  expect_close(predict(fit)$mse, predict(plain)$mse, 1e-3)
 })

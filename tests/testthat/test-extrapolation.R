@@ -20,7 +20,7 @@ test_that("each outcome has its own range", {
   expect_identical(which(flags(fit) != "reliable"), 1L)
 })
 
-test_that("a covariate that is only in an interaction counts, and so does a far smaller population", {
+test_that("a covariate that is only in an interaction counts, and so does a tiny population", {
   fit <- fay_herriot(y ~ x:z, transform(areas, z = 1 + z / 10), v, area = id)
   expect_identical(flags(fit)[1:2], c("caution", "reliable"))
   sized <- transform(areas[-c(1, 3), ], units = 20 * (1 + 1:58 %% 7))

@@ -36,7 +36,7 @@ test_that("drawn nodes, cross-validation and summaries of draws stop when told t
   control <- list(threads = 1, seed = 1, progress = function(share) stop("stopped"))
   fit <- fay_herriot_hb(y ~ x, simulated_outcomes(), v, area = id, outcome = what)
   model <- field_model(fit$frame)
-  prior <- c(fit$settings$prior, largest = Inf, groups = 0, paired = 0)
+  prior <- parameter_prior(fit$frame, fit$settings$prior)
   limits <- list(affordable = 0, sampled = 1e5, crossed = 1, few_areas = FALSE)
   expect_error(cpp_field_posterior(model, prior, limits, control), "stopped")
   chains <- quietly(fay_herriot_hb(y ~ x, simulated_areas(), v, errors_df = 4, iter = 20, seed = 1))

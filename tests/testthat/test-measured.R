@@ -87,8 +87,8 @@ test_that("several covariates, any unit and exact values give what they should",
   expect_close(unname(coef(exact)), unname(coef(plain)), 0.02, sqrt(diag(vcov(plain))))
   expect_close(sqrt(diag(vcov(exact))), sqrt(diag(vcov(plain))), 0.05)
   scaled <- fay_herriot(
-    y ~ measured(1e6 + 1e3 * x, moe = 1e3 * x_se * qnorm(0.975), moe_level = 0.95) + z, areas[50:1, ], v,
-    area = id
+    y ~ measured(1e6 + 1e3 * x, moe = 1e3 * x_se * qnorm(0.975), moe_level = 0.95) + z,
+    areas[50:1, ], v, area = id
   )
   expect_close(rev(fitted(scaled)), fitted(fit), 1e-6)
   expect_close(1e3 * coef(scaled)[[2]], coef(fit)[[2]], 1e-5)
@@ -147,7 +147,7 @@ test_that("over time, an area's one estimate counts once", {
   expect_close(predict(found)$estimate, dense$estimate[1:144], 1e-6)
 })
 
-test_that("variances that follow a real rate are smoothed, which predicts held-out counties better", {
+test_that("variances that follow a real rate are smoothed, and predict held-out counties better", {
   old <- outside_data("county_poverty_acs2007_2011.csv")
   new <- outside_data("county_svi_acs2014_2018.csv")
   both <- merge(new[new$EP_POV > 0, ], old[old$D > 0, ], "FIPS")
@@ -169,7 +169,8 @@ test_that("what the model cannot mean is refused", {
   expect_refused(with_formula(y ~ exp(measured(x, se = x_se))), "formula", "of its own")
   expect_refused(with_formula(y ~ 0 + measured(x, se = x_se)), "formula", "intercept")
   expect_refused(with_formula(y ~ measured(x, se = 100 * x_se)), "weak_data", "own unit")
-  expect_refused(with_formula(y ~ measured(x, se = x_se, error_correlation = 1)), "error_correlation")
+  perfect <- y ~ measured(x, se = x_se, error_correlation = 1)
+  expect_refused(with_formula(perfect), "error_correlation")
   expect_refused(anova(fit), "combination")
   lacking <- transform(areas, x_se = replace(x_se, 5, NA))
   found <- expect_warned(with_formula(model, lacking), "missing_covariate")

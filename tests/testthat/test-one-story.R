@@ -53,7 +53,9 @@ models <- list(
   forecast_bayes = forecast(fay_herriot_hb, "v", seed = 1),
   forecast_counts = forecast(fay_herriot_hb, n_eff = "n", link = "logit", seed = 1),
   finite = fit(fay_herriot_hb, n_eff = "n", link = "logit", population = 20 * areas$n, seed = 1),
-  measured = function() fay_herriot_hb(y ~ measured(x, se = 0.3), areas, "v", area = "id", seed = 1),
+  measured = function() {
+    fay_herriot_hb(y ~ measured(x, se = 0.3), areas, "v", area = "id", seed = 1)
+  },
   heavy_groups = grouped(fay_herriot_hb, se = 0.02, errors_df = 6, seed = 1),
   outcomes = fit(
     fay_herriot_hb, "v", outcome = "what", seed = 1,

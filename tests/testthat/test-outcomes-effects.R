@@ -40,6 +40,8 @@ test_that("outcomes with groups, or with neighbours, are the dense model", {
   area <- match(data$id, ids)
   grouped <- kronecker_model(data, list(same(data$g), same(data$id)))
   data <- with_estimates(data, grouped(c(3, 4, 1, 1, 2, -0.5)))
+  # Eight groups would often leave their covariance singular.
+  data$y <- data$y + 3 * ifelse(data$what == "a", sin(data$g), cos(data$g))
   fit <- fit_to(data, effects = effect_group(g))
   expect_dense(fit, grouped, data)
   expect_identical(variance_components(fit)$effect[1:4], c("g:a", "g:b", "g:a:b", "area:a"))
@@ -47,7 +49,8 @@ test_that("outcomes with groups, or with neighbours, are the dense model", {
   spatial <- kronecker_model(data, list(leroux))
   data <- with_estimates(data, spatial(c(3, 4, 2, 0.6)))
   # The MSE leaves out the terms that mix a covariance with the correlation.
-  expect_dense(fit_to(data, effects = effect_spatial(map$adjacency)), spatial, data, mse_tolerance = 0.02)
+  fit <- fit_to(data, effects = effect_spatial(map$adjacency))
+  expect_dense(fit, spatial, data, mse_tolerance = 0.02)
 })
 
 test_that("at a singular covariance, BYM2's outcomes reach the dense maximum", {

@@ -80,7 +80,7 @@ test_that("an overlap that cannot be allowed for is warned of", {
   panel$p <- withr::with_seed(1, rbinom(80, 50, plogis(rnorm(80))) / 50)
   expect_warned(
     fay_herriot_hb(p ~ 1, panel, n_eff = 50, area = id, time = period, link = "logit"),
-    "overlap", "arcsine"
+    "overlap", "leave out the `link`"
   )
 })
 

@@ -67,7 +67,8 @@ test_that("the unit of the population, the order of the rows and newdata change 
   expect_equal(turned[40:1, ], table, tolerance = 1e-5, ignore_attr = TRUE)
   again <- predict(fit_with(data = areas[-(1:2), ]), areas[1:5, ])
   expect_equal(again, table[1:5, ], tolerance = 1e-3, ignore_attr = TRUE)
-  expect_refused(predict(fit_with(), data.frame(id = c("area 001", "new"), x = 0)), "newdata", "`population`")
+  without <- data.frame(id = c("area 001", "new"), x = 0)
+  expect_refused(predict(fit_with(), without), "newdata", "`population`")
   outside <- fay_herriot(y ~ x, areas, v, area = id, population = areas$units)
   expect_refused(predict(outside, transform(areas, id = c(id[1], 2:40))), "newdata", "`population`")
   expect_warned(predict(fit_with(), transform(areas, units = 2 * units)), "ignored_argument")
@@ -89,7 +90,8 @@ test_that("small and large areas are covered alike, as they are not without it",
     data <- sized_areas(60, seed)
     small <- data$units < 15
     tables <- quietly(list(
-      predict(fit_with(data = data, fitter = fay_herriot_hb)), predict(fay_herriot_hb(y ~ x, data, v))
+      predict(fit_with(data = data, fitter = fay_herriot_hb)),
+      predict(fay_herriot_hb(y ~ x, data, v))
     ))
     inside <- lapply(tables, function(table) table$lower < data$truth & data$truth < table$upper)
     c(mean(inside[[1]][small]), mean(inside[[1]][!small]), mean(inside[[2]][small]))
@@ -123,12 +125,9 @@ test_that("noisy areas that stray are warned of, and the remedy silences that", 
 })
 
 test_that("a B of zero is warned of where it matters", {
-  model <- api ~ meals
-  expect_warned(
-    fay_herriot(model, ca_schools, se = api_se, population = schools), "zero_model_variance",
-    "`unit_variance`"
-  )
-  expect_silent(fay_herriot(model, ca_schools, se = api_se, population = schools, unit_variance = 8000))
+  fit <- function(...) fay_herriot(api ~ meals, ca_schools, se = api_se, population = schools, ...)
+  expect_warned(fit(), "zero_model_variance", "`unit_variance`")
+  expect_silent(fit(unit_variance = 8000))
 })
 
 test_that("on a curved scale, a tiny unsampled area stays near the regression", {

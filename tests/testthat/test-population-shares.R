@@ -36,7 +36,7 @@ test_that("a share is the sample's and the binomial rest's, under chains and und
       rowMeans(matrix(pbinom(count, rest, t(rates)), 50))
     }
     expect_close(table$exceedance_0.2, 1 - at_most(0.2), 0.02, 1)
-    for (limit in list(list(table$lower, 0.025), list(table$median, 0.5), list(table$upper, 0.975))) {
+    for (limit in Map(list, table[c("lower", "median", "upper")], c(0.025, 0.5, 0.975))) {
       expect_gt(min(at_most(limit[[1]]) - limit[[2]]), -0.015)
       expect_lt(max(at_most(limit[[1]] - 0.5 / areas$units) - limit[[2]]), 0.015)
     }
@@ -59,11 +59,14 @@ test_that("the unseen events have their distribution at any size, whichever part
     counts <- cpp_finite_counts(rates, t(c(0.025, 0.5, 0.975)), TRUE, control)
     exact <- function(count, units, mean, sd) {
       link <- mean + sd * z[seq(5, 20000, by = 10)]
-      mean(if (sampling == "poisson") ppois(count, units * exp(link)) else pbinom(count, units, plogis(link)))
+      mean(switch(sampling,
+        poisson = ppois(count, units * exp(link)), binomial = pbinom(count, units, plogis(link))
+      ))
     }
     for (k in 1:3) {
       below <- mapply(exact, counts[, k], cases$units, cases$mean, cases$sd)
-      expect_close(c(cpp_finite_counts(rates, counts[, k, drop = FALSE], FALSE, control)), below, 0.004, 1)
+      found <- cpp_finite_counts(rates, counts[, k, drop = FALSE], FALSE, control)
+      expect_close(c(found), below, 0.004, 1)
       expect_gt(min(below) - c(0.025, 0.5, 0.975)[k], -0.004)
       before <- mapply(exact, counts[, k] - 1, cases$units, cases$mean, cases$sd)
       expect_lt(max(before) - c(0.025, 0.5, 0.975)[k], 0.004)
@@ -91,7 +94,8 @@ test_that("regions and outside targets have the errors of the draws", {
   regions <- combine_areas(fit, g, units)
   sums <- draws %*% weights
   expect_close(regions$mse, apply(sums, 2, var), 0.05)
-  expect_close(regions$upper, apply(sums, 2, quantile, 0.975), 1.5, 1 / c(rowsum(areas$units, areas$g)) + 0.1 * regions$se)
+  unit <- 1 / c(rowsum(areas$units, areas$g))
+  expect_close(regions$upper, apply(sums, 2, quantile, 0.975), 1.5, unit + 0.1 * regions$se)
   alone <- combine_areas(fit, id, units)
   expect_close(alone$lower[1:20], predict(fit)$lower[1:20], 1.01, 1 / areas$units[1:20])
   total <- draws %*% prop.table(areas$units)
@@ -193,6 +197,7 @@ test_that("a benchmark keeps the chance of a share of zero, and an ensemble keep
     expect_gt(mean(regions$lower[before$exceedance_0 < 0.8] == 0), 0.9)
   }
   for (method in c("constrained", "triple_goal", "quantile")) {
-    expect_identical(predict(quietly(ensemble(fit, method)))[4, c("estimate", "mse")], before[4, c("estimate", "mse")])
+    table <- predict(quietly(ensemble(fit, method)))
+    expect_identical(c(table$estimate[4], table$mse[4]), c(0.5, 0))
   }
 })

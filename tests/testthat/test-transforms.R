@@ -83,7 +83,7 @@ test_that("a value outside the domain names the area and the model that can take
   rates$p[4] <- 0
   fit <- function(scale, ...) fay_herriot(p ~ x, rates, se = se, transform = scale, ...)
   expect_refused(fit("log"), "domain", "\\(4\\).*link = \"log\"")
-  expect_refused(fit("logit"), "domain", "arcsine")
+  expect_refused(fit("logit"), "domain", "link = \"logit\"")
   expect_refused(fit("arcsine"), "domain", "n_eff")
   expect_refused(fay_herriot(100 * p ~ x, rates, se = se, transform = "logit"), "domain", "percent")
   rates$se[4] <- 0
