@@ -3,34 +3,50 @@
 # This share of the sampled areas, and at least one, is left off each end of a covariate's range.
 trimmed_share <- 0.01
 
-# For the first column of each term, unless it is an interaction of other terms: the `columns`, and
-# the `lower` and `upper` values that lie as far outside its range as that is wide. With outcomes, a
-# column counts only in the rows of its own.
-covariate_limits <- function(frame) {
-  term <- attr(frame$x, "assign")
-  outcome <- rep(seq_len(response_count(frame)), each = length(term) / response_count(frame))
-  main <- attr(frame$terms, "order") == 1
-  factors <- cbind(attr(frame$terms, "factors"))[, seq_along(main), drop = FALSE]
-  alone <- rowSums(factors[, main, drop = FALSE]) == 0
-  simple <- c(FALSE, main | colSums(factors[alone, , drop = FALSE]) > 0)[term + 1]
-  columns <- which(simple & !duplicated(joint_ids(outcome, term)))
-  ends <- vapply(columns, function(j) {
-    values <- frame$x[frame$used[row_outcomes(frame)[frame$used] == outcome[j]], j]
-    place <- 1 + ceiling(trimmed_share * length(values))
-    places <- c(place, length(values) + 1 - place)
-    ends <- if (length(values) >= 8) sort(values, partial = places)[places] else range(values)
-    if (ends[1] < ends[2]) ends + c(-1, 1) * diff(ends) else c(-Inf, Inf)
-  }, numeric(2))
-  list(columns = columns, outcome = outcome[columns], lower = ends[1, ], upper = ends[2, ])
+# The formula's numeric variables, as a list of columns. The inputs of a polynomial or spline stand
+# for its columns, whose ranges mean little.
+covariate_values <- function(frame) {
+  terms <- stats::delete.response(frame$terms)
+  # A saved formula may no longer find what it took from outside the data.
+  variables <- tryCatch(
+    suppressWarnings(stats::model.frame(terms, frame$data, na.action = NULL)),
+    error = function(error) NULL
+  )
+  sources <- as.list(attr(terms, "variables"))[-1]
+  columns <- lapply(setdiff(seq_along(variables), attr(terms, "offset")), function(k) {
+    values <- variables[[k]]
+    if (inherits(values, c("poly", "basis"))) {
+      as.list(frame$data)[intersect(all.vars(sources[[k]]), names(frame$data))]
+    } else if (is.numeric(values)) {
+      stats::setNames(asplit(cbind(values), 2), paste(names(variables)[k], seq_len(NCOL(values))))
+    }
+  })
+  lapply(Filter(is.numeric, do.call(c, columns)), as.double)
+}
+
+# For each of those, a column for each outcome: the two values that lie as far outside the sampled
+# areas' range as that is wide.
+covariate_limits <- function(frame, values = covariate_values(frame)) {
+  by_outcome <- split(frame$used, row_outcomes(frame)[frame$used])
+  lapply(values, function(column) {
+    vapply(by_outcome, function(rows) {
+      known <- column[rows][is.finite(column[rows])]
+      place <- 1 + ceiling(trimmed_share * length(known))
+      places <- c(place, length(known) + 1 - place)
+      ends <- sort(known)[if (length(known) >= 8) places else c(1, length(known))]
+      if (isTRUE(ends[1] < ends[2])) ends + c(-1, 1) * diff(ends) else c(-Inf, Inf)
+    }, numeric(2))
+  })
 }
 
 is_extrapolated <- function(frame) {
   far <- logical(length(frame$area))
-  limits <- frame$covariate_limits %||% if (!is.null(frame[["x"]])) covariate_limits(frame)
-  for (k in seq_along(limits$columns)) {
-    values <- (frame$new_x %||% frame$x)[, limits$columns[k]]
-    outside <- values < limits$lower[k] | values > limits$upper[k]
-    far <- far | outside %in% TRUE & row_outcomes(frame) == limits$outcome[k]
+  values <- if (!is.null(frame[["x"]])) covariate_values(frame)
+  limits <- frame$covariate_limits %||% if (length(values) > 0) covariate_limits(frame, values)
+  for (name in intersect(names(values), names(limits))) {
+    ends <- limits[[name]][, row_outcomes(frame), drop = FALSE]
+    column <- values[[name]]
+    far <- far | is.finite(column) & (column < ends[1, ] | column > ends[2, ])
   }
   far
 }
@@ -38,7 +54,7 @@ is_extrapolated <- function(frame) {
 # Whether each estimate rests on such a regression, of the estimates or of their variances.
 rests_on_extrapolation <- function(frame, table) {
   far <- (is_extrapolated(frame) | is_far_smaller(frame)) & table$shrinkage < 0.5
-  table$se > 0 & (far | (frame$doubtful_precision %||% FALSE) %in% TRUE)
+  table$se > 0 & (far | table$sampled & (frame$doubtful_precision %||% FALSE) %in% TRUE)
 }
 
 # Than the sizes from which B / N is known. A count has its binomial variance at any size.

@@ -17,23 +17,32 @@ size_effect <- function(frame, fixed, effects_df = Inf) {
     if (!is.null(fixed)) warn_ignored("unit_variance", "without `population`")
     return(NULL)
   }
-  if (!is.null(fixed) && checked_unit_variance(fixed, frame) == 0) {
+  effect <- row_effect("population", frame)
+  effect$reference <- per_outcome_size(frame, function(size) 1 / mean(1 / size))
+  if (!is.null(fixed)) fixed <- checked_unit_variance(fixed, frame)
+  if (frame$response$scale != "none") effect$smallest <- fixed %||% smallest_sizes(effect, frame)
+  if (is.null(fixed)) {
+    estimated_size_effect(effect, frame, effects_df)
+  } else if (fixed > 0) {
+    replace(effect, "fixed", fixed / effect$reference)
+  }
+}
+
+per_outcome_size <- function(frame, figure) {
+  unname(c(tapply(frame$population[frame$used], row_outcomes(frame)[frame$used], figure)))
+}
+
+estimated_size_effect <- function(effect, frame, effects_df) {
+  smallest <- pmax(per_outcome_size(frame, min), effect$smallest %||% 0)
+  # Among areas of one size, B / N cannot be told from A.
+  if (any(per_outcome_size(frame, max) < 1.01 * smallest)) {
     return(NULL)
   }
-  sizes <- unname(split(frame$population[frame$used], row_outcomes(frame)[frame$used]))
-  effect <- row_effect("population", frame)
-  effect$reference <- vapply(sizes, function(size) 1 / mean(1 / size), numeric(1))
-  if (frame$response$scale != "none") effect$smallest <- fixed %||% smallest_sizes(effect, frame)
-  if (!is.null(fixed)) {
-    return(replace(effect, "fixed", fixed / effect$reference))
-  }
-  # Among areas of one size, B / N cannot be told from A.
-  alike <- any(vapply(sizes, max, 1) < 1.01 * pmax(vapply(sizes, min, 1), effect$smallest %||% 0))
   if (!is_count_model(frame$response)) {
-    return(if (!alike) effect)
+    return(effect)
   }
   # A count's finite share has its binomial variance in any case. So few events say nothing of more.
-  if (!alike && is.infinite(effects_df) && event_count(frame) >= fewest_events) {
+  if (is.infinite(effects_df) && event_count(frame) >= fewest_events) {
     replace(effect, "priors", list(size_priors(effect, frame)))
   }
 }

@@ -23,15 +23,18 @@ rate_fit <- function(fit) {
 
 seen_sizes <- function(frame) replace(frame$size, is.na(frame$variance), 0)
 
+# As finite_posterior() takes them, for every input row.
+sampled_shares <- function(frame) {
+  size <- seen_sizes(frame)
+  list(population = frame$population, size = size, y = replace(frame$direct, size == 0, 0))
+}
+
 #' @export
 area_posterior.areawise_finite <- function(fit, kind = "posterior") {
   rates <- area_posterior(rate_fit(fit), kind)
   frame <- fit$frame
   if (!is.null(rates)) {
-    size <- seen_sizes(frame)
-    y <- replace(frame$direct, size == 0, 0)
-    areas <- list(population = frame$population, size = size, y = y)
-    finite_posterior(rates, in_posterior(areas, frame), frame$response)
+    finite_posterior(rates, in_posterior(sampled_shares(frame), frame), frame$response)
   }
 }
 

@@ -92,22 +92,27 @@ with_capped_sizes <- function(precision, population) {
   precision
 }
 
+check_counts_units <- function(faulty, problem) {
+  if (length(faulty) > 0) {
+    stop_areas(
+      "population", problem, faulty,
+      "Give the number of units themselves, not of thousands or of clusters, nor a share."
+    )
+  }
+}
+
+check_has_whole_units <- function(population, response, ids) {
+  if (is_count_model(response) && !is_poisson(response)) {
+    check_counts_units(ids[which(population < 1)], "`population` is below 1 in %s.")
+  }
+}
+
 check_sizes_suit_population <- function(size, census, response, frame) {
   population <- frame$population
-  refuse <- function(rows, problem) {
-    if (length(rows) > 0) {
-      stop_areas(
-        "population", problem, frame$area[rows],
-        "Give the number of units themselves, not of thousands or of clusters, nor a share."
-      )
-    }
-  }
-  if (is_count_model(response) && !is_poisson(response)) {
-    refuse(which(population < 1), "`population` is below 1 in %s.")
-  }
+  check_has_whole_units(population, response, frame$area)
   if (is_survey_table(frame$data)) {
-    refuse(which(frame$data$n > population), "`population` is below the sample's `n` in %s.")
-    return(invisible())
+    short <- frame$area[which(frame$data$n > population)]
+    return(check_counts_units(short, "`population` is below the sample's `n` in %s."))
   }
   size <- as.double(size)
   known <- which(!census & !is.na(size + population))
@@ -146,6 +151,7 @@ new_population <- function(new, fitted) {
   quosure <- rlang::new_quosure(source, environment(fitted$terms))
   column <- resolve_column(quosure, new$data, "population", new$area, recycle = TRUE)
   values <- checked_population(column, new$data, new$area)
+  check_has_whole_units(values, fitted$response, new$area)
   changed <- which(abs(values / kept - 1) > 1e-8 & new$sampled)
   if (length(changed) > 0) {
     warn_areas(

@@ -5,7 +5,8 @@
 #   column, centre, unit   where it stands in the design, and what standardises it
 #   explaining             the other columns on which it is regressed
 #   by_area                whether an area has one estimate for all its periods
-#   carried                whether an estimate that recurs in an area's rows is one and the same
+#   carried                whether an estimate that recurs in an area's rows is one and the same;
+#                          each of those rows then has its share of the precision
 #   rows                   those whose estimates are data
 
 with_measured <- function(frame, terms) {
@@ -54,16 +55,19 @@ covariate_part <- function(term, column, exact, frame) {
   rows <- available_rows(frame)
   values <- frame$x[rows, column]
   area <- joint_ids(1, area_ids(frame)[rows])
-  first <- !duplicated(joint_ids(joint_ids(area, values), term$variance[rows]))
+  estimate <- joint_ids(joint_ids(area, values), term$variance[rows])
+  first <- !duplicated(estimate)
   by_area <- anyDuplicated(area[first]) == 0
   changes <- take_rows(frame$x, rows) != take_rows(frame$x, rows[match(area, area)])
   part <- list(
     response = response_model(), label = measured_label(term), column = column,
     centre = mean(values), unit = stats::sd(values), by_area = by_area,
-    carried = by_area || mean(!first) > carried_share,
+    carried = !by_area && mean(!first) > carried_share,
     explaining = setdiff(exact, if (by_area) which(colSums(changes) > 0))
   )
-  part <- with_covariate_data(part, frame, rows[first | !part$carried], term$variance)
+  variance <- term$variance
+  if (part$carried) variance[rows] <- variance[rows] * tabulate(estimate)[estimate]
+  part <- with_covariate_data(part, frame, rows[first | !by_area], variance)
   smooth <- rlang::eval_tidy(measured_argument(term, "smooth", frame$terms)) %||% TRUE
   if (check_flag(smooth, "smooth") && !term$smoothed) part$trend <- variance_trend(part)
   part <- without_trend(part)
@@ -143,7 +147,8 @@ measured_errors <- function(frame, terms) {
   members <- do.call(cbind, c(list(rows), lapply(linked, function(k) {
     before[k] + match(rows, own_rows[[k]])
   })))
-  check_measured_correlation(r, members, frame)
+  carried <- any(vapply(covariate_frames(frame)[linked], `[[`, logical(1), "carried"))
+  check_measured_correlation(r, members, carried, frame)
   own <- sqrt(1 - r^2)
   entries <- function(value) {
     pairs <- expand.grid(column = seq_len(ncol(members)), row = seq_len(ncol(members)))
@@ -160,7 +165,7 @@ measured_errors <- function(frame, terms) {
   list(root = entries(root), inverse = entries(inverse))
 }
 
-check_measured_correlation <- function(r, members, frame) {
+check_measured_correlation <- function(r, members, carried, frame) {
   faulty <- which(rowSums(is.na(r) | 1 - r^2 < least_own_error) > 0)
   if (length(faulty) > 0) {
     stop_areas(
@@ -168,7 +173,7 @@ check_measured_correlation <- function(r, members, frame) {
       frame$area[members[faulty, 1]], "Give a number inside (-1, 1) for every sampled area."
     )
   }
-  if (!is.null(frame$errors) || anyNA(members)) {
+  if (!is.null(frame$errors) || anyNA(members) || carried) {
     stop_areawise(
       "combination",
       paste(
@@ -202,9 +207,11 @@ new_measured <- function(frame) {
         "The fit has used the first as data. Fit again with the new one, or give the row a new id."
       )
     }
-    known <- duplicated(key) | part$carried & duplicated(joint_ids(area, values))
     variance <- frame$variances_of_measured[[part$label]]
-    without_trend(with_covariate_data(part, frame, rows[!known[later]], variance))
+    estimate <- joint_ids(area, values)
+    fresh <- !duplicated(key)
+    if (part$carried) variance[rows] <- variance[rows] * tabulate(estimate[fresh])[estimate[later]]
+    without_trend(with_covariate_data(part, frame, rows[fresh[later]], variance))
   })
   replace(fitted$measured, "parts", list(parts))
 }

@@ -40,9 +40,9 @@
 #'
 #' A measured covariate is a term of its own, outside any interaction or function, and the formula
 #' needs its intercept. For a log, write `measured(log(x), se = x_se / x)`. With `time`, an
-#' estimate that is carried over an area's periods counts once; otherwise each row has its own
-#' error. `newdata` needs the precision as a column, and a fitted area must keep its value.
-#' [logLik()] is that of the direct estimates given the covariates' estimates.
+#' estimate that is carried over an area's periods counts once, and informs each; otherwise each row
+#' has its own error. `newdata` needs the precision as a column, and a fitted area must keep its
+#' value. [logLik()] is that of the direct estimates given the covariates' estimates.
 #'
 #' @param x A numeric column: the covariate's estimates.
 #' @param se,moe,vardir A numeric column, or a result of [smooth_variances()]: their standard

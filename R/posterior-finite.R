@@ -12,8 +12,8 @@ finite_posterior <- function(rates, areas, response) {
     replace(rest * pmax(of_unit, 0) / areas$population, rest == 0, 0)
   })
   units <- whole_units(areas, response)
-  traits <- replace(rates$traits, c("independent", "layer", "grain"), list(
-    FALSE, rates$layer + 1, ifelse(rest == 0, 0, units$step)
+  traits <- replace(rates$traits, c("independent", "layer", "grain", "possible"), list(
+    FALSE, rates$layer + 1, ifelse(rest == 0, 0, units$step), cbind(units$origin, units$most)
   ))
   new_posterior(
     traits, finite_marginals(rates, units, response),
@@ -43,8 +43,9 @@ finite_posterior <- function(rates, areas, response) {
   )
 }
 
-# A share is its `origin` plus a `step` for each event among the `rest`. Rounding keeps every kind
-# of unit that was seen, and leaves a sample that is no census at least one unit short of it.
+# A share is its `origin` plus a `step` for each event among the `rest`, up to its `most`. Rounding
+# keeps every kind of unit that was seen, and leaves a sample that is no census at least one unit
+# short of it.
 whole_units <- function(areas, response) {
   y <- areas$y / response$per
   census <- areas$size >= areas$population
@@ -58,10 +59,11 @@ whole_units <- function(areas, response) {
     size <- pmin(pmax(round(areas$size), (areas$size > 0) + mixed), total - 1)
     seen <- pmin(pmax(round(size * y), y > 0), size - (mixed & size > 1))
   }
-  list(
-    origin = ifelse(census, areas$y, response$per * seen / total),
-    step = unit_shares(areas$population, response), rest = ifelse(census, 0, total - size)
-  )
+  origin <- ifelse(census, areas$y, response$per * seen / total)
+  rest <- ifelse(census, 0, total - size)
+  step <- response$per / total
+  most <- if (is_poisson(response)) Inf else pmin(origin + rest * step, response$per)
+  list(origin = origin, step = step, rest = rest, most = most)
 }
 
 # The rates' quantiles at these normal scores are joined by a spline, and read at the finer ones.

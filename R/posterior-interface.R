@@ -32,7 +32,7 @@ evidence_moments <- function(fit) {
 # What a posterior hands on to those that are made from it. A draw costs as much as `width` rows.
 # The rows may be `independent`, or share `effects`; their draws may have been `stored` with the
 # fit; and an EBLUP's may have been `integrated`. A finite population's shares move in steps of
-# their `grain`.
+# their `grain`, between two `possible` values.
 posterior_traits <- function(fit, ...) {
   size <- length(available_rows(fit$frame))
   traits <- c(core_scale(fit$frame$response), list(

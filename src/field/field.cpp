@@ -36,6 +36,7 @@ Field::Prior& Field::prior(Index e) {
     pause_();
     known.correlation = std::numeric_limits<double>::quiet_NaN();
     known.covariance.resize(0);
+    known.spreads.resize(0);
     known.factor.factorise(model_.effect(e).precision(wanted));
     known.correlation = wanted;
   }
@@ -61,32 +62,37 @@ Matrix Field::prior_draws(const Matrix& noise) {
   return draws;
 }
 
-Vector Field::spreads() {
-  Vector loads = Vector::Zero(model_.joint.size());
-  Vector squared_loads = loads;
-  Vector rows = Vector::Zero(model_.variance_count());
+// At a variance of one, for each of the effect's outcomes.
+const Vector& Field::unit_spreads(Index e) {
+  Prior& known = prior(e);
+  if (known.spreads.size() > 0) return known.spreads;
+  const Effect& effect = model_.effect(e);
+  const Vector& of_levels = prior_covariance(e);
+  Matrix loads = Matrix::Zero(effect.pattern.size(), effect.outcomes);
+  Array squares = Array::Zero(effect.outcomes);
+  Array rows = squares;
   for (Index i = 0; i < model_.rows(); ++i) {
-    if (model_.sampled[i] == 0) continue;
-    ++rows[model_.outcome_of(model_.area_variable(i))];
+    const int outcome = model_.outcome_of(model_.area_variable(i));
+    if (model_.sampled[i] == 0 || outcome >= effect.outcomes) continue;
+    ++rows[outcome];
     for (const SparseRows::Cell& cell : model_.z.row(i)) {
-      loads[cell.column] += cell.value;
-      squared_loads[cell.column] += cell.value * cell.value;
+      if (model_.effect_of(cell.column) != e) continue;
+      const int level = (cell.column - effect.first) / effect.outcomes;
+      loads(level, outcome) += cell.value;
+      squares[outcome] += cell.value * cell.value * of_levels[effect.pattern.slot({level, level})];
     }
   }
+  const Array shared = loads.cwiseProduct(known.factor.solve(loads)).colwise().sum().transpose();
+  known.spreads = (squares - shared / rows) / (rows - 1);
+  return known.spreads;
+}
+
+Vector Field::spreads() {
   Vector spread(model_.variance_count());
   for (Index e = 0; e < model_.effect_count(); ++e) {
     const Effect& effect = model_.effect(e);
-    const Vector& of_levels = prior_covariance(e);
-    Vector load(effect.pattern.size());
-    for (int k = 0; k < effect.outcomes; ++k) {
-      double squares = 0;
-      for (int i = 0; i < load.size(); ++i) {
-        load[i] = loads[effect.variable(i, k)];
-        squares += squared_loads[effect.variable(i, k)] * of_levels[effect.pattern.slot({i, i})];
-      }
-      squares -= load.dot(prior(e).factor.solve(load).col(0)) / rows[k];
-      spread[effect.first_variance + k] = covariance(e).value(k, k) * squares / (rows[k] - 1);
-    }
+    spread.segment(effect.first_variance, effect.outcomes) =
+        covariance(e).value.diagonal().cwiseProduct(unit_spreads(e));
   }
   return spread;
 }

@@ -92,13 +92,14 @@ class Field {
   struct Prior {
     Factor factor;
     double correlation = std::numeric_limits<double>::quiet_NaN();
-    Vector covariance{};
+    Vector covariance{}, spreads{};
   };
 
   double correlation(const Effect& effect) const;
   const Covariance& covariance(Index e) const { return covariances_[static_cast<std::size_t>(e)]; }
   Prior& prior(Index e);
   const Vector& prior_covariance(Index e);
+  const Vector& unit_spreads(Index e);
   const Vector& joint_covariance();
   Vector pair_covariances();
   void set_weights(const Vector& weight);

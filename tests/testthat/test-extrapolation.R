@@ -28,3 +28,11 @@ test_that("a covariate that is only in an interaction counts, and so does a tiny
   new <- data.frame(id = c("area 002", "tiny"), x = 0, units = c(10, 2))
   expect_identical(flags(fit, new), c("reliable", "caution"))
 })
+
+test_that("a far value counts in every level of a factor, and in every column of a matrix", {
+  far <- transform(areas[-3, ], x = replace(x, 1:2, 15))
+  for (formula in c(y ~ group / x, y ~ cbind(z, x), y ~ poly(z, x, degree = 1))) {
+    fit <- quietly(fay_herriot(formula, far, v, area = id))
+    expect_identical(which(flags(fit) != "reliable"), 1:2)
+  }
+})

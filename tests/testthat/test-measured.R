@@ -178,3 +178,19 @@ test_that("what the model cannot mean is refused", {
   measured <- function(x) 2 * x
   expect_close(fitted(with_formula(y ~ measured(x))), fitted(with_formula(y ~ x)))
 })
+
+test_that("an estimate that is carried over some periods informs each, in any order of the rows", {
+  withr::local_seed(2)
+  rows <- expand.grid(id = 1:100, year = 1:4)
+  vintage <- rows$id + 100 * (rows$year > 2)
+  rows$x <- (rnorm(100) + rnorm(200, sd = 0.7))[vintage]
+  rows$y <- replace(2 * rows$x + rnorm(100, sd = 0.5) + rnorm(400, sd = 1.2), rows$id <= 20, NA)
+  table <- function(formula, data = rows) {
+    predict(quietly(fay_herriot(formula, data, se = 1, area = id, time = year, mse = "naive")))
+  }
+  plain <- table(y ~ x)
+  gaps <- (table(y ~ measured(x, se = 0))$estimate - plain$estimate)^2 / plain$mse
+  expect_lt(max(tapply(gaps, list(rows$year, rows$id <= 20), mean)), 0.25)
+  noisy <- y ~ measured(x, se = 0.3)
+  expect_close(rev(table(noisy, rows[400:1, ])$estimate), table(noisy)$estimate, 1e-3, plain$se)
+})

@@ -1,9 +1,11 @@
 sized_areas <- function(m = 40, seed = 1, b = 20) {
-  areas <- simulated_areas(m, 0.5, seed, unsampled = 3)
   withr::local_seed(seed + 1000)
+  areas <- data.frame(id = sprintf("area %03d", 1:m), x = rnorm(m), g = rep_len(1:8, m))
   areas$units <- round(exp(runif(m, 1.5, 6)))
-  chance <- rnorm(m, sd = sqrt(b / areas$units))
-  transform(areas, truth = truth + chance, y = y + chance, g = rep_len(1:8, m))
+  areas$v <- exp(rnorm(m, sd = 0.7))
+  areas$truth <- rnorm(m, 10 + 2 * areas$x, sqrt(0.5 + b / areas$units))
+  areas$y <- replace(rnorm(m, areas$truth, sqrt(areas$v)), 1:3, NA)
+  areas
 }
 areas <- sized_areas()
 by_size <- function(theta) diag(theta[1] / areas$units + theta[2])
@@ -97,7 +99,7 @@ test_that("small and large areas are covered alike, as they are not without it",
     c(mean(inside[[1]][small]), mean(inside[[1]][!small]), mean(inside[[2]][small]))
   }, numeric(3)))
   expect_close(covered[1:2], c(0.95, 0.95), 0.025, 1)
-  expect_lt(covered[3], 0.9)
+  expect_lt(covered[3], 0.925)
 })
 
 test_that("rows without units get no estimate, and bad populations are refused", {

@@ -201,3 +201,19 @@ test_that("a benchmark keeps the chance of a share of zero, and an ensemble keep
     expect_identical(c(table$estimate[4], table$mse[4]), c(0.5, 0))
   }
 })
+
+test_that("a benchmark keeps the events seen, and its probabilities are its draws'", {
+  rare <- finite_areas(60, 0.1, 3)
+  least <- ifelse(is.na(rare$y), 0, rare$y * rare$n) / rare$units - 1e-9
+  fit <- shares(rare)
+  total <- weighted.mean(fitted(fit), rare$units)
+  for (factor in c(0.9, 1.3)) {
+    moved <- quietly(benchmark_areas(fit, units, factor * total))
+    table <- predict(moved, threshold = 0)
+    draws <- area_draws(moved, 4000)
+    expect_true(all(table$lower >= pmin(least, table$estimate)) && all(t(draws) >= least))
+    expect_identical(unique(table$exceedance_0[least > 0]), 1)
+    expect_close(table$exceedance_0, unname(colMeans(draws > 0)), 0.04, 1)
+  }
+  expect_refused(predict(fit, data.frame(id = 1:2, x = 0, units = 0.4)), "population", "below 1")
+})

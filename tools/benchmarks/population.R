@@ -1,7 +1,8 @@
 # What `population` costs: a fit of the counties' poverty rates and its table, with it and without.
 
 population_rows <- function(path) {
-  counties <- subset(utils::read.csv(path, na.strings = "-999"), !is.na(EP_PCI + EP_POV))
+  counties <- utils::read.csv(path, na.strings = "-999")
+  counties <- counties[!is.na(counties$EP_PCI + counties$EP_POV), ]
   model <- EP_POV ~ log(EP_PCI) + EP_AGE65 + EP_MINRTY + log(E_TOTPOP)
   sizes <- smooth_variances(
     MP_POV^2 ~ log(E_TOTPOP), counties, proportion = "EP_POV", per = 100, moe_level = 0.9

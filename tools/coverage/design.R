@@ -1,6 +1,7 @@
 # Repeated samples of real populations, from the survey design to the area table.
 
-source("tools/coverage/populations.R", local = TRUE)
+real <- new.env()
+source("tools/coverage/populations.R", local = real)
 
 model <- estimate ~ x1 + x2
 bayes <- function(...) fay_herriot_hb(..., chains = 1, warmup = 150)
@@ -59,13 +60,13 @@ one_survey <- function(population, design) {
     found <- vapply(routes, judge_route, numeric(7), areas, unit)
     gap <- found["score", ] - found["score", 1]
     rbind(found, gap = gap, square = gap^2)
-  }, routes, sampled_areas(populations[[population]], design), c(1, 100, 100))
+  }, routes, real$sampled_areas(real$populations[[population]], design), c(1, 100, 100))
   do.call(cbind, figures)
 }
 
 cases <- data.frame(
-  population = rep(names(populations), c(3, 1, 3)), design = names(designs)[c(1:3, 1, 1:3)],
-  surveys = rep(c(100, 100, 40), c(3, 1, 3))
+  population = rep(names(real$populations), c(3, 1, 3)),
+  design = names(real$designs)[c(1:3, 1, 1:3)], surveys = rep(c(100, 100, 40), c(3, 1, 3))
 )
 tables <- Map(function(population, design, surveys) {
   x <- data.frame(t(mean_over_surveys(surveys, one_survey, population, design)))
