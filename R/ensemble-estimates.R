@@ -22,6 +22,8 @@
 #' come from joint draws, but constrained estimates need none. With `effects`, a shock that moves
 #' all the areas of a set together, as in a forecast, is no part of their spread and is left out.
 #'
+#' An exact area keeps its value, and the others are adjusted among themselves.
+#'
 #' @param fit A model fitted by areawise.
 #' @param method A string: the estimator.
 #' @param ... Must be empty.

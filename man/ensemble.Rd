@@ -52,6 +52,8 @@ posterior, whose distribution function and expected ranks are computed to within
 number of areas, for ranks), in time \verb{m log m}. For a Bayes fit, or any fit with \code{effects}, they
 come from joint draws, but constrained estimates need none. With \code{effects}, a shock that moves
 all the areas of a set together, as in a forecast, is no part of their spread and is left out.
+
+An exact area keeps its value, and the others are adjusted among themselves.
 }
 \examples{
 fit <- fay_herriot(api ~ meals, ca_schools, se = api_se, area = county)

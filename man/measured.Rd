@@ -74,9 +74,9 @@ estimates.
 \section{Limits}{
 A measured covariate is a term of its own, outside any interaction or function, and the formula
 needs its intercept. For a log, write \code{measured(log(x), se = x_se / x)}. With \code{time}, an
-estimate that is carried over an area's periods counts once; otherwise each row has its own
-error. \code{newdata} needs the precision as a column, and a fitted area must keep its value.
-\code{\link[=logLik]{logLik()}} is that of the direct estimates given the covariates' estimates.
+estimate that is carried over an area's periods counts once, and informs each; otherwise each row
+has its own error. \code{newdata} needs the precision as a column, and a fitted area must keep its
+value. \code{\link[=logLik]{logLik()}} is that of the direct estimates given the covariates' estimates.
 }
 
 \examples{
