@@ -67,10 +67,13 @@ has_wild_noisy_areas <- function(fit) {
   if (count < wildness_rows[["least"]]) {
     return(FALSE)
   }
-  rows <- frame$used[seq.int(1, count, ceiling(count / wildness_rows[["most"]]))]
-  weight <- fit$areas$shrinkage[rows]
-  rough <- (frame$direct[rows] - fit$areas$estimate[rows]) / frame$direct_se[rows]
-  is_wild(rough^2 / (1 - weight), weight, wildness_limits[["z"]] / 2) &&
+  stride <- ceiling(count / wildness_rows[["most"]])
+  rows <- if (stride > 1) frame$used[seq.int(1, count, stride)] else frame$used
+  at_rows <- function(x) if (length(rows) < length(x)) x[rows] else x
+  weight <- at_rows(fit$areas$shrinkage)
+  rough <- ((at_rows(frame$direct) - at_rows(fit$areas$estimate)) / at_rows(frame$direct_se))^2 /
+    (1 - weight)
+  is_wild(rough, weight, wildness_limits[["z"]] / 2) &&
     is_wild(standard_residuals(fit)$value[rows]^2, weight, wildness_limits[["z"]])
 }
 
@@ -78,11 +81,14 @@ has_wild_noisy_areas <- function(fit) {
 # direct estimate gives. This asks whether the second part should be larger, if the first may
 # change.
 is_wild <- function(squares, weight, limit) {
-  known <- which(is.finite(squares))
-  squares <- squares[known]
-  weight <- weight[known]
-  noise <- 1 - weight - weight * sum(weight * (1 - weight)) / sum(weight^2)
-  z <- sum(noise * (squares - 1)) / sqrt(sum(noise^2) * max(stats::var(squares), 2))
-  isTRUE(z > limit) && stats::sd(weight) > 0.01 &&
+  if (!is.finite(crossprod(squares))) {
+    weight <- weight[is.finite(squares)]
+    squares <- squares[is.finite(squares)]
+  }
+  noise <- 1 - weight * c(sum(weight) / crossprod(weight))
+  score <- c((crossprod(noise, squares) - sum(noise)) / sqrt(crossprod(noise)))
+  # Heavy tails make the squares vary by more than a normal's 2.
+  isTRUE(score > limit * sqrt(2) && score > limit * stats::sd(squares)) &&
+    stats::sd(weight) > 0.01 &&
     mean(squares[weight <= stats::quantile(weight, 0.1)]) > wildness_limits[["square"]]
 }

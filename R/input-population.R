@@ -111,7 +111,7 @@ check_sizes_suit_population <- function(size, census, response, frame) {
   population <- frame$population
   check_has_whole_units(population, response, frame$area)
   if (is_survey_table(frame$data)) {
-    short <- frame$area[which(frame$data$n > population)]
+    short <- frame$area[which(frame$data$n > population * (1 + 1e-8))]
     return(check_counts_units(short, "`population` is below the sample's `n` in %s."))
   }
   size <- as.double(size)

@@ -96,7 +96,8 @@ check_cv_is_fraction <- function(cv) {
 usable_standard_errors <- function(precision, direct, model, ids, zero_variance) {
   se <- precision$se
   if (anyNA(direct)) se[is.na(direct)] <- NA
-  zero <- setdiff(which(se == 0), which(precision$census %||% FALSE))
+  zero <- which(se == 0)
+  if (!is.null(precision$census)) zero <- zero[!precision$census[zero]]
   unknown <- if (anyNA(se)) which(is.na(se) & !is.na(direct))
   if (!is.null(precision$n_eff)) {
     gaps <- c(if (zero_variance == "error") zero, unknown)

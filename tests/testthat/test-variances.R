@@ -93,7 +93,9 @@ test_that("each first attempt on the county file says what to do", {
     smooth_variances((MP_AGE65 / 1.645)^2 ~ log(E_TOTPOP), counties, area = FIPS),
     "uneven_smoothing", "flexible"
   )
-  expect_true(all(predict(elderly(vardir = smoothed))$mse > 0))
+  expect_warned(elderly(vardir = smoothed), "needs_population")
+  finite <- expect_silent(elderly(vardir = smoothed, population = E_TOTPOP))
+  expect_true(all(predict(finite)$mse > 0))
 })
 
 test_that("smoothed variances never reach the wrong area", {
