@@ -35,7 +35,7 @@ field_model <- function(frame) {
 frame_rows <- function(frame, x, used, effects) {
   count <- nrow(x)
   by_effect <- function(values) matrix(unlist(values), count)
-  data <- function(values) replace(rep(NA_real_, count), used, values[used])
+  if_used <- function(values) replace(rep(NA_real_, count), used, values[used])
   index <- frame$long$index
   levels <- Map(effect_levels, effects, lapply(frame$effects, `[[`, "level"), list(index))
   loads <- by_effect(lapply(effects, function(effect) {
@@ -44,8 +44,8 @@ frame_rows <- function(frame, x, used, effects) {
   last <- length(effects)
   loads[index == effects[[last]]$anchor, last] <- 0
   with_covariate_rows(frame, list(
-    x = replace(x, is.na(x), 0), offset = offsets(frame), y = data(frame$y),
-    variance = data(frame$variance), outcome = row_outcomes(frame), levels = by_effect(levels),
+    x = replace(x, is.na(x), 0), offset = offsets(frame), y = if_used(frame$y),
+    variance = if_used(frame$variance), outcome = row_outcomes(frame), levels = by_effect(levels),
     loads = loads, last = rep(last, count)
   ))
 }

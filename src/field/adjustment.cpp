@@ -5,7 +5,7 @@ namespace {
 
 // Visits each adjusted variance's place, its value, and the slopes of its log in the parameters.
 template <typename Visit>
-void for_each_variance(const Adjustment& adjustment, const FieldModel& model,
+void for_each_variance(const VarianceAdjustment& adjustment, const FieldModel& model,
                        const Vector& parameters, Visit visit) {
   for (const Effect& effect : model.effects) {
     for (Index k = 0; k < effect.outcomes; ++k) {
@@ -20,7 +20,7 @@ void for_each_variance(const Adjustment& adjustment, const FieldModel& model,
   }
 }
 
-double log_factor(const Adjustment& adjustment, Index place, double variance) {
+double log_factor(const VarianceAdjustment& adjustment, Index place, double variance) {
   const double levels = adjustment.levels[place];
   const double noise = adjustment.noise[place];
   const double mild = noise > 0 ? std::log(std::atan(levels * variance / (variance + noise))) : 0;
@@ -29,7 +29,7 @@ double log_factor(const Adjustment& adjustment, Index place, double variance) {
 
 }  // namespace
 
-double Adjustment::penalty(const FieldModel& model, const Vector& parameters) const {
+double VarianceAdjustment::penalty(const FieldModel& model, const Vector& parameters) const {
   double total = 0;
   for_each_variance(*this, model, parameters, [&](Index place, double variance, const Vector&) {
     total -= 2 * log_factor(*this, place, variance);
@@ -37,8 +37,8 @@ double Adjustment::penalty(const FieldModel& model, const Vector& parameters) co
   return total;
 }
 
-Slope Adjustment::add_penalty(Slope slope, const FieldModel& model,
-                              const Vector& parameters) const {
+Slope VarianceAdjustment::add_penalty(Slope slope, const FieldModel& model,
+                                      const Vector& parameters) const {
   constexpr double kStep = 1e-4;
   const auto add = [&](Index place, double variance, const Vector& slopes) {
     const auto at = [&](double step) { return log_factor(*this, place, variance * (1 + step)); };
@@ -50,7 +50,7 @@ Slope Adjustment::add_penalty(Slope slope, const FieldModel& model,
   return slope;
 }
 
-Vector Adjustment::power_slopes(const FieldModel& model, const Vector& parameters) const {
+Vector VarianceAdjustment::power_slopes(const FieldModel& model, const Vector& parameters) const {
   Vector total = Vector::Zero(parameters.size());
   for_each_variance(*this, model, parameters, [&](Index place, double, const Vector& slopes) {
     total += power[place] * slopes;

@@ -9,7 +9,7 @@ namespace areawise {
 
 // A variance A of an effect with m levels has the factor A^power (Li and Lahiri) and, if it has a
 // `noise` D, the m-th root of atan(m A / (A + D)) (Yoshimori and Lahiri).
-struct Adjustment {
+struct VarianceAdjustment {
   Vector power, levels, noise;  // for each effect and outcome
 
   // Minus twice the log of the factors.

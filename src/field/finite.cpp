@@ -64,7 +64,7 @@ double FiniteCount::expected(double score) const {
 double FiniteCount::cdf(double count) const {
   const bool binomial = sampling_ == Sampling::kBinomial;
   if (!(count >= 0)) return 0;
-  if (units_ == 0 || count >= (binomial ? units_ : kInfinity)) return 1;
+  if (units_ == 0 || std::isinf(count) || (binomial && count >= units_)) return 1;
   const double events = count + 1;
   const double others = binomial ? units_ - count : units_;
   const double size = binomial ? units_ + 1 : units_;
@@ -78,7 +78,8 @@ double FiniteCount::cdf(double count) const {
 
 double FiniteCount::quantile(double p) const {
   if (!(p > 0 && p < 1)) throw std::domain_error("a probability is not inside (0, 1)");
-  const double most = sampling_ == Sampling::kBinomial ? units_ : kInfinity;
+  double most = kInfinity;
+  if (sampling_ == Sampling::kBinomial) most = units_;
   const double middle = expected(0);
   const double noise = middle * (1 - middle / std::max(most, 1.0));
   const double sd = std::sqrt(square(expected(1) - expected(-1)) / 4 + noise);

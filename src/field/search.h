@@ -15,7 +15,7 @@ struct Search {
   Vector least;      // stands for a variance of zero
   Vector fixed;      // each parameter's value, or NaN if it is estimated
   double tolerance;  // on the deviance left to gain
-  Adjustment adjustment;
+  VarianceAdjustment adjustment;
 
   Flags estimated() const { return fixed.array().isNaN(); }
 };
