@@ -44,7 +44,7 @@ aggregate_weights <- function(quosure, frame) {
 # check, so that is made only if there is none.
 warn_if_aggregate_off <- function(fit, further = identity) {
   frame <- fit$frame
-  in_fit <- function(x) if (length(frame$used) < length(x)) x[frame$used] else x
+  in_fit <- function(x) at_rows(x, frame$used)
   gap <- sum(in_fit(fit$areas$estimate)) - sum(in_fit(frame$direct))
   if (!is.null(frame$long) || isTRUE(gap^2 > gap_limit^2 * c(crossprod(in_fit(frame$direct_se))))) {
     worst <- worst_aggregate(aggregate_table(fit))

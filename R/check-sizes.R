@@ -69,10 +69,9 @@ has_wild_noisy_areas <- function(fit) {
   }
   stride <- ceiling(count / wildness_rows[["most"]])
   rows <- if (stride > 1) frame$used[seq.int(1, count, stride)] else frame$used
-  at_rows <- function(x) if (length(rows) < length(x)) x[rows] else x
-  weight <- at_rows(fit$areas$shrinkage)
-  rough <- ((at_rows(frame$direct) - at_rows(fit$areas$estimate)) / at_rows(frame$direct_se))^2 /
-    (1 - weight)
+  weight <- at_rows(fit$areas$shrinkage, rows)
+  gap <- at_rows(frame$direct, rows) - at_rows(fit$areas$estimate, rows)
+  rough <- (gap / at_rows(frame$direct_se, rows))^2 / (1 - weight)
   is_wild(rough, weight, wildness_limits[["z"]] / 2) &&
     is_wild(standard_residuals(fit)$value[rows]^2, weight, wildness_limits[["z"]])
 }

@@ -39,7 +39,7 @@ warn_if_unbounded <- function(variance, frame) {
     return(invisible())
   }
   fitted <- frame$fitted %||% frame
-  seen <- stats::var(fitted$y[fitted$used]) + stats::median(fitted$variance[fitted$used])
+  seen <- stats::var(fitted$y[fitted$used]) + typical_noise(fitted)
   loose <- which(variance > 16 * seen & is.na(frame$variance[available_rows(frame)]))
   if (length(loose) > 0) {
     warn_areas(

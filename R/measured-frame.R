@@ -86,7 +86,7 @@ with_covariate_data <- function(part, frame, rows, variance) {
 # A trend with a p value above this is left alone.
 clear_trend <- 0.001
 
-# How the log variances follow the values, in a curve through `values`; or NULL.
+# How the log variances follow the values, in a line through `values`; or NULL.
 variance_trend <- function(part) {
   noisy <- part$variance > 0
   values <- part$y[noisy]

@@ -3,7 +3,7 @@ summed_posterior <- function(parent, sums) {
   size <- nlevels(sums$group)
   scaling <- sum_scaling(parent, sums)
   traits <- replace(parent$traits, c("size", "scale", "per"), c(size, scaling$traits))
-  traits[c("independent", "grain")] <- list(FALSE, NULL)
+  traits[c("independent", "grain", "possible")] <- list(FALSE, NULL, NULL)
   draws <- function(n, seed) summed_draws(parent$draws(n, seed), sums)
   stored <- once(fixed_draws(parent, draws))
   closed <- once(closed_variances(parent, sums))

@@ -33,3 +33,6 @@ spread_table <- function(sets) {
 }
 
 take_rows <- function(x, rows) if (is.matrix(x)) x[rows, , drop = FALSE] else x[rows]
+
+# For increasing `rows`. Where they are all the rows, nothing is copied.
+at_rows <- function(x, rows) if (length(rows) < length(x)) x[rows] else x

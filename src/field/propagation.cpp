@@ -6,8 +6,8 @@ namespace areawise {
 namespace {
 
 constexpr int kMostSweeps = 2000;
-// Such sites pull without limit, so outliers that contradict each other can keep the sweeps
-// circling. After this many, a site lies no further away than its direct estimate, as in
+// The sites of t errors pull without limit, so outliers that contradict each other can keep the
+// sweeps circling. After this many, a site lies no further away than its direct estimate, as in
 // reweighted least squares, and the sweeps climb to a mode.
 constexpr int kFreeSweeps = 30;
 constexpr double kLeastDamping = 0.05;
