@@ -43,6 +43,10 @@ stuck_variables <- function(fit) {
   diagnostics$variable[which(stuck)]
 }
 
+poorly_mixed <- function(diagnostics) {
+  which(diagnostics$rhat > 1.01 | smallest_ess(diagnostics) < 400)
+}
+
 warn_about_chains <- function(fit) {
   diagnostics <- fit$diagnostics
   remedy <- "Raise `iter` and `warmup`; see `summary(fit)$diagnostics` and `?fay_herriot_hb`."
@@ -53,7 +57,7 @@ warn_about_chains <- function(fit) {
       c("Check those areas' estimates and variances for errors.", remedy)
     )
   }
-  poor <- which(diagnostics$rhat > 1.01 | smallest_ess(diagnostics) < 400)
+  poor <- poorly_mixed(diagnostics)
   if (length(poor) > 0) {
     warn_areawise(
       "poor_mixing",

@@ -59,8 +59,12 @@
 #' @param chains,iter Whole numbers of chains and of draws kept from each. For the normal model,
 #'   their product is the default number of draws.
 #' @param warmup A whole number of draws that each chain discards first; 300 by default.
+#' @param totals A flag: report each area's total, its `population` times its mean or share, as for
+#'   a number of people in poverty? The formula and the precision stay those of the mean or share.
 #' @return An object of class `areawise_hb`: see [predict.areawise_fit()], [summary.areawise_fit()]
-#'   and [areawise-regression]. Estimates are posterior means, and MSEs posterior variances.
+#'   and [areawise-regression]. Estimates are posterior means, and MSEs posterior variances. With
+#'   `totals` the class is `areawise_totals`: every later step is about the totals, while [coef()]
+#'   and [diagnose()] describe the model beneath, which is the element `parent`.
 #' @references
 #' You and Rao, *Small Area Estimation with Unmatched Sampling and Linking Models*.
 #'
@@ -86,7 +90,7 @@ fay_herriot_hb <- function(formula, data, vardir = NULL, se = NULL, moe = NULL, 
                            moe_level = 0.9, zero_variance = c("error", "exact", "unsampled"),
                            seed = NULL, threads = NULL, per = 1, effects = NULL, time = NULL,
                            outcome = NULL, error_correlation = NULL, population = NULL,
-                           unit_variance = NULL) {
+                           unit_variance = NULL, totals = FALSE) {
   check_dots_empty(...)
   if (!inherits(prior, "areawise_prior")) {
     stop_argument("prior", "a prior such as `prior_flat_sd()`", prior)
@@ -115,6 +119,7 @@ fay_herriot_hb <- function(formula, data, vardir = NULL, se = NULL, moe = NULL, 
       hb_response_model(link, known, transform, check_per(per), precision, settings$errors_df)
     }
   )
+  if (check_flag(totals, "totals")) check_has_population(frame)
   if (missing(per) && is_poisson(frame$response)) warn_if_unit_unstated(frame$direct)
   settings$variance_moments <- min(per_outcome(frame, function(part) {
     check_enough_areas(
@@ -133,7 +138,8 @@ fay_herriot_hb <- function(formula, data, vardir = NULL, se = NULL, moe = NULL, 
     settings = settings
   )
   fit <- for_finite_population(warn_if_no_variance_mean(solver$solve(fit)))
-  warn_if_aggregate_off(fit, warn_if_sizes_matter)
+  fit <- warn_if_aggregate_off(fit, warn_if_sizes_matter)
+  if (totals) as_totals(fit) else fit
 }
 
 bayes_solver <- function(frame, settings) {

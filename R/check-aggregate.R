@@ -3,6 +3,8 @@
 gap_limit <- 3
 # A smaller gap, as a share of the median area's standard error, does no harm.
 harmless_gap <- 0.1
+# From these it is a problem: for all areas, for one group of them, and as a share of the mean.
+harmful_gap <- c(all = 0.25, group = 1, share = 0.02)
 
 # One row for each group of the areas in the fit. Weights must not depend on the estimates.
 # Periods and outcomes are never pooled.
@@ -27,9 +29,12 @@ aggregate_table <- function(fit, group = NULL, weight = NULL) {
   new_table(
     group = names(groups), areas = unname(lengths(groups)), direct = figures[1, ],
     estimate = figures[2, ], se = figures[3, ], z = z,
-    passed = !(abs(z) > limit & abs(gap) > harmless_gap * figures[4, ])
+    passed = !(abs(z) > limit & abs(gap) > harmless_gap * figures[4, ]),
+    harm = abs(gap) / figures[4, ]
   )
 }
+
+without_harm <- function(table) table[names(table) != "harm"]
 
 aggregate_weights <- function(quosure, frame) {
   weight <- area_weights(quosure, frame, "weights")
@@ -84,13 +89,16 @@ check_aggregate <- function(table, fit) {
   } else {
     paste(c(describe_gap(overall, fit$frame), bias_remedy(fit)), collapse = " ")
   }
+  relative <- abs(table$estimate / table$direct - 1) * (direct_range(fit$frame)[1] == 0)
+  harmful <- table$harm > harmful_gap[["all"]] | relative > harmful_gap[["share"]]
   check_row(
     "Aggregate", overall$passed, verdict, overall$z,
-    p_value = min(2 * nrow(table) * stats::pnorm(-abs(overall$z)), 1)
+    p_value = min(2 * nrow(table) * stats::pnorm(-abs(overall$z)), 1),
+    grade = grade_of(!overall$passed, any(harmful & !table$passed))
   )
 }
 
-check_group_aggregates <- function(groups) {
+check_group_aggregates <- function(groups, group, frame) {
   failed <- which(!groups$passed)
   verdict <- if (length(failed) == 0) {
     sprintf("No bias that matters shows in %s.", count_of(nrow(groups), "group"))
@@ -98,8 +106,15 @@ check_group_aggregates <- function(groups) {
     sprintf(
       "The estimates are off in %s (%s): see `$aggregates`. %s", count_of(length(failed), "group"),
       list_values(groups$group[failed[order(-abs(groups$z[failed]))]]),
-      "Add the grouping to the formula, or benchmark by it."
+      if (is_in_formula(as.integer(group)[frame$used], frame)) {
+        "Benchmark by the grouping."
+      } else {
+        "Add the grouping to the formula, or benchmark by it."
+      }
     )
   }
-  check_row("Aggregates by group", length(failed) == 0, verdict, length(failed))
+  check_row(
+    "Aggregates by group", length(failed) == 0, verdict, length(failed),
+    grade = grade_of(length(failed) > 0, any(groups$harm[failed] > harmful_gap[["group"]]))
+  )
 }

@@ -1,33 +1,55 @@
 #' Check a model
 #'
-#' Tests the standardised residuals as Chand and Alexander do, compares the estimates with the
-#' direct ones, and names the areas that stand out. Each check comes with a verdict.
+#' Says whether the estimates are fit to publish, and why. Each check is graded by what it does to
+#' the published figures: `"ok"`; a `"note"`, which is worth a look; or a `"problem"`, which makes
+#' estimates biased or intervals too narrow. `passed` is the plain significance test, which
+#' thousands of areas will fail for departures that are too small to matter.
 #'
-#' * *Skewness* and *kurtosis* (3 for the normal) have the 95% limits of D'Agostino and of Anscombe
-#'   and Glynn. They need eight areas.
-#' * *Normality* is Shapiro and Wilk's test up to 5,000 areas, and Anderson and Darling's above.
-#'   With thousands of areas, either will detect departures too small to matter.
-#' * *Brown's comparison* is `sum((direct - estimate)^2 / (direct_se^2 + mse))`, against a
-#'   chi-squared distribution. It is conservative, because the two estimates are correlated, and it
-#'   cannot see a bias that the areas share.
-#' * *Outliers* have a residual beyond `cutoff`. The check fails if there are more than chance
-#'   allows, or if the largest is significant after Bonferroni's correction.
-#' * *Influential areas* have a Cook's distance above 0.5, or a coefficient to themselves.
-#' * *Model variance* fails if an EBLUP fit puts it, or that of any effect, within two standard
-#'   errors of zero. A parameter that is only at a limit is reported without a verdict.
+#' # Checks that can find a problem
+#'
 #' * *Aggregate* sets the mean of the estimates against that of the direct ones, over the areas in
 #'   the fit. It fails if the gap is more than three standard errors of the direct mean, and more
 #'   than a tenth of the median area's standard error. Every fit makes this check by itself, and
-#'   warns. With `by` it is made in each group too; beyond 18 groups the limit of three rises, by
-#'   Bonferroni's correction. Sampling errors are taken to be independent between areas. Each period
-#'   or outcome of [long data][areawise-time] is checked on its own, with a limit raised to match.
+#'   warns. It is a problem from a quarter of that standard error, or from 2% of a positive mean.
+#'   With `by` it is made in each group too, and is a problem from a whole standard error; beyond 18
+#'   groups the limit of three rises, by Bonferroni's correction. Sampling errors are taken to be
+#'   independent between areas. Each period or outcome of [long data][areawise-time] is checked on
+#'   its own, with a limit raised to match.
+#' * *Interval coverage* leaves each area out in turn, at the fitted variances, and counts how often
+#'   the 50%, 90% and 95% intervals for its direct estimate hold it: overall, and by size in thirds
+#'   (from 60 areas) or fifths (from 500). Size is the population or, without one, the precision. It
+#'   is a problem if the 95% intervals hold under 92%, with p below 0.002.
+#' * *Finite populations*, without `population`, is a problem if the fit warned that it needs one.
+#' * *Outliers* have a residual beyond `cutoff`. The check fails if there are more than chance
+#'   allows, or if the largest is significant after Bonferroni's correction. It is a problem if one,
+#'   with p below 0.001, makes a quarter of the sum of squares.
+#' * *Model variance* fails if an EBLUP fit puts it, or that of any effect, within two standard
+#'   errors of zero. That is a problem with the naive, jackknife and bootstrap MSEs, whose intervals
+#'   do not allow for it. A parameter that is only at a limit gets a note.
 #' * *Variances against estimates* is the score test for adding the rank of the sampling variance
 #'   (or of the CV or `1 / n_eff`, where that is what is known) to the regression. It fails when the
-#'   variances follow the estimates, and when small areas truly differ from large ones.
-#' * *Common shocks*, with `time`, tests whether any one period needs a level of its own.
+#'   variances follow the estimates, and when small areas truly differ from large ones. It is a note
+#'   if that term would move the estimates by about a tenth of their standard error, and a problem
+#'   from a half, with p below 0.002.
+#' * *Common shocks*, with `time`, tests whether any one period needs a level of its own. It is a
+#'   problem from p below 0.002.
+#' * *Convergence*, for Markov chains, is a problem if one is stuck or R-hat is above 1.05.
+#'
+#' # Checks that give at most a note
+#'
+#' * *Skewness* and *kurtosis* (3 for the normal) have the 95% limits of D'Agostino and of Anscombe
+#'   and Glynn, and need eight areas. *Normality* is Shapiro and Wilk's test up to 5,000 areas, and
+#'   Anderson and Darling's above. A failure is a note only if over 3.5% of the residuals lie beyond
+#'   one end of the 95% interval, and is otherwise ok.
+#' * *Brown's comparison* is `sum((direct - estimate)^2 / (direct_se^2 + mse))`, with the standard
+#'   errors before any smoothing, against a chi-squared distribution. It is conservative, because
+#'   the two estimates are correlated, and it cannot see a bias that the areas share.
+#' * *Influential areas* have a Cook's distance above 0.5, or a coefficient to themselves.
 #' * *Spatial correlation*, given `neighbours`, is Moran's I of the residuals of a fit without
 #'   a spatial effect, within any groups, and averaged over any periods. It fails if neighbours are
-#'   alike, and then [effect_spatial()] should help.
+#'   alike, and from an I of 0.05 [effect_spatial()] should help.
+#'
+#' No check sees areas without a sample, or errors that are correlated but were not declared.
 #'
 #' @param fit A regression model fitted by areawise. For an ensemble or a benchmarked fit, the model
 #'   beneath is checked.
@@ -40,11 +62,18 @@
 #' @param neighbours The areas' neighbours, in any form that [effect_spatial()] takes, or that
 #'   effect.
 #' @param x A result of `diagnose()`.
-#' @return A list of class `areawise_diagnosis`: the data frames `checks` (`check`, `statistic`,
-#'   `lower`, `upper`, `p_value`, `passed`, `verdict`), `areas` (`area`, `synthetic`, `residual`,
-#'   `leverage`, `cooks_distance`) and `aggregates` (`group`, `areas`, `direct`, `estimate`, `se`,
-#'   `z`, `passed`; the first row, or one for each period or outcome, is for all areas), and the ids
-#'   of the `outliers` and the `influential` areas.
+#' @return A list of class `areawise_diagnosis`:
+#'
+#' | Element | Holds |
+#' |---|---|
+#' | `conclusion` | One sentence on whether the estimates are fit to publish |
+#' | `checks` | `check`, `statistic`, `lower`, `upper`, `p_value`, `passed`, `verdict`, `grade` |
+#' | `coverage` | `size`, `areas`, and the shares `held_50`, `held_90` and `held_95` |
+#' | `areas` | `area`, `synthetic`, `residual`, `leverage`, `cooks_distance` |
+#' | `aggregates` | `group`, `areas`, `direct`, `estimate`, `se`, `z`, `passed` |
+#' | `outliers`, `influential` | Ids |
+#'
+#' The first row of `aggregates`, or one for each period or outcome, is for all areas.
 #' @inherit fay_herriot references
 #' @examples
 #' fit <- fay_herriot(api ~ meals, ca_schools, se = api_se, area = county)
@@ -70,20 +99,25 @@ diagnose <- function(fit, ..., cutoff = NULL, by = NULL, weights = NULL, neighbo
   influential <- by_size(
     which(areas$cooks_distance > 0.5 | areas$leverage > full_leverage), areas$cooks_distance
   )
+  coverage <- coverage_table(areas$residual, fit$frame)
+  shape <- rbind(
+    check_skewness(residuals, fit), check_kurtosis(residuals, fit), check_normality(residuals)
+  )
   checks <- rbind(
-    check_skewness(residuals, fit), check_kurtosis(residuals, fit),
-    check_normality(residuals), check_against_direct(table_without_limits(fit)),
+    graded_by_tails(shape, residuals), check_against_direct(comparison_table(fit)),
     check_outliers(stats::na.omit(standardised$mildest), outliers, cutoff, fit),
     check_influence(influential), check_model_variance(fit), check_aggregate(overall, fit),
-    if (!is.null(groups)) check_group_aggregates(groups),
-    check_variance_dependence(plug_in, areas),
+    if (!is.null(groups)) check_group_aggregates(groups, group, fit$frame),
+    check_variance_dependence(plug_in, areas, fit$areas$shrinkage),
     if (has_time(fit$frame)) check_common_shocks(plug_in, areas),
-    if (!is.null(neighbours)) check_spatial_correlation(plug_in, areas, neighbours)
+    if (!is.null(neighbours)) check_spatial_correlation(plug_in, areas, neighbours),
+    check_coverage(coverage, fit), check_finite_populations(fit), check_convergence(fit)
   )
   structure(
     list(
       format_version = format_version, checks = checks, areas = areas, outliers = outliers,
-      influential = influential, aggregates = rbind(overall, groups)
+      influential = influential, aggregates = without_harm(rbind(overall, groups)),
+      coverage = coverage, conclusion = conclusion_of(checks)
     ),
     class = c("areawise_diagnosis", "areawise_result"), display = fit_display(fit)
   )
@@ -98,14 +132,6 @@ influence_table <- function(fit, residual = standard_residuals(fit, plug_in)$val
     residual = residual, leverage = leverage,
     cooks_distance = residual^2 * leverage / (1 - leverage) / max(design_rank(fit$frame), 1)
   )))
-}
-
-check_row <- function(check, passed, verdict, statistic = NA_real_, limits = c(NA_real_, NA_real_),
-                      p_value = NA_real_) {
-  new_table(
-    check = check, statistic = unname(statistic), lower = limits[1], upper = limits[2],
-    p_value = p_value, passed = passed, verdict = verdict
-  )
 }
 
 check_against_direct <- function(table) {
@@ -139,7 +165,12 @@ check_outliers <- function(residuals, outliers, cutoff, fit) {
       }
     )
   }
-  check_row("Outliers", passed, verdict, length(outliers), p_value = p)
+  largest <- max(residuals^2, 0)
+  gross <- length(residuals) * stats::pchisq(largest, 1, lower.tail = FALSE) < 0.001 &&
+    largest > sum(residuals^2) / 4
+  check_row(
+    "Outliers", passed, verdict, length(outliers), p_value = p, grade = grade_of(!passed, gross)
+  )
 }
 
 check_influence <- function(influential) {
@@ -156,37 +187,31 @@ check_model_variance <- function(fit) {
   variance <- model_variance(fit)
   caution <- variance_caution(fit)
   statistic <- if (length(variance) == 1) variance else NA_real_
+  # Only the analytic MSE comes with limits that average over the variance.
+  weak <- grade_of(TRUE, (fit$settings$mse %||% "analytic") != "analytic")
   if (any(variance == 0)) {
     verdict <- "The direct estimates get no weight: use `fay_herriot_hb()`."
-    return(check_row("Model variance", FALSE, verdict, statistic))
+    return(check_row("Model variance", FALSE, verdict, statistic, grade = weak))
   }
   if (is.null(caution$note)) {
     return(check_row("Model variance", TRUE, "The direct estimates carry weight.", statistic))
   }
   verdict <- sub("^(.)(.*)", "\\U\\1\\E\\2.", caution$note, perl = TRUE)
   if (caution$weak) verdict <- paste("The intervals may be too narrow.", verdict)
-  check_row("Model variance", if (caution$weak) FALSE else NA, verdict, statistic)
+  check_row(
+    "Model variance", if (caution$weak) FALSE else NA, verdict, statistic,
+    grade = if (caution$weak) weak else "note"
+  )
 }
 
-#' @rdname diagnose
-#' @export
-print.areawise_diagnosis <- function(x, ...) {
-  checks <- x$checks
-  cat("Model checks on", count_of(sum(!is.na(x$areas$residual)), "standardised residual"), "\n")
-  number <- function(values) format_number(values, 3)
-  p_values <- sub("= < ?", "< ", paste(", p =", format_p(checks$p_value, 2)))
-  figures <- paste0(
-    ifelse(is.na(checks$statistic), "", paste(":", number(checks$statistic))),
-    ifelse(
-      is.na(checks$lower), "",
-      sprintf(" (95%% limits %s to %s)", number(checks$lower), number(checks$upper))
-    ),
-    ifelse(is.na(checks$p_value), "", p_values)
-  )
-  marks <- ifelse(is.na(checks$passed), "  - ", ifelse(checks$passed, " ok ", "FAIL"))
-  for (i in seq_along(marks)) {
-    cat(sprintf("[%s] %s%s\n", marks[i], checks$check[i], figures[i]))
-    writeLines(strwrap(checks$verdict[i], indent = 7, exdent = 7))
+check_convergence <- function(fit) {
+  diagnostics <- fit[["diagnostics"]]
+  if (is.null(diagnostics)) {
+    return(NULL)
   }
-  invisible(x)
+  rhat <- max(diagnostics$rhat, 0, na.rm = TRUE)
+  failed <- length(stuck_variables(fit)) > 0 || rhat > 1.05
+  poor <- failed || length(poorly_mixed(diagnostics)) > 0
+  verdict <- paste0(describe_convergence(diagnostics), if (poor) ": raise `iter` and `warmup`", ".")
+  check_row("Convergence", !poor, verdict, rhat, grade = grade_of(poor, failed))
 }

@@ -53,6 +53,7 @@ is_extrapolated <- function(frame) {
 
 # Whether each estimate rests on such a regression, of the estimates or of their variances.
 rests_on_extrapolation <- function(frame, table) {
+  frame <- frame$of_means %||% frame
   far <- (is_extrapolated(frame) | is_far_smaller(frame)) & table$shrinkage < 0.5
   table$se > 0 & (far | table$sampled & (frame$doubtful_precision %||% FALSE) %in% TRUE)
 }

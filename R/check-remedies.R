@@ -7,16 +7,28 @@ bias_remedy <- function(fit) {
       sprintf("`fay_herriot_hb(n_eff = n, link = \"logit\"%s)`.", per_argument(frame$response$per))
     ))
   }
-  c(
+  remedies <- c(
     if (has_time(frame) && !has_period_levels(frame)) period_remedy(frame),
     if (!is.null(fit$settings$fixed_variance)) "Let `model_variance` be estimated.",
     if (identical(fit$settings$backtransform, "naive")) "Use `backtransform = \"mean\"`.",
     likelihood_remedy(frame),
-    paste(
-      "If small areas differ from large ones, add the log of the population or of the sample size",
-      "to the formula."
-    )
+    if (!has_size_covariate(frame)) {
+      paste(
+        "If small areas differ from large ones, add the log of the population or of the sample",
+        "size to the formula."
+      )
+    }
   )
+  remedies %||% "Look for a missing covariate, or make the estimates add up with `benchmark_areas()`."
+}
+
+# Whether a covariate is named as a size, or puts the areas in the order of their sizes.
+has_size_covariate <- function(frame) {
+  used <- frame$used
+  named <- grepl("pop(ulation)?($|[^a-z])|^n(_eff)?$", tolower(all.vars(frame$terms[[3]])))
+  sizes <- cbind(frame$population[used], sampler_variances(frame))
+  alike <- suppressWarnings(stats::cor(frame$x[used, , drop = FALSE], sizes, method = "spearman"))
+  any(named, abs(alike) > 0.95, na.rm = TRUE)
 }
 
 # Whether the formula or a group effect gives each period a level of its own.
@@ -48,7 +60,7 @@ likelihood_remedy <- function(frame) {
   smoothed <- isTRUE(frame$precision_source$smoothed)
   ceiling <- min(frame$range[2], direct_range(frame)[2])
   if (is_count_model(response)) {
-    if (!smoothed) {
+    if (!smoothed && !isTRUE(frame$precision_source$has_smoother)) {
       "If `n_eff` comes from the areas' own variances, use `smooth_variances(proportion = )`."
     }
   } else if (smoothed && (response$unmatched || response$scale == "none")) {
@@ -66,18 +78,22 @@ likelihood_remedy <- function(frame) {
 binomial_remedy <- function(frame, per = rate_unit(frame$response)) {
   source <- frame$precision_source
   unit <- per_argument(per)
+  type <- if (per == 100) "\"percent\"" else paste0("\"proportion\"", unit)
+  one_call <- sprintf("Use `estimate_areas(type = %s)`, with each area's `population`.", type)
   if (isTRUE(source$has_sizes)) {
-    return(sprintf("Give `n_eff` alone to `fay_herriot_hb(link = \"logit\"%s)`.", unit))
+    return(sprintf(
+      "%s Or give `n_eff` alone to `fay_herriot_hb(link = \"logit\"%s)`.", one_call, unit
+    ))
   }
   variance <- switch(source$form %||% "vardir",
     se = "se^2", moe = "moe^2", cv = "(cv * rate)^2", "variance"
   )
   sprintf(
     paste(
-      "Use `sizes <- smooth_variances(%s ~ log(population), data, proportion = rate%s%s)`, then",
-      "`fay_herriot_hb(n_eff = sizes, link = \"logit\"%s)`."
+      "%s Or use `sizes <- smooth_variances(%s ~ log(population), data, proportion = rate%s%s)`,",
+      "then `fay_herriot_hb(n_eff = sizes, link = \"logit\"%s)`."
     ),
-    variance, if (variance == "moe^2") paste(", moe_level =", source$moe_level) else "", unit, unit
+    one_call, variance, if (variance == "moe^2") paste(", moe_level =", source$moe_level) else "", unit, unit
   )
 }
 
@@ -90,7 +106,14 @@ amount_remedy <- function(frame, smoothed) {
   if (response$scale == "log" && !response$unmatched) {
     sprintf("The log of a noisy estimate is biased. Use %s.", log_link_advice)
   } else if (!smoothed && !response$known_cv) {
-    "Variances that follow the estimates bias a fit. Replace them with `smooth_variances()`."
+    paste(
+      "Variances that follow the estimates bias a fit.",
+      if (isTRUE(frame$precision_source$has_smoother)) {
+        "Give `replace = \"all\"` to `smooth_variances()`."
+      } else {
+        "Use `estimate_areas()`, or replace them with `smooth_variances()`."
+      }
+    )
   }
 }
 

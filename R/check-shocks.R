@@ -24,7 +24,8 @@ check_common_shocks <- function(plug_in, areas) {
       "so the MSEs of forecasts and of regions are too small.", period_remedy(frame)
     )
   }
-  check_row(check, p >= 0.05, verdict, z[worst], p_value = p)
+  grade <- grade_of(p < 0.05, p < problem_p)
+  check_row(check, p >= 0.05, verdict, z[worst], p_value = p, grade = grade)
 }
 
 # A shock passes for the areas' own steps, which average away in a sum. In a sampled period the data

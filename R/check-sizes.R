@@ -1,34 +1,53 @@
-# Whether the data show that a fit without `population` needs it. Returns the fit.
+# Returns the fit.
 warn_if_sizes_matter <- function(fit) {
-  frame <- fit$frame
-  # Heavy-tailed effects allow for wild areas already.
-  heavy <- isTRUE(is.finite(fit$settings$effects_df)) && !is_count_model(frame$response)
-  if (!is.null(frame$population) || heavy || !is.null(fit$settings$fixed_variance)) {
-    return(fit)
+  need <- if (lacks_population(fit)) need_of_population(fit)
+  if (!is.null(need)) warn_areawise("needs_population", need$problem, need$remedy)
+  fit
+}
+
+check_finite_populations <- function(fit) {
+  if (!lacks_population(fit)) {
+    return(NULL)
   }
-  if (is_survey_table(frame$data) && has_small_populations(fit)) {
-    warn_areawise(
-      "needs_population",
-      paste(
+  need <- need_of_population(fit)
+  verdict <- paste(unlist(need) %||% "Nothing shows that small areas vary more.", collapse = " ")
+  check_row("Finite populations", is.null(need), verdict, grade = grade_of(FALSE, !is.null(need)))
+}
+
+lacks_population <- function(fit) {
+  # Heavy-tailed effects allow for wild areas already.
+  heavy <- isTRUE(is.finite(fit$settings$effects_df)) && !is_count_model(fit$frame$response)
+  is.null(fit$frame$population) && !heavy && is.null(fit$settings$fixed_variance)
+}
+
+# The `problem` and `remedy`, if the data show that such a fit needs `population`.
+need_of_population <- function(fit) {
+  if (is_survey_table(fit$frame$data) && has_small_populations(fit)) {
+    list(
+      problem = paste(
         "Many areas have so few units that their own figures vary by chance. The intervals are for",
         "the model's underlying values, and too narrow for those figures."
       ),
-      "Give each area's number of units as `population`. In sampled areas, `weight` estimates it."
+      remedy = paste(
+        "Give each area's number of units as `population`. In sampled areas, `weight` estimates it."
+      )
     )
   } else if (has_wild_noisy_areas(fit)) {
-    warn_areawise(
-      "needs_population",
-      paste(
+    list(
+      problem = paste(
         "The areas with the noisiest estimates lie further from the model than it allows, so their",
         "intervals are too narrow."
       ),
-      c(
+      remedy = c(
         "If they are the small areas, give each area's number of units as `population`.",
-        "If they are those with large values, use a log scale. Or their variances are too small."
+        if (fit$frame$response$scale == "none") {
+          "If they are those with large values, use a log scale. Or their variances are too small."
+        } else {
+          "Or their variances are too small."
+        }
       )
     )
   }
-  fit
 }
 
 # Chance matters in an area if it adds this share of the model variance, and in a fit if it does so

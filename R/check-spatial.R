@@ -35,12 +35,19 @@ check_spatial_correlation <- function(plug_in, areas, neighbours) {
   ratio <- sum(residual[from] * residual[to]) / sum(residual^2)
   z <- (ratio - trace / df) / sqrt(2 * (df * square - trace^2) / (df^2 * (df + 2)))
   p <- stats::pnorm(-z)
-  verdict <- if (isTRUE(p < 0.05)) {
-    "Neighbours have like residuals: try `effects = effect_spatial(neighbours)`."
+  moran <- ratio * length(level) / length(from)
+  grade <- grade_of(p < 0.05 && moran > 0.05)
+  verdict <- if (grade != "ok") {
+    paste(
+      "Neighbours have like residuals: try `neighbours` in `estimate_areas()`, or",
+      "`effects = effect_spatial(neighbours)` in a fitter."
+    )
+  } else if (isTRUE(p < 0.05)) {
+    "Neighbours' residuals are only slightly alike, so a spatial effect would add little."
   } else {
     "Neighbours' residuals are no more alike than others', so a spatial effect would add little."
   }
-  check_row(check, p >= 0.05, verdict, ratio * length(level) / length(from), p_value = p)
+  check_row(check, p >= 0.05, verdict, moran, p_value = p, grade = grade)
 }
 
 # These two give the `residual` and the design `x` of each area, over its standard deviation, and

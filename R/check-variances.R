@@ -1,6 +1,6 @@
 # The score test for adding the rank of each area's sampling variance to the regression. `areas` is
 # the influence_table().
-check_variance_dependence <- function(plug_in, areas) {
+check_variance_dependence <- function(plug_in, areas, shrinkage) {
   check <- "Variances against estimates"
   frame <- plug_in$frame
   # Rounding must not pass for an order.
@@ -14,16 +14,32 @@ check_variance_dependence <- function(plug_in, areas) {
   }
   z <- added_term_score(plug_in, order, areas)
   p <- 2 * stats::pnorm(-abs(z))
+  # The shift that the term would give the estimates, in their standard errors.
+  weight <- pmax(shrinkage[frame$used], 0.1)
+  shift <- abs(z) * sqrt(mean(pmax(1 - weight, 0) / weight) / length(order))
+  grade <- grade_of(p < 0.05 && shift > 0.1, p < problem_p && shift > 0.5)
   verdict <- if (p >= 0.05) {
     "Precise and imprecise areas lie alike about the regression."
   } else {
-    paste(
+    paste(c(
       if (z > 0) "Low" else "High", "estimates have the smaller variances, and so the more weight.",
-      if (isTRUE(frame$precision_source$smoothed)) "Add" else "Smooth the variances, or add",
-      "a measure of the area's size, such as the log of its population, to the formula."
-    )
+      if (grade == "ok") "That hardly moves the estimates." else dependence_remedy(frame)
+    ), collapse = " ")
   }
-  check_row(check, p >= 0.05, verdict, z, p_value = p)
+  check_row(check, p >= 0.05, verdict, z, p_value = p, grade = grade)
+}
+
+dependence_remedy <- function(frame) {
+  source <- frame$precision_source
+  smooth <- if (!isTRUE(source$smoothed)) {
+    if (isTRUE(source$has_smoother)) "Smooth with `replace = \"all\"`" else "Smooth the variances"
+  }
+  add <- if (has_size_covariate(frame)) {
+    "let the effect of size bend, as with a spline"
+  } else {
+    "add a measure of the area's size, such as the log of its population, to the formula"
+  }
+  sub("^(.)(.*)", "\\U\\1\\E\\2.", paste(c(smooth, add), collapse = ", or "), perl = TRUE)
 }
 
 # The z value of one more `column`, for the areas in the fit, at the same variances.

@@ -22,6 +22,7 @@ regions_fit <- function(table, regions) {
   parent <- regions$fit
   region <- match(regions$group, position)
   frame <- c(parent$frame[c("response", "range")], list(
+    label = parent$frame[["label"]],
     terms = parent$frame$terms, area = made$area, has_ids = TRUE, area_source = regions$source,
     data = table, direct = made$direct, direct_se = made$direct_se, sampled = !is.na(made$direct),
     sampled_share = made$sampled_share, unavailable = which(is.na(made$estimate)),

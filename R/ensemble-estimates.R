@@ -43,7 +43,7 @@ ensemble <- function(fit, method = c("constrained", "triple_goal", "quantile"), 
   check_dots_empty(...)
   method <- check_choice(method, "method")
   benchmarked <- !is.null(check_fit(fit)$benchmarks)
-  fit <- root_fit(fit)
+  while (inherits(fit, "areawise_adjusted")) fit <- fit$parent
   posterior <- joint_posterior(fit, draws, seed, !is.null(cohen_posterior(fit)), "normal")
   if (benchmarked) {
     warn_areawise(

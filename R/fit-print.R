@@ -1,11 +1,13 @@
 #' Print and summarise a model
 #'
 #' `print()` describes the model. `summary()` adds a table of its parameters and the precision
-#' gained over the direct estimates.
+#' gained over the direct estimates. Those count with the precision that they came with, before any
+#' smoothing.
 #'
 #' @param x,object A model fitted by areawise, or its summary.
 #' @inheritParams predict.areawise_fit
 #' @param digits A whole number of significant digits.
+#' @param calls A flag: print the calls that made the fit, in place of its description?
 #' @param ... Must be empty for `summary()`.
 #' @return `summary()` returns a list with `coefficients` (a matrix), `model_variance` and
 #'   `precision`: quartiles, over the sampled areas, of the CVs, of the ratio of the MSE to the
@@ -21,7 +23,7 @@
 #' @export
 summary.areawise_fit <- function(object, ..., reliability = TRUE) {
   check_dots_empty(...)
-  table <- table_without_limits(object)
+  table <- comparison_table(object)
   structure(
     c(
       list(description = describe_fit(object), model_variance = model_variance(object)),
@@ -101,9 +103,15 @@ describe_gain <- function(summary) {
 
 #' @rdname summary.areawise_fit
 #' @export
-print.areawise_fit <- function(x, digits = 4, ...) {
+print.areawise_fit <- function(x, digits = 4, ..., calls = FALSE) {
   check_format(x)
+  if (check_flag(calls, "calls")) {
+    writeLines(fit_calls(x))
+    return(invisible(x))
+  }
   writeLines(describe_fit(x))
+  reasons <- route_of(x)$reasons
+  if (!is.null(reasons)) writeLines(c("", strwrap(paste(reasons, collapse = " "))))
   coefficients <- printed_coefficients(x)
   if (length(coefficients) > 0) {
     shown <- utils::head(coefficients, 12)
@@ -112,6 +120,7 @@ print.areawise_fit <- function(x, digits = 4, ...) {
     print(noquote(format_number(shown, digits)))
   }
   cat("\nUse predict() for the area table and summary() for details.\n")
+  if (!is.null(reasons)) cat("Use print(calls = TRUE) for the explicit calls.\n")
   invisible(x)
 }
 

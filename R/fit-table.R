@@ -83,6 +83,11 @@ table_without_limits <- function(fit) {
   area_table(fit$frame, c(estimates, list(lower = estimates$estimate, upper = estimates$estimate)))
 }
 
+# The same, for comparisons with the direct estimates.
+comparison_table <- function(fit) {
+  replace(table_without_limits(fit), "direct_se", list(published_errors(fit$frame)))
+}
+
 area_table <- function(frame, estimates) {
   skewed <- any(is.finite(frame$range)) || !isTRUE(estimates$symmetric)
   if (skewed) estimates <- tidy_interval(estimates, frame$range)

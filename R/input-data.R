@@ -33,3 +33,16 @@ plain_column <- function(column) {
   # These stay, to be checked if the column is used as numbers.
   structure(values, labels = value_labels(column))
 }
+
+# What Stata, SPSS or the Census Bureau call a column; or NULL.
+variable_label <- function(source, data) {
+  if (!is.symbol(source)) {
+    return(NULL)
+  }
+  name <- as.character(source)
+  label <- attr(.subset2(data, name), "label", exact = TRUE)
+  if (inherits(data, "areawise_acs") && is.null(label)) {
+    label <- gsub(":?!!", ", ", sub("^Estimate!!(.*?):?$", "\\1", attr(data, "labels")[name]))
+  }
+  if (rlang::is_string(unname(label)) && nzchar(label)) unname(label)
+}

@@ -9,8 +9,10 @@ area_frame <- function(formula, data, columns, moe_level, zero_variance, respons
   formula <- check_formula(formula)
   measuring <- measured_formula(formula)
   formula <- measuring %||% formula
-  data <- as_plain_data(data)
+  given <- if (!missing(data)) data
+  data <- as_plain_data(given)
   frame <- identified_frame(data, columns$area, columns[c("time", "outcome")])
+  frame$label <- variable_label(formula[[2]], given)
   area <- frame$area
   frame$data <- with_named_vectors(data, formula, area)
   variables <- checked_variables(formula, frame$data, area)
@@ -46,6 +48,7 @@ area_frame <- function(formula, data, columns, moe_level, zero_variance, respons
     frame$direct_se <- frame$direct_se * sqrt(precision$size_ratio)
   }
   frame$doubtful_precision <- precision$smoothed$extrapolated
+  frame$published_se <- precision$published_se
   if (!is.null(precision$df)) {
     frame$variance_df <- check_variance_df(precision$df, "vardir_df", frame$variance > 0, area)
   }

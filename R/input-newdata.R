@@ -34,7 +34,7 @@ new_area_frame <- function(frame, newdata, area) {
 
 per_area_fields <- c(
   "direct", "direct_se", "sampled", "y", "variance", "variance_df", "size", "proportion", "df",
-  "doubtful_precision"
+  "doubtful_precision", "published_se"
 )
 
 # The `area` argument for another table: the one given, or else the fit's, if it applies there.

@@ -130,7 +130,10 @@ check_sizes_suit_population <- function(size, census, response, frame) {
   } else if (isTRUE(mean(ratio > 1) > 0.5)) {
     warn_areawise(
       "population", "`n_eff` exceeds `population` in most areas, as if most units were sampled.",
-      "Give the number of units themselves, not of thousands or of clusters."
+      c(
+        "Give the number of units themselves, not of thousands or of clusters.",
+        "If the figures are all but controlled, as the ACS's ages are, leave `population` out."
+      )
     )
   }
 }

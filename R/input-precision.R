@@ -30,7 +30,8 @@ resolve_precision <- function(columns, data, direct, ids, moe_level, zero_varian
     se <- given_errors(given[[form]], form, direct, moe_level)
   } else {
     logs <- function() are_logs(direct, response, data)
-    smoothed[[form]]$se <- smoothed_errors(smoothed[[form]], form, direct, moe_level, logs)
+    errors <- smoothed_errors(smoothed[[form]], form, direct, moe_level, logs)
+    smoothed[[form]][names(errors)] <- errors
     se <- if (form != "n_eff") smoothed[[form]]$se
   }
   list(
@@ -63,7 +64,7 @@ precision_source <- function(precision) {
   list(
     form = precision$form, moe_level = precision$moe_level,
     has_sizes = !is.null(precision$n_eff %||% smoothed$n_eff),
-    smoothed = !is.null(smoothed) && !smoothed$kept_raw
+    smoothed = !is.null(smoothed) && !smoothed$kept_raw, has_smoother = !is.null(smoothed)
   )
 }
 
@@ -157,7 +158,7 @@ fill_from_n_eff <- function(se, gaps, precision, direct, model, ids) {
 }
 
 binomial_advice <- paste(
-  "Proportions are best fitted by `fay_herriot_hb(link = \"logit\")`,",
+  "Proportions are best fitted by `estimate_areas()`, or by `fay_herriot_hb(link = \"logit\")`",
   "with `n_eff` as the only precision."
 )
 
@@ -166,6 +167,7 @@ settle_zero_variance <- function(zero_variance, form, areas) {
     stop_areas(
       "zero_variance", sprintf("The sampling variance from `%s` is zero in %%s.", form), areas,
       c(
+        "`estimate_areas()` takes zeros and controlled estimates as they are.",
         "If these are census values or controlled estimates, set `zero_variance = \"exact\"`.",
         "If they come from a proportion of 0 or 1, give `n_eff` or use `smooth_variances()`.",
         binomial_advice,
@@ -197,4 +199,12 @@ check_variance_df <- function(df, name, needed, ids) {
     )
   }
   replace(df, unusable | df > 1e8, Inf)
+}
+
+# The standard errors to set a model against: those that came with the direct estimates, where a
+# smoother replaced them. A zero that means nothing keeps its stand-in.
+published_errors <- function(frame) {
+  published <- frame[["published_se"]]
+  rows <- which(published > 0 & frame$direct_se > 0)
+  replace(frame$direct_se, rows, published[rows])
 }

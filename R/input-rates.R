@@ -42,6 +42,7 @@ with_smoothed_errors <- function(precision, direct, model, zero_variance) {
       )
     }
   }
+  precision$published_se <- precision$se * smoothed$raw_ratio
   if (zero_variance == "exact") precision$se[smoothed$raw_zero] <- 0
   precision
 }

@@ -19,6 +19,9 @@ share_display <- utils::modifyList(plain_display, list(percent = TRUE))
 display_of <- function(result) attr(result, "display") %||% plain_display
 
 variable_name <- function(fit) {
+  if (!is.null(fit$frame[["label"]])) {
+    return(fit$frame$label)
+  }
   terms <- fit$frame$terms
   source <- if (is.null(terms)) root_fit(fit)$call$proportion else terms[[2]]
   if (rlang::is_string(source) || is.symbol(source)) {

@@ -100,7 +100,7 @@ plot_intervals <- function(fit, ..., level = 0.95, time = NULL, outcome = NULL) 
 
 plot_cv <- function(fit, ..., time = NULL, outcome = NULL) {
   check_dots_empty(...)
-  table <- in_chosen_layers(table_without_limits(fit), fit$frame, time, outcome)
+  table <- in_chosen_layers(comparison_table(fit), fit$frame, time, outcome)
   table$direct_cv <- table$direct_se / abs(table$direct)
   table <- table[which(is_positive(table$direct_cv) & is_positive(table$cv)), ]
   axis <- list(name = variable_name(fit), scale = "log", per = 100, percent = TRUE)

@@ -12,7 +12,7 @@ plot_trends <- function(fit, ..., areas = NULL, level = 0.95, time = NULL, outco
     if (has_outcomes(fit$frame)) sprintf("Outcome: %s.", as_text(outcome)),
     sprintf("Bands: %g%% intervals. Crosses: direct estimates.", 100 * level),
     if (is.null(areas) && length(shown) < length(ids)) {
-      sprintf("%d of %s areas; choose with `areas`.", length(shown), format_count(length(ids)))
+      sprintf("Showing %d of %s areas.", length(shown), format_count(length(ids)))
     }
   )
   new_plot(table, .data$time, .data$estimate, group = .data$panel) +

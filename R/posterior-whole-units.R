@@ -50,6 +50,10 @@ regrained_posterior <- function(parent, with_draws) {
 
 # The same for a table's figures. A limit goes outward, unless it has hardly moved.
 in_whole_units <- function(figures, frame) {
+  if (!is.null(frame$of_means)) {
+    means <- in_whole_units(scaled_figures(figures, 1 / frame$units), frame$of_means)
+    return(scaled_figures(means, frame$units))
+  }
   if (is.null(frame$population) || !is_count_model(frame$response) || is.null(figures$lower)) {
     return(figures)
   }

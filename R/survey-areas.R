@@ -41,9 +41,50 @@ simple_variances <- function(spread, n, weight, records) {
 }
 
 with_unsampled_areas <- function(table, sampled) {
-  table <- table[match(seq_along(sampled), which(sampled)), ]
-  table[!sampled, c("n", "n_eff", "weight", "flag")] <- list(0L, NA_real_, 0, "unsampled")
+  sampled_rows(table, match(seq_along(sampled), which(sampled)))
+}
+
+# These rows of the table, with an unsampled area for each NA.
+sampled_rows <- function(table, rows) {
+  table <- table[rows, ]
+  table[is.na(rows), c("n", "n_eff", "weight", "flag")] <- list(0L, NA_real_, 0, "unsampled")
   table
+}
+
+direct_columns <- c("estimate", "variance", "se", "n", "n_eff", "df", "weight", "flag", "deff")
+
+# The direct estimates beside each row of `areas`.
+in_area_table <- function(table, by, areas) {
+  absent <- setdiff(all.vars(by), names(areas))
+  if (length(absent) > 0) {
+    stop_areawise(
+      "column", sprintf("The table of all areas lacks the column %s.", list_names(absent)),
+      "Name its ids, and any periods, as the design does, and give it a row for each area in each."
+    )
+  }
+  keys <- lapply(evaluate_variables(by, areas), without_labels)
+  for (name in names(keys)) check_ids_known(keys[[name]], name, "an id")
+  ids <- if (length(keys) > 1) do.call(paste, c(unname(lapply(keys, as_text)), sep = ":"))
+  ids <- ids %||% keys[[1]]
+  check_ids_unique(ids, areas)
+  table <- table[table$flag != "unsampled", ]
+  surveyed <- if (length(keys) > 1) table[length(direct_columns) + 1 + seq_along(keys)] else table[1]
+  known <- lapply(keys, unique)
+  places <- Map(match_ids, surveyed, known, list(c("the design", "the table of all areas")))
+  joined <- function(parts) do.call(paste, unname(parts))
+  position <- match(joined(places), joined(Map(match, keys, known)))
+  if (anyNA(position)) {
+    stop_areas(
+      "unmatched_areas", "The table of all areas lacks the sampled %s.", table$area[is.na(position)],
+      "Add their rows, or leave them out of the design with `subset()`."
+    )
+  }
+  direct <- sampled_rows(table[direct_columns], match(seq_along(ids), position))
+  if (identical(names(keys), "area")) areas$area <- NULL
+  clashes <- names(areas) %in% c("area", direct_columns)
+  names(areas)[clashes] <- paste0(names(areas)[clashes], "_data")
+  columns <- c(list(area = ids), direct, areas)
+  do.call(new_table, stats::setNames(columns, make.unique(names(columns))))
 }
 
 report_flags <- function(table, type) {

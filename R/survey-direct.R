@@ -13,7 +13,7 @@
 #' | `"census"` | Every unit was observed, so the variance really is zero |
 #' | `"one_cluster"` | The whole sample lies in one primary sampling unit |
 #' | `"degenerate"` | The sample does not vary, as with a proportion of 0 or 1 |
-#' | `"unsampled"` | A level of a factor that has no sample |
+#' | `"unsampled"` | A level of a factor, or a row of `areas`, that has no sample |
 #'
 #' Fill these in with [smooth_variances()], or for a proportion fit with `n_eff`.
 #'
@@ -48,6 +48,9 @@
 #' @param type A string: the statistic. `denominator` implies a ratio, and `probability` a quantile.
 #' @param denominator A one-sided formula, for a ratio.
 #' @param probability A number between 0 and 1, for a quantile.
+#' @param areas A data frame of all the areas and their covariates, with the variables of `by`. The
+#'   result then has its rows, in their order, followed by its columns. One that is named like a
+#'   column below gets the suffix `_data`. A sampled area that it lacks is an error.
 #' @return A data frame with one row per area:
 #'
 #' | Column | Meaning |
@@ -81,7 +84,7 @@
 #' @export
 direct_estimates <- function(formula, by, design, ...,
                              type = c("mean", "total", "ratio", "quantile"), denominator = NULL,
-                             probability = 0.5) {
+                             probability = 0.5, areas = NULL) {
   check_dots_empty(...)
   check_installed("survey", "for direct estimates")
   if (missing(by)) by <- NULL
@@ -105,6 +108,7 @@ direct_estimates <- function(formula, by, design, ...,
   table <- direct_table(direct_types[[type]](design, records), records)
   columns <- c(records$ids[1], with_unsampled_areas(table, records$sampled), records$ids[-1])
   table <- do.call(new_table, stats::setNames(columns, make.unique(names(columns))))
+  if (!is.null(areas)) table <- in_area_table(table, by, as_plain_data(areas, "areas"))
   report_flags(table, type)
   table
 }

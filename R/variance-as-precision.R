@@ -12,7 +12,8 @@ column_values.areawise_gvf <- function(values, name, ids, data) {
   # Objects of format 1 do not store their effective sizes.
   areas <- lapply(smoothed_areas(values), replace, frame$unavailable, NA)
   areas$proportion <- frame$proportion
-  areas$raw_zero <- frame$direct %in% 0 & !(frame$proportion %||% NA) %in% 0:1
+  areas$raw_zero <- frame$direct %in% 0 & !unit_spreads(frame) %in% 0
+  areas$raw <- positive_variances(frame$direct)
   areas$extrapolated <- is_extrapolated(frame)
   source <- smoother_source(values)
   if (name == "n_eff" && is.null(areas$n_eff)) {
@@ -30,8 +31,8 @@ column_values.areawise_gvf <- function(values, name, ids, data) {
     values = if (name == "n_eff") areas$n_eff else areas$estimate,
     details = list(
       estimate = areas$estimate, source = source, n_eff = areas$n_eff, df = areas$df,
-      raw_zero = areas$raw_zero, proportion = areas$proportion, per = rate_unit(frame$response),
-      kept_raw = values$settings$replace != "all",
+      raw = areas$raw, raw_zero = areas$raw_zero, proportion = areas$proportion,
+      per = rate_unit(frame$response), kept_raw = values$settings$replace != "all",
       extrapolated = areas$extrapolated & areas$shrinkage < 0.5
     )
   )
@@ -75,8 +76,9 @@ source_quantity <- function(source, estimates = NULL) {
   smoothed_quantity(source$stated, source$factors, estimates, source$has_level)
 }
 
-# The standard errors from a smoother that was given as `form`. `logs()` says whether the estimates
-# are logs, whose standard errors are the CVs.
+# The standard errors, `se`, from a smoother that was given as `form`, and the `raw_ratio` to them of
+# those that it started from. `logs()` says whether the estimates are logs, whose standard errors
+# are the CVs.
 smoothed_errors <- function(smoothed, form, direct, moe_level, logs) {
   source <- smoothed$source
   quantity <- source_quantity(source, direct)
@@ -93,7 +95,10 @@ smoothed_errors <- function(smoothed, form, direct, moe_level, logs) {
   }
   warn_if_numbered(source, kind)
   values <- smoothed$estimate^(1 / kind$power)
-  given_errors(values, kind$argument, direct, margin_level(kind, form, source, moe_level))
+  list(
+    se = given_errors(values, kind$argument, direct, margin_level(kind, form, source, moe_level)),
+    raw_ratio = (smoothed$raw / smoothed$estimate)^(1 / kind$power)
+  )
 }
 
 # Beside `se_1`, `se_2` may be a square, or the standard error of a second outcome.

@@ -2,6 +2,12 @@
 # proportion, so that neither follows the area's own estimate.
 
 with_proportions <- function(frame, columns) {
+  if (!is.null(columns$rate) && is.null(columns$proportion)) {
+    check_not_negative(columns$rate, "rate", frame$area)
+    frame[c("proportion", "of_events")] <- list(columns$rate / frame$response$per, TRUE)
+    return(frame)
+  }
+  if (!is.null(columns$rate)) stop_areawise("argument", "Give `proportion` or `rate`, not both.")
   if (is.null(columns$proportion)) stop_argument("proportion", "a column, for this `method`", NULL)
   per <- frame$response$per
   proportion <- without_rounding(columns$proportion, per)
@@ -16,25 +22,32 @@ positive_sizes <- function(n, frame) {
   replace(n, n %in% 0, NA)
 }
 
-# p (1 - p) / variance, where both are positive.
+# One unit's variance at each direct estimate, as a fraction.
+unit_spreads <- function(frame) {
+  p <- frame$proportion %||% NA
+  if (isTRUE(frame$of_events)) p else p * (1 - p)
+}
+
+# That over the variance, where both are positive.
 raw_sizes <- function(frame) {
-  p <- replace(frame$proportion, frame$proportion %in% 0:1, NA)
-  rate_unit(frame$response)^2 * p * (1 - p) / positive_variances(frame$direct)
+  spread <- positive_variances(unit_spreads(frame))
+  rate_unit(frame$response)^2 * spread / positive_variances(frame$direct)
 }
 
 # A fitted p (1 - p) below this means that the regression has run off toward 0 or 1.
 least_binomial_variance <- 1e-9
 
 # NULL if the proportions are 0 or 1 too often.
-logistic_regression <- function(x, p, n, offset = NULL) {
-  fit <- suppressWarnings(stats::glm.fit(x, p, n, offset = offset, family = stats::quasibinomial()))
-  least <- min(fit$fitted.values * (1 - fit$fitted.values))
+rate_regression <- function(x, p, n, offset = NULL, family = stats::quasibinomial()) {
+  fit <- suppressWarnings(stats::glm.fit(x, p, n, offset = offset, family = family))
+  least <- min(family$variance(fit$fitted.values))
   if (fit$converged && least >= least_binomial_variance) fit
 }
 
 proportion_curve <- function(logit, n_eff, log_variance, frame) {
+  spread <- if (isTRUE(frame$of_events)) exp(logit) else stats::dlogis(logit)
   list(
-    estimate = rate_unit(frame$response)^2 * stats::dlogis(logit) / n_eff, n_eff = n_eff,
+    estimate = rate_unit(frame$response)^2 * spread / n_eff, n_eff = n_eff,
     log_variance = log_variance
   )
 }
@@ -53,7 +66,7 @@ estimate_design_effect <- function(frame) {
   x <- basis_rows(frame)[used, , drop = FALSE]
   p <- frame$proportion[used]
   n <- frame$n[used]
-  logistic <- logistic_regression(x, p, n, offsets(frame)[used])
+  logistic <- rate_regression(x, p, n, offsets(frame)[used])
   binomial <- logistic$fitted.values * (1 - logistic$fitted.values)
   raw <- frame$direct[used] / frame$response$per^2
   # At a proportion of 0 or 1 the variance estimate is a true zero, which belongs in the average.
@@ -93,14 +106,14 @@ prepare_effective_size <- function(frame, columns) {
 }
 
 # The smooth proportions count the zeros and ones, which the sizes cannot.
-estimate_effective_size <- function(frame) {
-  regression <- log_regression(frame)
+estimate_effective_size <- function(frame, regression = log_regression(frame)) {
   x <- basis_rows(frame)
   size <- exp(add_offset(drop(x %*% regression$beta), frame))
   rows <- which(!is.na(size + frame$proportion))
   p <- frame$proportion[rows]
-  pooled <- c(stats::qlogis(stats::weighted.mean(p, size[rows])), numeric(ncol(x)))
-  logistic <- logistic_regression(cbind(1, x[rows, , drop = FALSE]), p, size[rows])
+  family <- if (isTRUE(frame$of_events)) stats::quasipoisson() else stats::quasibinomial()
+  pooled <- c(family$linkfun(stats::weighted.mean(p, size[rows])), numeric(ncol(x)))
+  logistic <- rate_regression(cbind(1, x[rows, , drop = FALSE]), p, size[rows], family = family)
   logit_beta <- unname(logistic$coefficients %||% pooled)
   c(
     regression[c("beta", "covariance")],
@@ -110,5 +123,22 @@ estimate_effective_size <- function(frame) {
 
 effective_size_curve <- function(mean, variance, fit) {
   logit <- drop(cbind(1, basis_rows(fit$frame)) %*% fit$parameters$logit_beta)
-  proportion_curve(logit, exp(mean), variance, fit$frame)
+  areas <- proportion_curve(logit, exp(mean), variance, fit$frame)
+  prior_df <- fit$parameters$prior_df
+  if (!is.null(prior_df)) areas$shrinkage <- own_variance_weights(fit$frame, prior_df)
+  areas
+}
+
+prepare_shrunken_sizes <- function(frame, columns) {
+  check_has_df(columns)
+  prepare_effective_size(frame, columns)
+}
+
+# The inverse of a size is a variance, and is shrunk as one.
+estimate_shrunken_sizes <- function(frame) {
+  inverse <- replace(frame, c("direct", "y"), list(1 / raw_sizes(frame), -frame$y))
+  inverse$offset <- -offsets(frame)
+  shrunken <- estimate_shrinkage(inverse)
+  shrunken$beta <- -shrunken$beta
+  c(estimate_effective_size(frame, shrunken), prior_df = shrunken$factor)
 }

@@ -2,13 +2,17 @@
 # variances scatter about the curve as if it were an estimate on d0.
 
 prepare_shrinkage <- function(frame, columns) {
+  check_has_df(columns)
+  prepare_log_linear(frame, columns)
+}
+
+check_has_df <- function(columns) {
   if (is.null(columns$df)) {
     stop_areawise(
       "argument", "`replace = \"shrink\"` needs `df`, to know how noisy each variance is.",
       "Use the `df` of `direct_estimates()`, or `df = n - 1` for simple random samples."
     )
   }
-  prepare_log_linear(frame, columns)
 }
 
 # Beyond this the F density loses its digits, and the variance is as good as known.
@@ -72,9 +76,15 @@ f_regression <- function(sample, prior_df, beta) {
 shrinkage_curve <- function(mean, variance, fit) {
   frame <- fit$frame
   prior_df <- fit$parameters$factor
-  df <- ifelse(frame$sampled, frame$df, 0)
   list(
-    estimate = exp(mean), log_variance = variance, df = prior_df + df,
-    shrinkage = ifelse(is.infinite(df), 1, df / (prior_df + df))
+    estimate = exp(mean), log_variance = variance, df = prior_df + own_df(frame),
+    shrinkage = own_variance_weights(frame, prior_df)
   )
+}
+
+own_df <- function(frame) ifelse(frame$sampled, frame$df, 0)
+
+own_variance_weights <- function(frame, prior_df) {
+  df <- own_df(frame)
+  ifelse(is.infinite(df), 1, df / (prior_df + df))
 }

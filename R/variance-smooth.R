@@ -50,7 +50,9 @@
 #'
 #' `"effective_size"` is for published estimates and margins. It regresses the log of
 #' `p (1 - p) / variance` on the right-hand side, usually `log(population)`, over the proportions
-#' that are not 0 or 1, and gives every area its fitted size.
+#' that are not 0 or 1, and gives every area its fitted size. Where sample sizes do not follow the
+#' population, `replace = "shrink"` keeps what is real in each area's own size, as above. With
+#' `rate` in place of `proportion`, the size is `rate / variance`, for the Poisson model.
 #'
 #' # Exact values
 #'
@@ -65,6 +67,8 @@
 #'   `"effective_size"` if not.
 #' @param df A numeric column: the degrees of freedom of each variance. Not for `"design_effect"`.
 #' @param proportion,n Numeric columns: the direct estimates of a proportion, and the sample sizes.
+#' @param rate A numeric column: the direct estimates of events over an exposure, which may exceed
+#'   `per`.
 #' @param replace A string: whether to replace `"all"` the variances or only the `"gaps"`, or to
 #'   `"shrink"` each toward the curve.
 #' @param per A number: the unit of `proportion`, such as 100 for percentages. The variances are in
@@ -97,19 +101,20 @@
 smooth_variances <- function(formula, data, ..., area = NULL,
                              method = c("log_linear", "design_effect", "effective_size"), df = NULL,
                              proportion = NULL, n = NULL, replace = c("all", "gaps", "shrink"),
-                             per = 1, moe_level = NULL, time = NULL, quantity = NULL) {
+                             per = 1, moe_level = NULL, time = NULL, quantity = NULL,
+                             rate = NULL) {
   check_dots_empty(...)
   formula <- check_variance_formula(formula)
   frame <- identified_frame(as_plain_data(data), enquo(area), list(time = enquo(time)))
   frame[c("response", "range")] <- list(response_model(per = check_per(per)), c(0, Inf))
   sizes <- resolve_column(enquo(n), frame$data, "n", frame$area, recycle = TRUE)
-  columns <- list(df = enquo(df), proportion = enquo(proportion))
+  columns <- list(df = enquo(df), proportion = enquo(proportion), rate = enquo(rate))
   columns <- Map(resolve_numbers, columns, name = names(columns), MoreArgs = list(
     data = frame$data, ids = frame$area
   ))
   columns$n <- column_numbers(sizes, frame$data, "n", frame$area)
-  if (missing(method) && !is.null(columns$proportion)) {
-    method <- if (is.null(sizes)) "effective_size" else "design_effect"
+  if (missing(method) && length(c(columns$proportion, columns$rate)) > 0) {
+    method <- if (is.null(sizes) || !is.null(columns$rate)) "effective_size" else "design_effect"
   }
   settings <- list(
     method = check_choice(method, "method"), replace = check_choice(replace, "replace"),
@@ -134,18 +139,20 @@ smooth_variances <- function(formula, data, ..., area = NULL,
 # `prepare` adds `y` and `variance`, the response and the reciprocal of its weight. `curve` turns
 # the regression's mean and variance into the smoothed variances and the variance of their logs.
 variance_form <- function(settings) {
-  if (settings$replace == "shrink" && settings$method != "log_linear") {
+  shrunken <- settings$replace == "shrink"
+  if (shrunken && settings$method == "design_effect") {
     stop_areawise(
-      "combination", "`replace = \"shrink\"` cannot be combined with `proportion`.",
-      "A proportion's own variance follows its estimate, and biases a fit. Use `replace = \"all\"`."
+      "combination", "`replace = \"shrink\"` cannot be combined with `proportion` and `n`.",
+      "The sample sizes already say how the areas differ. Use `replace = \"all\"`."
     )
   }
-  switch(if (settings$replace == "shrink") "shrink" else settings$method,
+  of_sizes <- c("proportion", "rate", "df", "per")
+  switch(paste0(settings$method, if (shrunken) "_shrunken"),
     log_linear = list(
       label = "log-linear", factor = "Smearing", reads = "df",
       prepare = prepare_log_linear, estimate = estimate_log_linear, curve = log_linear_curve
     ),
-    shrink = list(
+    log_linear_shrunken = list(
       label = "log-linear, shrunken", factor = "Borrowed df", reads = "df",
       prepare = prepare_shrinkage, estimate = estimate_shrinkage, curve = shrinkage_curve
     ),
@@ -155,8 +162,13 @@ variance_form <- function(settings) {
       curve = design_effect_curve
     ),
     effective_size = list(
-      label = "effective size", factor = "Median n_eff", reads = c("proportion", "df", "per"),
+      label = "effective size", factor = "Median n_eff", reads = of_sizes,
       prepare = prepare_effective_size, estimate = estimate_effective_size,
+      curve = effective_size_curve
+    ),
+    effective_size_shrunken = list(
+      label = "effective size, shrunken", factor = "Median n_eff", reads = of_sizes,
+      prepare = prepare_shrunken_sizes, estimate = estimate_shrunken_sizes,
       curve = effective_size_curve
     )
   )
@@ -187,6 +199,13 @@ smoothed_areas <- function(fit) {
   areas$shrinkage <- areas$shrinkage %||% as.double(kept %in% TRUE)
   own <- which(areas$shrinkage > 0)
   weight <- areas$shrinkage[own]
+  if (!is.null(areas$n_eff) && fit$settings$replace == "shrink") {
+    # The proportion stays smooth, so that the variance does not follow the estimate.
+    ratio <- weight * areas$n_eff[own] / raw_sizes(frame)[own] + 1 - weight
+    areas$n_eff[own] <- areas$n_eff[own] / ratio
+    areas$estimate[own] <- areas$estimate[own] * ratio
+    return(areas)
+  }
   areas$estimate[own] <- weight * frame$direct[own] + (1 - weight) * areas$estimate[own]
   if (!is.null(areas$n_eff) && length(own) > 0) {
     raw <- raw_sizes(frame)[own]

@@ -11,7 +11,8 @@ direct_estimates(
   ...,
   type = c("mean", "total", "ratio", "quantile"),
   denominator = NULL,
-  probability = 0.5
+  probability = 0.5,
+  areas = NULL
 )
 }
 \arguments{
@@ -32,6 +33,10 @@ srvyr design, it is the groups by default.}
 \item{denominator}{A one-sided formula, for a ratio.}
 
 \item{probability}{A number between 0 and 1, for a quantile.}
+
+\item{areas}{A data frame of all the areas and their covariates, with the variables of \code{by}. The
+result then has its rows, in their order, followed by its columns. One that is named like a
+column below gets the suffix \verb{_data}. A sampled area that it lacks is an error.}
 }
 \value{
 A data frame with one row per area:\tabular{ll}{
@@ -72,7 +77,7 @@ Some areas have no usable variance. Theirs is \code{NA}, never a false zero, and
    \code{"census"} \tab Every unit was observed, so the variance really is zero \cr
    \code{"one_cluster"} \tab The whole sample lies in one primary sampling unit \cr
    \code{"degenerate"} \tab The sample does not vary, as with a proportion of 0 or 1 \cr
-   \code{"unsampled"} \tab A level of a factor that has no sample \cr
+   \code{"unsampled"} \tab A level of a factor, or a row of \code{areas}, that has no sample \cr
 }
 
 

@@ -34,7 +34,8 @@ fay_herriot_hb(
   outcome = NULL,
   error_correlation = NULL,
   population = NULL,
-  unit_variance = NULL
+  unit_variance = NULL,
+  totals = FALSE
 )
 }
 \arguments{
@@ -105,10 +106,15 @@ the \link[=areawise-population]{finite populations}.}
 
 \item{unit_variance}{A number at which to fix \eqn{B} in the model variance \eqn{A + B / N} that
 \code{population} gives, or \code{NULL} to estimate it.}
+
+\item{totals}{A flag: report each area's total, its \code{population} times its mean or share, as for
+a number of people in poverty? The formula and the precision stay those of the mean or share.}
 }
 \value{
 An object of class \code{areawise_hb}: see \code{\link[=predict.areawise_fit]{predict.areawise_fit()}}, \code{\link[=summary.areawise_fit]{summary.areawise_fit()}}
-and \link{areawise-regression}. Estimates are posterior means, and MSEs posterior variances.
+and \link{areawise-regression}. Estimates are posterior means, and MSEs posterior variances. With
+\code{totals} the class is \code{areawise_totals}: every later step is about the totals, while \code{\link[=coef]{coef()}}
+and \code{\link[=diagnose]{diagnose()}} describe the model beneath, which is the element \code{parent}.
 }
 \description{
 The Bayesian Fay-Herriot model and its extensions: t area effects, t sampling errors, estimated

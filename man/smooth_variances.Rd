@@ -26,7 +26,8 @@ smooth_variances(
   per = 1,
   moe_level = NULL,
   time = NULL,
-  quantity = NULL
+  quantity = NULL,
+  rate = NULL
 )
 }
 \arguments{
@@ -64,6 +65,9 @@ them all. Smooth several outcomes one by one.}
 
 \item{quantity}{A string, if the names on the left-hand side mislead or say nothing: what it is.
 One of \code{"variance"}, \code{"se"}, \code{"moe"}, \code{"cv"}, \code{"squared_moe"}, \code{"squared_cv"} and \code{"n_eff"}.}
+
+\item{rate}{A numeric column: the direct estimates of events over an exposure, which may exceed
+\code{per}.}
 }
 \value{
 An object of class \code{areawise_gvf}. \code{fitted()} gives the smoothed left-hand side or, with
@@ -122,7 +126,9 @@ areas. A warning says when it clearly misses, by a factor that changes more than
 
 \code{"effective_size"} is for published estimates and margins. It regresses the log of
 \code{p (1 - p) / variance} on the right-hand side, usually \code{log(population)}, over the proportions
-that are not 0 or 1, and gives every area its fitted size.
+that are not 0 or 1, and gives every area its fitted size. Where sample sizes do not follow the
+population, \code{replace = "shrink"} keeps what is real in each area's own size, as above. With
+\code{rate} in place of \code{proportion}, the size is \code{rate / variance}, for the Poisson model.
 }
 
 \section{Exact values}{

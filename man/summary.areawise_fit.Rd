@@ -10,7 +10,7 @@
 
 \method{print}{areawise_summary}(x, digits = 4, ...)
 
-\method{print}{areawise_fit}(x, digits = 4, ...)
+\method{print}{areawise_fit}(x, digits = 4, ..., calls = FALSE)
 }
 \arguments{
 \item{...}{Must be empty for \code{summary()}.}
@@ -24,6 +24,8 @@ areas' range: further than that is wide, once 1\% are left off each end.}
 \item{x, object}{A model fitted by areawise, or its summary.}
 
 \item{digits}{A whole number of significant digits.}
+
+\item{calls}{A flag: print the calls that made the fit, in place of its description?}
 }
 \value{
 \code{summary()} returns a list with \code{coefficients} (a matrix), \code{model_variance} and
@@ -36,7 +38,8 @@ variances.
 }
 \description{
 \code{print()} describes the model. \code{summary()} adds a table of its parameters and the precision
-gained over the direct estimates.
+gained over the direct estimates. Those count with the precision that they came with, before any
+smoothing.
 }
 \examples{
 fit <- fay_herriot(api ~ meals, ca_schools, se = api_se, area = county)

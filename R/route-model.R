@@ -1,0 +1,193 @@
+# The choices of estimate_areas(). docs/coverage.md has the simulations behind them.
+
+# A share this near to none or to all is rare.
+rare_share <- 0.1
+# With fewer sampled areas, one more coefficient costs a mean or a common share more than it gains.
+areas_for_size_term <- 75
+# How noisy a published variance is taken to be, when its sample size is unknown.
+published_df <- 8
+# With fewer periods, their variance is hardly bounded.
+periods_for_effect <- 5
+
+# The `arguments` of fay_herriot_hb(), and the `reasons` for them.
+route_model <- function(script, input, neighbours) {
+  input <- as_share_of_population(input)
+  likelihood <- route_likelihood(input)
+  precision <- route_precision(script, input, likelihood)
+  size <- size_term(script, input, likelihood)
+  periods <- period_terms(input)
+  formula <- input$formula
+  formula[[2]] <- input$figure
+  for (term in c(size, periods$term)) formula[[3]] <- call("+", formula[[3]], term)
+  if (!is.null(neighbours)) {
+    made <- inherits(neighbours, "areawise_effect")
+    neighbours <- outside_value(script, "neighbours", neighbours)
+    if (!made) neighbours <- call("effect_spatial", neighbours)
+  }
+  effects <- c(if (!is.null(input$group)) call("effect_group", input$group), periods$effect, neighbours)
+  counted <- likelihood != "normal"
+  arguments <- c(list(formula, script$table), precision$argument, list(
+    area = input$area, link = switch(likelihood, binomial = "logit", Poisson = "log"),
+    known = if (likelihood == "Poisson") "n_eff", per = route_per(input),
+    prior = if (counted && has_units(input)) quote(prior_half_t(1, df = 4)),
+    zero_variance = if (isTRUE(input$exact > 0) && !is.null(input$variance)) "exact",
+    effects = if (length(effects) > 0) as.call(c(quote(list), effects)), time = input$time,
+    error_correlation = input$error_correlation, population = input$population,
+    totals = if (input$type == "count" && has_units(input)) TRUE
+  ))
+  list(
+    arguments = Filter(Negate(is.null), arguments),
+    reasons = route_reasons(input, likelihood, precision$reason, !is.null(size))
+  )
+}
+
+route_per <- function(input) if (input$type == "count") 1 else input[["per"]]
+
+as_share_of_population <- function(input) {
+  if (input$type != "count" || is.null(input$population) || isTRUE(input$of_means)) {
+    return(input)
+  }
+  people <- input$population
+  if (!all(is_positive(input$values$population))) people <- call("replace", people, bquote(.(people) == 0), NA)
+  input$figure <- call("/", input$figure, people)
+  input$values$figure <- input$values$figure / positive_variances(input$values$population)
+  if (!is.null(input$variance)) input$variance <- call("/", input$variance, call("^", people, 2))
+  input
+}
+
+route_likelihood <- function(input) {
+  bounded <- has_units(input) && (input$yes_or_no %||% all(input$values$figure <= 1, na.rm = TRUE))
+  switch(input$type,
+    mean = "normal", rate = "Poisson", count = if (bounded) "binomial" else "Poisson", "binomial"
+  )
+}
+
+# The fitter's `argument` of precision, as a named list, and the `reason` for it.
+route_precision <- function(script, input, likelihood) {
+  n <- input[["n"]]
+  if (!is.null(input[["n_eff"]])) {
+    source <- if (isTRUE(input$from_design)) "the design gives" else "were given"
+    return(list(
+      argument = list(n_eff = input$n_eff), reason = paste("the effective sample sizes that", source)
+    ))
+  }
+  if (is.null(input$variance)) {
+    sizes <- if (is.null(input$population)) n else bquote(.(n) / (1 - .(n) / .(input$population)))
+    return(list(argument = list(n_eff = sizes), reason = "samples taken as simple random ones"))
+  }
+  by_design_effect <- likelihood == "binomial" && !is.null(n)
+  terms <- c(
+    if (varies(input$values[["n"]])) call("log", n),
+    if (!by_design_effect && varies(input$values$population) && !follows_population(input)) {
+      log_population(input)
+    },
+    # A count is then the only measure of its area's size.
+    if (!has_units(input) && is.null(n)) call("log1p", call("pmax", input$figure, 0, na.rm = TRUE))
+  )
+  curve <- call("~", input$variance, Reduce(function(a, b) call("+", a, b), terms) %||% 1)
+  step <- as.call(Filter(Negate(is.null), list(
+    quote(smooth_variances), curve, script$table, area = input$area, time = input$time,
+    proportion = if (likelihood == "binomial") input$figure,
+    rate = if (likelihood == "Poisson") input$figure, per = input[["per"]],
+    n = if (by_design_effect) n, df = if (!by_design_effect) input$df %||% published_df,
+    replace = if (!by_design_effect) "shrink", quantity = input$quantity,
+    moe_level = if (input$quantity == "squared_moe") input$moe_level
+  )))
+  name <- fresh_name(script, if (likelihood == "normal") "variances" else "sizes")
+  run_step(script, name, step)
+  if (likelihood == "normal") {
+    reason <- "sampling variances drawn toward those of similar areas, since each alone is noisy"
+    return(list(argument = list(vardir = name), reason = reason))
+  }
+  reason <- "smoothed effective sample sizes, since raw margins would favour low estimates"
+  list(argument = list(n_eff = name), reason = reason)
+}
+
+varies <- function(sizes) {
+  sizes <- sizes[is_positive(sizes)]
+  length(sizes) > 1 && max(sizes) > 1.01 * min(sizes)
+}
+
+follows_population <- function(input) are_alike(input$values[["n"]], input$values$population)
+
+# Whether a column is, or is the log of, a multiple of these sizes, or all but.
+are_alike <- function(column, sizes) {
+  if (!is.numeric(column) || length(column) != length(sizes)) {
+    return(FALSE)
+  }
+  any(vapply(list(column, suppressWarnings(log(column))), function(values) {
+    rows <- which(is.finite(values) & is_positive(sizes))
+    isTRUE(abs(suppressWarnings(stats::cor(values[rows], log(sizes[rows])))) > 0.99)
+  }, logical(1)))
+}
+
+# An empty area gets no estimate, but must not stop the others.
+log_population <- function(input) {
+  people <- input$population
+  if (!all(is_positive(input$values$population))) people <- call("pmax", people, 1, na.rm = TRUE)
+  call("log", people)
+}
+
+size_term <- function(script, input, likelihood) {
+  values <- input$values
+  if (!varies(values$population)) {
+    return(NULL)
+  }
+  data <- script_table(script)
+  covariates <- data[intersect(all.vars(input$formula[[3]]), names(data))]
+  if (any(vapply(covariates, are_alike, logical(1), values$population))) {
+    return(NULL)
+  }
+  sampled <- !is.na(values$figure)
+  share <- mean(values$figure[sampled]) / (input[["per"]] %||% 1)
+  rare <- likelihood == "Poisson" || likelihood == "binomial" && isTRUE(min(share, 1 - share) < rare_share)
+  areas <- length(unique((values$area %||% input$ids)[sampled]))
+  spare <- areas - length(covariates) >= 12
+  if (spare && (rare || areas >= areas_for_size_term)) log_population(input)
+}
+
+# What gives each period a level of its own: a `term` of the formula, or an `effect`.
+period_terms <- function(input) {
+  time <- input$time
+  periods <- input$values$time
+  sampled <- length(unique(periods[!is.na(input$values$figure)]))
+  if (sampled < 2) {
+    return(NULL)
+  }
+  covariates <- input$formula[[3]]
+  mentioned <- any(all.vars(time) %in% all.vars(covariates))
+  if (!mentioned && sampled == length(unique(periods))) {
+    return(list(term = call("factor", time)))
+  }
+  as_levels <- is.character(periods) || is.factor(periods) ||
+    grepl(paste0("factor(", deparse1(time, backtick = TRUE)), deparse1(covariates), fixed = TRUE)
+  if (!(mentioned && as_levels) && sampled >= periods_for_effect) {
+    list(effect = call("effect_group", time))
+  }
+}
+
+route_reasons <- function(input, likelihood, precision, has_size_term) {
+  figures <- c(
+    mean = "means", proportion = "proportions", percent = "percentages", count = "counts",
+    rate = "rates"
+  )
+  of_counts <- if (input$type == "count" && has_units(input)) " of each count over its population"
+  target <- if (is.null(input$population)) {
+    "Without `population`, the intervals are for underlying values, and too narrow for a very small area's own."
+  } else {
+    paste0(
+      "The estimates are for each area's own population, however small",
+      if (has_size_term) ", whose log is a covariate because small areas often differ", "."
+    )
+  }
+  c(
+    sprintf(
+      "The figures are %s, so the model%s is %s, with %s.", figures[[input$type]],
+      of_counts %||% "", likelihood, precision
+    ),
+    target,
+    if (isTRUE(input$exact > 0)) {
+      sprintf("%s without sampling error.", count_of(input$exact, "figure is", "figures are"))
+    }
+  )
+}
