@@ -137,8 +137,9 @@ fay_herriot_hb <- function(formula, data, vardir = NULL, se = NULL, moe = NULL, 
     c(solver$class, "areawise_hb", "areawise_regression"), match.call(), frame,
     settings = settings
   )
-  fit <- for_finite_population(warn_if_no_variance_mean(solver$solve(fit)))
-  fit <- warn_if_aggregate_off(fit, warn_if_sizes_matter)
+  fit <- with_one_warning_of_bias(warn_if_aggregate_off(
+    for_finite_population(warn_if_no_variance_mean(solver$solve(fit))), warn_if_sizes_matter
+  ))
   if (totals) as_totals(fit) else fit
 }
 

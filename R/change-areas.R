@@ -50,15 +50,16 @@ area_changes <- function(fit, from, to, ..., level = 0.95, limits = c("posterior
   sums <- numbered_sums(
     c(pairs$from, pairs$to), rep(c(-1, 1), each = length(known)), rep(seq_along(known), 2)
   )
-  estimates <- sum_estimates(
-    fit, sums, level, check_choice(limits, "limits"), c(-1, 1) * diff(frame$range),
-    change_variances(fit, pairs$from, pairs$to)
-  )
-  estimates <- lapply(estimates, `[`, match(seq_along(ids), known))
+  limits <- check_choice(limits, "limits")
+  range <- c(-1, 1) * diff(frame$range)
+  own <- change_variances(fit, pairs$from, pairs$to)
+  position <- match(seq_along(ids), known)
+  estimates <- lapply(sum_estimates(fit, sums, level, limits, range, own), `[`, position)
   table <- do.call(new_table, c(keys, direct_changes(frame, rows), estimates))
   classed_table(
     table, "areawise_changes",
-    periods = c(as_text(from), as_text(to)), display = fit_display(fit, level)
+    periods = c(as_text(from), as_text(to)), display = fit_display(fit, level),
+    origin = sums_origin(table, position, sums, limits, range, own, fit)
   )
 }
 

@@ -36,15 +36,20 @@ area_differences <- function(fit, versus, ..., weights = NULL, level = 0.95,
   rows <- intersect(which(layer %in% levels(less$group)), available_rows(frame))
   less$index <- match(layer[rows], levels(less$group))
   sums <- c(numbered_sums(rows, 1, seq_along(rows)), list(less = less))
-  estimates <- sum_estimates(fit, sums, level, limits, c(-1, 1) * diff(frame$range))
+  range <- c(-1, 1) * diff(frame$range)
+  estimates <- sum_estimates(fit, sums, level, limits, range)
   # An area does not differ from itself, not even by rounding.
   estimates <- lapply(estimates, replace, rows %in% less$rows[less$weight == 1], 0)
-  estimates <- lapply(estimates, `[`, match(seq_along(weight), rows))
+  position <- match(seq_along(weight), rows)
+  estimates <- lapply(estimates, `[`, position)
   direct <- direct_differences(frame, weight, layer)
   table <- do.call(new_table, c(row_keys(frame), direct, estimates))
   other <- if (identical(versus, "mean")) "the mean" else short_names(as_text(versus))
   display <- c(fit_display(fit, level), difference = paste("difference from", other))
-  classed_table(table, c("areawise_differences", "areawise_changes"), display = display)
+  classed_table(
+    table, c("areawise_differences", "areawise_changes"),
+    display = display, origin = sums_origin(table, position, sums, limits, range, fit = fit)
+  )
 }
 
 # Each row's weight in what the areas are compared with.

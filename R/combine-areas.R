@@ -84,7 +84,8 @@ combine_areas <- function(fit, by = NULL, weights = NULL, ..., type = c("mean", 
     weight = replace(numeric(length(weight)), sums$rows, sums$weight)
   )
   display <- fit_display(regions_fit(table, regions), level)
-  classed_table(table, "areawise_regions", display = display, regions = regions)
+  origin <- sums_origin(table, position, sums, limits, range)
+  classed_table(table, "areawise_regions", display = display, regions = regions, origin = origin)
 }
 
 combined_groups <- function(group, frame, pool) {
@@ -153,6 +154,33 @@ sum_estimates <- function(fit, sums, level, limits, range, own = NULL) {
     lower = pmin(pmax(figures$lower, range[[1]]), estimate),
     upper = pmax(pmin(figures$upper, range[[2]]), estimate)
   )
+}
+
+# What a table of sums keeps, so that it can be published at another level. `position` is each
+# row's sum. Regions hold their fit already.
+sums_origin <- function(table, position, sums, limits, range, own = NULL, fit = NULL) {
+  list(
+    labels = row_labels(table), estimate = table$estimate, position = position, sums = sums,
+    limits = limits, range = range, own = own, fit = fit
+  )
+}
+
+# The table, which may have been sorted or filtered, with its limits at `level`.
+at_level <- function(table, level) {
+  origin <- attr(table, "origin")
+  row <- match(row_labels(table), origin$labels)
+  if (anyNA(row) || !identical(table$estimate, origin$estimate[row])) {
+    stop_areawise(
+      "edited_regions", "This table is not as it was made, so its limits cannot be found again.",
+      "Sort or filter its rows, or add columns, but keep its ids and estimates as they are."
+    )
+  }
+  fit <- origin$fit %||% attr(table, "regions")$fit
+  ends <- sum_estimates(fit, origin$sums, level, origin$limits, origin$range, origin$own)
+  for (name in c("lower", "upper")) {
+    table[[name]] <- ifelse(table$se > 0, ends[[name]][origin$position[row]], table$estimate)
+  }
+  table
 }
 
 # Each group's `estimate`, `se` and sampled `share`, and each row's `weight` in that estimate.

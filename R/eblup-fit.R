@@ -167,7 +167,7 @@ fay_herriot <- function(formula, data, vardir = NULL, se = NULL, moe = NULL, cv 
   if (!is.null(model_variance)) fit <- with_model_variance(fit, model_variance)
   warn_unused_options(given, fit$settings, transform)
   solve <- if (is.null(fit$frame$effects)) fit_independent else fit_correlated
-  warn_if_aggregate_off(solve(fit), warn_if_sizes_matter)
+  with_one_warning_of_bias(warn_if_aggregate_off(solve(fit), warn_if_sizes_matter))
 }
 
 fit_independent <- function(fit) {

@@ -18,9 +18,13 @@ model_reliability <- function(table, frame, reliability) {
   reliability_flags(table$cv, table$se, reliability, rests_on_extrapolation(frame, table))
 }
 
+direct_reliability <- function(table, reliability = TRUE) {
+  reliability_flags(table$direct_se / abs(table$direct), table$direct_se, reliability)
+}
+
 reliability_counts <- function(table, frame, reliability) {
   limits <- 100 * reliability_limits(reliability)
-  direct <- reliability_flags(table$direct_se / abs(table$direct), table$direct_se, reliability)
+  direct <- direct_reliability(table, reliability)
   counts <- rbind(
     direct = tabulate(direct, 3), model = tabulate(model_reliability(table, frame, reliability), 3)
   )

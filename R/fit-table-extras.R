@@ -26,7 +26,7 @@ posterior_columns <- function(fit, ranks, threshold, level, seed) {
 }
 
 # Kept columns follow `area` and any period or outcome. The table's own keep their names.
-with_kept_columns <- function(table, kept, data) {
+with_kept_columns <- function(table, kept, data, before = "direct") {
   if (length(kept) == 0) {
     return(table)
   }
@@ -35,7 +35,7 @@ with_kept_columns <- function(table, kept, data) {
   clashes <- kept %in% names(table)
   labels <- make.unique(c(names(table), kept[!clashes], sprintf("%s_data", kept[clashes])))
   names(columns)[clashes] <- utils::tail(labels, sum(clashes))
-  keys <- seq_len(match("direct", names(table)) - 1)
+  keys <- seq_len(match(before, names(table)) - 1)
   do.call(new_table, c(as.list(table)[keys], columns, as.list(table)[-keys]))
 }
 

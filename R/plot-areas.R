@@ -89,10 +89,11 @@ plot_changes <- function(table) {
     titled(ggplot2::scale_x_continuous(labels = axis$labels), axis$title)
 }
 
-change_axis <- function(table) {
+change_axis <- function(table) difference_axis(display_of(table), difference_name(table))
+
+difference_name <- function(table) {
   periods <- paste(c("from", "to"), attr(table, "periods"), collapse = " ", recycle0 = TRUE)
-  display <- display_of(table)
-  difference_axis(display, display[["difference"]] %||% trimws(paste("change", periods)))
+  display_of(table)[["difference"]] %||% trimws(paste("change", periods))
 }
 
 # More thresholds than this are drawn as tiles.

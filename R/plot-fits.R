@@ -25,7 +25,8 @@
 #'   vector of ids, for trends, which by default show 12 areas from the lowest to the highest; and
 #'   `time` or `outcome`, a vector of those to show, for any plot of the areas but the residuals. A
 #'   map shows one outcome, by default the first. It takes `level` and `seed` as `predict()` does,
-#'   and with `threshold` it shows the probabilities of [exceedance()].
+#'   and with `threshold` it shows the probabilities of [exceedance()]. For classes, marks and a
+#'   label, a map takes `breaks`, `mark` and `label`, as in [areawise-plots].
 #' @param map An sf or sp map of the areas. Unmatched ids on either side are named in a
 #'   warning.
 #' @param area The column of ids in `map`, if it is not named as in the fit.
@@ -100,10 +101,13 @@ plot_intervals <- function(fit, ..., level = 0.95, time = NULL, outcome = NULL) 
 
 plot_cv <- function(fit, ..., time = NULL, outcome = NULL) {
   check_dots_empty(...)
-  table <- in_chosen_layers(comparison_table(fit), fit$frame, time, outcome)
+  cv_plot(in_chosen_layers(comparison_table(fit), fit$frame, time, outcome), variable_name(fit))
+}
+
+cv_plot <- function(table, name) {
   table$direct_cv <- table$direct_se / abs(table$direct)
   table <- table[which(is_positive(table$direct_cv) & is_positive(table$cv)), ]
-  axis <- list(name = variable_name(fit), scale = "log", per = 100, percent = TRUE)
+  axis <- list(name = name, scale = "log", per = 100, percent = TRUE)
   values <- 100 * table[c("direct_cv", "cv")]
   new_plot(table, x = 100 * .data$direct_cv, y = 100 * .data$cv) +
     reference_line() +

@@ -43,8 +43,11 @@ change_colours <- function(table) {
   reach <- max(abs(table$estimate), 0, na.rm = TRUE)
   colours <- ggplot2::scale_fill_gradientn(
     labels = axis$labels, limits = c(-reach, reach),
-    colours = c("#05407A", okabe_ito[["sky"]], "#FFFBE6", okabe_ito[["orange"]], "#8F2D00"),
-    na.value = no_value_colour
+    colours = signed_colours(), na.value = no_value_colour
   )
   titled(colours, legend_title(axis$title))
+}
+
+signed_colours <- function() {
+  c("#05407A", okabe_ito[["sky"]], "#FFFBE6", okabe_ito[["orange"]], "#8F2D00")
 }

@@ -1,6 +1,7 @@
 plot_map <- function(fit, map, area, fill, ..., time = NULL, outcome = NULL, level = 0.95,
-                     threshold = NULL, seed = NULL) {
+                     threshold = NULL, seed = NULL, breaks = NULL, mark = FALSE, label = NULL) {
   check_dots_empty(...)
+  style <- map_style(breaks, mark, label)
   frame <- fit$frame
   outcome <- one_outcome(outcome, frame)
   area <- map_ids(frame, map, area)
@@ -9,21 +10,25 @@ plot_map <- function(fit, map, area, fill, ..., time = NULL, outcome = NULL, lev
     if (!missing(level)) warn_ignored("level", "with `threshold`")
     if (!is.null(seed)) warn_ignored("seed", "with `threshold`")
     table <- in_chosen_layers(exceedance(fit, threshold), frame, time, outcome)
-    return(map_result(table, map, area))
+    return(map_result(table, map, area, style))
   }
   ranks <- any(fill %in% rank_columns)
   table <- predict(fit, level = level, reliability = TRUE, ranks = ranks, seed = seed)
+  if ("direct" %in% fill) table$direct_se <- published_errors(frame)
   table <- in_chosen_layers(table, frame, time, outcome)
+  if (identical(fill, "direct")) table$reliability <- direct_reliability(table)
   fill <- check_fill(fill %||% "estimate", setdiff(names(table), names(row_keys(frame))))
-  display <- fit_display(fit, level)
+  display <- labelled(fit_display(fit, level), style)
   colours <- column_colours(table, fill, display)
   if (length(fill) > 1) table <- side_by_side(table, fill)
-  draw_map(table, if (length(fill) > 1) "value" else fill, colours, map, area, display)
+  shown <- list(table = table, fill = if (length(fill) > 1) "value" else fill, colours = colours)
+  draw_map(shown, map, area, display, style)
 }
 
-map_ranks <- function(fit, map, area, ..., time = NULL, outcome = NULL) {
+map_ranks <- function(fit, map, area, ..., time = NULL, outcome = NULL, breaks = NULL, label = NULL) {
   area <- map_ids(fit$frame, map, area)
-  map_result(in_chosen_layers(area_ranks(fit, ...), fit$frame, time, outcome), map, area)
+  ranks <- in_chosen_layers(area_ranks(fit, ...), fit$frame, time, outcome)
+  map_result(ranks, map, area, map_style(breaks, FALSE, label))
 }
 
 # What finds the fit's ids in the map.
@@ -51,10 +56,13 @@ check_fill <- function(fill, columns) {
 
 side_by_side <- function(table, columns) {
   names(columns) <- column_titles[columns]
-  stack_columns(table, columns, c("area", group_column(table)))
+  stacked <- stack_columns(table, columns, c("area", "reliability", group_column(table)))
+  direct <- which(stacked$series == column_titles[["direct"]])
+  if (length(direct) > 0) stacked$reliability[direct] <- direct_reliability(table)
+  stacked
 }
 
-map_result <- function(table, map, area) {
+map_result <- function(table, map, area, style) {
   kind <- intersect(class(table), names(result_maps))
   if (length(kind) == 0) {
     stop_areawise(
@@ -63,12 +71,11 @@ map_result <- function(table, map, area) {
     )
   }
   check_map(map)
-  display <- display_of(table)
+  display <- attr(table, "display") <- labelled(display_of(table), style)
   if (!is_given(area) && isTRUE(display$id_column %in% names(map))) {
     area <- rlang::new_quosure(as.symbol(display$id_column), baseenv())
   }
-  shown <- result_maps[[kind]](table, display)
-  draw_map(shown$table, shown$fill, shown$colours, map, area, display)
+  draw_map(result_maps[[kind]](table, display), map, area, display, style)
 }
 
 result_maps <- list(
@@ -92,10 +99,12 @@ result_maps <- list(
   },
   areawise_changes = function(table, display) {
     if (is.null(display$difference)) check_one_outcome(table)
-    list(table = table, fill = "estimate", colours = change_colours(table))
+    table$excludes_zero <- excludes_zero(table)
+    list(table = table, fill = "estimate", colours = change_colours(table), signed = TRUE)
   },
   areawise_regions = function(table, display) {
     check_one_outcome(table)
+    table$reliability <- reliability_flags(table$cv, table$se, TRUE)
     list(table = table, fill = "estimate", colours = column_colours(table, "estimate", display))
   }
 )
@@ -109,17 +118,31 @@ check_one_outcome <- function(table) {
   }
 }
 
-draw_map <- function(table, fill, colours, map, area, display) {
+# `shown` has the `table`, its column to `fill` with, the `colours`, and whether it is `signed`.
+draw_map <- function(shown, map, area, display, style) {
+  table <- shown$table
+  fill <- shown$fill
+  colours <- shown$colours
   areas <- list(area = unique(table$area), has_ids = display$has_ids)
   ids <- areas$area[map_rows(areas, as_plain_data(map, "map"), area)]
   panels <- c(group_column(table), intersect("series", names(table)))
-  table <- rows_by_shape(as.data.frame(table), ids, panels)
+  table <- as.data.frame(table)
+  if (!is.null(style$breaks)) {
+    classes <- map_classes(replace(shown, "table", list(table[table$area %in% ids, ])), style$breaks)
+    table$class <- classes$of(table[[fill]])
+    colours <- classes$colours
+  }
+  table <- rows_by_shape(table, ids, panels)
   shapes <- sf::st_sf(table, geometry = sf::st_geometry(map)[rep_len(seq_along(ids), nrow(table))])
+  marks <- if (style$mark) map_marks(shapes, display)
+  caption <- c(marks$caption, grey_caption(table, fill))
+  if (!is.null(style$breaks)) fill <- "class"
   ggplot2::ggplot(shapes, ggplot2::aes(fill = .data[[fill]])) +
     ggplot2::geom_sf(colour = if (nrow(map) > 500) NA else "grey30", linewidth = 0.1) +
+    marks$layer +
     colours +
     (if (length(panels) > 0) map_facets(panels, nrow(table) / nrow(map), map)) +
-    ggplot2::labs(caption = grey_caption(table, fill)) +
+    ggplot2::labs(caption = if (length(caption) > 0) paste(caption, collapse = "\n")) +
     ggplot2::theme_void() +
     ggplot2::theme(
       plot.margin = ggplot2::margin(6, 6, 6, 6), plot.caption.position = "plot",
@@ -134,12 +157,14 @@ map_facets <- function(panels, count, map) {
 }
 
 grey_caption <- function(table, fill) {
-  grey <- is.na(table[[fill]])
+  suppressed <- (table[["suppressed"]] %||% FALSE) %in% TRUE
+  grey <- is.na(table[[fill]]) & !suppressed
   direct <- startsWith(fill, "direct") | (table$series %||% "") == column_titles[["direct"]]
   reasons <- c(
     if (any(grey & is.na(table$area))) "not in the data",
     if (any(grey & !is.na(table$area) & direct)) "no direct estimate",
     if (any(grey & !is.na(table$area) & !direct)) "no estimate",
+    if (any(suppressed)) "suppressed",
     if (any(is.infinite(table[[fill]]))) "infinite"
   )
   if (length(reasons) > 0) paste("Grey:", paste(reasons, collapse = ", or "))

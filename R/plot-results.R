@@ -11,6 +11,12 @@
 #'
 #' @param x The result.
 #' @param ... Must be empty.
+#' @param breaks For a classed map: a whole number of classes, by rounded quantiles, or a numeric
+#'   vector of their limits, in the unit of the figures. A value at a limit is in the upper class.
+#' @param mark A flag: put a dot on each unreliable area or, on a map of changes or differences, on
+#'   each whose interval excludes zero?
+#' @param label A string: what the map calls the variable. By default it is the column's label, from
+#'   haven or [read_acs()], or else its name.
 #' @inheritParams plot.areawise_fit
 #' @return A ggplot.
 #' @seealso [plot.areawise_fit()] for models.
@@ -21,13 +27,18 @@
 #' plot(variance_sensitivity(10^seq(-1, 1, 0.1), df = c(6, 16)))
 #' @name areawise-plots
 #' @export
-plot.areawise_result <- function(x, ..., map = NULL, area = NULL) {
+plot.areawise_result <- function(x, ..., map = NULL, area = NULL, breaks = NULL, mark = FALSE,
+                                 label = NULL) {
   check_installed("ggplot2", "for plots")
   check_dots_empty(...)
   if (!is.null(map)) {
-    return(map_result(x, as_shapes(map), enquo(area)))
+    return(map_result(x, as_shapes(map), enquo(area), map_style(breaks, mark, label)))
   }
-  if (is_given(enquo(area))) warn_ignored("area", "except on a map")
+  given <- c(
+    area = is_given(enquo(area)), breaks = !is.null(breaks), mark = !isFALSE(mark),
+    label = !is.null(label)
+  )
+  for (name in names(which(given))) warn_ignored(name, "except on a map")
   result_plots[[intersect(class(x), names(result_plots))]](x)
 }
 

@@ -97,7 +97,8 @@ design_input <- function(script, input, design, covariates, columns) {
   input$values[c("figure", "n")] <- list(per * table$estimate, table$n)
   input$exact <- sum(table$flag == "census")
   input$yes_or_no <- !totals && is_yes_or_no(table)
-  if (input$yes_or_no && input$type %in% c("proportion", "percent", "count")) {
+  # Too few areas see a rare event for a design effect to be known.
+  if (input$yes_or_no && input$type %in% c("proportion", "percent", "count") && is_rare(input)) {
     input[c("n_eff", "variance", "from_design")] <- list(quote(n_eff), NULL, TRUE)
   }
   input

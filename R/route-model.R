@@ -128,6 +128,11 @@ log_population <- function(input) {
   call("log", people)
 }
 
+is_rare <- function(input) {
+  share <- mean(input$values$figure, na.rm = TRUE) / (input[["per"]] %||% 1)
+  isTRUE(min(share, 1 - share) < rare_share)
+}
+
 size_term <- function(script, input, likelihood) {
   values <- input$values
   if (!varies(values$population)) {
@@ -139,8 +144,7 @@ size_term <- function(script, input, likelihood) {
     return(NULL)
   }
   sampled <- !is.na(values$figure)
-  share <- mean(values$figure[sampled]) / (input[["per"]] %||% 1)
-  rare <- likelihood == "Poisson" || likelihood == "binomial" && isTRUE(min(share, 1 - share) < rare_share)
+  rare <- likelihood == "Poisson" || likelihood == "binomial" && is_rare(input)
   areas <- length(unique((values$area %||% input$ids)[sampled]))
   spare <- areas - length(covariates) >= 12
   if (spare && (rare || areas >= areas_for_size_term)) log_population(input)

@@ -92,3 +92,8 @@ check_fit <- function(fit, class = "areawise_fit", expected = "a model of the ar
   if (!inherits(fit, class) || inherits(fit, "areawise_gvf")) stop_argument("fit", expected, fit)
   check_format(fit)
 }
+
+check_string <- function(value, name) {
+  if (!rlang::is_string(value)) stop_argument(name, "a string", value)
+  value
+}

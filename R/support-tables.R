@@ -15,7 +15,7 @@ classed_table <- function(table, class, ...) {
   part <- NextMethod()
   if (is.data.frame(part)) {
     whole <- identical(names(part), names(x))
-    kept <- c("above", "of_people", if (whole) c("display", "periods", "regions"))
+    kept <- c("above", "of_people", if (whole) c("display", "periods", "regions", "origin"))
     if (!whole && inherits(x, "areawise_regions")) class(part) <- "data.frame"
     for (name in kept) attr(part, name) <- attr(x, name)
   }

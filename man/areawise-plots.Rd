@@ -6,7 +6,15 @@
 \alias{autoplot.areawise_result}
 \title{Plot a result}
 \usage{
-\method{plot}{areawise_result}(x, ..., map = NULL, area = NULL)
+\method{plot}{areawise_result}(
+  x,
+  ...,
+  map = NULL,
+  area = NULL,
+  breaks = NULL,
+  mark = FALSE,
+  label = NULL
+)
 
 autoplot.areawise_result(object, ...)
 }
@@ -19,6 +27,15 @@ autoplot.areawise_result(object, ...)
 warning.}
 
 \item{area}{The column of ids in \code{map}, if it is not named as in the fit.}
+
+\item{breaks}{For a classed map: a whole number of classes, by rounded quantiles, or a numeric
+vector of their limits, in the unit of the figures. A value at a limit is in the upper class.}
+
+\item{mark}{A flag: put a dot on each unreliable area or, on a map of changes or differences, on
+each whose interval excludes zero?}
+
+\item{label}{A string: what the map calls the variable. By default it is the column's label, from
+haven or \code{\link[=read_acs]{read_acs()}}, or else its name.}
 
 \item{object}{The result.}
 }

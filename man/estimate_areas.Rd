@@ -105,8 +105,8 @@ register of events, give the people at risk as \code{n}, and no \code{population
 
 Variances are drawn toward a curve in the logs of \code{n} and \code{population}. Without \code{n} each is taken
 to have 8 degrees of freedom. Shares and rates get effective sample sizes in the same way, since
-their variances follow their estimates. A share with \code{n} gets a design effect instead, and one
-from a design keeps its own \code{n_eff}.
+their variances follow their estimates. A share with \code{n} gets a design effect instead, but a
+rare one from a design keeps its own \code{n_eff}.
 
 A margin of -555555555 marks a controlled estimate, which is kept as it is. So does a precision of
 zero, unless it belongs to a share of none or of all, or \code{n} shows that the area was only sampled.

@@ -20,7 +20,8 @@ argument of the function behind it; \code{variables}, a character vector, for tr
 vector of ids, for trends, which by default show 12 areas from the lowest to the highest; and
 \code{time} or \code{outcome}, a vector of those to show, for any plot of the areas but the residuals. A
 map shows one outcome, by default the first. It takes \code{level} and \code{seed} as \code{predict()} does,
-and with \code{threshold} it shows the probabilities of \code{\link[=exceedance]{exceedance()}}.}
+and with \code{threshold} it shows the probabilities of \code{\link[=exceedance]{exceedance()}}. For classes, marks and a
+label, a map takes \code{breaks}, \code{mark} and \code{label}, as in \link{areawise-plots}.}
 
 \item{map}{An sf or sp map of the areas. Unmatched ids on either side are named in a
 warning.}

@@ -27,3 +27,5 @@ judge <- function(code, truth, limits = "posterior") {
     coverage = mean(table$lower <= truth & truth <= table$upper), warned = warned
   )
 }
+
+has_problem <- function(fit) "problem" %in% diagnose(fit)$checks$grade

@@ -72,16 +72,23 @@ designs <- list(
   }
 )
 
-# One sample's table of areas for each outcome, with the `truth`.
+# Every area's covariates and number of `units`, and the truth of each outcome.
+all_areas <- function(population) {
+  areas <- data.frame(lapply(population[-1], tapply, population$area, mean, na.rm = TRUE))
+  cbind(areas, area = levels(population$area), units = c(table(population$area)))
+}
+
+# One sample's table of areas for each outcome, with the `truth`. Its attribute `design` has the
+# records.
 sampled_areas <- function(population, design) {
   sample <- designs[[design]](population)
-  means <- data.frame(lapply(population[-1], tapply, population$area, mean, na.rm = TRUE))
   lapply(c(mean = "mean", common = "common", rare = "rare"), function(outcome) {
-    areas <- suppressMessages(direct_estimates(stats::reformulate(outcome), ~area, sample))
-    areas <- cbind(areas, means[c("x1", "x2")], truth = means[[outcome]])
-    areas$units <- c(table(population$area))
+    areas <- suppressMessages(
+      direct_estimates(stats::reformulate(outcome), ~area, sample, areas = all_areas(population))
+    )
+    areas$truth <- areas[[outcome]]
     # A size from the design alone. The table's `n_eff` follows the variance.
     areas$size <- areas$n / (1 - (design == "simple") * areas$n / areas$units)
-    areas
+    structure(areas, design = sample, outcome = outcome)
   })
 }

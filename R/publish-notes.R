@@ -1,0 +1,195 @@
+# What a publication says of itself, in words for its readers. Each function gives plain text.
+
+# Named by topic.
+publication_notes <- function(published) {
+  fit <- published$source
+  diagnosis <- diagnosis_of(fit)
+  faults <- diagnosis$checks[diagnosis$checks$grade != "ok", ]
+  c(
+    Figure = figure_title(published$display), column_notes(published),
+    if (!is.null(fit)) {
+      c(
+        Method = paste(methods_note(fit), collapse = " "), Checks = diagnosis$conclusion,
+        stats::setNames(paste0(faults$check, ". ", faults$verdict, recycle0 = TRUE), faults$grade),
+        stats::setNames(method_sources(fit), rep("Source", length(method_sources(fit))))
+      )
+    }
+  )
+}
+
+# NULL for a model that diagnose() does not take.
+diagnosis_of <- function(fit) {
+  if (!is.null(fit) && inherits(root_fit(fit), "areawise_regression")) diagnose(fit)
+}
+
+figure_title <- function(display) {
+  unit <- if (display$percent && display$per == 100) {
+    if (is.null(display[["difference"]])) "per cent" else "in percentage points"
+  } else if (display$per != 1) {
+    paste("per", format_count(display$per))
+  }
+  paste(c(display$name, display[["difference"]], unit), collapse = ", ")
+}
+
+column_notes <- function(published) {
+  level <- sprintf("%g%%", 100 * published$level)
+  limits <- 100 * reliability_limits(TRUE)
+  notes <- c(
+    estimate = "The model's estimate. It combines the area's own sample with other areas' and with covariates.",
+    moe = sprintf(
+      "The %s margin of error: %.3f standard errors.", level, margin_factor(published$level)
+    ),
+    lower = paste("The lower end of the", level, "interval, which need not be symmetric."),
+    upper = paste("The upper end of the", level, "interval."),
+    se = "The standard error.", cv = "The coefficient of variation: the standard error over the estimate.",
+    reliability = sprintf(
+      paste(
+        "Reliable up to a CV of %g%%, caution up to %g%%, and unreliable above that. An estimate",
+        "that rests on covariates far from those of the sampled areas needs caution too."
+      ),
+      limits[1], limits[2]
+    ),
+    excludes_zero = paste("Whether the", level, "interval excludes zero. Some will by chance."),
+    suppressed = if (!is.null(published$rule)) {
+      sprintf(
+        "Figures are left out of %s, by this rule: %s.",
+        count_of(sum(published$table$suppressed), "row"), published$rule
+      )
+    },
+    direct = "The survey's own estimate, from the area's sample alone.",
+    direct_moe = paste("Its", level, "margin of error.")
+  )
+  notes[intersect(names(notes), names(published$table))]
+}
+
+# Sentences.
+methods_note <- function(fit) {
+  root <- root_fit(fit)
+  frame <- root$frame
+  if (!inherits(root, "areawise_regression")) {
+    first <- "Each proportion is drawn toward the mean of all, by Judkins and Liu's method."
+    return(c(first, adjustment_notes(fit)))
+  }
+  c(
+    sprintf(
+      "The estimates come from an area-level model of the Fay-Herriot kind, with %s.",
+      likelihood_note(root)
+    ),
+    sprintf("The %s are: %s.", if (is.null(frame$long)) "areas" else "rows", describe_areas(frame)),
+    covariate_note(frame), effect_notes(root), precision_note(frame),
+    if (!is.null(frame$population)) {
+      "The estimates are for each area's finite population, and small areas may vary more than large."
+    } else {
+      "The estimates are of underlying values, from which a very small area's own may differ by chance."
+    },
+    estimation_note(root), adjustment_notes(fit)
+  )
+}
+
+likelihood_note <- function(fit) {
+  response <- fit$frame$response
+  errors <- count_law(response)$label %||% if (isTRUE(is.finite(fit$settings$errors_df))) "t"
+  scale <- if (response$scale != "none") {
+    sprintf(" and the %s %s", response$scale, if (response$unmatched) "link" else "transform")
+  }
+  paste0(errors %||% "normal", " sampling errors", scale)
+}
+
+covariate_note <- function(frame) {
+  terms <- attr(frame$terms, "term.labels")
+  if (length(terms) == 0) {
+    return("There are no covariates.")
+  }
+  paste0(
+    "The covariates are ", toString(terms), ".",
+    if (!is.null(frame$measured)) " The sampling errors of those marked as measured are allowed for."
+  )
+}
+
+effect_notes <- function(fit) {
+  frame <- fit$frame
+  groups <- effect_names(Filter(is_group_effect, frame$effects))
+  own <- if (!is.null(frame$effects)) area_effect(frame)
+  c(
+    if (isTRUE(is.finite(fit$settings$effects_df))) "The areas' effects have heavy tails.",
+    if (length(groups) > 0) sprintf("There is a shared effect for each %s.", toString(groups)),
+    if (identical(own$name, "spatial")) {
+      sprintf("Neighbours borrow from each other, by the %s model.", spatial_labels[[own$model]])
+    },
+    if (has_time(frame)) "Each area borrows from its other periods.",
+    if (has_outcomes(frame)) "The outcomes are fitted together, and borrow from each other.",
+    if (!is.null(frame$errors)) "An area's sampling errors are correlated."
+  )
+}
+
+precision_note <- function(frame) {
+  source <- frame$precision_source
+  exact <- sum(frame$direct_se %in% 0)
+  c(
+    if (isTRUE(source$has_smoother %||% source$smoothed)) {
+      "The sampling variances were smoothed by a generalised variance function."
+    },
+    if (exact > 0) sprintf("%s no sampling error.", count_of(exact, "figure has", "figures have"))
+  )
+}
+
+estimation_note <- function(fit) {
+  settings <- fit$settings
+  if (inherits(fit, "areawise_hb")) {
+    return(sprintf(
+      "The fit is hierarchical Bayes, with a prior that is %s. Estimates are posterior means.",
+      settings$prior$label
+    ))
+  }
+  sprintf(
+    "The estimates are empirical best predictions, with %s variances and the %s mean squared error.",
+    if (is.null(settings$fixed_variance)) variance_methods[[settings$method]]$label else "fixed",
+    settings$mse
+  )
+}
+
+adjustment_notes <- function(fit) {
+  if (is.null(fit[["parent"]])) {
+    return(NULL)
+  }
+  c(adjustment_notes(fit$parent), switch(class(fit)[1],
+    areawise_totals = "Each total is the area's population times its estimated mean or share.",
+    areawise_benchmarked = sprintf(
+      "The estimates were then benchmarked to %s, and their errors allow for that.",
+      count_of(nrow(fit$benchmarks), paste("weighted", fit$type))
+    ),
+    areawise_ensemble = "They were then spread out to match the estimated distribution of the areas."
+  ))
+}
+
+method_sources <- function(fit) {
+  root <- root_fit(fit)
+  frame <- root$frame
+  classes <- function(fit) if (!is.null(fit)) c(class(fit), classes(fit[["parent"]]))
+  used <- c(
+    fay = inherits(root, "areawise_regression"), range = inherits(root, "areawise_range"),
+    unmatched = isTRUE(frame$response$unmatched),
+    variances = any(is.finite(c(frame$variance_df, root$settings$effects_df, root$settings$errors_df))),
+    benchmark = "areawise_benchmarked" %in% classes(fit),
+    ensemble = "areawise_ensemble" %in% classes(fit)
+  )
+  c(unname(sources[names(which(used))]), sprintf(
+    "The areawise authors, areawise: Small Area Estimation, R package version %s.",
+    utils::packageVersion("areawise")
+  ))
+}
+
+sources <- c(
+  fay = paste(
+    "Fay and Herriot, Estimates of Income for Small Places: An Application of James-Stein",
+    "Procedures to Census Data."
+  ),
+  range = "Judkins and Liu, Correcting the Bias in the Range of a Statistic Across Small Areas.",
+  unmatched = "You and Rao, Small Area Estimation with Unmatched Sampling and Linking Models.",
+  variances = "Bell, Some Practical Statistical Problems in Small Area Estimation.",
+  benchmark = paste(
+    "Chand and Alexander, Indirect Estimation of Rates and Proportions for Small Areas with",
+    "Continuous Measurement."
+  ),
+  ensemble = "Cohen, Small Area Estimation for the Distribution of Parameters."
+)

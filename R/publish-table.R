@@ -1,0 +1,166 @@
+# The table that is published: rounded, flagged, and without what is suppressed.
+
+figure_columns <- c("estimate", "moe", "lower", "upper", "se", "cv", "direct", "direct_moe")
+
+# The `table`; for each of its figures, the `decimals` of every row; and what the notes say of it:
+# the `source` fit, the `level`, the `display`, and the `rule` of suppression.
+publication <- function(x, level, digits, keep, suppress) {
+  level <- check_level(level)
+  if (!is.null(digits)) {
+    digits <- check_number(digits, "digits", "NULL or a whole number", function(x) {
+      is_whole(x) & abs(x) <= 15
+    })
+  }
+  made <- if (!missing(x) && is.data.frame(x)) sums_to_publish(x, level) else fit_to_publish(x, level)
+  table <- made$table
+  z <- margin_factor(made$level)
+  table[c("moe", "direct_moe")] <- list(z * table$se, z * table$direct_se)
+  rule <- suppression(suppress, table, made$data)
+  decimals <- figure_decimals(table, digits, made$whole)
+  table[names(decimals)] <- Map(rounded, table[names(decimals)], decimals)
+  for (name in c("moe", "se")) {
+    # A margin of zero would claim a census.
+    lost <- which(table[[name]] == 0 & made$table$se > 0)
+    table[[name]][lost] <- 10^-decimals[[name]][lost]
+  }
+  flags <- intersect(c("reliability", "excludes_zero"), names(table))
+  if (!is.null(rule)) {
+    table[rule$rows, c(names(decimals), intersect("excludes_zero", flags))] <- NA
+    table$suppressed <- rule$rows
+  }
+  table$level <- made$level
+  columns <- c(
+    "area", names(layer_nouns), "estimate", "moe", "lower", "upper", "level", "se", "cv", flags,
+    "suppressed", "direct", "direct_moe"
+  )
+  table <- table[intersect(columns, names(table))]
+  kept <- if (is_given(keep)) kept_names(keep, made$data)
+  table <- with_kept_columns(table, kept, made$data, before = "estimate")
+  c(made[c("source", "level", "display")], list(table = table, decimals = decimals, rule = rule$text))
+}
+
+fit_to_publish <- function(fit, level) {
+  check_fit(fit, expected = "a model of the areas, or its regions, changes or differences")
+  table <- predict(fit, level = level, reliability = TRUE)
+  table$direct_se <- published_errors(fit$frame)
+  list(
+    table = table, data = fit$frame$data, level = level, source = fit, whole = is_of_counts(fit),
+    display = fit_display(fit, level)
+  )
+}
+
+is_of_counts <- function(fit) is_count_model(fit$frame$of_means$response)
+
+sums_to_publish <- function(result, level) {
+  needed <- c("area", "direct", "direct_se", "estimate", "se", "lower", "upper")
+  if (!inherits(result, c("areawise_regions", "areawise_changes")) || !all(needed %in% names(result))) {
+    stop_areawise(
+      "argument", "`fit` is a table, but not a whole one of regions, changes or differences.",
+      "Give the fit itself, or such a result with all its columns; `keep` adds others."
+    )
+  }
+  origin <- attr(result, "origin")
+  display <- display_of(result)
+  # Results of earlier releases have only the limits that they were made with.
+  if (is.null(origin)) {
+    level <- display$level %||% usual_level
+  } else if (level != display$level) {
+    result <- at_level(result, level)
+  }
+  data <- do.call(new_table, as.list(result)[names(result)])
+  table <- data[intersect(c(needed, names(layer_nouns), "cv"), names(data))]
+  if (inherits(result, "areawise_regions")) {
+    table$reliability <- reliability_flags(table$cv, table$se, TRUE)
+  } else {
+    table$excludes_zero <- excludes_zero(table)
+    display$difference <- difference_name(result)
+  }
+  source <- origin$fit %||% attr(result, "regions")$fit
+  list(
+    table = table, data = data, level = level, source = source, whole = FALSE,
+    display = replace(display, "level", level)
+  )
+}
+
+excludes_zero <- function(table) table$lower > 0 | table$upper < 0
+
+# A margin has two significant digits, and its estimate ends in the same place.
+margin_decimals <- function(margin, value) {
+  decimals <- 1 - floor(log10(signif(margin, 2)))
+  # An exact figure keeps the digits that it has.
+  exact <- which(!is.finite(decimals))
+  text <- formatC(value[exact], digits = 10, format = "fg")
+  replace(decimals, exact, nchar(sub("^[^.]*[.]?", "", text)))
+}
+
+figure_decimals <- function(table, digits, whole) {
+  places <- function(margin, value) {
+    pmin(digits %||% margin_decimals(margin, value), if (whole && is.null(digits)) 0 else Inf) +
+      numeric(nrow(table))
+  }
+  model <- places(table$moe, table$estimate)
+  direct <- pmax(places(table$direct_moe, table$direct), model * (table$direct_moe > 0), na.rm = TRUE)
+  if (!is.null(digits)) direct <- model
+  decimals <- list(
+    estimate = model, moe = model, lower = model, upper = model, se = model,
+    cv = rep(3, nrow(table)), direct = direct, direct_moe = direct
+  )
+  decimals[intersect(figure_columns, names(table))]
+}
+
+# Adding zero takes the sign off -0.
+rounded <- function(values, decimals) round(values, decimals) + 0
+
+# The `rows` to suppress and the `text` of the rule; or NULL.
+suppression <- function(quosure, table, data) {
+  if (!is_given(quosure)) {
+    return(NULL)
+  }
+  columns <- c(as.list(table), as.list(data)[setdiff(names(data), names(table))])
+  evaluate <- function(rule) {
+    withCallingHandlers(rlang::eval_tidy(rule, columns), error = function(error) {
+      stop_suppress(paste("Cannot use `suppress`:", conditionMessage(error)))
+    })
+  }
+  rule <- evaluate(quosure)
+  if (is.null(rule)) {
+    return(NULL)
+  }
+  if (rlang::is_string(rule) && rule %in% c("caution", "unreliable") && !is.null(table$reliability)) {
+    rule <- stats::as.formula(bquote(~ reliability >= .(rule)), baseenv())
+  } else if (is.numeric(rule) && length(rule) == 1 && isTRUE(is_fraction(rule)) && !is.null(table$cv)) {
+    rule <- stats::as.formula(bquote(~ se > .(rule) * abs(estimate)), baseenv())
+  }
+  if (rlang::is_formula(rule, lhs = FALSE)) {
+    quosure <- rlang::as_quosure(rule)
+    rule <- evaluate(quosure)
+  }
+  if (!is.logical(rule) || !length(rule) %in% c(1, nrow(table))) {
+    stop_suppress(sprintf("`suppress` must give TRUE or FALSE for each row, not %s.", describe(rule)))
+  }
+  # A row that the rule cannot clear is not cleared.
+  rows <- !rep_len(rule, nrow(table)) %in% FALSE & (!is.na(table$estimate) | !is.na(table$direct))
+  source <- rlang::quo_squash(quosure)
+  list(rows = rows, text = if (is.language(source)) deparse1(source) else "the publisher's list")
+}
+
+stop_suppress <- function(problem) {
+  stop_areawise(
+    "argument", problem,
+    "Give a condition such as `cv > 0.3 | population < 100`, a CV such as 0.3, or \"unreliable\"."
+  )
+}
+
+# Every column as text, with the figures' trailing zeros. NA stays NA.
+as_shown <- function(published, big_mark = "") {
+  table <- published$table
+  Map(function(values, name) {
+    decimals <- published$decimals[[name]]
+    if (is.null(decimals)) {
+      return(replace(enc2utf8(comparable_text(values)), is.na(values), NA))
+    }
+    text <- sprintf("%.*f", as.integer(pmax(decimals, 0, na.rm = TRUE)), values)
+    if (nzchar(big_mark)) text <- prettyNum(text, big.mark = big_mark, preserve.width = "none")
+    replace(text, is.na(values), NA)
+  }, table, names(table))
+}
