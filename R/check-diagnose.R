@@ -109,9 +109,9 @@ diagnose <- function(fit, ..., cutoff = NULL, by = NULL, weights = NULL, neighbo
     check_influence(influential), check_model_variance(fit), check_aggregate(overall, fit),
     if (!is.null(groups)) check_group_aggregates(groups, group, fit$frame),
     check_variance_dependence(plug_in, areas, fit$areas$shrinkage),
+    check_coverage(coverage, fit), check_finite_populations(fit), check_convergence(fit),
     if (has_time(fit$frame)) check_common_shocks(plug_in, areas),
-    if (!is.null(neighbours)) check_spatial_correlation(plug_in, areas, neighbours),
-    check_coverage(coverage, fit), check_finite_populations(fit), check_convergence(fit)
+    if (!is.null(neighbours)) check_spatial_correlation(plug_in, areas, neighbours)
   )
   structure(
     list(

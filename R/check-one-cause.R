@@ -27,3 +27,13 @@ warn_merged <- function(warnings) {
     areas = do.call(c, lapply(warnings, `[[`, "areas"))
   )
 }
+
+# Steps that read the same columns find the same faults in them. Any mistake in the units is one.
+without_repeats <- function(code) {
+  seen <- character()
+  withCallingHandlers(code, areawise_warning = function(warning) {
+    fault <- if (inherits(warning, "areawise_warning_units")) "units" else conditionMessage(warning)
+    if (fault %in% seen) invokeRestart("muffleWarning")
+    seen <<- c(seen, fault)
+  })
+}

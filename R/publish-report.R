@@ -153,7 +153,11 @@ findings_figure <- function(published, rows, map) {
   shown <- list(table = table, fill = "estimate", colours = column_colours(table, "estimate", display))
   plot <- draw_map(shown, map$shapes, map$ids, display, map_style(5, TRUE, NULL))
   sides <- diff(matrix(sf::st_bbox(map$shapes), 2, byrow = TRUE))
-  html_figure(plot, "A map of the estimates", min(max(8 * sides[2] / sides[1], 3, na.rm = TRUE), 7))
+  unmapped <- setdiff(table$area, plot$data$area)
+  c(
+    html_figure(plot, "A map of the estimates", min(max(8 * sides[2] / sides[1], 3, na.rm = TRUE), 7)),
+    if (length(unmapped) > 0) paragraphs(sprintf("The map lacks %s.", name_areas(unmapped)), "small")
+  )
 }
 
 gain_section <- function(published) {

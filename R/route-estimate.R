@@ -100,12 +100,18 @@ estimate_areas <- function(formula, data, area, type, population = NULL, ...,
   script <- new_script(call, formula, parent.frame())
   on.exit(close_script(script))
   input <- list(formula = formula, type = type, per = route_unit(type, per), moe_level = moe_level)
-  input <- if (is.data.frame(data)) {
-    if (!is.null(covariates)) warn_ignored("covariates", "unless `data` is a survey design")
-    table_input(script, input, data, columns)
-  } else {
-    design_input(script, input, data, covariates, columns)
-  }
+  without_repeats({
+    input <- if (is.data.frame(data)) {
+      if (!is.null(covariates)) warn_ignored("covariates", "unless `data` is a survey design")
+      table_input(script, input, data, columns)
+    } else {
+      design_input(script, input, data, covariates, columns)
+    }
+    fit_by_route(script, input, neighbours, options, seed, call)
+  })
+}
+
+fit_by_route <- function(script, input, neighbours, options, seed, call) {
   model <- route_model(script, input, neighbours)
   for (name in setdiff(names(options), "error_correlation")) {
     model$arguments[[name]] <- outside_value(script, name, rlang::eval_tidy(options[[name]]))
@@ -113,7 +119,7 @@ estimate_areas <- function(formula, data, area, type, population = NULL, ...,
   model$arguments$seed <- core_seed(seed)
   fit <- run_step(script, "fit", as.call(c(quote(fay_herriot_hb), model$arguments)))
   with_route(fit, call, input$label, list(
-    calls = script$calls, reasons = model$reasons, formula = call_of(formula)
+    calls = script$calls, reasons = model$reasons, formula = call_of(input$formula)
   ))
 }
 

@@ -15,7 +15,7 @@ echo "== lintr"
 Rscript -e 'invisible(loadNamespace("areawise")); library(testthat)
   invisible(source_test_helpers("tests/testthat", env = globalenv()))
   for (shared in c("setup", "tables", "benchmarks/measure", "benchmarks/maps", "coverage/measure",
-    "coverage/layers")) {
+    "coverage/layers", "coverage/surveys")) {
     source(sprintf("tools/%s.R", shared))
   }
   lints <- lintr::lint_dir(pattern = "[.](R|Rmd)$")

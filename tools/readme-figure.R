@@ -2,13 +2,9 @@
 # Usage: Rscript tools/readme-figure.R
 
 library(areawise)
-variances <- smooth_variances(
-  api_se^2 ~ log(n_eff) + log(schools), ca_schools,
-  area = county, df = n - 1, replace = "shrink"
-)
-fit <- fay_herriot_hb(
+fit <- estimate_areas(
   api ~ meals + parent_education, ca_schools,
-  vardir = variances, area = county, population = schools, seed = 1
+  area = county, type = "mean", population = schools, se = api_se, n = n, seed = 1
 )
 ggplot2::ggsave(
   "man/figures/intervals.png", plot(fit, "intervals"),

@@ -55,6 +55,10 @@ example_objects <- function() {
       stats::as.formula("api ~ measured(parent_education, se = 0.1)", baseenv()), schools,
       se = "api_se", area = "county", population = "schools"
     ),
+    counts = estimate_areas(
+      stats::as.formula("awards * schools ~ elementary", baseenv()), schools,
+      "county", "count", "schools", n = "n", seed = 1
+    ),
     regions = combine_areas(exact, rep(1:4, 5), "schools"),
     differences = area_differences(exact, "mean"),
     prior = prior_inverse_gamma(1, 2), diagnosis = diagnose(eblup),

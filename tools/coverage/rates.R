@@ -1,19 +1,6 @@
 # Models for rates, on binomial samples, and the false alarms of the aggregate check.
 
-binomial_areas <- function(p, n, m = 600) {
-  areas <- data.frame(x = stats::rnorm(m), n = round(n * 2^stats::runif(m, -1, 1)))
-  areas$truth <- stats::plogis(stats::qlogis(p) + 0.5 * areas$x + stats::rnorm(m, sd = 0.4))
-  areas$y <- stats::rbinom(m, areas$n, areas$truth) / areas$n
-  areas
-}
-
-by_size <- function(fitter, ...) function(areas) fitter(y ~ x, areas, n_eff = "n", ...)
-models <- list(
-  `No transform` = by_size(fay_herriot), Arcsine = by_size(fay_herriot, transform = "arcsine"),
-  `Logit link, known variance` = by_size(fay_herriot_hb, link = "logit", known = "variance"),
-  Binomial = by_size(fay_herriot_hb, link = "logit"),
-  Poisson = by_size(fay_herriot_hb, link = "log", known = "n_eff")
-)
+source("tools/coverage/surveys.R")
 
 settings <- data.frame(p = c(0.05, 0.05, 0.01), n = c(150, 30, 60))
 cells <- mapply(function(p, n) {
@@ -27,12 +14,6 @@ table <- data.frame(names(models), cells)
 names(table) <- c("p, n", paste(settings$p, settings$n, sep = ", "))
 write_figures("docs/coverage.md", markdown(table), "rates")
 
-normal_areas <- function(m, ratio) {
-  areas <- data.frame(x = stats::rnorm(m), v = exp(stats::rnorm(m)))
-  areas$truth <- areas$x + stats::rnorm(m, sd = sqrt(ratio))
-  areas$y <- stats::rnorm(m, areas$truth, sqrt(areas$v))
-  areas
-}
 alarms <- vapply(c(15, 50, 600), function(m) {
   normal <- function(ratio) {
     areas <- normal_areas(m, ratio)
