@@ -19,7 +19,7 @@ bias_remedy <- function(fit) {
       )
     }
   )
-  remedies %||% "Look for a missing covariate, or make the estimates add up with `benchmark_areas()`."
+  remedies %||% "Look for a missing covariate, or use `benchmark_areas()`."
 }
 
 # Whether a covariate is named as a size, or puts the areas in the order of their sizes.
@@ -93,7 +93,8 @@ binomial_remedy <- function(frame, per = rate_unit(frame$response)) {
       "%s Or use `sizes <- smooth_variances(%s ~ log(population), data, proportion = rate%s%s)`,",
       "then `fay_herriot_hb(n_eff = sizes, link = \"logit\"%s)`."
     ),
-    one_call, variance, if (variance == "moe^2") paste(", moe_level =", source$moe_level) else "", unit, unit
+    one_call, variance, if (variance == "moe^2") paste(", moe_level =", source$moe_level) else "",
+    unit, unit
   )
 }
 

@@ -5,7 +5,11 @@ most_classes <- 12
 map_style <- function(breaks, mark, label) {
   if (!is.null(breaks)) {
     valid <- function(x) {
-      if (length(x) == 1) is_whole(x) & x >= 2 & x <= most_classes else !is.unsorted(x, strictly = TRUE)
+      if (length(x) == 1) {
+        is_whole(x) & x >= 2 & x <= most_classes
+      } else {
+        !is.unsorted(x, strictly = TRUE)
+      }
     }
     expected <- sprintf("a number of classes from 2 to %d, or increasing limits", most_classes)
     breaks <- check_numbers(breaks, "breaks", expected, valid)
@@ -23,20 +27,30 @@ labelled <- function(display, style) replace(display, "name", style$label %||% d
 map_classes <- function(shown, breaks) {
   values <- shown$table[[shown$fill]]
   if (!is.numeric(values) || !any(is.finite(values))) {
-    stop_areawise("argument", "`breaks` needs numbers to class.", "Leave it out, or map `\"estimate\"`.")
+    stop_areawise(
+      "argument", "`breaks` needs numbers to class.", "Leave it out, or map `\"estimate\"`."
+    )
   }
   values <- values[is.finite(values)]
   signed <- isTRUE(shown$signed)
-  limits <- if (length(breaks) == 1) quantile_limits(values, breaks, signed) else breaks[is.finite(breaks)]
+  limits <- if (length(breaks) == 1) {
+    quantile_limits(values, breaks, signed)
+  } else {
+    breaks[is.finite(breaks)]
+  }
   # Given limits that enclose every value need no open class beyond them.
-  closed <- length(breaks) > 1 & c(min(values) >= breaks[1], max(values) <= breaks[length(breaks)]) &
-    is.finite(range(breaks))
+  ends <- range(breaks)
+  closed <- length(breaks) > 1 & is.finite(ends) & c(min(values) >= ends[1], max(values) <= ends[2])
   text <- shown$colours[[1]]$labels(limits)
   labels <- c(
     paste("Under", text[1]), paste(text[-length(text)], "to", text[-1], recycle0 = TRUE),
     paste(text[length(text)], "or more")
   )
-  palette <- if (signed) signed_palette(limits) else scales::viridis_pal()(length(labels) - sum(closed))
+  palette <- if (signed) {
+    signed_palette(limits)
+  } else {
+    scales::viridis_pal()(length(labels) - sum(closed))
+  }
   kept <- setdiff(seq_along(labels), c(1, length(labels))[closed])
   scale <- ggplot2::scale_fill_manual(
     values = stats::setNames(if (signed) palette[kept] else palette, labels[kept]),
@@ -71,15 +85,17 @@ map_marks <- function(shapes, display) {
     warn_ignored("mark", "on ranks or probabilities")
     return(NULL)
   }
-  marked <- shapes[which(if (changes) shapes$excludes_zero else shapes$reliability == "unreliable"), ]
-  marked <- marked[!sf::st_is_empty(marked), ]
+  chosen <- if (changes) shapes$excludes_zero else shapes$reliability == "unreliable"
+  marked <- shapes[which(chosen & !sf::st_is_empty(shapes)), ]
   what <- if (changes) {
     paste("the", interval_name(display), "excludes zero")
   } else {
     sprintf("unreliable, with a CV above %g%%", 100 * reliability_limits(TRUE)[2])
   }
   if (nrow(marked) == 0) {
-    return(list(caption = if (changes) "No interval excludes zero" else "No estimate is unreliable"))
+    return(
+      list(caption = if (changes) "No interval excludes zero" else "No estimate is unreliable")
+    )
   }
   # A point inside a shape is found well enough on the plane.
   points <- sf::st_point_on_surface(sf::st_set_crs(sf::st_geometry(marked), NA))

@@ -25,7 +25,8 @@ plot_map <- function(fit, map, area, fill, ..., time = NULL, outcome = NULL, lev
   draw_map(shown, map, area, display, style)
 }
 
-map_ranks <- function(fit, map, area, ..., time = NULL, outcome = NULL, breaks = NULL, label = NULL) {
+map_ranks <- function(fit, map, area, ..., time = NULL, outcome = NULL, breaks = NULL,
+                      label = NULL) {
   area <- map_ids(fit$frame, map, area)
   ranks <- in_chosen_layers(area_ranks(fit, ...), fit$frame, time, outcome)
   map_result(ranks, map, area, map_style(breaks, FALSE, label))
@@ -128,7 +129,9 @@ draw_map <- function(shown, map, area, display, style) {
   panels <- c(group_column(table), intersect("series", names(table)))
   table <- as.data.frame(table)
   if (!is.null(style$breaks)) {
-    classes <- map_classes(replace(shown, "table", list(table[table$area %in% ids, ])), style$breaks)
+    classes <- map_classes(
+      replace(shown, "table", list(table[table$area %in% ids, ])), style$breaks
+    )
     table$class <- classes$of(table[[fill]])
     colours <- classes$colours
   }

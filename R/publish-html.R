@@ -49,7 +49,10 @@ html_figure <- function(plot, description, height = 4.5) {
   on.exit(unlink(file))
   ggplot2::ggsave(file, plot, width = 8, height = height, dpi = 150, bg = "white")
   data <- base64(readBin(file, "raw", file.size(file)))
-  tag("figure", sprintf("<img alt=\"%s\" src=\"data:image/png;base64,%s\">", escaped(description), data))
+  tag(
+    "figure",
+    sprintf("<img alt=\"%s\" src=\"data:image/png;base64,%s\">", escaped(description), data)
+  )
 }
 
 html_page <- function(title, body) {

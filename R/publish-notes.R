@@ -35,13 +35,17 @@ column_notes <- function(published) {
   level <- sprintf("%g%%", 100 * published$level)
   limits <- 100 * reliability_limits(TRUE)
   notes <- c(
-    estimate = "The model's estimate. It combines the area's own sample with other areas' and with covariates.",
+    estimate = paste(
+      "The model's estimate. It combines the area's own sample with other areas' and with",
+      "covariates."
+    ),
     moe = sprintf(
       "The %s margin of error: %.3f standard errors.", level, margin_factor(published$level)
     ),
     lower = paste("The lower end of the", level, "interval, which need not be symmetric."),
     upper = paste("The upper end of the", level, "interval."),
-    se = "The standard error.", cv = "The coefficient of variation: the standard error over the estimate.",
+    se = "The standard error.",
+    cv = "The coefficient of variation: the standard error over the estimate.",
     reliability = sprintf(
       paste(
         "Reliable up to a CV of %g%%, caution up to %g%%, and unreliable above that. An estimate",
@@ -78,9 +82,15 @@ methods_note <- function(fit) {
     sprintf("The %s are: %s.", if (is.null(frame$long)) "areas" else "rows", describe_areas(frame)),
     covariate_note(frame), effect_notes(root), precision_note(frame),
     if (!is.null(frame$population)) {
-      "The estimates are for each area's finite population, and small areas may vary more than large."
+      paste(
+        "The estimates are for each area's finite population, and small areas may vary more than",
+        "large."
+      )
     } else {
-      "The estimates are of underlying values, from which a very small area's own may differ by chance."
+      paste(
+        "The estimates are of underlying values, from which a very small area's own may differ by",
+        "chance."
+      )
     },
     estimation_note(root), adjustment_notes(fit)
   )
@@ -102,7 +112,9 @@ covariate_note <- function(frame) {
   }
   paste0(
     "The covariates are ", toString(terms), ".",
-    if (!is.null(frame$measured)) " The sampling errors of those marked as measured are allowed for."
+    if (!is.null(frame$measured)) {
+      " The sampling errors of those marked as measured are allowed for."
+    }
   )
 }
 
@@ -142,7 +154,10 @@ estimation_note <- function(fit) {
     ))
   }
   sprintf(
-    "The estimates are empirical best predictions, with %s variances and the %s mean squared error.",
+    paste(
+      "The estimates are empirical best predictions, with %s variances and the %s mean squared",
+      "error."
+    ),
     if (is.null(settings$fixed_variance)) variance_methods[[settings$method]]$label else "fixed",
     settings$mse
   )
@@ -158,7 +173,9 @@ adjustment_notes <- function(fit) {
       "The estimates were then benchmarked to %s, and their errors allow for that.",
       count_of(nrow(fit$benchmarks), paste("weighted", fit$type))
     ),
-    areawise_ensemble = "They were then spread out to match the estimated distribution of the areas."
+    areawise_ensemble = paste(
+      "They were then spread out to match the estimated distribution of the areas."
+    )
   ))
 }
 
@@ -169,7 +186,9 @@ method_sources <- function(fit) {
   used <- c(
     fay = inherits(root, "areawise_regression"), range = inherits(root, "areawise_range"),
     unmatched = isTRUE(frame$response$unmatched),
-    variances = any(is.finite(c(frame$variance_df, root$settings$effects_df, root$settings$errors_df))),
+    variances = any(
+      is.finite(c(frame$variance_df, root$settings$effects_df, root$settings$errors_df))
+    ),
     benchmark = "areawise_benchmarked" %in% classes(fit),
     ensemble = "areawise_ensemble" %in% classes(fit)
   )

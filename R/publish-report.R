@@ -6,8 +6,8 @@
 #'
 #' The figures are those of [write_areas()], and suppressed rows are left out of the findings, the
 #' map and the charts too. The charts need ggplot2, and a map sf. With `time`, the findings and the
-#' map are for the last period that has a sample, and each outcome has its own. Beyond 5,000 rows the
-#' table has only the highest and the lowest, and says so.
+#' map are for the last period that has a sample, and each outcome has its own. Beyond 5,000 rows
+#' the table has only the highest and the lowest, and says so.
 #'
 #' @inheritParams write_areas
 #' @inheritParams plot.areawise_fit
@@ -101,7 +101,8 @@ findings <- function(published, rows) {
   c(
     sprintf(
       "%s: estimates for %s, %s of them without a sample.", figure_title(published$display),
-      count_of(length(known), "area"), format_count(sum(!published$source$frame$sampled[rows][known]))
+      count_of(length(known), "area"),
+      format_count(sum(!published$source$frame$sampled[rows][known]))
     ),
     if (length(known) > 0) {
       c(
@@ -131,8 +132,8 @@ findings <- function(published, rows) {
 
 area_names <- function(published, shown) {
   before <- names(shown)[seq_len(match("estimate", names(shown)) - 1)]
-  is_text <- function(name) is.character(published$table[[name]]) || is.factor(published$table[[name]])
-  named <- Filter(is_text, setdiff(before, c("area", names(layer_nouns))))
+  kept <- published$table[setdiff(before, c("area", names(layer_nouns)))]
+  named <- names(Filter(function(column) is.character(column) || is.factor(column), kept))
   if (length(named) == 0) shown$area else do.call(paste, c(unname(shown[named]), sep = ", "))
 }
 
@@ -145,18 +146,28 @@ findings_figure <- function(published, rows, map) {
   if (is.null(map)) {
     table$value <- table$estimate
     title <- axis_title(display, paste("estimate and", interval_name(display)))
-    plot <- ordered_area_plot(table) + x_scale(display, table[c("estimate", "lower", "upper")], title)
-    return(html_figure(plot, "Each area's estimate and interval", if (nrow(table) %in% 30:60) 7 else 4.5))
+    plot <- ordered_area_plot(table) + x_scale(
+      display, table[c("estimate", "lower", "upper")], title
+    )
+    return(
+      html_figure(plot, "Each area's estimate and interval", if (nrow(table) %in% 30:60) 7 else 4.5)
+    )
   }
   table$suppressed <- published$table$suppressed[rows]
   table$reliability[is.na(table$estimate)] <- NA
-  shown <- list(table = table, fill = "estimate", colours = column_colours(table, "estimate", display))
+  shown <- list(
+    table = table, fill = "estimate", colours = column_colours(table, "estimate", display)
+  )
   plot <- draw_map(shown, map$shapes, map$ids, display, map_style(5, TRUE, NULL))
   sides <- diff(matrix(sf::st_bbox(map$shapes), 2, byrow = TRUE))
   unmapped <- setdiff(table$area, plot$data$area)
   c(
-    html_figure(plot, "A map of the estimates", min(max(8 * sides[2] / sides[1], 3, na.rm = TRUE), 7)),
-    if (length(unmapped) > 0) paragraphs(sprintf("The map lacks %s.", name_areas(unmapped)), "small")
+    html_figure(
+      plot, "A map of the estimates", min(max(8 * sides[2] / sides[1], 3, na.rm = TRUE), 7)
+    ),
+    if (length(unmapped) > 0) {
+      paragraphs(sprintf("The map lacks %s.", name_areas(unmapped)), "small")
+    }
   )
 }
 
@@ -169,7 +180,9 @@ gain_section <- function(published) {
   ratio <- gain$precision["MSE / direct variance", "Median"]
   columns <- c(
     list(Estimates = c("Survey alone", "Model")),
-    stats::setNames(lapply(1:3, function(k) format_count(counts[, k])), c("Reliable", "Caution", "Unreliable"))
+    stats::setNames(
+      lapply(1:3, function(k) format_count(counts[, k])), c("Reliable", "Caution", "Unreliable")
+    )
   )
   c(
     if (gain$improved[["of"]] > 0) {
@@ -179,15 +192,19 @@ gain_section <- function(published) {
           "is %.0f%% of the survey's, as if the sample were %s times as large."
         ),
         format_count(gain$improved[["areas"]]),
-        count_of(gain$improved[["of"]], if (is.null(fit$frame$long)) "sampled area" else "sampled row"),
+        count_of(
+          gain$improved[["of"]], if (is.null(fit$frame$long)) "sampled area" else "sampled row"
+        ),
         100 * sqrt(ratio), format_number(1 / ratio, 2)
       ))
     },
     html_table(columns, c(FALSE, TRUE, TRUE, TRUE)),
     if (!has_charts()) {
       paragraphs("The charts are left out, because the ggplot2 package is not installed.", "small")
-    } else if (any(visible & is_positive(table$direct_se / abs(table$direct)) & is_positive(table$cv))) {
-      html_figure(cv_plot(table[visible, ], variable_name(fit)), "The model's CVs against the survey's")
+    } else if (any(visible & is_positive(table$cv * table$direct_se / abs(table$direct)))) {
+      html_figure(
+        cv_plot(table[visible, ], variable_name(fit)), "The model's CVs against the survey's"
+      )
     }
   )
 }
@@ -200,9 +217,12 @@ checks_section <- function(diagnosis) {
   verdicts <- gsub("`", "", checks$verdict, fixed = TRUE)
   c(
     html_table(
-      list(Grade = checks$grade, Check = checks$check, Finding = verdicts), row_classes = checks$grade
+      list(Grade = checks$grade, Check = checks$check, Finding = verdicts),
+      row_classes = checks$grade
     ),
-    paragraphs("How often the survey's estimate for an area lay in the interval from all the others:"),
+    paragraphs(
+      "How often the survey's estimate for an area lay in the interval from all the others:"
+    ),
     html_table(shown_coverage(diagnosis$coverage), c(FALSE, rep(TRUE, 4)))
   )
 }
@@ -238,7 +258,10 @@ table_section <- function(published) {
   c(
     if (length(rows) < nrow(table)) {
       paragraphs(class = "conclusion", sprintf(
-        "This table leaves out %s of the %s rows, and has only the highest and lowest estimates%s. %s",
+        paste(
+          "This table leaves out %s of the %s rows, and has only the highest and lowest",
+          "estimates%s. %s"
+        ),
         format_count(nrow(table) - length(rows)), format_count(nrow(table)),
         if (is.null(table[["time"]])) "" else " of the period above",
         "The findings, map and checks use them all, and write_areas() writes them all."

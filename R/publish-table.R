@@ -11,7 +11,11 @@ publication <- function(x, level, digits, keep, suppress) {
       is_whole(x) & abs(x) <= 15
     })
   }
-  made <- if (!missing(x) && is.data.frame(x)) sums_to_publish(x, level) else fit_to_publish(x, level)
+  made <- if (!missing(x) && is.data.frame(x)) {
+    sums_to_publish(x, level)
+  } else {
+    fit_to_publish(x, level)
+  }
   table <- made$table
   z <- margin_factor(made$level)
   table[c("moe", "direct_moe")] <- list(z * table$se, z * table$direct_se)
@@ -36,7 +40,10 @@ publication <- function(x, level, digits, keep, suppress) {
   table <- table[intersect(columns, names(table))]
   kept <- if (is_given(keep)) kept_names(keep, made$data)
   table <- with_kept_columns(table, kept, made$data, before = "estimate")
-  c(made[c("source", "level", "display")], list(table = table, decimals = decimals, rule = rule$text))
+  c(
+    made[c("source", "level", "display")],
+    list(table = table, decimals = decimals, rule = rule$text)
+  )
 }
 
 fit_to_publish <- function(fit, level) {
@@ -53,7 +60,8 @@ is_of_counts <- function(fit) is_count_model(fit$frame$of_means$response)
 
 sums_to_publish <- function(result, level) {
   needed <- c("area", "direct", "direct_se", "estimate", "se", "lower", "upper")
-  if (!inherits(result, c("areawise_regions", "areawise_changes")) || !all(needed %in% names(result))) {
+  if (!inherits(result, c("areawise_regions", "areawise_changes")) ||
+    !all(needed %in% names(result))) {
     stop_areawise(
       "argument", "`fit` is a table, but not a whole one of regions, changes or differences.",
       "Give the fit itself, or such a result with all its columns; `keep` adds others."
@@ -99,7 +107,9 @@ figure_decimals <- function(table, digits, whole) {
       numeric(nrow(table))
   }
   model <- places(table$moe, table$estimate)
-  direct <- pmax(places(table$direct_moe, table$direct), model * (table$direct_moe > 0), na.rm = TRUE)
+  direct <- pmax(
+    places(table$direct_moe, table$direct), model * (table$direct_moe > 0), na.rm = TRUE
+  )
   if (!is.null(digits)) direct <- model
   decimals <- list(
     estimate = model, moe = model, lower = model, upper = model, se = model,
@@ -126,9 +136,11 @@ suppression <- function(quosure, table, data) {
   if (is.null(rule)) {
     return(NULL)
   }
-  if (rlang::is_string(rule) && rule %in% c("caution", "unreliable") && !is.null(table$reliability)) {
+  if (rlang::is_string(rule) && rule %in% c("caution", "unreliable") &&
+    !is.null(table$reliability)) {
     rule <- stats::as.formula(bquote(~ reliability >= .(rule)), baseenv())
-  } else if (is.numeric(rule) && length(rule) == 1 && isTRUE(is_fraction(rule)) && !is.null(table$cv)) {
+  } else if (is.numeric(rule) && length(rule) == 1 && isTRUE(is_fraction(rule)) &&
+    !is.null(table$cv)) {
     rule <- stats::as.formula(bquote(~ se > .(rule) * abs(estimate)), baseenv())
   }
   if (rlang::is_formula(rule, lhs = FALSE)) {
@@ -136,7 +148,9 @@ suppression <- function(quosure, table, data) {
     rule <- evaluate(quosure)
   }
   if (!is.logical(rule) || !length(rule) %in% c(1, nrow(table))) {
-    stop_suppress(sprintf("`suppress` must give TRUE or FALSE for each row, not %s.", describe(rule)))
+    stop_suppress(
+      sprintf("`suppress` must give TRUE or FALSE for each row, not %s.", describe(rule))
+    )
   }
   # A row that the rule cannot clear is not cleared.
   rows <- !rep_len(rule, nrow(table)) %in% FALSE & (!is.na(table$estimate) | !is.na(table$direct))

@@ -12,7 +12,7 @@
 #' | `estimate`, `moe` | The estimate, and its margin: a multiple of `se`, for `level` |
 #' | `lower`, `upper`, `level` | The interval, which follows any skewness, and its level |
 #' | `se`, `cv` | The standard error, and that as a fraction of the estimate |
-#' | `reliability` | As in [predict.areawise_fit()]; set its limits by `options(areawise.cv_limits)` |
+#' | `reliability` | As in [predict.areawise_fit()], with the limits in its option |
 #' | `excludes_zero` | For changes and differences, in place of `cv` and `reliability` |
 #' | `suppressed` | With `suppress`: whether the row's figures are left out |
 #' | `direct`, `direct_moe` | The survey's own estimate, and its margin before any smoothing |
@@ -30,16 +30,17 @@
 #'
 #' @param fit A model fitted by areawise, or a result of [combine_areas()], [area_changes()] or
 #'   [area_differences()].
-#' @param file A string: the path, which ends in `.csv` or `.xlsx`. A file that is there is replaced.
+#' @param file A string: the path, which ends in `.csv` or `.xlsx`. A file that is there is
+#'   replaced.
 #' @param ... Must be empty.
 #' @param level A number: the level of the margins and intervals.
-#' @param digits A whole number of decimal places for all rows; -2 rounds to hundreds. By default each
-#'   margin has two significant digits, and its estimate ends in the same place.
-#' @param keep Columns of the data to carry along, as in [predict.areawise_fit()]. They are written as
-#'   they are, in suppressed rows too.
-#' @param suppress Which rows to leave blank: a condition on the columns above and those of the data,
-#'   such as `cv > 0.3 | population < 100`; a CV, such as 0.3; or `"unreliable"` or `"caution"`, for
-#'   that grade or worse. A row for which the condition is `NA` is suppressed.
+#' @param digits A whole number of decimal places for all rows; -2 rounds to hundreds. By default
+#'   each margin has two significant digits, and its estimate ends in the same place.
+#' @param keep Columns of the data to carry along, as in [predict.areawise_fit()]. They are written
+#'   as they are, in suppressed rows too.
+#' @param suppress Which rows to leave blank: a condition on the columns above and those of the
+#'   data, such as `cv > 0.3 | population < 100`; a CV, such as 0.3; or `"unreliable"` or
+#'   `"caution"`, for that grade or worse. A row for which the condition is `NA` is suppressed.
 #' @return The table that was written, as a data frame, invisibly.
 #' @examples
 #' fit <- estimate_areas(
@@ -65,11 +66,14 @@ write_areas <- function(fit, file, ..., level = 0.9, digits = NULL, keep = NULL,
 check_output_file <- function(file, extensions) {
   extension <- if (rlang::is_string(file)) tolower(sub("^.*[.]", "", basename(file)))
   if (!isTRUE(extension %in% extensions) || !grepl(".", basename(file), fixed = TRUE)) {
-    stop_argument("file", paste("a path that ends in", paste0(".", extensions, collapse = " or ")), file)
+    stop_argument(
+      "file", paste("a path that ends in", paste0(".", extensions, collapse = " or ")), file
+    )
   }
   if (!dir.exists(dirname(file)) || dir.exists(file)) {
     stop_areawise(
-      "file", sprintf("Cannot write %s: its folder does not exist, or it is one.", list_values(file)),
+      "file",
+      sprintf("Cannot write %s: its folder does not exist, or it is one.", list_values(file)),
       "Make the folder with `dir.create()`, or choose another path."
     )
   }
@@ -132,7 +136,9 @@ write_excel <- function(published, path) {
   table[text] <- as_shown(replace(published, "table", list(table[text])))
   longest <- max(vapply(table[text], function(x) max(nchar(x, "chars", TRUE), 0, na.rm = TRUE), 0))
   if (nrow(table) > excel_limits[["rows"]] || longest > excel_limits[["characters"]]) {
-    stop_areawise("file", "The table has more rows, or longer text, than Excel holds.", "Write a .csv file.")
+    stop_areawise(
+      "file", "The table has more rows, or longer text, than Excel holds.", "Write a .csv file."
+    )
   }
   table[text] <- lapply(table[text], excel_text)
   names(table) <- excel_text(names(table))

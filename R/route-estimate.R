@@ -25,27 +25,27 @@
 #'   the model is Poisson, or if 75 or more areas are sampled. With fewer areas it cost more than it
 #'   gained. It is not added if the formula has the population in some form already.
 #' * Shares and rates have `prior_half_t(1, df = 4)`, which steadies rare ones.
-#' * With `time`, each period gets a level: `factor(time)` or, if the formula has a trend or a period
-#'   has no sample, a group effect. That needs five sampled periods.
+#' * With `time`, each period gets a level: `factor(time)` or, if the formula has a trend or a
+#'   period has no sample, a group effect. That needs five sampled periods.
 #'
 #' # The precision
 #'
-#' Give one of `se`, `moe`, `cv` and `vardir`, with the sample sizes `n` if you have them. A share or
-#' rate may have `n_eff` instead, or `n` alone if its samples are simple random ones. For a complete
-#' register of events, give the people at risk as `n`, and no `population`.
+#' Give one of `se`, `moe`, `cv` and `vardir`, with the sample sizes `n` if you have them. A share
+#' or rate may have `n_eff` instead, or `n` alone if its samples are simple random ones. For a
+#' complete register of events, give the people at risk as `n`, and no `population`.
 #'
 #' Variances are drawn toward a curve in the logs of `n` and `population`. Without `n` each is taken
 #' to have 8 degrees of freedom. Shares and rates get effective sample sizes in the same way, since
 #' their variances follow their estimates. A share with `n` gets a design effect instead, but a
 #' rare one from a design keeps its own `n_eff`.
 #'
-#' A margin of -555555555 marks a controlled estimate, which is kept as it is. So does a precision of
-#' zero, unless it belongs to a share of none or of all, or `n` shows that the area was only sampled.
-#' A missing precision is filled in from the curve, with a warning unless there is an `n`.
+#' A margin of -555555555 marks a controlled estimate, which is kept as it is. So does a precision
+#' of zero, unless it belongs to a share of none or of all, or `n` shows that the area was only
+#' sampled. A missing precision is filled in from the curve, with a warning unless there is an `n`.
 #'
 #' @inheritParams fay_herriot
-#' @param formula A formula, `figure ~ covariates`. With a design, the left-hand side is a variable of
-#'   its records, which for a share is 0 or 1.
+#' @param formula A formula, `figure ~ covariates`. With a design, the left-hand side is a variable
+#'   of its records, which for a share is 0 or 1.
 #' @param data A data frame with one row per area, or per area and period; or a survey design, as in
 #'   [direct_estimates()].
 #' @param area The column of ids. With a design, it is in both the records and `covariates`.
@@ -63,8 +63,8 @@
 #' @param neighbours A map, or the neighbours in any form that [effect_spatial()] takes.
 #' @param time A column of periods, so that areas borrow from their past.
 #' @param per A number: the unit of a rate or proportion, such as 100000.
-#' @return The fit of [fay_herriot_hb()]. Go on with [diagnose()], [predict()][predict.areawise_fit],
-#'   [write_areas()] or [area_report()].
+#' @return The fit of [fay_herriot_hb()]. Go on with [diagnose()],
+#'   [predict()][predict.areawise_fit], [write_areas()] or [area_report()].
 #' @examples
 #' fit <- estimate_areas(
 #'   awards ~ elementary, ca_schools,

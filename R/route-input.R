@@ -57,7 +57,10 @@ warn_if_fractions <- function(figures) {
   if (any(figures > 0, na.rm = TRUE) && all(figures <= 1, na.rm = TRUE)) {
     warn_areawise(
       "units", "No percentage is above 1, so they may be fractions.",
-      "For fractions give `type = \"proportion\"`. If they are in per cent, add `per = 100` to that."
+      paste(
+        "For fractions give `type = \"proportion\"`. If they are in per cent, add `per = 100` to",
+        "that."
+      )
     )
   }
 }
@@ -151,7 +154,9 @@ check_covariates_usable <- function(formula, covariates, columns, keys) {
   if (length(hidden) > 0) {
     stop_areawise(
       "column",
-      sprintf("%s of `covariates` is named like a column of the direct estimates.", list_names(hidden)),
+      sprintf(
+        "%s of `covariates` is named like a column of the direct estimates.", list_names(hidden)
+      ),
       "Give it another name."
     )
   }

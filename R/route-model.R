@@ -24,7 +24,9 @@ route_model <- function(script, input, neighbours) {
     neighbours <- outside_value(script, "neighbours", neighbours)
     if (!made) neighbours <- call("effect_spatial", neighbours)
   }
-  effects <- c(if (!is.null(input$group)) call("effect_group", input$group), periods$effect, neighbours)
+  effects <- c(
+    if (!is.null(input$group)) call("effect_group", input$group), periods$effect, neighbours
+  )
   counted <- likelihood != "normal"
   arguments <- c(list(formula, script$table), precision$argument, list(
     area = input$area, link = switch(likelihood, binomial = "logit", Poisson = "log"),
@@ -48,7 +50,9 @@ as_share_of_population <- function(input) {
     return(input)
   }
   people <- input$population
-  if (!all(is_positive(input$values$population))) people <- call("replace", people, bquote(.(people) == 0), NA)
+  if (!all(is_positive(input$values$population))) {
+    people <- call("replace", people, bquote(.(people) == 0), NA)
+  }
   input$figure <- call("/", input$figure, people)
   input$values$figure <- input$values$figure / positive_variances(input$values$population)
   if (!is.null(input$variance)) input$variance <- call("/", input$variance, call("^", people, 2))
@@ -68,7 +72,8 @@ route_precision <- function(script, input, likelihood) {
   if (!is.null(input[["n_eff"]])) {
     source <- if (isTRUE(input$from_design)) "the design gives" else "were given"
     return(list(
-      argument = list(n_eff = input$n_eff), reason = paste("the effective sample sizes that", source)
+      argument = list(n_eff = input$n_eff),
+      reason = paste("the effective sample sizes that", source)
     ))
   }
   if (is.null(input$variance)) {
@@ -177,7 +182,10 @@ route_reasons <- function(input, likelihood, precision, has_size_term) {
   )
   of_counts <- if (input$type == "count" && has_units(input)) " of each count over its population"
   target <- if (is.null(input$population)) {
-    "Without `population`, the intervals are for underlying values, and too narrow for a very small area's own."
+    paste(
+      "Without `population`, the intervals are for underlying values, and too narrow for a very",
+      "small area's own."
+    )
   } else {
     paste0(
       "The estimates are for each area's own population, however small",

@@ -112,7 +112,9 @@ report_doubtful_precision <- function(input, column, form, exact) {
       sprintf("`%s` is missing for %%s with an estimate: taken from similar areas.", form),
       input$ids[unknown],
       c(
-        sprintf("tidycensus gives NA for a controlled estimate. To keep such, set `%s` to 0.", form),
+        sprintf(
+          "tidycensus gives NA for a controlled estimate. To keep such, set `%s` to 0.", form
+        ),
         "To treat an area as unsampled, set its estimate to NA."
       )
     )
@@ -120,7 +122,9 @@ report_doubtful_precision <- function(input, column, form, exact) {
   remedy <- "If these areas were only sampled, give the sample sizes `n`, or set the zeros to NA."
   problem <- sprintf("`%s` is zero in %%s, which is taken to be exact", form)
   if (is.null(population) && any(exact)) {
-    inform_areawise("exact_areas", sprintf(paste0(problem, "."), name_areas(input$ids[exact])), remedy)
+    inform_areawise(
+      "exact_areas", sprintf(paste0(problem, "."), name_areas(input$ids[exact])), remedy
+    )
   }
   small <- which(exact & population < stats::median(population[column$numbers > 0], na.rm = TRUE))
   if (length(small) > 0 && is_noisy(input, column$numbers, form)) {

@@ -106,7 +106,8 @@ is_whole_object <- function(value) !is.language(value) && (is.list(value) || len
 
 fit_makers <- c(
   areawise_benchmarked = "benchmark_areas", areawise_ensemble = "ensemble",
-  areawise_totals = "fay_herriot_hb", areawise_hb = "fay_herriot_hb", areawise_eblup = "fay_herriot",
+  areawise_totals = "fay_herriot_hb", areawise_hb = "fay_herriot_hb",
+  areawise_eblup = "fay_herriot",
   areawise_range = "correct_range", areawise_gvf = "smooth_variances"
 )
 

@@ -68,14 +68,19 @@ in_area_table <- function(table, by, areas) {
   ids <- ids %||% keys[[1]]
   check_ids_unique(ids, areas)
   table <- table[table$flag != "unsampled", ]
-  surveyed <- if (length(keys) > 1) table[length(direct_columns) + 1 + seq_along(keys)] else table[1]
+  surveyed <- if (length(keys) > 1) {
+    table[length(direct_columns) + 1 + seq_along(keys)]
+  } else {
+    table[1]
+  }
   known <- lapply(keys, unique)
   places <- Map(match_ids, surveyed, known, list(c("the design", "the table of all areas")))
   joined <- function(parts) do.call(paste, unname(parts))
   position <- match(joined(places), joined(Map(match, keys, known)))
   if (anyNA(position)) {
     stop_areas(
-      "unmatched_areas", "The table of all areas lacks the sampled %s.", table$area[is.na(position)],
+      "unmatched_areas", "The table of all areas lacks the sampled %s.",
+      table$area[is.na(position)],
       "Add their rows, or leave them out of the design with `subset()`."
     )
   }

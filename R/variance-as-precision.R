@@ -76,8 +76,8 @@ source_quantity <- function(source, estimates = NULL) {
   smoothed_quantity(source$stated, source$factors, estimates, source$has_level)
 }
 
-# The standard errors, `se`, from a smoother that was given as `form`, and the `raw_ratio` to them of
-# those that it started from. `logs()` says whether the estimates are logs, whose standard errors
+# The standard errors, `se`, from a smoother that was given as `form`, and the `raw_ratio` to them
+# of those that it started from. `logs()` says whether the estimates are logs, whose standard errors
 # are the CVs.
 smoothed_errors <- function(smoothed, form, direct, moe_level, logs) {
   source <- smoothed$source

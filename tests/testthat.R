@@ -1,4 +1,5 @@
 library(testthat)
 library(areawise)
 
-test_check("areawise")
+# AREAWISE_TESTS may have a pattern of the files to run.
+test_check("areawise", filter = Sys.getenv("AREAWISE_TESTS", "."))

@@ -26,3 +26,5 @@ in_chromium <- function(file, action = "--dump-dom") {
   output <- system2(browser[nzchar(browser)][1], arguments, TRUE, FALSE, timeout = 120)
   paste(output, collapse = "\n")
 }
+
+is_area_model <- function(object) is_model(object) && !inherits(object, "areawise_gvf")

@@ -58,7 +58,9 @@ test_that("a bias, a mistyped figure and limits that ignore a weak variance are 
   rare <- withr::with_seed(1, data.frame(y = rbinom(300, 30, plogis(rnorm(300, -3, 0.4))) / 30))
   expect_identical(grade(quietly(fay_herriot(y ~ 1, rare, n_eff = 30)), "Aggregate"), "problem")
   typo <- transform(ca_schools, api = replace(api, 1, 6610))
-  expect_identical(grade(quietly(fay_herriot(api ~ meals, typo, se = api_se)), "Outliers"), "problem")
+  expect_identical(
+    grade(quietly(fay_herriot(api ~ meals, typo, se = api_se)), "Outliers"), "problem"
+  )
   weak <- quietly(fay_herriot(y ~ x, graded_areas(15, spread = function(pop) 0.1), v))
   expect_identical(grade(weak, "Model variance"), "note")
   expect_identical(grade(quietly(update(weak, mse = "naive")), "Model variance"), "problem")

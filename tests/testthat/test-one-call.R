@@ -47,7 +47,8 @@ test_that("every form of precision gives one answer", {
   by_margin <- expect_silent(fit(moe = moe))
   se <- areas$moe / qnorm(0.95)
   others <- list(
-    fit(se = se), fit(vardir = se^2), fit(cv = se / rate), fit(moe = 1.959964 * se, moe_level = 0.95)
+    fit(se = se), fit(vardir = se^2), fit(cv = se / rate),
+    fit(moe = 1.959964 * se, moe_level = 0.95)
   )
   for (other in others) expect_close(fitted(other), fitted(by_margin), 1e-4)
   fractions <- estimate_areas(rate / 100 ~ x, areas, id, "proportion", pop, se = se / 100, seed = 1)
@@ -154,7 +155,9 @@ test_that("groups, neighbours and periods become effects", {
 test_that("columns may be strings, vectors or a wrapper's arguments, under any names", {
   fit <- schools(awards ~ elementary, "proportion", se = awards_se)
   wrapper <- function(table, error) {
-    estimate_areas(awards ~ elementary, table, "county", "proportion", schools, se = error, seed = 1)
+    estimate_areas(
+      awards ~ elementary, table, "county", "proportion", schools, se = error, seed = 1
+    )
   }
   expect_identical(fitted(wrapper(ca_schools, "awards_se")), fitted(fit))
   expect_identical(fitted(wrapper(cbind(ca_schools, sizes = 1, areas = 2), awards_se)), fitted(fit))
@@ -206,7 +209,9 @@ test_that("a design gives the direct estimates, joined to the areas by id", {
   shares <- fit(awards ~ poor, "percent")
   expect_close(fitted(fit(awards ~ poor, "count")), fitted(shares) * counties$schools / 100, 1e-6)
   expect_refused(fit(api00 ~ poor, "mean", counties[-57, ]), "unmatched_areas", "Alameda")
-  expect_refused(fit(api00 ~ poor, "mean", transform(counties, cname = toupper(cname))), "id_mismatch")
+  expect_refused(
+    fit(api00 ~ poor, "mean", transform(counties, cname = toupper(cname))), "id_mismatch"
+  )
   expect_refused(fit(api00 ~ n, "mean"), "column", "another name")
   expect_refused(fit(api00 ~ poor, "mean", NULL), "argument", "`covariates`")
   joined <- quietly(direct_estimates(~api00, ~cname, design, areas = counties))
@@ -217,7 +222,8 @@ test_that("a design gives the direct estimates, joined to the areas by id", {
 test_that("shrunken sizes are the inverses of shrunken variances", {
   areas <- published()
   sizes <- smooth_variances(
-    moe^2 ~ log(pop), areas, proportion = rate, per = 100, moe_level = 0.9, df = 8, replace = "shrink"
+    moe^2 ~ log(pop), areas, proportion = rate, per = 100, moe_level = 0.9, df = 8,
+    replace = "shrink"
   )
   areas$v <- (areas$moe / qnorm(0.95))^2 / (areas$rate * (100 - areas$rate))
   inverse <- smooth_variances(v ~ log(pop), areas, df = 8, replace = "shrink")

@@ -27,7 +27,9 @@ test_that("a report stands alone, escapes text, and is written from the fit", {
   expect_match(page, "benchmarked to 1 weighted mean.*Chand and Alexander")
   expect_match(page, "fit &lt;- fay_herriot_hb.*fit &lt;- benchmark_areas")
   highest <- which.max(fitted(final))
-  expect_match(page, sprintf("Highest[^:]*: %s at %.0f", ca_schools$county[highest], max(fitted(final))))
+  expect_match(
+    page, sprintf("Highest[^:]*: %s at %.0f", ca_schools$county[highest], max(fitted(final)))
+  )
   withheld <- page_of(final, suppress = estimate == max(estimate))
   expect_no_match(withheld, sprintf("%s at ", names(highest)))
   expect_match(withheld, "1 area is suppressed")
@@ -35,7 +37,7 @@ test_that("a report stands alone, escapes text, and is written from the fit", {
 
 test_that("every kind of fit has a report", {
   skip_on_cran()
-  for (object in Filter(function(x) is_model(x) && !inherits(x, "areawise_gvf"), example_objects())) {
+  for (object in Filter(is_area_model, example_objects())) {
     page <- quietly(page_of(object))
     expect_gte(count_matches(page, "<tr"), length(fitted(object)))
     expect_no_match(gsub("base64,[^\"]*", "", page), "\\bNA\\b|NULL|character\\(0\\)")

@@ -64,7 +64,9 @@ test_that("suppression blanks every figure, by any form of rule", {
     expect_true(all(is.na(found[hidden, figure_columns])))
     expect_false(anyNA(found$estimate[!hidden]))
   }
-  expect_identical(written(fit, suppress = n_eff < 8)$suppressed, !(ca_schools$n_eff >= 8) %in% TRUE)
+  expect_identical(
+    written(fit, suppress = n_eff < 8)$suppressed, !(ca_schools$n_eff >= 8) %in% TRUE
+  )
   expect_refused(written(fit, suppress = nothing > 1), "argument", "Cannot use `suppress`")
   expect_refused(written(fit, suppress = 30), "argument", "TRUE or FALSE")
 })
@@ -85,7 +87,7 @@ test_that("regions, changes and differences get the file's level, in any order o
   }
   expect_identical(found$excludes_zero, wanted$lower > 0 | wanted$upper < 0)
   expect_refused(written(table), "argument", "Give the fit")
-  for (object in Filter(function(x) is_model(x) && !inherits(x, "areawise_gvf"), objects)) {
+  for (object in Filter(is_area_model, objects)) {
     expect_close(quietly(written(object, digits = 8))$estimate, fitted(object), 1e-7, 1)
   }
 })
