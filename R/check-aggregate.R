@@ -118,3 +118,40 @@ check_group_aggregates <- function(groups, group, frame) {
     grade = grade_of(length(failed) > 0, any(groups$harm[failed] > harmful_gap[["group"]]))
   )
 }
+
+# The checks of the model beneath, in the light of what has been done to its estimates since.
+as_published <- function(checks, fit, group, weight) {
+  aggregate <- checks$check == "Aggregate"
+  if (!is.null(fit$frame$of_means)) {
+    checks$verdict[aggregate] <- paste(
+      "For each unit of the population:", checks$verdict[aggregate]
+    )
+  }
+  if (!inherits(fit, "areawise_adjusted")) {
+    return(checks)
+  }
+  # Totals are weighted by their populations already.
+  overall <- aggregate_table(fit, weight = if (is.null(fit$frame$of_means)) weight)
+  cured <- c(
+    Aggregate = all(overall$passed),
+    `Aggregates by group` = !is.null(group) && all(aggregate_table(fit, group, weight)$passed)
+  )
+  rows <- checks$check %in% names(which(cured)) & checks$grade != "ok"
+  checks$grade[rows] <- "note"
+  checks$verdict[rows] <- paste(
+    "The model's own estimates were off on average. The adjusted ones are not, but single areas",
+    "may keep some of that bias."
+  )
+  worst <- worst_aggregate(overall)
+  verdict <- if (worst$passed) {
+    "The adjusted estimates agree with the direct ones on average."
+  } else {
+    paste(describe_gap(worst, fit$frame), "Check any target, its unit and its weights.")
+  }
+  far <- any(!overall$passed & overall$harm > harmful_gap[["group"]])
+  adjusted <- check_row(
+    "Adjusted aggregate", worst$passed, verdict, worst$z, grade = grade_of(!worst$passed, far)
+  )
+  place <- seq_len(match("Interval coverage", checks$check))
+  `rownames<-`(rbind(checks[place, ], adjusted, checks[-place, ]), NULL)
+}

@@ -51,6 +51,10 @@ check_coverage <- function(coverage, fit) {
   short <- p < 0.05 & held < least_coverage[["note"]]
   harmful <- p < problem_p & held < least_coverage[["problem"]]
   worst <- order(!harmful, !short, p)[1]
+  wide <- check_width(coverage[1, ], check)
+  if (!harmful[worst] && !is.null(wide)) {
+    return(wide)
+  }
   verdict <- sprintf("The 95%% intervals hold %.1f%% of the direct estimates", 100 * held[1])
   if (short[worst] && worst > 1) {
     verdict <- sprintf(
@@ -62,6 +66,25 @@ check_coverage <- function(coverage, fit) {
     check, p[worst] >= 0.05, verdict, held[1], p_value = p[worst],
     grade = grade_of(short[worst], harmful[worst])
   )
+}
+
+# What the 50% intervals may hold without a note, and without being a problem.
+most_coverage <- c(note = 0.6, problem = 0.75)
+
+# Wild figures inflate the model variance until they hide each other, and it shows here. NULL if
+# nothing does.
+check_width <- function(overall, check) {
+  held <- overall$held_50
+  p <- stats::pbinom(round(held * overall$areas) - 1, overall$areas, 0.5, lower.tail = FALSE)
+  if (p < 0.01 && held > most_coverage[["note"]]) {
+    verdict <- sprintf(
+      "The 50%% intervals hold %.1f%% of the direct estimates, so they are too wide. %s",
+      100 * held,
+      "Look for a few wild figures, or for a precision in the wrong form or unit."
+    )
+    harmful <- p < problem_p && held > most_coverage[["problem"]]
+    check_row(check, FALSE, verdict, overall$held_95, p_value = p, grade = grade_of(TRUE, harmful))
+  }
 }
 
 coverage_remedy <- function(fit, row) {

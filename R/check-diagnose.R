@@ -15,10 +15,14 @@
 #'   groups the limit of three rises, by Bonferroni's correction. Sampling errors are taken to be
 #'   independent between areas. Each period or outcome of [long data][areawise-time] is checked on
 #'   its own, with a limit raised to match.
+#' * *Adjusted aggregate*, after a benchmark or an ensemble, is the same check of the estimates that
+#'   will be published. An outside target may rightly differ from the survey, so it is a problem
+#'   only from a whole standard error. A bias of the model that it no longer shows becomes a note.
 #' * *Interval coverage* leaves each area out in turn, at the fitted variances, and counts how often
 #'   the 50%, 90% and 95% intervals for its direct estimate hold it: overall, and by size in thirds
 #'   (from 60 areas) or fifths (from 500). Size is the population or, without one, the precision. It
-#'   is a problem if the 95% intervals hold under 92%, with p below 0.002.
+#'   is a problem if the 95% intervals hold under 92%, or the 50% intervals over 75%, with p below
+#'   0.002.
 #' * *Finite populations*, without `population`, is a problem if the fit warned that it needs one.
 #' * *Outliers* have a residual beyond `cutoff`. The check fails if there are more than chance
 #'   allows, or if the largest is significant after Bonferroni's correction. It is a problem if one,
@@ -52,7 +56,7 @@
 #' No check sees areas without a sample, or errors that are correlated but were not declared.
 #'
 #' @param fit A regression model fitted by areawise. For an ensemble or a benchmarked fit, the model
-#'   beneath is checked.
+#'   beneath is checked, and then the aggregate of the adjusted estimates.
 #' @param ... Must be empty.
 #' @param cutoff A positive number: the size of standardised residual that marks an outlier. By
 #'   default, what half an area would exceed by chance (Chauvenet's criterion), and at least 2.5.
@@ -82,7 +86,7 @@
 #' @export
 diagnose <- function(fit, ..., cutoff = NULL, by = NULL, weights = NULL, neighbours = NULL) {
   check_dots_empty(...)
-  check_fit(fit)
+  given <- check_fit(fit)
   fit <- root_fit(fit)
   check_fit(fit, "areawise_regression", "a fit from `fay_herriot()` or `fay_herriot_hb()`")
   cutoff <- check_positive(cutoff %||% max(2.5, -stats::qnorm(0.25 / nobs(fit))), "cutoff")
@@ -113,6 +117,7 @@ diagnose <- function(fit, ..., cutoff = NULL, by = NULL, weights = NULL, neighbo
     if (has_time(fit$frame)) check_common_shocks(plug_in, areas),
     if (!is.null(neighbours)) check_spatial_correlation(plug_in, areas, neighbours)
   )
+  checks <- as_published(checks, given, group, weight)
   structure(
     list(
       format_version = format_version, checks = checks, areas = areas, outliers = outliers,

@@ -110,7 +110,7 @@ amount_remedy <- function(frame, smoothed) {
     paste(
       "Variances that follow the estimates bias a fit.",
       if (isTRUE(frame$precision_source$has_smoother)) {
-        "Give `replace = \"all\"` to `smooth_variances()`."
+        paste0(smooth_fully, ".")
       } else {
         "Use `estimate_areas()`, or replace them with `smooth_variances()`."
       }
@@ -119,3 +119,8 @@ amount_remedy <- function(frame, smoothed) {
 }
 
 log_link_advice <- "`fay_herriot_hb(link = \"log\")`"
+
+smooth_fully <- paste(
+  "Give `replace = \"all\"` to `smooth_variances()` (`print(fit, calls = TRUE)` shows the calls of",
+  "`estimate_areas()`)"
+)

@@ -32,7 +32,7 @@ check_variance_dependence <- function(plug_in, areas, shrinkage) {
 dependence_remedy <- function(frame) {
   source <- frame$precision_source
   smooth <- if (!isTRUE(source$smoothed)) {
-    if (isTRUE(source$has_smoother)) "Smooth with `replace = \"all\"`" else "Smooth the variances"
+    if (isTRUE(source$has_smoother)) smooth_fully else "Smooth the variances"
   }
   add <- if (has_size_covariate(frame)) {
     "let the effect of size bend, as with a spline"

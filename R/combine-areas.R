@@ -166,14 +166,20 @@ sums_origin <- function(table, position, sums, limits, range, own = NULL, fit = 
 }
 
 # The table, which may have been sorted or filtered, with its limits at `level`.
-at_level <- function(table, level) {
+at_level <- function(table, level, made_at) {
   origin <- attr(table, "origin")
   row <- match(row_labels(table), origin$labels)
   if (anyNA(row) || !identical(table$estimate, origin$estimate[row])) {
     stop_areawise(
       "edited_regions", "This table is not as it was made, so its limits cannot be found again.",
-      "Sort or filter its rows, or add columns, but keep its ids and estimates as they are."
+      c(
+        "Sort or filter its rows, or add columns, but keep its ids and estimates as they are.",
+        "Write two results to two files. Put names in a column of their own, and `keep` it."
+      )
     )
+  }
+  if (level == made_at) {
+    return(table)
   }
   fit <- origin$fit %||% attr(table, "regions")$fit
   ends <- sum_estimates(fit, origin$sums, level, origin$limits, origin$range, origin$own)

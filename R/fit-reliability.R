@@ -33,3 +33,16 @@ reliability_counts <- function(table, frame, reliability) {
   )
   counts
 }
+
+# A region needs caution if most of its weight is on rows that do.
+region_reliability <- function(regions) {
+  doubtful <- function(fit) {
+    if (is.null(fit$sums)) {
+      return(rests_on_extrapolation(fit$frame, table_without_limits(fit)) %in% TRUE)
+    }
+    parts <- doubtful(fit$parent)[available_rows(fit$parent$frame)]
+    for_all_areas(weighted_sums(parts - 0.5, fit$sums) > 0, fit$frame) %in% TRUE
+  }
+  known <- !is.null(attr(regions, "regions")) && !all(is.na(regions$estimate))
+  reliability_flags(regions$cv, regions$se, TRUE, if (known) doubtful(as_fit(regions)) else FALSE)
+}

@@ -26,13 +26,13 @@ posterior_columns <- function(fit, ranks, threshold, level, seed) {
 }
 
 # Kept columns follow `area` and any period or outcome. The table's own keep their names.
-with_kept_columns <- function(table, kept, data, before = "direct") {
+with_kept_columns <- function(table, kept, data, before = "direct", reserved = NULL) {
   if (length(kept) == 0) {
     return(table)
   }
   columns <- lapply(as.list(data)[kept], without_labels)
   kept <- names(columns) <- ifelse(rlang::names2(kept) == "", kept, names(kept))
-  clashes <- kept %in% names(table)
+  clashes <- kept %in% c(names(table), reserved)
   labels <- make.unique(c(names(table), kept[!clashes], sprintf("%s_data", kept[clashes])))
   names(columns)[clashes] <- utils::tail(labels, sum(clashes))
   keys <- seq_len(match(before, names(table)) - 1)

@@ -8,7 +8,7 @@ map_style <- function(breaks, mark, label) {
       if (length(x) == 1) {
         is_whole(x) & x >= 2 & x <= most_classes
       } else {
-        !is.unsorted(x, strictly = TRUE)
+        !is.unsorted(x, strictly = TRUE) && any(is.finite(x))
       }
     }
     expected <- sprintf("a number of classes from 2 to %d, or increasing limits", most_classes)
@@ -26,7 +26,7 @@ labelled <- function(display, style) replace(display, "name", style$label %||% d
 # title and their way of writing numbers from the continuous scale.
 map_classes <- function(shown, breaks) {
   values <- shown$table[[shown$fill]]
-  if (!is.numeric(values) || !any(is.finite(values))) {
+  if (!is.numeric(values)) {
     stop_areawise(
       "argument", "`breaks` needs numbers to class.", "Leave it out, or map `\"estimate\"`."
     )
@@ -66,8 +66,10 @@ map_classes <- function(shown, breaks) {
 # Rounded as far as keeps them apart. No class of changes has both rises and falls.
 quantile_limits <- function(values, count, signed) {
   limits <- unique(stats::quantile(values, seq_len(count - 1) / count, names = FALSE))
-  gap <- min(diff(unique(c(min(values), limits, max(values)))), Inf)
-  if (is.finite(gap)) limits <- round(limits, 1 - floor(log10(gap * 2)))
+  gap <- max(min(diff(unique(c(min(values), limits, max(values)))), Inf), max(abs(values)) / 1000)
+  if (is_positive(gap)) limits <- round(limits, 1 - floor(log10(gap * 2)))
+  # Nothing lies under the least value.
+  if (any(limits > min(values))) limits <- limits[limits > min(values)]
   if (signed && min(values) < 0 && max(values) > 0) limits[which.min(abs(limits))] <- 0
   unique(limits)
 }
@@ -94,7 +96,9 @@ map_marks <- function(shapes, display) {
   }
   if (nrow(marked) == 0) {
     return(
-      list(caption = if (changes) "No interval excludes zero" else "No estimate is unreliable")
+      list(
+        caption = if (changes) "No interval excludes zero" else "No estimate shown is unreliable"
+      )
     )
   }
   # A point inside a shape is found well enough on the plane.

@@ -105,7 +105,7 @@ result_maps <- list(
   },
   areawise_regions = function(table, display) {
     check_one_outcome(table)
-    table$reliability <- reliability_flags(table$cv, table$se, TRUE)
+    table$reliability <- region_reliability(table)
     list(table = table, fill = "estimate", colours = column_colours(table, "estimate", display))
   }
 )
@@ -128,6 +128,7 @@ draw_map <- function(shown, map, area, display, style) {
   ids <- areas$area[map_rows(areas, as_plain_data(map, "map"), area)]
   panels <- c(group_column(table), intersect("series", names(table)))
   table <- as.data.frame(table)
+  if (all(is.na(table[[fill]][table$area %in% ids]))) style$breaks <- NULL
   if (!is.null(style$breaks)) {
     classes <- map_classes(
       replace(shown, "table", list(table[table$area %in% ids, ])), style$breaks

@@ -10,11 +10,24 @@ publication_notes <- function(published) {
     if (!is.null(fit)) {
       c(
         Method = paste(methods_note(fit), collapse = " "), Checks = diagnosis$conclusion,
-        stats::setNames(paste0(faults$check, ". ", faults$verdict, recycle0 = TRUE), faults$grade),
+        stats::setNames(
+          paste0(faults$check, ". ", plain_verdicts(faults), recycle0 = TRUE), faults$grade
+        ),
         stats::setNames(method_sources(fit), rep("Source", length(method_sources(fit))))
       )
     }
   )
+}
+
+# A reader of the figures gets the finding, without the advice on R.
+plain_verdicts <- function(checks) {
+  verdicts <- gsub(
+    ", or try `[^.]*\\)`|: (see|try|use|raise) `.*?`(?=[.])", "", checks$verdict, perl = TRUE
+  )
+  vapply(strsplit(as.character(verdicts), "(?<=[.?]) (?=[A-Z])", perl = TRUE), function(sentences) {
+    advice <- grepl("`|[a-z]\\(\\)|^Are these|^If they are", sentences) & seq_along(sentences) > 1
+    gsub("`", "", paste(sentences[!advice], collapse = " "), fixed = TRUE)
+  }, character(1))
 }
 
 # NULL for a model that diagnose() does not take.
@@ -57,7 +70,7 @@ column_notes <- function(published) {
     suppressed = if (!is.null(published$rule)) {
       sprintf(
         "Figures are left out of %s, by this rule: %s.",
-        count_of(sum(published$table$suppressed), "row"), published$rule
+        count_of(sum(published$suppressed), "row"), published$rule
       )
     },
     direct = "The survey's own estimate, from the area's sample alone.",

@@ -29,6 +29,7 @@ area_report <- function(fit, file, ..., map = NULL, title = NULL, area = NULL, l
                         level = 0.9, digits = NULL, keep = NULL, suppress = NULL) {
   check_dots_empty(...)
   check_fit(fit)
+  rlang::local_options(OutDec = ".")
   check_output_file(if (!missing(file)) file, c("html", "htm"))
   if (!is.null(title)) check_string(title, "title")
   if (!is.null(label)) fit$frame$label <- check_string(label, "label")
@@ -84,7 +85,7 @@ findings <- function(published, rows) {
   table <- published$table[rows, ]
   shown <- lapply(published$shown, `[`, rows)
   known <- which(!is.na(table$estimate))
-  withheld <- sum(table$suppressed %||% 0)
+  withheld <- sum(published$suppressed[rows])
   lacking <- length(rows) - length(known) - withheld
   counts <- tabulate(table$reliability[known], 3)
   # An extreme is most often an area that is poorly known.
@@ -125,7 +126,11 @@ findings <- function(published, rows) {
         sprintf("Lowest: %s. The true order may differ.", listed(utils::head(sound, ends)))
       )
     },
-    if (withheld > 0) sprintf("%s suppressed.", count_of(withheld, "area is", "areas are")),
+    if (withheld > 0) {
+      sprintf(
+        "%s suppressed, and left out of all the above.", count_of(withheld, "area is", "areas are")
+      )
+    },
     if (lacking > 0) sprintf("%s no estimate.", count_of(lacking, "area has", "areas have"))
   )
 }
@@ -153,7 +158,7 @@ findings_figure <- function(published, rows, map) {
       html_figure(plot, "Each area's estimate and interval", if (nrow(table) %in% 30:60) 7 else 4.5)
     )
   }
-  table$suppressed <- published$table$suppressed[rows]
+  table$suppressed <- published$suppressed[rows]
   table$reliability[is.na(table$estimate)] <- NA
   shown <- list(
     table = table, fill = "estimate", colours = column_colours(table, "estimate", display)
@@ -214,7 +219,7 @@ checks_section <- function(diagnosis) {
     return(paragraphs("This kind of model has no checks."))
   }
   checks <- checks_by_grade(diagnosis$checks)
-  verdicts <- gsub("`", "", checks$verdict, fixed = TRUE)
+  verdicts <- plain_verdicts(checks)
   c(
     html_table(
       list(Grade = checks$grade, Check = checks$check, Finding = verdicts),
@@ -247,7 +252,7 @@ table_section <- function(published) {
     direct_moe = "Its margin"
   )
   columns <- published$shown
-  columns$estimate[table$suppressed %in% TRUE] <- "suppressed"
+  columns$estimate[published$suppressed] <- "suppressed"
   columns <- lapply(columns[setdiff(names(columns), c("level", "se", "suppressed"))], `[`, rows)
   numbers <- mapply(is_number_column, table[names(columns)], names(columns))
   notes <- column_notes(published)

@@ -3,7 +3,7 @@
 figure_columns <- c("estimate", "moe", "lower", "upper", "se", "cv", "direct", "direct_moe")
 
 # The `table`; for each of its figures, the `decimals` of every row; and what the notes say of it:
-# the `source` fit, the `level`, the `display`, and the `rule` of suppression.
+# the `source` fit, the `level`, the `display`, and the `rule` by which rows are `suppressed`.
 publication <- function(x, level, digits, keep, suppress) {
   level <- check_level(level)
   if (!is.null(digits)) {
@@ -22,9 +22,10 @@ publication <- function(x, level, digits, keep, suppress) {
   rule <- suppression(suppress, table, made$data)
   decimals <- figure_decimals(table, digits, made$whole)
   table[names(decimals)] <- Map(rounded, table[names(decimals)], decimals)
-  for (name in c("moe", "se")) {
+  errors <- c(moe = "se", se = "se", direct_moe = "direct_se")
+  for (name in names(errors)) {
     # A margin of zero would claim a census.
-    lost <- which(table[[name]] == 0 & made$table$se > 0)
+    lost <- which(table[[name]] == 0 & made$table[[errors[[name]]]] > 0)
     table[[name]][lost] <- 10^-decimals[[name]][lost]
   }
   flags <- intersect(c("reliability", "excludes_zero"), names(table))
@@ -39,10 +40,13 @@ publication <- function(x, level, digits, keep, suppress) {
   )
   table <- table[intersect(columns, names(table))]
   kept <- if (is_given(keep)) kept_names(keep, made$data)
-  table <- with_kept_columns(table, kept, made$data, before = "estimate")
+  table <- with_kept_columns(table, kept, made$data, "estimate", c(columns, "reliability"))
   c(
     made[c("source", "level", "display")],
-    list(table = table, decimals = decimals, rule = rule$text)
+    list(
+      table = table, decimals = decimals, rule = rule$text,
+      suppressed = rule$rows %||% logical(nrow(table))
+    )
   )
 }
 
@@ -67,18 +71,19 @@ sums_to_publish <- function(result, level) {
       "Give the fit itself, or such a result with all its columns; `keep` adds others."
     )
   }
+  if (nrow(result) == 0) stop_areawise("no_areas", "The table has no rows to write.")
   origin <- attr(result, "origin")
   display <- display_of(result)
   # Results of earlier releases have only the limits that they were made with.
   if (is.null(origin)) {
     level <- display$level %||% usual_level
-  } else if (level != display$level) {
-    result <- at_level(result, level)
+  } else {
+    result <- at_level(result, level, display$level)
   }
   data <- do.call(new_table, as.list(result)[names(result)])
   table <- data[intersect(c(needed, names(layer_nouns), "cv"), names(data))]
   if (inherits(result, "areawise_regions")) {
-    table$reliability <- reliability_flags(table$cv, table$se, TRUE)
+    table$reliability <- region_reliability(result)
   } else {
     table$excludes_zero <- excludes_zero(table)
     display$difference <- difference_name(result)
@@ -136,12 +141,20 @@ suppression <- function(quosure, table, data) {
   if (is.null(rule)) {
     return(NULL)
   }
-  if (rlang::is_string(rule) && rule %in% c("caution", "unreliable") &&
-    !is.null(table$reliability)) {
-    rule <- stats::as.formula(bquote(~ reliability >= .(rule)), baseenv())
-  } else if (is.numeric(rule) && length(rule) == 1 && isTRUE(is_fraction(rule)) &&
-    !is.null(table$cv)) {
-    rule <- stats::as.formula(bquote(~ se > .(rule) * abs(estimate)), baseenv())
+  by_name <- rlang::is_string(rule) && rule %in% c("caution", "unreliable")
+  if (by_name || is.numeric(rule) && isTRUE(is_fraction(rule))) {
+    if (is.null(table$cv)) {
+      stop_areawise(
+        "argument", "Changes and differences have no CV or reliability to suppress by.",
+        "Give a condition, such as `suppress = moe > 2` or `!excludes_zero`."
+      )
+    }
+    rule <- if (by_name) {
+      bquote(~ reliability >= .(rule))
+    } else {
+      bquote(~ se > .(rule) * abs(estimate))
+    }
+    rule <- stats::as.formula(rule, baseenv())
   }
   if (rlang::is_formula(rule, lhs = FALSE)) {
     quosure <- rlang::as_quosure(rule)
@@ -154,8 +167,19 @@ suppression <- function(quosure, table, data) {
   }
   # A row that the rule cannot clear is not cleared.
   rows <- !rep_len(rule, nrow(table)) %in% FALSE & (!is.na(table$estimate) | !is.na(table$direct))
+  list(rows = rows, text = rule_text(quosure, names(columns)))
+}
+
+# With the values of any limits that it takes from outside.
+rule_text <- function(quosure, columns) {
   source <- rlang::quo_squash(quosure)
-  list(rows = rows, text = if (is.language(source)) deparse1(source) else "the publisher's list")
+  if (!any(all.vars(source) %in% columns)) {
+    return("the publisher's own list")
+  }
+  outside <- setdiff(all.vars(source), columns)
+  values <- mget(outside, rlang::quo_get_env(quosure), ifnotfound = list(NULL), inherits = TRUE)
+  single <- Filter(function(value) is.atomic(value) && length(value) == 1, values)
+  deparse1(do.call(substitute, list(source, single)))
 }
 
 stop_suppress <- function(problem) {

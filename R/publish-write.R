@@ -19,7 +19,8 @@
 #'
 #' The direct margin of a region or change comes from the variances that the fit used. Flags and
 #' suppression go by the figures before rounding, and rounded figures need not add up to a
-#' benchmark. A margin is never rounded to zero.
+#' benchmark. A margin is never rounded to zero. Suppression is for quality, and is not disclosure
+#' control: a mean of all the areas, as the checks give, can reveal a lone suppressed figure.
 #'
 #' # Text
 #'
@@ -53,6 +54,7 @@
 #' @export
 write_areas <- function(fit, file, ..., level = 0.9, digits = NULL, keep = NULL, suppress = NULL) {
   check_dots_empty(...)
+  rlang::local_options(OutDec = ".")
   format <- check_output_file(if (!missing(file)) file, c("csv", "xlsx"))
   if (format == "xlsx") check_installed("writexl", "for Excel files")
   published <- publication(fit, level, digits, enquo(keep), enquo(suppress))

@@ -35,9 +35,9 @@
 #' complete register of events, give the people at risk as `n`, and no `population`.
 #'
 #' Variances are drawn toward a curve in the logs of `n` and `population`. Without `n` each is taken
-#' to have 8 degrees of freedom. Shares and rates get effective sample sizes in the same way, since
-#' their variances follow their estimates. A share with `n` gets a design effect instead, but a
-#' rare one from a design keeps its own `n_eff`.
+#' to have 8 degrees of freedom, or 4 for means with a `population`. Shares and rates get effective
+#' sample sizes in the same way, since their variances follow their estimates. A share with `n` gets
+#' a design effect instead, but a rare one from a design keeps its own `n_eff`.
 #'
 #' A margin of -555555555 marks a controlled estimate, which is kept as it is. So does a precision
 #' of zero, unless it belongs to a share of none or of all, or `n` shows that the area was only

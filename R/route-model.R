@@ -4,8 +4,9 @@
 rare_share <- 0.1
 # With fewer sampled areas, one more coefficient costs a mean or a common share more than it gains.
 areas_for_size_term <- 75
-# How noisy a published variance is taken to be, when its sample size is unknown.
-published_df <- 8
+# How noisy a published variance is taken to be, when its sample size is unknown. A mean's follows
+# its estimate, and so counts for less where the population can stand in.
+published_df <- c(usual = 8, of_mean = 4)
 # With fewer periods, their variance is hardly bounded.
 periods_for_effect <- 5
 
@@ -89,12 +90,13 @@ route_precision <- function(script, input, likelihood) {
     # A count is then the only measure of its area's size.
     if (!has_units(input) && is.null(n)) call("log1p", call("pmax", input$figure, 0, na.rm = TRUE))
   )
+  assumed_df <- published_df[[if (likelihood == "normal" && length(terms) > 0) "of_mean" else "usual"]]
   curve <- call("~", input$variance, Reduce(function(a, b) call("+", a, b), terms) %||% 1)
   step <- as.call(Filter(Negate(is.null), list(
     quote(smooth_variances), curve, script$table, area = input$area, time = input$time,
     proportion = if (likelihood == "binomial") input$figure,
     rate = if (likelihood == "Poisson") input$figure, per = input[["per"]],
-    n = if (by_design_effect) n, df = if (!by_design_effect) input$df %||% published_df,
+    n = if (by_design_effect) n, df = if (!by_design_effect) input$df %||% assumed_df,
     replace = if (!by_design_effect) "shrink", quantity = input$quantity,
     moe_level = if (input$quantity == "squared_moe") input$moe_level
   )))

@@ -49,7 +49,9 @@ outside_value <- function(script, argument, value, name = argument) {
   }
   name <- fresh_name(script, name)
   source <- script$given[[argument]]
-  record(script, name, if (is.language(source)) source else as.symbol(argument))
+  record(
+    script, name, if (is.language(source) && !is_unnamed(source)) source else as.symbol(argument)
+  )
   assign(as.character(name), value, script$scope)
   name
 }
@@ -90,7 +92,7 @@ fit_calls <- function(fit) {
     return(unlist(lapply(route$calls, code_lines)))
   }
   call <- fit$call
-  # do.call() leaves whole functions and tables in a call.
+  # do.call() leaves whole functions and tables in a call. They go by their arguments' names.
   if (is.function(call[[1]])) call[[1]] <- as.symbol(maker_of(fit))
   for (name in names(Filter(is_whole_object, as.list(call)[-1]))) call[[name]] <- as.symbol(name)
   earlier <- if (inherits(fit, "areawise_adjusted")) fit_calls(fit$parent)
@@ -102,7 +104,12 @@ fit_calls <- function(fit) {
   c(earlier, code_lines(call("<-", call$fit, call)))
 }
 
-is_whole_object <- function(value) !is.language(value) && (is.list(value) || length(value) > 20)
+is_whole_object <- function(value) {
+  if (is.language(value)) is_unnamed(value) else is.list(value) || length(value) > 20
+}
+
+# A pipe's dot, or one of a wrapper's dots.
+is_unnamed <- function(source) is.symbol(source) && grepl("^[.]($|[.][0-9])", as.character(source))
 
 fit_makers <- c(
   areawise_benchmarked = "benchmark_areas", areawise_ensemble = "ensemble",

@@ -97,7 +97,7 @@ smoothed_errors <- function(smoothed, form, direct, moe_level, logs) {
   values <- smoothed$estimate^(1 / kind$power)
   list(
     se = given_errors(values, kind$argument, direct, margin_level(kind, form, source, moe_level)),
-    raw_ratio = (smoothed$raw / smoothed$estimate)^(1 / kind$power)
+    raw_ratio = (smoothed$raw / smoothed$estimate)^(1 / kind$power / (1 + (quantity == "variance")))
   )
 }
 

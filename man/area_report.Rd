@@ -36,15 +36,15 @@ warning.}
 
 \item{level}{A number: the level of the margins and intervals.}
 
-\item{digits}{A whole number of decimal places for all rows; -2 rounds to hundreds. By default each
-margin has two significant digits, and its estimate ends in the same place.}
+\item{digits}{A whole number of decimal places for all rows; -2 rounds to hundreds. By default
+each margin has two significant digits, and its estimate ends in the same place.}
 
 \item{keep}{Columns of the data to carry into the table, as in \code{\link[=predict.areawise_fit]{predict.areawise_fit()}}. Those of
 text, such as the name of a county and its state, also name the areas in the findings.}
 
-\item{suppress}{Which rows to leave blank: a condition on the columns above and those of the data,
-such as \code{cv > 0.3 | population < 100}; a CV, such as 0.3; or \code{"unreliable"} or \code{"caution"}, for
-that grade or worse. A row for which the condition is \code{NA} is suppressed.}
+\item{suppress}{Which rows to leave blank: a condition on the columns above and those of the
+data, such as \code{cv > 0.3 | population < 100}; a CV, such as 0.3; or \code{"unreliable"} or
+\code{"caution"}, for that grade or worse. A row for which the condition is \code{NA} is suppressed.}
 }
 \value{
 \code{file}, invisibly.
@@ -57,8 +57,8 @@ searchable table. It needs no network, and can be printed.
 \details{
 The figures are those of \code{\link[=write_areas]{write_areas()}}, and suppressed rows are left out of the findings, the
 map and the charts too. The charts need ggplot2, and a map sf. With \code{time}, the findings and the
-map are for the last period that has a sample, and each outcome has its own. Beyond 5,000 rows the
-table has only the highest and the lowest, and says so.
+map are for the last period that has a sample, and each outcome has its own. Beyond 5,000 rows
+the table has only the highest and the lowest, and says so.
 }
 \examples{
 \dontshow{if (requireNamespace("ggplot2", quietly = TRUE)) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}

@@ -11,7 +11,7 @@ diagnose(fit, ..., cutoff = NULL, by = NULL, weights = NULL, neighbours = NULL)
 }
 \arguments{
 \item{fit}{A regression model fitted by areawise. For an ensemble or a benchmarked fit, the model
-beneath is checked.}
+beneath is checked, and then the aggregate of the adjusted estimates.}
 
 \item{...}{Must be empty.}
 
@@ -58,10 +58,14 @@ With \code{by} it is made in each group too, and is a problem from a whole stand
 groups the limit of three rises, by Bonferroni's correction. Sampling errors are taken to be
 independent between areas. Each period or outcome of \link[=areawise-time]{long data} is checked on
 its own, with a limit raised to match.
+\item \emph{Adjusted aggregate}, after a benchmark or an ensemble, is the same check of the estimates that
+will be published. An outside target may rightly differ from the survey, so it is a problem
+only from a whole standard error. A bias of the model that it no longer shows becomes a note.
 \item \emph{Interval coverage} leaves each area out in turn, at the fitted variances, and counts how often
 the 50\%, 90\% and 95\% intervals for its direct estimate hold it: overall, and by size in thirds
 (from 60 areas) or fifths (from 500). Size is the population or, without one, the precision. It
-is a problem if the 95\% intervals hold under 92\%, with p below 0.002.
+is a problem if the 95\% intervals hold under 92\%, or the 50\% intervals over 75\%, with p below
+0.002.
 \item \emph{Finite populations}, without \code{population}, is a problem if the fit warned that it needs one.
 \item \emph{Outliers} have a residual beyond \code{cutoff}. The check fails if there are more than chance
 allows, or if the largest is significant after Bonferroni's correction. It is a problem if one,

@@ -27,8 +27,8 @@ estimate_areas(
 )
 }
 \arguments{
-\item{formula}{A formula, \code{figure ~ covariates}. With a design, the left-hand side is a variable of
-its records, which for a share is 0 or 1.}
+\item{formula}{A formula, \code{figure ~ covariates}. With a design, the left-hand side is a variable
+of its records, which for a share is 0 or 1.}
 
 \item{data}{A data frame with one row per area, or per area and period; or a survey design, as in
 \code{\link[=direct_estimates]{direct_estimates()}}.}
@@ -64,8 +64,8 @@ covariates, and any \code{population}, \code{group} and \code{time}.}
 \item{seed}{A whole number, or \code{NULL} to draw from R's stream.}
 }
 \value{
-The fit of \code{\link[=fay_herriot_hb]{fay_herriot_hb()}}. Go on with \code{\link[=diagnose]{diagnose()}}, \link[=predict.areawise_fit]{predict()},
-\code{\link[=write_areas]{write_areas()}} or \code{\link[=area_report]{area_report()}}.
+The fit of \code{\link[=fay_herriot_hb]{fay_herriot_hb()}}. Go on with \code{\link[=diagnose]{diagnose()}},
+\link[=predict.areawise_fit]{predict()}, \code{\link[=write_areas]{write_areas()}} or \code{\link[=area_report]{area_report()}}.
 }
 \description{
 Say what the figures are and how precise they are, or give a survey design. This makes the direct
@@ -93,24 +93,24 @@ can. Without it a count has a Poisson model, and needs a measure of size in the 
 the model is Poisson, or if 75 or more areas are sampled. With fewer areas it cost more than it
 gained. It is not added if the formula has the population in some form already.
 \item Shares and rates have \code{prior_half_t(1, df = 4)}, which steadies rare ones.
-\item With \code{time}, each period gets a level: \code{factor(time)} or, if the formula has a trend or a period
-has no sample, a group effect. That needs five sampled periods.
+\item With \code{time}, each period gets a level: \code{factor(time)} or, if the formula has a trend or a
+period has no sample, a group effect. That needs five sampled periods.
 }
 }
 
 \section{The precision}{
-Give one of \code{se}, \code{moe}, \code{cv} and \code{vardir}, with the sample sizes \code{n} if you have them. A share or
-rate may have \code{n_eff} instead, or \code{n} alone if its samples are simple random ones. For a complete
-register of events, give the people at risk as \code{n}, and no \code{population}.
+Give one of \code{se}, \code{moe}, \code{cv} and \code{vardir}, with the sample sizes \code{n} if you have them. A share
+or rate may have \code{n_eff} instead, or \code{n} alone if its samples are simple random ones. For a
+complete register of events, give the people at risk as \code{n}, and no \code{population}.
 
 Variances are drawn toward a curve in the logs of \code{n} and \code{population}. Without \code{n} each is taken
-to have 8 degrees of freedom. Shares and rates get effective sample sizes in the same way, since
-their variances follow their estimates. A share with \code{n} gets a design effect instead, but a
-rare one from a design keeps its own \code{n_eff}.
+to have 8 degrees of freedom, or 4 for means with a \code{population}. Shares and rates get effective
+sample sizes in the same way, since their variances follow their estimates. A share with \code{n} gets
+a design effect instead, but a rare one from a design keeps its own \code{n_eff}.
 
-A margin of -555555555 marks a controlled estimate, which is kept as it is. So does a precision of
-zero, unless it belongs to a share of none or of all, or \code{n} shows that the area was only sampled.
-A missing precision is filled in from the curve, with a warning unless there is an \code{n}.
+A margin of -555555555 marks a controlled estimate, which is kept as it is. So does a precision
+of zero, unless it belongs to a share of none or of all, or \code{n} shows that the area was only
+sampled. A missing precision is filled in from the curve, with a warning unless there is an \code{n}.
 }
 
 \examples{

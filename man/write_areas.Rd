@@ -18,21 +18,22 @@ write_areas(
 \item{fit}{A model fitted by areawise, or a result of \code{\link[=combine_areas]{combine_areas()}}, \code{\link[=area_changes]{area_changes()}} or
 \code{\link[=area_differences]{area_differences()}}.}
 
-\item{file}{A string: the path, which ends in \code{.csv} or \code{.xlsx}. A file that is there is replaced.}
+\item{file}{A string: the path, which ends in \code{.csv} or \code{.xlsx}. A file that is there is
+replaced.}
 
 \item{...}{Must be empty.}
 
 \item{level}{A number: the level of the margins and intervals.}
 
-\item{digits}{A whole number of decimal places for all rows; -2 rounds to hundreds. By default each
-margin has two significant digits, and its estimate ends in the same place.}
+\item{digits}{A whole number of decimal places for all rows; -2 rounds to hundreds. By default
+each margin has two significant digits, and its estimate ends in the same place.}
 
-\item{keep}{Columns of the data to carry along, as in \code{\link[=predict.areawise_fit]{predict.areawise_fit()}}. They are written as
-they are, in suppressed rows too.}
+\item{keep}{Columns of the data to carry along, as in \code{\link[=predict.areawise_fit]{predict.areawise_fit()}}. They are written
+as they are, in suppressed rows too.}
 
-\item{suppress}{Which rows to leave blank: a condition on the columns above and those of the data,
-such as \code{cv > 0.3 | population < 100}; a CV, such as 0.3; or \code{"unreliable"} or \code{"caution"}, for
-that grade or worse. A row for which the condition is \code{NA} is suppressed.}
+\item{suppress}{Which rows to leave blank: a condition on the columns above and those of the
+data, such as \code{cv > 0.3 | population < 100}; a CV, such as 0.3; or \code{"unreliable"} or
+\code{"caution"}, for that grade or worse. A row for which the condition is \code{NA} is suppressed.}
 }
 \value{
 The table that was written, as a data frame, invisibly.
@@ -49,7 +50,7 @@ method and the checks, and needs the writexl package.
    \code{estimate}, \code{moe} \tab The estimate, and its margin: a multiple of \code{se}, for \code{level} \cr
    \code{lower}, \code{upper}, \code{level} \tab The interval, which follows any skewness, and its level \cr
    \code{se}, \code{cv} \tab The standard error, and that as a fraction of the estimate \cr
-   \code{reliability} \tab As in \code{\link[=predict.areawise_fit]{predict.areawise_fit()}}; set its limits by \code{options(areawise.cv_limits)} \cr
+   \code{reliability} \tab As in \code{\link[=predict.areawise_fit]{predict.areawise_fit()}}, with the limits in its option \cr
    \code{excludes_zero} \tab For changes and differences, in place of \code{cv} and \code{reliability} \cr
    \code{suppressed} \tab With \code{suppress}: whether the row's figures are left out \cr
    \code{direct}, \code{direct_moe} \tab The survey's own estimate, and its margin before any smoothing \cr
@@ -58,7 +59,8 @@ method and the checks, and needs the writexl package.
 
 The direct margin of a region or change comes from the variances that the fit used. Flags and
 suppression go by the figures before rounding, and rounded figures need not add up to a
-benchmark. A margin is never rounded to zero.
+benchmark. A margin is never rounded to zero. Suppression is for quality, and is not disclosure
+control: a mean of all the areas, as the checks give, can reveal a lone suppressed figure.
 }
 
 \section{Text}{

@@ -110,3 +110,36 @@ test_that("comparisons with the direct estimates use the precision that they cam
   expect_equal(unname(summary(fit)$precision["CV of direct, %", ]), published)
   expect_equal(predict(fit)$direct_se[1], sqrt(fitted(variances)[[1]]))
 })
+
+test_that("every form of smoother keeps the precision that it started from", {
+  areas <- transform(ca_schools, v = api_se^2, cv = api_se / api)
+  for (left in expression(v, api_se, api_se^2, cv, cv^2)) {
+    smoother <- smooth_variances(stats::as.formula(call("~", left, 1)), areas)
+    form <- if ("cv" %in% all.vars(left)) "cv" else "vardir"
+    fit <- do.call(fay_herriot, c(list(api ~ meals, areas), stats::setNames(list(smoother), form)))
+    expect_equal(published_errors(fit$frame), areas$api_se)
+  }
+})
+
+test_that("wild figures that hide each other, and variances given as errors, are problems", {
+  wild <- ca_schools
+  rows <- which(!is.na(wild$api))[c(3, 8, 13, 20, 30)]
+  wild$api[rows] <- 10 * wild$api[rows]
+  for (fit in quietly(list(
+    fay_herriot(api ~ meals, wild, se = api_se),
+    fay_herriot_hb(api ~ meals, ca_schools, se = api_se^2)
+  ))) {
+    expect_identical(grade(fit, "Interval coverage"), "problem")
+  }
+})
+
+test_that("an adjusted fit is graded by the estimates that will be published", {
+  fit <- fay_herriot(api ~ meals, ca_schools, se = api_se)
+  expect_identical(
+    grade(quietly(benchmark_areas(fit, schools, 900)), "Adjusted aggregate"), "problem"
+  )
+  expect_identical(grade(benchmark_areas(fit, schools), "Adjusted aggregate"), "ok")
+  biased <- quietly(fay_herriot(y ~ x, binomial_areas(n = 150), n_eff = n))
+  expect_identical(grade(biased, "Aggregate"), "problem")
+  expect_identical(grade(quietly(benchmark_areas(biased, 1)), "Aggregate"), "note")
+})

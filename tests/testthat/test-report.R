@@ -105,3 +105,10 @@ test_that("a column's label names it, and no caption gives R advice", {
   expect_match(plot(labelled)$labels$y, "^Performance index")
   expect_no_match(plot(example_objects()$panel)$labels$caption, "`")
 })
+
+test_that("a reader gets the checks' findings without the advice on R", {
+  checks <- diagnose(quietly(fay_herriot(y ~ x, binomial_areas(), n_eff = n)))$checks
+  expect_match(checks$verdict, "fay_herriot_hb", all = FALSE)
+  expect_no_match(plain_verdicts(checks), "`|[a-z]\\(\\)| = ")
+  expect_match(plain_verdicts(checks), "too low, by [0-9.]+ standard errors", all = FALSE)
+})

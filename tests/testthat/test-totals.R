@@ -12,7 +12,7 @@ test_that("totals are the shares times the population, in whole units", {
   }
   expect_identical(table$upper, round(table$upper))
   expect_identical(coef(totals), coef(shares))
-  expect_identical(diagnose(totals)$checks, diagnose(shares)$checks)
+  expect_identical(diagnose(totals)$checks$p_value, diagnose(shares)$checks$p_value)
   expect_gt(coverage(table, round(ca_schools$true_awards * ca_schools$schools)), 0.92)
   new <- data.frame(county = c("Alameda", "Elsewhere"), elementary = 0.7, schools = c(279, 50))
   expect_equal(predict(totals, new)$upper, predict(shares, new)$upper * new$schools / 100)

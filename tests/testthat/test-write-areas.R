@@ -105,3 +105,32 @@ test_that("the citation has an author and a year", {
   text <- expect_silent(format(citation("areawise"), style = "text"))
   expect_match(text, "^The areawise authors \\(20[0-9]{2}\\)")
 })
+
+test_that("a decimal comma in R's options changes nothing", {
+  exact <- fay_herriot(
+    api ~ meals, ca_schools, se = replace(api_se, 1, 0), area = county, zero_variance = "exact"
+  )
+  expect_identical(withr::with_options(list(OutDec = ","), written(exact)), written(exact))
+})
+
+test_that("tables that were joined, edited or emptied are refused at any level", {
+  regions <- combine_areas(fit, schools > 50, schools, level = 0.9)
+  expect_refused(written(rbind(regions, combine_areas(fit, weights = schools))), "edited_regions")
+  expect_refused(written(regions[0, ]), "no_areas")
+  expect_refused(
+    written(area_differences(fit, "mean"), suppress = 0.3), "argument", "excludes_zero"
+  )
+})
+
+test_that("a region keeps its areas' caution, and a kept column cannot pass for a flag", {
+  counties <- transform(ca_schools, suppressed = "no")
+  far <- which(is.na(counties$api))[1]
+  counties$meals[far] <- -120
+  fit <- fay_herriot(api ~ meals, counties, se = api_se, area = county)
+  regions <- written(combine_areas(fit, seq_len(57) == far, schools))
+  expect_identical(regions$reliability, c("reliable", "caution"))
+  expect_identical(written(fit, keep = suppressed)$suppressed_data, counties$suppressed)
+  expect_gt(min(written(fit, digits = -2)$direct_moe, na.rm = TRUE), 0)
+  limit <- 0.03
+  expect_identical(publication(fit, 0.9, NULL, NULL, rlang::quo(cv > limit))$rule, "cv > 0.03")
+})
