@@ -110,7 +110,11 @@ warn_about_bounded_prior <- function(fit, near_cut) {
   if (near_cut > most_near_cut) {
     warn_areawise(
       "weak_data", "The data hardly bound the model variance, so results depend on its cut at 100.",
-      "Choose a prior on the link's scale, such as `prior_half_t(1, 4)`."
+      if (startsWith(fit$settings$prior$label, "half-t")) {
+        "The samples are too small for this model. Use larger areas, or fewer periods or effects."
+      } else {
+        "Choose a prior on the link's scale, such as `prior_half_t(1, 4)`."
+      }
     )
   } else if (length(loose) > 0) {
     warn_areas(

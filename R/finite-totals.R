@@ -98,3 +98,12 @@ default_draws.areawise_totals <- default_draws.areawise_adjusted
 
 #' @export
 fit_plots.areawise_totals <- fit_plots.areawise_adjusted
+
+#' @export
+confint.areawise_totals <- function(object, ...) stats::confint(object$parent, ...)
+
+#' @export
+nobs.areawise_totals <- function(object, ...) nobs(object$parent)
+
+#' @export
+as.array.areawise_totals <- function(x, ...) stop_argument("x", "a model of means or shares", x)

@@ -71,6 +71,12 @@ cut_to_range <- function(estimate, frame) {
 }
 
 warn_if_pushed_outside <- function(estimate, before, frame, cause) {
+  if (!is.null(frame$of_means)) {
+    estimate <- times_units(estimate, 1 / frame$units)
+    before <- before / frame$units
+    frame <- frame$of_means
+    cause <- paste0(cause, ", for each unit of the population,")
+  }
   range <- apparent_range(frame)
   # The model has already answered for the estimates that it put outside itself.
   pushed <- replace(estimate, which(before < range[1] | before > range[2]), NA)

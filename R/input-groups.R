@@ -97,7 +97,8 @@ sum_weights <- function(quosure, frame, type) {
   if (is.null(weight) && type == "mean") {
     stop_areawise("argument", "A mean needs `weights`.", "For equal weights, give `weights = 1`.")
   }
-  weight %||% rep(1, length(frame$area))
+  # A total among nobody is zero, though it has no estimate.
+  weight %||% replace(rep(1, length(frame$area)), frame$of_means$uninhabited, 0)
 }
 
 # The weighted means or totals of the groups, for weighted_sums() of values with one per input row.

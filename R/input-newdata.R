@@ -19,6 +19,7 @@ matched_frame <- function(frame, newdata, area) {
 new_area_frame <- function(frame, newdata, area) {
   new <- matched_frame(frame, newdata, area)
   if (!is.null(frame$population)) new$population <- new_population(new, frame)
+  new$uninhabited <- NULL
   new$covariate_limits <- covariate_limits(frame)
   variables <- new_variables(frame, new$data, new$area, excused_rows(new))
   new$variances_of_measured <- lapply(attr(variables, "measured"), `[[`, "variance")

@@ -7,6 +7,7 @@ with_population <- function(frame, quosure, data) {
     return(frame)
   }
   frame$population <- checked_population(column, data, frame$area)
+  if (anyNA(frame$population)) frame$uninhabited <- which(column$values == 0)
   replace(frame, "source_of_population", list(column$source))
 }
 

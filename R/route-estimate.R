@@ -26,7 +26,8 @@
 #'   gained. It is not added if the formula has the population in some form already.
 #' * Shares and rates have `prior_half_t(1, df = 4)`, which steadies rare ones.
 #' * With `time`, each period gets a level: `factor(time)` or, if the formula has a trend or a
-#'   period has no sample, a group effect. That needs five sampled periods.
+#'   period has no sample, a group effect. That needs five sampled periods. With fewer, a period
+#'   without a sample has no estimates, unless the formula has a trend.
 #'
 #' # The precision
 #'
@@ -52,8 +53,9 @@
 #' @param type A string: `"mean"`, `"proportion"`, `"percent"`, `"count"` or `"rate"`.
 #' @param population A numeric column: each area's number of units, such as the people of whom a
 #'   share is poor.
-#' @param ... For [fay_herriot_hb()]: `prior`, `effects_df`, `errors_df`, `error_correlation`,
-#'   `unit_variance`, `zero_variance`, `chains`, `iter`, `warmup` and `threads`.
+#' @param ... For [fay_herriot_hb()]: further `effects`, and `prior`, `effects_df`, `errors_df`,
+#'   `error_correlation`, `unit_variance`, `zero_variance`, `chains`, `iter`, `warmup` and
+#'   `threads`.
 #' @param se,moe,cv,vardir Numeric columns: standard errors, margins of error, CVs (as fractions) or
 #'   variances.
 #' @param n,n_eff Numeric columns: the sample sizes, and the effective ones.
@@ -100,6 +102,8 @@ estimate_areas <- function(formula, data, area, type, population = NULL, ...,
   script <- new_script(call, formula, parent.frame())
   on.exit(close_script(script))
   input <- list(formula = formula, type = type, per = route_unit(type, per), moe_level = moe_level)
+  input$keeps_zeros <- is.null(options$zero_variance) ||
+    identical(rlang::eval_tidy(options$zero_variance), "exact")
   without_repeats({
     input <- if (is.data.frame(data)) {
       if (!is.null(covariates)) warn_ignored("covariates", "unless `data` is a survey design")
@@ -112,8 +116,8 @@ estimate_areas <- function(formula, data, area, type, population = NULL, ...,
 }
 
 fit_by_route <- function(script, input, neighbours, options, seed, call) {
-  model <- route_model(script, input, neighbours)
-  for (name in setdiff(names(options), "error_correlation")) {
+  model <- route_model(script, input, neighbours, rlang::eval_tidy(options[["effects"]]))
+  for (name in setdiff(names(options), c("error_correlation", "effects"))) {
     model$arguments[[name]] <- outside_value(script, name, rlang::eval_tidy(options[[name]]))
   }
   model$arguments$seed <- core_seed(seed)
@@ -127,7 +131,7 @@ figure_types <- c("mean", "proportion", "percent", "count", "rate")
 
 passed_options <- c(
   "prior", "effects_df", "errors_df", "error_correlation", "unit_variance", "zero_variance",
-  "chains", "iter", "warmup", "threads"
+  "effects", "chains", "iter", "warmup", "threads"
 )
 
 route_options <- function(options) {

@@ -89,7 +89,10 @@ design_input <- function(script, input, design, covariates, columns) {
     areas = outside_value(script, "covariates", covariates)
   ))
   table <- suppressMessages(run_step(script, script$table, step), "areawise_message_flagged_areas")
-  if (is.null(covariates) && is.null(keys$time)) keys$area <- quote(area)
+  if (!as.character(keys$area) %in% names(table)) {
+    run_step(script, call("$", script$table, keys$area), call("$", script$table, quote(area)))
+  }
+  if (input$type %in% c("proportion", "percent")) check_records_are_shares(table, input$label)
   columns[names(keys)] <- lapply(keys, rlang::new_quosure, baseenv())
   input <- with_area_columns(script, input, columns)
   scaled <- function(factor, column) if (factor == 1) column else call("*", factor, column)
@@ -98,6 +101,7 @@ design_input <- function(script, input, design, covariates, columns) {
     !totals
   )
   input$values[c("figure", "n")] <- list(per * table$estimate, table$n)
+  input$values$usable <- table$flag == "ok"
   input$exact <- sum(table$flag == "census")
   input$yes_or_no <- !totals && is_yes_or_no(table)
   # Too few areas see a rare event for a design effect to be known.
@@ -105,6 +109,15 @@ design_input <- function(script, input, design, covariates, columns) {
     input[c("n_eff", "variance", "from_design")] <- list(quote(n_eff), NULL, TRUE)
   }
   input
+}
+
+check_records_are_shares <- function(table, label) {
+  if (reaches_outside(table$estimate, c(0, 1 + 1e-12))) {
+    stop_areawise(
+      "not_proportion", sprintf("For a share, the records of `%s` must lie from 0 to 1.", label),
+      "For the mean of any other variable, percentages too, give `type = \"mean\"`."
+    )
+  }
 }
 
 # Only records of 0 and 1 have a variance of p (1 - p).

@@ -11,7 +11,8 @@ published_df <- c(usual = 8, of_mean = 4)
 periods_for_effect <- 5
 
 # The `arguments` of fay_herriot_hb(), and the `reasons` for them.
-route_model <- function(script, input, neighbours) {
+route_model <- function(script, input, neighbours, further) {
+  check_no_exposure(input)
   input <- as_share_of_population(input)
   likelihood <- route_likelihood(input)
   precision <- route_precision(script, input, likelihood)
@@ -20,21 +21,13 @@ route_model <- function(script, input, neighbours) {
   formula <- input$formula
   formula[[2]] <- input$figure
   for (term in c(size, periods$term)) formula[[3]] <- call("+", formula[[3]], term)
-  if (!is.null(neighbours)) {
-    made <- inherits(neighbours, "areawise_effect")
-    neighbours <- outside_value(script, "neighbours", neighbours)
-    if (!made) neighbours <- call("effect_spatial", neighbours)
-  }
-  effects <- c(
-    if (!is.null(input$group)) call("effect_group", input$group), periods$effect, neighbours
-  )
   counted <- likelihood != "normal"
   arguments <- c(list(formula, script$table), precision$argument, list(
     area = input$area, link = switch(likelihood, binomial = "logit", Poisson = "log"),
     known = if (likelihood == "Poisson") "n_eff", per = route_per(input),
     prior = if (counted && has_units(input)) quote(prior_half_t(1, df = 4)),
     zero_variance = if (isTRUE(input$exact > 0) && !is.null(input$variance)) "exact",
-    effects = if (length(effects) > 0) as.call(c(quote(list), effects)), time = input$time,
+    effects = route_effects(script, input, periods$effect, neighbours, further), time = input$time,
     error_correlation = input$error_correlation, population = input$population,
     totals = if (input$type == "count" && has_units(input)) TRUE
   ))
@@ -42,6 +35,37 @@ route_model <- function(script, input, neighbours) {
     arguments = Filter(Negate(is.null), arguments),
     reasons = route_reasons(input, likelihood, precision$reason, !is.null(size))
   )
+}
+
+route_effects <- function(script, input, of_periods, neighbours, further) {
+  if (!is.null(neighbours)) {
+    made <- inherits(neighbours, "areawise_effect")
+    neighbours <- outside_value(script, "neighbours", neighbours)
+    if (!made) neighbours <- call("effect_spatial", neighbours)
+  }
+  kinds <- vapply(check_effects(further), `[[`, character(1), "kind")
+  # Two periods cannot tell a correlation over time from the areas' own effects.
+  two <- sampled_periods(input) == 2 && !"time" %in% kinds
+  single <- inherits(further, "areawise_effect")
+  further <- outside_value(script, "effects", further)
+  effects <- c(
+    if (!is.null(input$group)) call("effect_group", input$group), of_periods, neighbours,
+    if (two) quote(effect_time("independent")), if (single) further
+  )
+  ours <- if (length(effects) > 0) as.call(c(quote(list), effects))
+  if (single || is.null(further)) ours else as.call(c(quote(c), ours, further))
+}
+
+sampled_periods <- function(input) length(unique(input$values$time[!is.na(input$values$figure)]))
+
+check_no_exposure <- function(input) {
+  if (input$type == "count" && has_units(input) && "offset" %in% all.names(input$formula[[3]])) {
+    stop_areawise(
+      "formula",
+      "A count is modelled as a share of `population`, which an offset would count twice.",
+      "Leave the offset out of the formula."
+    )
+  }
 }
 
 route_per <- function(input) if (input$type == "count") 1 else input[["per"]]
@@ -82,15 +106,9 @@ route_precision <- function(script, input, likelihood) {
     return(list(argument = list(n_eff = sizes), reason = "samples taken as simple random ones"))
   }
   by_design_effect <- likelihood == "binomial" && !is.null(n)
-  terms <- c(
-    if (varies(input$values[["n"]])) call("log", n),
-    if (!by_design_effect && varies(input$values$population) && !follows_population(input)) {
-      log_population(input)
-    },
-    # A count is then the only measure of its area's size.
-    if (!has_units(input) && is.null(n)) call("log1p", call("pmax", input$figure, 0, na.rm = TRUE))
-  )
-  assumed_df <- published_df[[if (likelihood == "normal" && length(terms) > 0) "of_mean" else "usual"]]
+  terms <- curve_terms(input, likelihood, by_design_effect)
+  of_mean <- likelihood == "normal" && length(terms) > 0
+  assumed_df <- published_df[[if (of_mean) "of_mean" else "usual"]]
   curve <- call("~", input$variance, Reduce(function(a, b) call("+", a, b), terms) %||% 1)
   step <- as.call(Filter(Negate(is.null), list(
     quote(smooth_variances), curve, script$table, area = input$area, time = input$time,
@@ -110,21 +128,39 @@ route_precision <- function(script, input, likelihood) {
   list(argument = list(n_eff = name), reason = reason)
 }
 
+# Only the areas with a usable variance can tell two measures of size apart.
+curve_terms <- function(input, likelihood, by_design_effect) {
+  n <- input[["n"]]
+  sizes <- input$values[["n"]][input$values$usable]
+  people <- input$values$population[input$values$usable]
+  by_sample <- if (varies(sizes)) {
+    call("log", n)
+  } else if (!by_design_effect && varies(input$values[["n"]])) {
+    if (likelihood == "normal") bquote(offset(-log(.(n)))) else bquote(offset(log(.(n))))
+  }
+  c(
+    by_sample,
+    if (!by_design_effect && varies(people) && !are_alike(sizes, people, 0.95)) {
+      log_population(input)
+    },
+    # A count is then the only measure of its area's size.
+    if (!has_units(input) && is.null(n)) call("log1p", call("pmax", input$figure, 0, na.rm = TRUE))
+  )
+}
+
 varies <- function(sizes) {
   sizes <- sizes[is_positive(sizes)]
   length(sizes) > 1 && max(sizes) > 1.01 * min(sizes)
 }
 
-follows_population <- function(input) are_alike(input$values[["n"]], input$values$population)
-
 # Whether a column is, or is the log of, a multiple of these sizes, or all but.
-are_alike <- function(column, sizes) {
+are_alike <- function(column, sizes, correlation = 0.99) {
   if (!is.numeric(column) || length(column) != length(sizes)) {
     return(FALSE)
   }
   any(vapply(list(column, suppressWarnings(log(column))), function(values) {
     rows <- which(is.finite(values) & is_positive(sizes))
-    isTRUE(abs(suppressWarnings(stats::cor(values[rows], log(sizes[rows])))) > 0.99)
+    isTRUE(abs(suppressWarnings(stats::cor(values[rows], log(sizes[rows])))) > correlation)
   }, logical(1)))
 }
 
@@ -161,13 +197,13 @@ size_term <- function(script, input, likelihood) {
 period_terms <- function(input) {
   time <- input$time
   periods <- input$values$time
-  sampled <- length(unique(periods[!is.na(input$values$figure)]))
+  sampled <- sampled_periods(input)
   if (sampled < 2) {
     return(NULL)
   }
   covariates <- input$formula[[3]]
   mentioned <- any(all.vars(time) %in% all.vars(covariates))
-  if (!mentioned && sampled == length(unique(periods))) {
+  if (!mentioned && (sampled == length(unique(periods)) || sampled < periods_for_effect)) {
     return(list(term = call("factor", time)))
   }
   as_levels <- is.character(periods) || is.factor(periods) ||

@@ -25,6 +25,7 @@ with_table_precision <- function(script, input, columns) {
   if (!is.null(found[["n"]]) && !is.null(input$population)) {
     short <- which(sizes$numbers > input$values$population & input$values$population > 0)
     check_counts_units(input$ids[short], "`population` is below the sample's `n` in %s.")
+    if (input$type == "count") warn_if_sample_counts(input$values)
   }
   if (length(forms) == 0) input else with_variances(script, input, found[[forms]], forms)
 }
@@ -69,10 +70,15 @@ precision_column <- function(quosure, data, name, ids) {
 }
 
 with_variances <- function(script, input, column, form) {
-  zero <- column$numbers %in% 0 & !is.na(input$values$figure) & !is_at_an_end(input)
+  zero <- column$numbers %in% 0 & !is.na(input$values$figure)
   whole <- (input$values[["n"]] %||% Inf) >= (input$values$population %||% Inf)
+  at_end <- is_at_an_end(input)
+  complete <- zero & at_end & (column$coded | whole %in% TRUE & !is.null(input[["n"]]))
+  zero <- zero & !at_end
   exact <- zero & (column$coded | whole %in% TRUE)
   empty <- !is_positive(input$values$population %||% 1) & !is.na(column$numbers)
+  input$values$usable <- is_positive(column$numbers) & !at_end & !empty
+  flagged <- flag_as_census(script, input, which(complete))
   amended <- any(column$coded, zero & !exact, empty)
   name <- script_column(script, column, form, plain = amended)
   if (any(zero & !exact)) {
@@ -84,12 +90,45 @@ with_variances <- function(script, input, column, form) {
   if (any(empty)) {
     amend_column(script, name, bquote(is.na(.(input$population)) | .(input$population) == 0), NA)
   }
-  if (is.null(input[["n"]])) report_doubtful_precision(input, column, form, exact & !column$coded)
-  input$exact <- sum(exact)
+  taken <- exact & !column$coded & input$keeps_zeros
+  if (is.null(input[["n"]])) report_doubtful_precision(input, column, form, taken)
+  input$exact <- if (input$keeps_zeros) sum(exact) + flagged
   errors <- if (form == "cv") call("*", name, input$figure) else name
   input$variance <- if (form == "vardir") name else call("^", errors, 2)
   input$quantity <- if (form == "moe") "squared_moe" else "variance"
   input
+}
+
+# A fit takes no zero variance at a share of none or of all for exact, unless the area has the flag
+# that direct_estimates() gives a census. Returns the number of rows flagged.
+flag_as_census <- function(script, input, rows) {
+  if (length(rows) == 0 || "flag" %in% names(script_table(script))) {
+    return(0)
+  }
+  if (is.null(input$population)) {
+    stop_areas(
+      "domain", "The exact figure of %s is none or all, which no underlying rate can be.",
+      input$ids[rows], "Give each area's number of units as `population`."
+    )
+  }
+  flags <- bquote(replace(rep("ok", nrow(.(script$table))), .(rows), "census"))
+  run_step(script, call("$", script$table, quote(flag)), flags)
+  length(rows)
+}
+
+# A count that is weighted up to its population is at least one record's weight.
+warn_if_sample_counts <- function(values) {
+  counted <- which(values$figure > 0 & values$n > 0)
+  weights <- (values$population / values$n)[counted]
+  unweighted <- all(values$figure[counted] <= values$n[counted]) &&
+    isTRUE(mean(values$figure[counted] < weights / 2, na.rm = TRUE) > 0.5)
+  if (unweighted) {
+    warn_areawise(
+      "units",
+      "The counts seem to be of the samples, but are taken as estimates for the populations.",
+      "Write `count * population / n` on the left of the formula."
+    )
+  }
 }
 
 # Where a share or rate has an estimated variance of zero in any sample.

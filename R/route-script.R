@@ -3,7 +3,7 @@
 
 route_functions <- c(
   "direct_estimates", "smooth_variances", "fay_herriot_hb", "effect_group", "effect_spatial",
-  "prior_half_t"
+  "effect_time", "prior_half_t"
 )
 
 new_script <- function(call, formula, caller) {

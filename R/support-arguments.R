@@ -1,5 +1,8 @@
 stop_argument <- function(name, expected, value) {
-  stop_areawise("argument", sprintf("`%s` must be %s, not %s.", name, expected, describe(value)))
+  stop_areawise(
+    "argument", sprintf("`%s` must be %s, not %s.", name, expected, describe(value)),
+    if (inherits(value, "areawise_totals")) "For the model beneath the totals, give `fit$parent`."
+  )
 }
 
 describe <- function(value) {

@@ -87,6 +87,12 @@ in_area_table <- function(table, by, areas) {
   direct <- sampled_rows(table[direct_columns], match(seq_along(ids), position))
   if (identical(names(keys), "area")) areas$area <- NULL
   clashes <- names(areas) %in% c("area", direct_columns)
+  if (any(clashes)) {
+    inform_areawise("renamed_columns", sprintf(
+      "The direct estimates have their own %s, so yours now ends in `_data`.",
+      list_names(names(areas)[clashes])
+    ))
+  }
   names(areas)[clashes] <- paste0(names(areas)[clashes], "_data")
   columns <- c(list(area = ids), direct, areas)
   do.call(new_table, stats::setNames(columns, make.unique(names(columns))))

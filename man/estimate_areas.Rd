@@ -40,8 +40,9 @@ of its records, which for a share is 0 or 1.}
 \item{population}{A numeric column: each area's number of units, such as the people of whom a
 share is poor.}
 
-\item{...}{For \code{\link[=fay_herriot_hb]{fay_herriot_hb()}}: \code{prior}, \code{effects_df}, \code{errors_df}, \code{error_correlation},
-\code{unit_variance}, \code{zero_variance}, \code{chains}, \code{iter}, \code{warmup} and \code{threads}.}
+\item{...}{For \code{\link[=fay_herriot_hb]{fay_herriot_hb()}}: further \code{effects}, and \code{prior}, \code{effects_df}, \code{errors_df},
+\code{error_correlation}, \code{unit_variance}, \code{zero_variance}, \code{chains}, \code{iter}, \code{warmup} and
+\code{threads}.}
 
 \item{se, moe, cv, vardir}{Numeric columns: standard errors, margins of error, CVs (as fractions) or
 variances.}
@@ -94,7 +95,8 @@ the model is Poisson, or if 75 or more areas are sampled. With fewer areas it co
 gained. It is not added if the formula has the population in some form already.
 \item Shares and rates have \code{prior_half_t(1, df = 4)}, which steadies rare ones.
 \item With \code{time}, each period gets a level: \code{factor(time)} or, if the formula has a trend or a
-period has no sample, a group effect. That needs five sampled periods.
+period has no sample, a group effect. That needs five sampled periods. With fewer, a period
+without a sample has no estimates, unless the formula has a trend.
 }
 }
 

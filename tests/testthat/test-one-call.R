@@ -192,7 +192,7 @@ test_that("a design gives the direct estimates, joined to the areas by id", {
   api <- new.env()
   utils::data("api", package = "survey", envir = api)
   design <- survey::svydesign(~1, strata = ~stype, weights = ~pw, fpc = ~fpc, data = api$apistrat)
-  counties <- with(ca_schools[57:1, ], data.frame(cname = county, schools, poor = meals, n = 0))
+  counties <- with(ca_schools[57:1, ], data.frame(cname = county, schools, poor = meals))
   fit <- function(formula, type, covariates = counties) {
     estimate_areas(formula, design, cname, type, schools, covariates = covariates, seed = 1)
   }
@@ -212,6 +212,11 @@ test_that("a design gives the direct estimates, joined to the areas by id", {
   expect_refused(
     fit(api00 ~ poor, "mean", transform(counties, cname = toupper(cname))), "id_mismatch"
   )
+  expect_refused(fit(meals ~ 1, "percent"), "not_proportion", "mean")
+  alone <- quietly(estimate_areas(api00 ~ 1, design, cname, "mean"))
+  expect_equal(predict(alone, counties[57, ])$estimate, unname(fitted(alone)["Alameda"]))
+  counties$n <- 0
+  expect_message(fit(api00 ~ poor, "mean"), "ends in `_data`")
   expect_refused(fit(api00 ~ n, "mean"), "column", "another name")
   expect_refused(fit(api00 ~ poor, "mean", NULL), "argument", "`covariates`")
   joined <- quietly(direct_estimates(~api00, ~cname, design, areas = counties))
@@ -232,4 +237,60 @@ test_that("shrunken sizes are the inverses of shrunken variances", {
     I(rate / n) ~ log(n), subset(areas, rate > 0), rate = rate, quantity = "variance"
   )
   expect_close(predict(events)$n_eff, areas$n[areas$rate > 0], 1e-8)
+})
+
+test_that("a complete count of none or of all is kept", {
+  areas <- transform(published(60), poor = rate * pop / 100, moe = moe * pop / 100)
+  areas[1:3, c("pop", "n", "poor", "moe")] <- list(8, 8, c(0, 8, 3), 0)
+  counted <- expect_silent(estimate_areas(poor ~ x, areas, id, "count", pop, moe = moe, n = n))
+  expect_reproduced(counted)
+  areas$moe[1:3] <- -555555555
+  for (fit in list(counted, update(counted, n = NULL))) {
+    expect_equal(
+      unlist(predict(fit)[1:3, c("estimate", "se")]), c(0, 8, 3, 0, 0, 0), ignore_attr = TRUE
+    )
+  }
+})
+
+test_that("counts keep to their population, however it is given or left empty", {
+  areas <- transform(published(60, 0.9), poor = rate * pop / 100, seen = round(rate * n / 100))
+  count <- function(formula) estimate_areas(formula, areas, id, "count", pop, n = n, seed = 1)
+  expect_refused(count(poor ~ x + offset(log(pop))), "formula", "twice")
+  fit <- count(poor ~ x)
+  target <- 0.99 * sum(areas$pop)
+  expect_match(
+    capture_warnings(benchmark_areas(fit, target = target, type = "total", method = "ratio")),
+    "for each unit of the population, takes", all = FALSE
+  )
+  expect_refused(log_lik(fit), "argument", "parent")
+  expect_identical(confint(fit), confint(fit$parent))
+  areas[1, c("pop", "n", "poor")] <- 0
+  empty <- quietly(count(poor ~ x))
+  expect_equal(combine_areas(empty, type = "total")$estimate, sum(fitted(empty)[-1]))
+  areas <- transform(published(60, 0.1), seen = round(rate * n / 100), pop = 100 * pop)
+  expect_warned(count(seen ~ x), "units", "of the samples")
+})
+
+test_that("the curve of the variances uses only what the usable ones can tell", {
+  areas <- transform(simulated_areas(40), n = 10, pop = 100 * (1:40), se = sqrt(v))
+  areas[1, c("n", "se")] <- list(1, NA)
+  fixed <- expect_silent(estimate_areas(y ~ x, areas, id, "mean", se = se, n = n))
+  expect_close(predict(fixed)$direct_se[1]^2, 10 * mean(areas$v[-1]), 0.25)
+  areas$n[-1] <- round(0.03 * areas$pop[-1])
+  areas$n[1] <- 30
+  calls <- printed_calls(quietly(update(fixed, population = pop)))
+  expect_match(calls, "se^2 ~ log(n), areas", fixed = TRUE, all = FALSE)
+})
+
+test_that("few periods keep their levels, and further effects are passed on", {
+  panel <- do.call(rbind, lapply(1:4, function(k) cbind(published(30, seed = k), year = 2010 + k)))
+  fit <- function(data, ...) estimate_areas(rate ~ x, data, id, "percent", n = n, time = year, ...)
+  expect_false(anyNA(fitted(fit(panel[panel$year > 2012, ]))))
+  walk <- estimate_areas(
+    rate ~ x, panel, id, "percent", n = n, time = year, effects = list(effect_time("random_walk"))
+  )
+  expect_output(print(walk), "random walk")
+  expect_reproduced(walk)
+  panel$rate[panel$year == 2014] <- NA
+  expect_identical(unname(is.na(fitted(quietly(fit(panel))))), panel$year == 2014)
 })
