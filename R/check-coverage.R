@@ -99,11 +99,14 @@ coverage_remedy <- function(fit, row) {
 
 # Beyond one end of the 95% interval, where 2.5% belong.
 harmless_tail <- 0.035
+# Fewer residuals cannot show that.
+areas_for_tails <- 200
 
 # A shape that is not normal matters only as far as it fills a tail.
 graded_by_tails <- function(checks, residuals) {
   tails <- c(mean(residuals < -margin_factor(0.95)), mean(residuals > margin_factor(0.95)))
-  harmless <- checks$passed %in% FALSE & isTRUE(max(tails) <= harmless_tail)
+  harmless <- checks$passed %in% FALSE & length(residuals) >= areas_for_tails &
+    isTRUE(max(tails) <= harmless_tail)
   checks$grade[harmless] <- "ok"
   checks$verdict[harmless] <- sprintf(
     "Not quite normal, but harmlessly: %.1f%% lie below the 95%% interval, and %.1f%% above.",

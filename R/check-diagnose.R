@@ -34,7 +34,9 @@
 #'   (or of the CV or `1 / n_eff`, where that is what is known) to the regression. It fails when the
 #'   variances follow the estimates, and when small areas truly differ from large ones. It is a note
 #'   if that term would move the estimates by about a tenth of their standard error, and a problem
-#'   from a half, with p below 0.002.
+#'   from a half, with p below 0.002, unless they are unsmoothed sizes of counts.
+#' * *Small against large areas* is the same test of the log of `population`, if the formula lacks
+#'   it.
 #' * *Common shocks*, with `time`, tests whether any one period needs a level of its own. It is a
 #'   problem from p below 0.002.
 #' * *Convergence*, for Markov chains, is a problem if one is stuck or R-hat is above 1.05.
@@ -43,8 +45,8 @@
 #'
 #' * *Skewness* and *kurtosis* (3 for the normal) have the 95% limits of D'Agostino and of Anscombe
 #'   and Glynn, and need eight areas. *Normality* is Shapiro and Wilk's test up to 5,000 areas, and
-#'   Anderson and Darling's above. A failure is a note only if over 3.5% of the residuals lie beyond
-#'   one end of the 95% interval, and is otherwise ok.
+#'   Anderson and Darling's above. From 200 areas, a failure is a note only if over 3.5% of the
+#'   residuals lie beyond one end of the 95% interval.
 #' * *Brown's comparison* is `sum((direct - estimate)^2 / (direct_se^2 + mse))`, with the standard
 #'   errors before any smoothing, against a chi-squared distribution. It is conservative, because
 #'   the two estimates are correlated, and it cannot see a bias that the areas share.
@@ -113,6 +115,7 @@ diagnose <- function(fit, ..., cutoff = NULL, by = NULL, weights = NULL, neighbo
     check_influence(influential), check_model_variance(fit), check_aggregate(overall, fit),
     if (!is.null(groups)) check_group_aggregates(groups, group, fit$frame),
     check_variance_dependence(plug_in, areas, fit$areas$shrinkage),
+    check_size_trend(plug_in, areas, fit$areas$shrinkage),
     check_coverage(coverage, fit), check_finite_populations(fit), check_convergence(fit),
     if (has_time(fit$frame)) check_common_shocks(plug_in, areas),
     if (!is.null(neighbours)) check_spatial_correlation(plug_in, areas, neighbours)

@@ -112,7 +112,7 @@ amount_remedy <- function(frame, smoothed) {
       if (isTRUE(frame$precision_source$has_smoother)) {
         paste0(smooth_fully, ".")
       } else {
-        "Use `estimate_areas()`, or replace them with `smooth_variances()`."
+        "`estimate_areas()` allows for that. Replace them with `smooth_variances()` in a fitter."
       }
     )
   }

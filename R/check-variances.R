@@ -8,16 +8,15 @@ check_variance_dependence <- function(plug_in, areas, shrinkage) {
   order <- stats::ave(signif(sampler_variances(frame), 10), outcome, FUN = function(variance) {
     rank(variance) - (length(variance) + 1) / 2
   })
-  design <- qr(cbind(1, basis_rows(frame)[frame$used, , drop = FALSE]))
-  if (length(order) < 8 || sum(qr.resid(design, order)^2) <= 1e-12 * sum(order^2)) {
+  if (!is_new_term(order, frame)) {
     return(check_row(check, NA, "Too few distinct variances to tell."))
   }
   z <- added_term_score(plug_in, order, areas)
   p <- 2 * stats::pnorm(-abs(z))
-  # The shift that the term would give the estimates, in their standard errors.
-  weight <- pmax(shrinkage[frame$used], 0.1)
-  shift <- abs(z) * sqrt(mean(pmax(1 - weight, 0) / weight) / length(order))
-  grade <- grade_of(p < 0.05 && shift > 0.1, p < problem_p && shift > 0.5)
+  grade <- added_term_grade(z, shrinkage[frame$used])
+  # A count's own size depends on whether it saw any event, which the test takes for a trend.
+  own_sizes <- is_count_model(frame$response) && !isTRUE(frame$precision_source$smoothed)
+  if (own_sizes && grade == "problem") grade <- "note"
   verdict <- if (p >= 0.05) {
     "Precise and imprecise areas lie alike about the regression."
   } else {
@@ -27,6 +26,40 @@ check_variance_dependence <- function(plug_in, areas, shrinkage) {
     ), collapse = " ")
   }
   check_row(check, p >= 0.05, verdict, z, p_value = p, grade = grade)
+}
+
+is_new_term <- function(column, frame) {
+  design <- qr(cbind(1, basis_rows(frame)[frame$used, , drop = FALSE]))
+  length(column) >= 8 && sum(qr.resid(design, column)^2) > 1e-12 * sum(column^2)
+}
+
+# By the shift that the term would give the estimates, in their standard errors.
+added_term_grade <- function(z, shrinkage) {
+  weight <- pmax(shrinkage, 0.1)
+  shift <- abs(z) * sqrt(mean(pmax(1 - weight, 0) / weight) / length(weight))
+  p <- 2 * stats::pnorm(-abs(z))
+  grade_of(p < 0.05 && shift > 0.1, p < problem_p && shift > 0.5)
+}
+
+# The same test of the log of the population; NULL if that is unknown, or in the formula.
+check_size_trend <- function(plug_in, areas, shrinkage) {
+  frame <- plug_in$frame
+  size <- if (!is.null(frame$population)) log(frame$population[frame$used])
+  if (is.null(size) || !is_new_term(size, frame) || has_size_covariate(frame)) {
+    return(NULL)
+  }
+  z <- added_term_score(plug_in, size - mean(size), areas)
+  p <- 2 * stats::pnorm(-abs(z))
+  grade <- added_term_grade(z, shrinkage[frame$used])
+  verdict <- if (grade == "ok") {
+    "Small and large areas differ too little from the regression to move the estimates."
+  } else {
+    sprintf(
+      "The estimates of small areas lean %s. Add the log of the population to the formula.",
+      if (z > 0) "high" else "low"
+    )
+  }
+  check_row("Small against large areas", p >= 0.05, verdict, z, p_value = p, grade = grade)
 }
 
 dependence_remedy <- function(frame) {

@@ -77,7 +77,9 @@ do not allow for it. A parameter that is only at a limit gets a note.
 (or of the CV or \code{1 / n_eff}, where that is what is known) to the regression. It fails when the
 variances follow the estimates, and when small areas truly differ from large ones. It is a note
 if that term would move the estimates by about a tenth of their standard error, and a problem
-from a half, with p below 0.002.
+from a half, with p below 0.002, unless they are unsmoothed sizes of counts.
+\item \emph{Small against large areas} is the same test of the log of \code{population}, if the formula lacks
+it.
 \item \emph{Common shocks}, with \code{time}, tests whether any one period needs a level of its own. It is a
 problem from p below 0.002.
 \item \emph{Convergence}, for Markov chains, is a problem if one is stuck or R-hat is above 1.05.
@@ -88,8 +90,8 @@ problem from p below 0.002.
 \itemize{
 \item \emph{Skewness} and \emph{kurtosis} (3 for the normal) have the 95\% limits of D'Agostino and of Anscombe
 and Glynn, and need eight areas. \emph{Normality} is Shapiro and Wilk's test up to 5,000 areas, and
-Anderson and Darling's above. A failure is a note only if over 3.5\% of the residuals lie beyond
-one end of the 95\% interval, and is otherwise ok.
+Anderson and Darling's above. From 200 areas, a failure is a note only if over 3.5\% of the
+residuals lie beyond one end of the 95\% interval.
 \item \emph{Brown's comparison} is \code{sum((direct - estimate)^2 / (direct_se^2 + mse))}, with the standard
 errors before any smoothing, against a chi-squared distribution. It is conservative, because
 the two estimates are correlated, and it cannot see a bias that the areas share.

@@ -34,7 +34,7 @@ test_that("planted faults are named", {
   diagnosis <- diagnose(fay_herriot(y ~ x, areas, v, area = id))
   expect_true("area 007" %in% diagnosis$outliers)
   expect_identical(diagnosis$influential, "area 009")
-  expect_output(print(diagnosis), "FAIL. Kurtosis")
+  expect_output(print(diagnosis), "note. +Kurtosis")
   many <- transform(simulated_areas(6000), y = y + withr::with_seed(1, rexp(6000, 0.5)))
   expect_false(check(diagnose(fay_herriot(y ~ x, many, v)), "Anderson-Darling")$passed)
   few <- diagnose(fay_herriot(y ~ x, simulated_areas(5), v, model_variance = 1))

@@ -143,3 +143,12 @@ test_that("an adjusted fit is graded by the estimates that will be published", {
   expect_identical(grade(biased, "Aggregate"), "problem")
   expect_identical(grade(quietly(benchmark_areas(biased, 1)), "Aggregate"), "note")
 })
+
+test_that("a trend with size that the formula lacks is a problem, and the remedy works", {
+  areas <- transform(graded_areas(100, spread = function(pop) 0.2), y = y + 0.6 * log(pop))
+  fit <- quietly(fay_herriot_hb(y ~ x, areas, v, population = pop))
+  row <- check(diagnose(fit), "Small against large areas")
+  expect_identical(row$grade, "problem")
+  expect_match(row$verdict, "lean high")
+  expect_match(diagnose(update(fit, . ~ . + log(pop)))$conclusion, "^The estimates are fit")
+})

@@ -268,7 +268,7 @@ test_that("counts keep to their population, however it is given or left empty", 
   empty <- quietly(count(poor ~ x))
   expect_equal(combine_areas(empty, type = "total")$estimate, sum(fitted(empty)[-1]))
   areas <- transform(published(60, 0.1), seen = round(rate * n / 100), pop = 100 * pop)
-  expect_warned(count(seen ~ x), "units", "of the samples")
+  expect_match(capture_warnings(count(seen ~ x))[1], "of the samples")
 })
 
 test_that("the curve of the variances uses only what the usable ones can tell", {

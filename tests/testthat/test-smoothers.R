@@ -110,7 +110,8 @@ test_that("variances that scatter no more than their df allow go all the way to 
   expect_close(table$estimate, fitted(plain), 1e-5)
   expect_s3_class(fay_herriot_hb(y ~ x, areas, shrink(areas), area = id), "areawise_exact")
   expect_refused(smooth_variances(v ~ 1, areas, replace = "shrink"), "argument", "`df`")
-  expect_refused(smooth_margins(replace = "shrink"), "combination")
+  expect_refused(smooth_margins(replace = "shrink"), "argument", "`df`")
+  expect_refused(smooth_margins(replace = "shrink", n = 100, df = 8), "combination")
 })
 
 test_that("the degrees of freedom travel into either fitter, by id", {

@@ -67,7 +67,8 @@ judge_route <- function(route, areas, unit) {
   fit <- suppressWarnings(route(areas), classes = "areawise_warning")
   table <- suppressWarnings(predict(fit), classes = "areawise_warning")
   truth <- areas$truth
-  miss <- pmax(table$lower - truth - 1e-9, truth - table$upper - 1e-9, 0)
+  rounding <- 1e-12 * pmax(truth, 1)
+  miss <- pmax(table$lower - truth - rounding, truth - table$upper - rounding, 0)
   third <- cut(rank(areas$units, ties.method = "first"), 3, c("small", "middle", "large"))
   c(
     bias = 100 * mean(table$estimate - truth) / mean(truth), coverage = 100 * mean(miss == 0),
