@@ -74,8 +74,7 @@ plot_ranks <- function(table) {
 
 first_rank <- function(display) paste("1 is the", display[["first"]] %||% "smallest")
 
-plot_regions <- function(table) {
-  display <- display_of(table)
+plot_regions <- function(table, display = display_of(table)) {
   table$value <- table$estimate
   title <- axis_title(display, paste("estimate and", interval_name(display)))
   ordered_area_plot(table) + x_scale(display, table[c("estimate", "lower", "upper")], title)

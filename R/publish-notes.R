@@ -186,9 +186,7 @@ adjustment_notes <- function(fit) {
       "The estimates were then benchmarked to %s, and their errors allow for that.",
       count_of(nrow(fit$benchmarks), paste("weighted", fit$type))
     ),
-    areawise_ensemble = paste(
-      "They were then spread out to match the estimated distribution of the areas."
-    )
+    areawise_ensemble = "They were then spread out to match the areas' estimated distribution."
   ))
 }
 

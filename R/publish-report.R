@@ -149,14 +149,8 @@ findings_figure <- function(published, rows, map) {
     return(NULL)
   }
   if (is.null(map)) {
-    table$value <- table$estimate
-    title <- axis_title(display, paste("estimate and", interval_name(display)))
-    plot <- ordered_area_plot(table) + x_scale(
-      display, table[c("estimate", "lower", "upper")], title
-    )
-    return(
-      html_figure(plot, "Each area's estimate and interval", if (nrow(table) %in% 30:60) 7 else 4.5)
-    )
+    height <- if (nrow(table) %in% 30:most_named_areas) 7 else 4.5
+    return(html_figure(plot_regions(table, display), "Each area's estimate and interval", height))
   }
   table$suppressed <- published$suppressed[rows]
   table$reliability[is.na(table$estimate)] <- NA

@@ -182,9 +182,9 @@ update.areawise_fit <- function(object, formula., ..., evaluate = TRUE) { # noli
   if (is.null(object[["route"]])) {
     return(NextMethod())
   }
-  given <- list(call = object$call, formula = stats::as.formula(object$route$formula))
+  formula <- stats::as.formula(object$route$formula, environment(object$frame$terms))
   call <- match.call()
   call[[1]] <- stats::update.default
-  call$object <- given
+  call$object <- list(call = object$call, formula = formula)
   eval(call, parent.frame())
 }

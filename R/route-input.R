@@ -80,11 +80,10 @@ design_input <- function(script, input, design, covariates, columns) {
   outcome <- input$formula[[2]]
   input$label <- variable_label(outcome, records) %||% short_names(deparse1(outcome))
   totals <- input$type == "count" && is.null(columns$population)
-  per <- input[["per"]] %||% 1
   script$table <- fresh_name(script, "areas")
   step <- as.call(c(
     quote(direct_estimates), call("~", outcome),
-    by = call("~", Reduce(function(a, b) call("+", a, b), keys)),
+    by = call("~", sum_of(keys)),
     design = outside_value(script, "data", design, "design"), type = if (totals) "total",
     areas = outside_value(script, "covariates", covariates)
   ))
@@ -94,7 +93,11 @@ design_input <- function(script, input, design, covariates, columns) {
   }
   if (input$type %in% c("proportion", "percent")) check_records_are_shares(table, input$label)
   columns[names(keys)] <- lapply(keys, rlang::new_quosure, baseenv())
-  input <- with_area_columns(script, input, columns)
+  with_design_precision(with_area_columns(script, input, columns), table, totals)
+}
+
+with_design_precision <- function(input, table, totals) {
+  per <- input[["per"]] %||% 1
   scaled <- function(factor, column) if (factor == 1) column else call("*", factor, column)
   input[c("figure", "variance", "quantity", "n", "df", "of_means")] <- list(
     scaled(per, quote(estimate)), scaled(per^2, quote(variance)), "variance", quote(n), quote(df),

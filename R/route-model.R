@@ -4,9 +4,6 @@
 rare_share <- 0.1
 # With fewer sampled areas, one more coefficient costs a mean or a common share more than it gains.
 areas_for_size_term <- 75
-# How noisy a published variance is taken to be, when its sample size is unknown. A mean's follows
-# its estimate, and so counts for less where the population can stand in.
-published_df <- c(usual = 8, of_mean = 4)
 # With fewer periods, their variance is hardly bounded.
 periods_for_effect <- 5
 
@@ -20,7 +17,7 @@ route_model <- function(script, input, neighbours, further) {
   periods <- period_terms(input)
   formula <- input$formula
   formula[[2]] <- input$figure
-  for (term in c(size, periods$term)) formula[[3]] <- call("+", formula[[3]], term)
+  formula[[3]] <- sum_of(c(formula[[3]], size, periods$term))
   counted <- likelihood != "normal"
   arguments <- c(list(formula, script$table), precision$argument, list(
     area = input$area, link = switch(likelihood, binomial = "logit", Poisson = "log"),
@@ -91,63 +88,6 @@ route_likelihood <- function(input) {
   )
 }
 
-# The fitter's `argument` of precision, as a named list, and the `reason` for it.
-route_precision <- function(script, input, likelihood) {
-  n <- input[["n"]]
-  if (!is.null(input[["n_eff"]])) {
-    source <- if (isTRUE(input$from_design)) "the design gives" else "were given"
-    return(list(
-      argument = list(n_eff = input$n_eff),
-      reason = paste("the effective sample sizes that", source)
-    ))
-  }
-  if (is.null(input$variance)) {
-    sizes <- if (is.null(input$population)) n else bquote(.(n) / (1 - .(n) / .(input$population)))
-    return(list(argument = list(n_eff = sizes), reason = "samples taken as simple random ones"))
-  }
-  by_design_effect <- likelihood == "binomial" && !is.null(n)
-  terms <- curve_terms(input, likelihood, by_design_effect)
-  of_mean <- likelihood == "normal" && length(terms) > 0
-  assumed_df <- published_df[[if (of_mean) "of_mean" else "usual"]]
-  curve <- call("~", input$variance, Reduce(function(a, b) call("+", a, b), terms) %||% 1)
-  step <- as.call(Filter(Negate(is.null), list(
-    quote(smooth_variances), curve, script$table, area = input$area, time = input$time,
-    proportion = if (likelihood == "binomial") input$figure,
-    rate = if (likelihood == "Poisson") input$figure, per = input[["per"]],
-    n = if (by_design_effect) n, df = if (!by_design_effect) input$df %||% assumed_df,
-    replace = if (!by_design_effect) "shrink", quantity = input$quantity,
-    moe_level = if (input$quantity == "squared_moe") input$moe_level
-  )))
-  name <- fresh_name(script, if (likelihood == "normal") "variances" else "sizes")
-  run_step(script, name, step)
-  if (likelihood == "normal") {
-    reason <- "sampling variances drawn toward those of similar areas, since each alone is noisy"
-    return(list(argument = list(vardir = name), reason = reason))
-  }
-  reason <- "smoothed effective sample sizes, since raw margins would favour low estimates"
-  list(argument = list(n_eff = name), reason = reason)
-}
-
-# Only the areas with a usable variance can tell two measures of size apart.
-curve_terms <- function(input, likelihood, by_design_effect) {
-  n <- input[["n"]]
-  sizes <- input$values[["n"]][input$values$usable]
-  people <- input$values$population[input$values$usable]
-  by_sample <- if (varies(sizes)) {
-    call("log", n)
-  } else if (!by_design_effect && varies(input$values[["n"]])) {
-    if (likelihood == "normal") bquote(offset(-log(.(n)))) else bquote(offset(log(.(n))))
-  }
-  c(
-    by_sample,
-    if (!by_design_effect && varies(people) && !are_alike(sizes, people, 0.95)) {
-      log_population(input)
-    },
-    # A count is then the only measure of its area's size.
-    if (!has_units(input) && is.null(n)) call("log1p", call("pmax", input$figure, 0, na.rm = TRUE))
-  )
-}
-
 varies <- function(sizes) {
   sizes <- sizes[is_positive(sizes)]
   length(sizes) > 1 && max(sizes) > 1.01 * min(sizes)
@@ -203,14 +143,17 @@ period_terms <- function(input) {
   }
   covariates <- input$formula[[3]]
   mentioned <- any(all.vars(time) %in% all.vars(covariates))
-  if (!mentioned && (sampled == length(unique(periods)) || sampled < periods_for_effect)) {
-    return(list(term = call("factor", time)))
-  }
-  as_levels <- is.character(periods) || is.factor(periods) ||
-    grepl(paste0("factor(", deparse1(time, backtick = TRUE)), deparse1(covariates), fixed = TRUE)
-  if (!(mentioned && as_levels) && sampled >= periods_for_effect) {
+  few <- sampled < periods_for_effect
+  if (!mentioned && (few || sampled == length(unique(periods)))) {
+    list(term = call("factor", time))
+  } else if (!few && !(mentioned && enters_as_levels(time, periods, covariates))) {
     list(effect = call("effect_group", time))
   }
+}
+
+enters_as_levels <- function(time, periods, covariates) {
+  is.character(periods) || is.factor(periods) ||
+    grepl(paste0("factor(", deparse1(time, backtick = TRUE)), deparse1(covariates), fixed = TRUE)
 }
 
 route_reasons <- function(input, likelihood, precision, has_size_term) {

@@ -8,13 +8,17 @@ with_table_precision <- function(script, input, columns) {
   }
   forms <- setdiff(names(found), c("n", "n_eff"))
   if (length(forms) > 1) main_precision_form(forms)
-  if (!is.null(found[["n_eff"]]) && input$type != "mean" && has_units(input)) {
+  sizes_suffice <- input$type != "mean" && has_units(input)
+  if (sizes_suffice && !is.null(found[["n_eff"]])) {
     for (name in setdiff(names(found), "n_eff")) warn_ignored(name, "beside `n_eff`")
     return(replace(input, "n_eff", list(script_column(script, found$n_eff, "n_eff"))))
   }
-  if (length(forms) == 0 && (length(found) == 0 || input$type == "mean" || !has_units(input))) {
-    stop_without_precision(input)
-  }
+  if (length(if (sizes_suffice) found else forms) == 0) stop_without_precision(input)
+  input <- with_sample_sizes(script, input, found)
+  if (length(forms) == 0) input else with_variances(script, input, found[[forms]], forms)
+}
+
+with_sample_sizes <- function(script, input, found) {
   if (all(c("n", "n_eff") %in% names(found))) warn_ignored("n_eff", "beside `n`, for these figures")
   sizes <- found[["n"]] %||% found[["n_eff"]]
   if (!is.null(sizes)) {
@@ -27,7 +31,7 @@ with_table_precision <- function(script, input, columns) {
     check_counts_units(input$ids[short], "`population` is below the sample's `n` in %s.")
     if (input$type == "count") warn_if_sample_counts(input$values)
   }
-  if (length(forms) == 0) input else with_variances(script, input, found[[forms]], forms)
+  input
 }
 
 # A count has a share, and so a sample size, only among a population.

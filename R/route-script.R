@@ -28,6 +28,8 @@ fresh_name <- function(script, name) {
 # Without its environment, which the saved calls must not hold.
 call_of <- function(formula) as.call(as.list(formula))
 
+sum_of <- function(terms) Reduce(function(a, b) call("+", a, b), terms)
+
 record <- function(script, target, value) {
   if (is.call(value)) {
     formulas <- vapply(as.list(value), inherits, logical(1), "formula")

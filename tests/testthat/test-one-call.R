@@ -1,5 +1,5 @@
 schools <- function(formula, type, ...) {
-  estimate_areas(formula, ca_schools, "county", type, "schools", ..., seed = 1)
+  estimate_areas(formula, areawise::ca_schools, "county", type, "schools", ..., seed = 1)
 }
 
 printed_calls <- function(fit) capture.output(print(fit, calls = TRUE))

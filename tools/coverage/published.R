@@ -18,16 +18,16 @@ compared <- function(truth, explicit, one_call) {
   rbind(figures, level = mean(truth))
 }
 
-rate_routes <- function(formula, areas, ..., effects = NULL, group = NULL) {
-  explicit <- function(fitter, ...) fitter(formula, areas, ..., per = 100, effects = effects)
+rate_routes <- function(formula, data, ..., effects = NULL, group = NULL) {
+  explicit <- function(fitter, ...) fitter(formula, data, ..., per = 100, effects = effects)
   compared(
-    areas$truth,
+    data$truth,
     list(
       explicit(fay_herriot, "v", ...), explicit(fay_herriot_hb, n_eff = "n", link = "logit", ...)
     ),
     list(
-      estimate_areas(formula, areas, type = "percent", n = "n", group = group, ...),
-      estimate_areas(formula, areas, type = "percent", moe = "moe", group = group, ...)
+      estimate_areas(formula, data, type = "percent", n = "n", group = group, ...),
+      estimate_areas(formula, data, type = "percent", moe = "moe", group = group, ...)
     )
   )
 }
