@@ -3,7 +3,9 @@
 source("tools/coverage/surveys.R")
 source("tools/coverage/layers.R")
 
-normal <- function(fitter, m, ratio, ...) function() fitter(y ~ x, normal_areas(m, ratio), "v", ...)
+normal <- function(fitter, m, ratio, ...) {
+  function() fitter(y ~ x, normal_areas(m, ratio, 2^stats::runif(m, -1, 1)), "v", ...)
+}
 rate <- function(model, p, n, m = 600) function() models[[model]](binomial_areas(p, n, m))
 panel <- function(overlap) {
   areas <- cbind(normal_areas(500, 0.5), id = 1:50, year = rep(1:10, each = 50))

@@ -15,8 +15,8 @@ models <- list(
   Poisson = by_size(fay_herriot_hb, link = "log", known = "n_eff")
 )
 
-normal_areas <- function(m, ratio) {
-  areas <- data.frame(x = stats::rnorm(m), v = exp(stats::rnorm(m)))
+normal_areas <- function(m, ratio, variances = exp(stats::rnorm(m))) {
+  areas <- data.frame(x = stats::rnorm(m), v = variances)
   areas$truth <- areas$x + stats::rnorm(m, sd = sqrt(ratio))
   areas$y <- stats::rnorm(m, areas$truth, sqrt(areas$v))
   areas
