@@ -24,7 +24,8 @@
 #' | `direct`, `direct_se` | The change in the direct estimates, allowing for `error_correlation` |
 #' | `estimate`, `mse`, `se`, `lower`, `upper` | As in [predict.areawise_fit()] |
 #'
-#' An area that lacks a row in either period is `NA`, with a warning.
+#' An area that lacks a row in either period is `NA`, with a warning. The table holds the fit, for
+#' [write_areas()], so to save or compare the figures alone, choose its columns.
 #' @inherit areawise-time examples
 #' @export
 area_changes <- function(fit, from, to, ..., level = 0.95, limits = c("posterior", "normal")) {

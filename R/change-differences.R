@@ -14,7 +14,8 @@
 #' @param weights For `"mean"`, a numeric column such as the population. By default the areas count
 #'   alike.
 #' @return A data frame in input order that has a [plot()][areawise-plots], with the columns of
-#'   [area_changes()] and any `time` or `outcome`. The direct mean is that of the sampled areas.
+#'   [area_changes()] and any `time` or `outcome`. The direct mean is that of the sampled areas. It
+#'   holds the fit, as changes do.
 #' @examples
 #' fit <- fay_herriot(api ~ meals, ca_schools, se = api_se, area = county)
 #' head(area_differences(fit, "Alameda"))

@@ -34,7 +34,8 @@ a \link[=areawise-plots]{plot()}:\tabular{ll}{
 }
 
 
-An area that lacks a row in either period is \code{NA}, with a warning.
+An area that lacks a row in either period is \code{NA}, with a warning. The table holds the fit, for
+\code{\link[=write_areas]{write_areas()}}, so to save or compare the figures alone, choose its columns.
 }
 \description{
 The estimate in \code{to} less that in \code{from}, with an MSE that allows for the correlation of the two.

@@ -29,7 +29,8 @@ alike.}
 }
 \value{
 A data frame in input order that has a \link[=areawise-plots]{plot()}, with the columns of
-\code{\link[=area_changes]{area_changes()}} and any \code{time} or \code{outcome}. The direct mean is that of the sampled areas.
+\code{\link[=area_changes]{area_changes()}} and any \code{time} or \code{outcome}. The direct mean is that of the sampled areas. It
+holds the fit, as changes do.
 }
 \description{
 Whether two areas differ cannot be read from the overlap of their intervals. This gives each
