@@ -165,8 +165,10 @@ sums_origin <- function(table, position, sums, limits, range, own = NULL, fit = 
   )
 }
 
+summed_fit <- function(table) attr(table, "origin")$fit %||% attr(table, "regions")$fit
+
 # The table, which may have been sorted or filtered, with its limits at `level`.
-at_level <- function(table, level, made_at) {
+at_level <- function(table, level) {
   origin <- attr(table, "origin")
   row <- match(row_labels(table), origin$labels)
   if (anyNA(row) || !identical(table$estimate, origin$estimate[row])) {
@@ -178,10 +180,10 @@ at_level <- function(table, level, made_at) {
       )
     )
   }
-  if (level == made_at) {
+  if (level == display_of(table)$level) {
     return(table)
   }
-  fit <- origin$fit %||% attr(table, "regions")$fit
+  fit <- summed_fit(table)
   ends <- sum_estimates(fit, origin$sums, level, origin$limits, origin$range, origin$own)
   for (name in c("lower", "upper")) {
     table[[name]] <- ifelse(table$se > 0, ends[[name]][origin$position[row]], table$estimate)

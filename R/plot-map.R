@@ -128,11 +128,10 @@ draw_map <- function(shown, map, area, display, style) {
   ids <- areas$area[map_rows(areas, as_plain_data(map, "map"), area)]
   panels <- c(group_column(table), intersect("series", names(table)))
   table <- as.data.frame(table)
-  if (all(is.na(table[[fill]][table$area %in% ids]))) style$breaks <- NULL
-  if (!is.null(style$breaks)) {
-    classes <- map_classes(
-      replace(shown, "table", list(table[table$area %in% ids, ])), style$breaks
-    )
+  mapped <- table[table$area %in% ids, ]
+  classed <- !is.null(style$breaks) && !all(is.na(mapped[[fill]]))
+  if (classed) {
+    classes <- map_classes(replace(shown, "table", list(mapped)), style$breaks)
     table$class <- classes$of(table[[fill]])
     colours <- classes$colours
   }
@@ -140,7 +139,7 @@ draw_map <- function(shown, map, area, display, style) {
   shapes <- sf::st_sf(table, geometry = sf::st_geometry(map)[rep_len(seq_along(ids), nrow(table))])
   marks <- if (style$mark) map_marks(shapes, display)
   caption <- c(marks$caption, grey_caption(table, fill))
-  if (!is.null(style$breaks)) fill <- "class"
+  if (classed) fill <- "class"
   ggplot2::ggplot(shapes, ggplot2::aes(fill = .data[[fill]])) +
     ggplot2::geom_sf(colour = if (nrow(map) > 500) NA else "grey30", linewidth = 0.1) +
     marks$layer +
@@ -154,9 +153,12 @@ draw_map <- function(shown, map, area, display, style) {
     )
 }
 
+# Width and height.
+map_sides <- function(map) diff(matrix(sf::st_bbox(map), 2, byrow = TRUE))
+
 # A few maps of a wide region stand above each other.
 map_facets <- function(panels, count, map) {
-  sides <- diff(matrix(sf::st_bbox(map), 2, byrow = TRUE))
+  sides <- map_sides(map)
   ggplot2::facet_wrap(panels, ncol = if (count <= 3 && isTRUE(sides[1] > 2.5 * sides[2])) 1)
 }
 

@@ -4,6 +4,7 @@
 publication_notes <- function(published) {
   fit <- published$source
   diagnosis <- diagnosis_of(fit)
+  cited <- if (!is.null(fit)) method_sources(fit)
   faults <- diagnosis$checks[diagnosis$checks$grade != "ok", ]
   c(
     Figure = figure_title(published$display), column_notes(published),
@@ -13,7 +14,7 @@ publication_notes <- function(published) {
         stats::setNames(
           paste0(faults$check, ". ", plain_verdicts(faults), recycle0 = TRUE), faults$grade
         ),
-        stats::setNames(method_sources(fit), rep("Source", length(method_sources(fit))))
+        stats::setNames(cited, rep("Source", length(cited)))
       )
     }
   )

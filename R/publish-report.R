@@ -41,7 +41,6 @@ area_report <- function(fit, file, ..., map = NULL, title = NULL, area = NULL, l
     warn_ignored("area", "without `map`")
   }
   published <- publication(fit, level, digits, enquo(keep), enquo(suppress))
-  check_plain_columns(published$table)
   published$shown <- as_shown(published, ",")
   diagnosis <- diagnosis_of(fit)
   problem <- "problem" %in% diagnosis$checks$grade
@@ -91,9 +90,10 @@ findings <- function(published, rows) {
   # An extreme is most often an area that is poorly known.
   sound <- known[table$reliability[known] != "unreliable"]
   sound <- sound[order(table$estimate[sound])]
+  labels <- area_names(published, shown)
   listed <- function(rows) {
     paste(collapse = "; ", sprintf(
-      "%s at %s (%s to %s)", area_names(published, shown)[rows], shown$estimate[rows],
+      "%s at %s (%s to %s)", labels[rows], shown$estimate[rows],
       shown$lower[rows], shown$upper[rows]
     ))
   }
@@ -158,7 +158,7 @@ findings_figure <- function(published, rows, map) {
     table = table, fill = "estimate", colours = column_colours(table, "estimate", display)
   )
   plot <- draw_map(shown, map$shapes, map$ids, display, map_style(5, TRUE, NULL))
-  sides <- diff(matrix(sf::st_bbox(map$shapes), 2, byrow = TRUE))
+  sides <- map_sides(map$shapes)
   unmapped <- setdiff(table$area, plot$data$area)
   c(
     html_figure(

@@ -41,6 +41,7 @@ publication <- function(x, level, digits, keep, suppress) {
   table <- table[intersect(columns, names(table))]
   kept <- if (is_given(keep)) kept_names(keep, made$data)
   table <- with_kept_columns(table, kept, made$data, "estimate", c(columns, "reliability"))
+  check_plain_columns(table)
   c(
     made[c("source", "level", "display")],
     list(
@@ -48,6 +49,16 @@ publication <- function(x, level, digits, keep, suppress) {
       suppressed = rule$rows %||% logical(nrow(table))
     )
   )
+}
+
+check_plain_columns <- function(table) {
+  nested <- !vapply(table, function(column) is.atomic(column) && is.null(dim(column)), logical(1))
+  if (any(nested)) {
+    stop_areawise(
+      "column", sprintf("%s has more than one value in a row.", list_names(names(table)[nested])),
+      "Leave it out of `keep`."
+    )
+  }
 }
 
 fit_to_publish <- function(fit, level) {
@@ -72,13 +83,12 @@ sums_to_publish <- function(result, level) {
     )
   }
   if (nrow(result) == 0) stop_areawise("no_areas", "The table has no rows to write.")
-  origin <- attr(result, "origin")
   display <- display_of(result)
   # Results of earlier releases have only the limits that they were made with.
-  if (is.null(origin)) {
+  if (is.null(attr(result, "origin"))) {
     level <- display$level %||% usual_level
   } else {
-    result <- at_level(result, level, display$level)
+    result <- at_level(result, level)
   }
   data <- do.call(new_table, as.list(result)[names(result)])
   table <- data[intersect(c(needed, names(layer_nouns), "cv"), names(data))]
@@ -88,9 +98,8 @@ sums_to_publish <- function(result, level) {
     table$excludes_zero <- excludes_zero(table)
     display$difference <- difference_name(result)
   }
-  source <- origin$fit %||% attr(result, "regions")$fit
   list(
-    table = table, data = data, level = level, source = source, whole = FALSE,
+    table = table, data = data, level = level, source = summed_fit(result), whole = FALSE,
     display = replace(display, "level", level)
   )
 }
@@ -107,15 +116,15 @@ margin_decimals <- function(margin, value) {
 }
 
 figure_decimals <- function(table, digits, whole) {
-  places <- function(margin, value) {
-    pmin(digits %||% margin_decimals(margin, value), if (whole && is.null(digits)) 0 else Inf) +
-      numeric(nrow(table))
+  if (is.null(digits)) {
+    places <- function(margin, value) pmin(margin_decimals(margin, value), if (whole) 0 else Inf)
+    model <- places(table$moe, table$estimate)
+    direct <- pmax(
+      places(table$direct_moe, table$direct), model * (table$direct_moe > 0), na.rm = TRUE
+    )
+  } else {
+    model <- direct <- rep(digits, nrow(table))
   }
-  model <- places(table$moe, table$estimate)
-  direct <- pmax(
-    places(table$direct_moe, table$direct), model * (table$direct_moe > 0), na.rm = TRUE
-  )
-  if (!is.null(digits)) direct <- model
   decimals <- list(
     estimate = model, moe = model, lower = model, upper = model, se = model,
     cv = rep(3, nrow(table)), direct = direct, direct_moe = direct

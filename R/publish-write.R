@@ -58,7 +58,6 @@ write_areas <- function(fit, file, ..., level = 0.9, digits = NULL, keep = NULL,
   format <- check_output_file(if (!missing(file)) file, c("csv", "xlsx"))
   if (format == "xlsx") check_installed("writexl", "for Excel files")
   published <- publication(fit, level, digits, enquo(keep), enquo(suppress))
-  check_plain_columns(published$table)
   write <- if (format == "csv") write_csv else write_excel
   replace_file(file, function(path) write(published, path))
   invisible(published$table)
@@ -100,16 +99,6 @@ write_utf8 <- function(lines, path, sep = "\n") {
   connection <- file(path, "wb")
   on.exit(close(connection))
   writeLines(enc2utf8(lines), connection, sep, useBytes = TRUE)
-}
-
-check_plain_columns <- function(table) {
-  nested <- !vapply(table, function(column) is.atomic(column) && is.null(dim(column)), logical(1))
-  if (any(nested)) {
-    stop_areawise(
-      "column", sprintf("%s has more than one value in a row.", list_names(names(table)[nested])),
-      "Leave it out of `keep`."
-    )
-  }
 }
 
 is_number_column <- function(values, name) {

@@ -25,13 +25,8 @@ table_input <- function(script, input, data, columns) {
 with_area_columns <- function(script, input, columns) {
   data <- script_table(script)
   input$ids <- identified_frame(data, columns$area, list(time = columns$time))$area
-  named <- c("area", "time", "group", "population", "error_correlation")
-  for (name in intersect(named, names(columns))) {
+  for (name in intersect(c("area", "time", "group", "population"), names(columns))) {
     ids <- if (!name %in% c("area", "time")) input$ids
-    if (name == "error_correlation") {
-      input[[name]] <- correlation_argument(script, columns[[name]], data)
-      next
-    }
     column <- resolve_column(columns[[name]], data, name, ids, recycle = name == "population")
     if (is.null(column)) next
     input[[name]] <- script_column(script, column, name)
@@ -40,6 +35,9 @@ with_area_columns <- function(script, input, columns) {
       input$values$population <- column_numbers(column, data, name, ids)
       check_not_negative(input$values$population, name, ids)
     }
+  }
+  if (!is.null(columns$error_correlation)) {
+    input$error_correlation <- correlation_argument(script, columns$error_correlation, data)
   }
   input
 }

@@ -52,7 +52,8 @@ stop_without_precision <- function(input) {
 
 # The column, with its checked `numbers`, in which a controlled estimate's code is zero.
 precision_column <- function(quosure, data, name, ids) {
-  column <- resolve_column(quosure, controlled_as_zero(data, quosure), name, ids, recycle = TRUE)
+  uncoded <- controlled_as_zero(data, quosure)
+  column <- resolve_column(quosure, uncoded, name, ids, recycle = TRUE)
   if (is.null(column)) {
     return(NULL)
   }
@@ -67,7 +68,7 @@ precision_column <- function(quosure, data, name, ids) {
     controlled_code
   ))
   column$values <- controlled_as_zero(column$values)
-  column$numbers <- column_numbers(column, controlled_as_zero(data, quosure), name, ids)
+  column$numbers <- column_numbers(column, uncoded, name, ids)
   check_not_negative(pmin(column$numbers, if (name == "n_eff") boundless_size else Inf), name, ids)
   if (name == "cv") check_cv_is_fraction(column$numbers)
   column

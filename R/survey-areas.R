@@ -64,7 +64,7 @@ in_area_table <- function(table, by, areas) {
   }
   keys <- lapply(evaluate_variables(by, areas), without_labels)
   for (name in names(keys)) check_ids_known(keys[[name]], name, "an id")
-  ids <- if (length(keys) > 1) do.call(paste, c(unname(lapply(keys, as_text)), sep = ":"))
+  ids <- if (length(keys) > 1) joined_labels(lapply(keys, as_text))
   ids <- ids %||% keys[[1]]
   check_ids_unique(ids, areas)
   table <- table[table$flag != "unsampled", ]
