@@ -205,3 +205,27 @@ cpp_replicate_areas <- function(records, control) {
     .Call(`_areawise_cpp_replicate_areas`, records, control)
 }
 
+cpp_unit_fit <- function(records, restricted, control) {
+    .Call(`_areawise_cpp_unit_fit`, records, restricted, control)
+}
+
+cpp_unit_posterior <- function(records, power, count, control) {
+    .Call(`_areawise_cpp_unit_posterior`, records, power, count, control)
+}
+
+cpp_census_sums <- function(rows, regression, control) {
+    .Call(`_areawise_cpp_census_sums`, rows, regression, control)
+}
+
+cpp_unit_means <- function(fitted, census, control) {
+    .Call(`_areawise_cpp_unit_means`, fitted, census, control)
+}
+
+cpp_unit_indicators <- function(fitted, census, wanted, control) {
+    .Call(`_areawise_cpp_unit_indicators`, fitted, census, wanted, control)
+}
+
+cpp_unit_simulate <- function(fitted, census, wanted, use) {
+    invisible(.Call(`_areawise_cpp_unit_simulate`, fitted, census, wanted, use))
+}
+

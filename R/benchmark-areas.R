@@ -79,7 +79,7 @@ benchmark_areas <- function(fit, weights = NULL, target = NULL, by = NULL, ...,
   before <- list(estimate = point_estimates(fit), mse = area_estimates(fit, NULL)$mse)
   group <- benchmark_groups(enquo(by), frame, target)
   weight <- benchmark_weights(enquo(weights), frame, type, group, is.null(target))
-  check_groups_weighted(group, which(weight > 0), is.null(target))
+  check_groups_weighted(group, which(weight > 0), is.null(target), frame$adds %||% TRUE)
   if (!is.null(frame$long) && !is.null(target)) warn_if_rows_absent(frame, weight)
   sums <- area_sums(weight, group, type)
   goal <- if (is.null(target)) weighted_sums(frame$direct, sums) else match_targets(target, group)

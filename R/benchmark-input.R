@@ -28,6 +28,7 @@ benchmark_weights <- function(quosure, frame, type, group, own_target) {
   if (own_target) weight <- surveyed_weights(weight, frame)
   weight[is.na(group)] <- 0
   check_weights_known(weight, "weights", frame, class = "benchmark")
+  check_rows_add(weight, frame)
   lacking <- intersect(which(weight > 0), frame$unavailable)
   if (length(lacking) > 0) {
     stop_areas(
@@ -53,8 +54,9 @@ surveyed_weights <- function(weight, frame) {
   replace(weight, outside, 0)
 }
 
-check_groups_weighted <- function(group, rows, own_target) {
-  empty <- setdiff(levels(group), group[rows])
+# The rows that are not `summed` could have had no weight.
+check_groups_weighted <- function(group, rows, own_target, summed) {
+  empty <- setdiff(levels(group), c(as.character(group[rows]), if (own_target) as.character(group[!summed])))
   if (length(empty) > 0) {
     report <- if (own_target && length(rows) > 0) warn_areawise else stop_areawise
     report(

@@ -78,7 +78,7 @@ describe_gap <- function(row, frame) {
   )
 }
 
-check_aggregate <- function(table, fit) {
+check_aggregate <- function(table, fit, remedy = bias_remedy(fit)) {
   overall <- worst_aggregate(table)
   verdict <- if (overall$passed) {
     sprintf(
@@ -87,7 +87,7 @@ check_aggregate <- function(table, fit) {
       format_number(overall$estimate), format_number(overall$direct)
     )
   } else {
-    paste(c(describe_gap(overall, fit$frame), bias_remedy(fit)), collapse = " ")
+    paste(c(describe_gap(overall, fit$frame), remedy), collapse = " ")
   }
   relative <- abs(table$estimate / table$direct - 1) * (direct_range(fit$frame)[1] == 0)
   harmful <- table$harm > harmful_gap[["all"]] | relative > harmful_gap[["share"]]
@@ -99,18 +99,21 @@ check_aggregate <- function(table, fit) {
 }
 
 check_group_aggregates <- function(groups, group, frame) {
+  group_aggregates_row(groups, if (is_in_formula(as.integer(group)[frame$used], frame)) {
+    "Benchmark by the grouping."
+  } else {
+    "Add the grouping to the formula, or benchmark by it."
+  })
+}
+
+group_aggregates_row <- function(groups, remedy) {
   failed <- which(!groups$passed)
   verdict <- if (length(failed) == 0) {
     sprintf("No bias that matters shows in %s.", count_of(nrow(groups), "group"))
   } else {
     sprintf(
       "The estimates are off in %s (%s): see `$aggregates`. %s", count_of(length(failed), "group"),
-      list_values(groups$group[failed[order(-abs(groups$z[failed]))]]),
-      if (is_in_formula(as.integer(group)[frame$used], frame)) {
-        "Benchmark by the grouping."
-      } else {
-        "Add the grouping to the formula, or benchmark by it."
-      }
+      list_values(groups$group[failed[order(-abs(groups$z[failed]))]]), remedy
     )
   }
   check_row(
@@ -127,7 +130,7 @@ as_published <- function(checks, fit, group, weight) {
       "For each unit of the population:", checks$verdict[aggregate]
     )
   }
-  if (!inherits(fit, "areawise_adjusted")) {
+  if (!inherits(fit, "areawise_adjusted") || all(is.na(checks$passed[aggregate]))) {
     return(checks)
   }
   # Totals are weighted by their populations already.
@@ -152,6 +155,6 @@ as_published <- function(checks, fit, group, weight) {
   adjusted <- check_row(
     "Adjusted aggregate", worst$passed, verdict, worst$z, grade = grade_of(!worst$passed, far)
   )
-  place <- seq_len(match("Interval coverage", checks$check))
+  place <- seq_len(match("Interval coverage", checks$check, which(aggregate)))
   `rownames<-`(rbind(checks[place, ], adjusted, checks[-place, ]), NULL)
 }

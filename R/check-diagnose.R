@@ -57,7 +57,8 @@
 #'
 #' No check sees areas without a sample, or errors that are correlated but were not declared.
 #'
-#' @param fit A regression model fitted by areawise. For an ensemble or a benchmarked fit, the model
+#' @param fit A regression model fitted by areawise: for a unit-level one, the checks are those in
+#'   [nested_error()]. For an ensemble or a benchmarked fit, the model
 #'   beneath is checked, and then the aggregate of the adjusted estimates.
 #' @param ... Must be empty.
 #' @param cutoff A positive number: the size of standardised residual that marks an outlier. By
@@ -78,8 +79,10 @@
 #' | `areas` | `area`, `synthetic`, `residual`, `leverage`, `cooks_distance` |
 #' | `aggregates` | `group`, `areas`, `direct`, `estimate`, `se`, `z`, `passed` |
 #' | `outliers`, `influential` | Ids |
+#' | `units` | For a unit-level model, each record's `area`, `synthetic` and `residual` |
 #'
-#' The first row of `aggregates`, or one for each period or outcome, is for all areas.
+#' The first row of `aggregates`, or one for each period or outcome, is for all areas. A
+#' unit-level model has no `coverage`, leverages or influential areas.
 #' @inherit fay_herriot references
 #' @examples
 #' fit <- fay_herriot(api ~ meals, ca_schools, se = api_se, area = county)
@@ -90,10 +93,27 @@ diagnose <- function(fit, ..., cutoff = NULL, by = NULL, weights = NULL, neighbo
   check_dots_empty(...)
   given <- check_fit(fit)
   fit <- root_fit(fit)
-  check_fit(fit, "areawise_regression", "a fit from `fay_herriot()` or `fay_herriot_hb()`")
-  cutoff <- check_positive(cutoff %||% max(2.5, -stats::qnorm(0.25 / nobs(fit))), "cutoff")
+  if (!is.null(cutoff)) cutoff <- check_positive(cutoff, "cutoff")
   weight <- aggregate_weights(enquo(weights), fit$frame)
   group <- area_groups(enquo(by), fit$frame, fit$frame$used)
+  found <- model_diagnosis(fit, cutoff, group, weight, neighbours)
+  if (is.null(found)) {
+    stop_argument("fit", "a fit from `fay_herriot()`, `fay_herriot_hb()` or `nested_error()`", fit)
+  }
+  found$checks <- as_published(found$checks, given, group, found$weight)
+  found$weight <- NULL
+  structure(
+    c(list(format_version = format_version), found, list(conclusion = conclusion_of(found$checks))),
+    class = c("areawise_diagnosis", "areawise_result"), display = fit_display(fit)
+  )
+}
+
+# What half a residual would exceed by chance.
+usual_cutoff <- function(count) max(2.5, -stats::qnorm(0.25 / count))
+
+#' @export
+model_diagnosis.areawise_regression <- function(fit, cutoff, group, weight, neighbours) {
+  cutoff <- cutoff %||% usual_cutoff(nobs(fit))
   overall <- aggregate_table(fit, weight = weight)
   groups <- if (!is.null(group)) aggregate_table(fit, group, weight)
   plug_in <- plug_in_fit(fit)
@@ -111,7 +131,7 @@ diagnose <- function(fit, ..., cutoff = NULL, by = NULL, weights = NULL, neighbo
   )
   checks <- rbind(
     graded_by_tails(shape, residuals), check_against_direct(comparison_table(fit)),
-    check_outliers(stats::na.omit(standardised$mildest), outliers, cutoff, fit),
+    check_outliers(stats::na.omit(standardised$mildest), outliers, cutoff, tail_option(fit, "effects_df")),
     check_influence(influential), check_model_variance(fit), check_aggregate(overall, fit),
     if (!is.null(groups)) check_group_aggregates(groups, group, fit$frame),
     check_variance_dependence(plug_in, areas, fit$areas$shrinkage),
@@ -120,14 +140,9 @@ diagnose <- function(fit, ..., cutoff = NULL, by = NULL, weights = NULL, neighbo
     if (has_time(fit$frame)) check_common_shocks(plug_in, areas),
     if (!is.null(neighbours)) check_spatial_correlation(plug_in, areas, neighbours)
   )
-  checks <- as_published(checks, given, group, weight)
-  structure(
-    list(
-      format_version = format_version, checks = checks, areas = areas, outliers = outliers,
-      influential = influential, aggregates = without_harm(rbind(overall, groups)),
-      coverage = coverage, conclusion = conclusion_of(checks)
-    ),
-    class = c("areawise_diagnosis", "areawise_result"), display = fit_display(fit)
+  list(
+    checks = checks, areas = areas, outliers = outliers, influential = influential,
+    aggregates = without_harm(rbind(overall, groups)), coverage = coverage, weight = weight
   )
 }
 
@@ -154,7 +169,7 @@ check_against_direct <- function(table) {
   check_row("Brown's comparison", p >= 0.05, verdict, statistic, p_value = p)
 }
 
-check_outliers <- function(residuals, outliers, cutoff, fit) {
+check_outliers <- function(residuals, outliers, cutoff, advice) {
   chance <- 2 * stats::pnorm(-cutoff)
   p <- min(
     stats::pbinom(length(outliers) - 1, length(residuals), chance, lower.tail = FALSE),
@@ -169,7 +184,7 @@ check_outliers <- function(residuals, outliers, cutoff, fit) {
       if (passed) {
         "Chance could explain that."
       } else {
-        sprintf("Check their data%s.", tail_option(fit, "effects_df"))
+        sprintf("Check their data%s.", advice)
       }
     )
   }

@@ -58,6 +58,7 @@ combine_areas <- function(fit, by = NULL, weights = NULL, ..., type = c("mean", 
   warn_if_degenerate(fit)
   weight <- sum_weights(enquo(weights), frame, type)
   check_weights_known(weight, "weights", frame)
+  check_rows_add(weight, frame)
   by <- area_groups(enquo(by), frame, which(weight > 0))
   group <- combined_groups(by, frame, pool)
   # A period or outcome without any weight has been left out on purpose.

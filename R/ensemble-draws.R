@@ -35,7 +35,7 @@ area_draws <- function(fit, n = NULL, ..., seed = NULL, plug_in = FALSE) {
 
 draw_seed <- function(fit, posterior, seed) {
   if (posterior$stored) {
-    if (!is.null(seed)) warn_ignored("seed", "on draws that the chains have already made")
+    if (!is.null(seed)) warn_ignored("seed", "on draws that the fit has already made")
     return(fit$settings$seed)
   }
   if (is.null(seed) && isTRUE(fit$settings$seed_given)) fit$settings$seed else core_seed(seed)

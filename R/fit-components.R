@@ -4,6 +4,8 @@
 #' chi-squared limits, which are exact for a balanced design, and any other parameter normal ones,
 #' cut at its range. The correlation of an effect whose variance is zero is `NA`. For
 #' [fay_herriot_hb()], these are the posterior mean, standard deviation and quantiles.
+#' [nested_error()] has the variances of its areas, clusters and units, with the posterior's standard
+#' deviation and quantiles under every `method`.
 #'
 #' @param fit A model fitted by areawise. For an ensemble or a benchmarked fit, the model beneath.
 #' @param ... Must be empty.
@@ -22,8 +24,11 @@
 #' @export
 variance_components <- function(fit, ..., level = 0.95) {
   check_dots_empty(...)
-  fit <- root_fit(check_fit(fit))
-  tails <- (1 + c(-1, 1) * check_level(level)) / 2
+  component_table(root_fit(check_fit(fit)), tails_of(check_level(level)))
+}
+
+#' @export
+component_table.areawise_fit <- function(fit, tails) {
   figures <- unname(component_figures(fit, tails))
   limits <- component_limits(fit$frame)
   new_table(

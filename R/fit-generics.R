@@ -16,6 +16,11 @@ describe_fit <- function(fit) UseMethod("describe_fit")
 # A named list of tables, titled by `summary_titles`.
 summary_parts <- function(fit) UseMethod("summary_parts")
 
+# For publications: sentences on the method, and the names of its `sources`.
+method_sentences <- function(fit) UseMethod("method_sentences")
+
+model_sources <- function(fit) UseMethod("model_sources")
+
 # Optional.
 
 # As area_estimates(), before any correction of the model's own. Adjustments are measured from
@@ -62,6 +67,16 @@ broom_columns.areawise_fit <- function(fit, part) list()
 
 # The plots that the fit has, as functions of it, by `type`. The first is the default.
 fit_plots <- function(fit) UseMethod("fit_plots")
+
+# The `checks` of diagnose() and its other elements, with the `weight` of each row in the aggregates.
+# NULL for a model that has no checks.
+model_diagnosis <- function(fit, cutoff, group, weight, neighbours) UseMethod("model_diagnosis")
+
+#' @export
+model_diagnosis.areawise_fit <- function(fit, cutoff, group, weight, neighbours) NULL
+
+# The table of variance_components().
+component_table <- function(fit, tails) UseMethod("component_table")
 
 default_draws <- function(fit) UseMethod("default_draws")
 

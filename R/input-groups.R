@@ -101,6 +101,31 @@ sum_weights <- function(quosure, frame, type) {
   weight %||% replace(rep(1, length(frame$area)), frame$of_means$uninhabited, 0)
 }
 
+# A region's median or Gini coefficient is no weighted sum of its areas'.
+check_rows_add <- function(weight, frame) {
+  refused <- weight > 0 & !(frame$adds %||% TRUE)
+  if (!any(refused, na.rm = TRUE)) {
+    return(invisible())
+  }
+  outcomes <- frame$long$values
+  stop_areawise(
+    "not_additive",
+    sprintf(
+      "%s does not add up over areas: a region's is no weighted sum of theirs.",
+      if (is.null(outcomes)) "This indicator" else list_values(unique(outcomes[which(refused)]))
+    ),
+    c(
+      "For its value in regions, fit `nested_error()` with the regions as `area`.",
+      if (any(frame$adds)) {
+        sprintf(
+          "To sum the others, give `weights = population * (outcome %%in%% %s)`.",
+          deparse1(unique(outcomes[frame$adds]))
+        )
+      }
+    )
+  )
+}
+
 # The weighted means or totals of the groups, for weighted_sums() of values with one per input row.
 area_sums <- function(weight, group, type) {
   rows <- which(weight > 0)

@@ -57,7 +57,8 @@ glance.areawise_fit <- function(x, ...) {
   )
   figures <- c(
     figures, broom_columns(fit, "model"),
-    n.areas = length(unique(area_ids(fit$frame))), nobs = length(fit$frame$used)
+    n.areas = length(unique(area_ids(fit$frame))),
+    nobs = fit$frame$records %||% length(fit$frame$used)
   )
   as_tidy(do.call(new_table, Filter(length, figures)))
 }

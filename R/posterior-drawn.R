@@ -1,5 +1,5 @@
-# A posterior known through the `draws` of Markov chains. Given the `parameters` of each draw, its
-# rows are independent.
+# A posterior known through stored `draws`. Given the `parameters` of each draw, its rows are
+# taken to be independent.
 drawn_posterior <- function(traits, draws, moments, parameters) {
   traits[c("stored", "stored_count")] <- list(TRUE, nrow(draws))
   loadings <- once(parameter_loadings(draws, parameters, moments$variance))
@@ -42,7 +42,7 @@ thinned_draws <- function(draws, n) {
   if (n > stored) {
     warn_areawise(
       "repeated_draws", sprintf("The fit has only %s, so some repeat.", count_of(stored, "draw")),
-      "Raise `iter` for more."
+      "For more, raise `iter` or, in `nested_error()`, `draws`."
     )
   }
   draws[ceiling(seq_len(n) * stored / n), , drop = FALSE]

@@ -51,7 +51,7 @@ once <- function(value) function() value
 checked_posterior <- function(fit, plug_in = FALSE, kind = "posterior") {
   simplified <- if (check_flag(plug_in, "plug_in")) area_posterior(fit, "plug_in")
   if (plug_in && is.null(simplified)) {
-    warn_ignored("plug_in", "on a Bayes fit, or after `target_se`")
+    warn_ignored("plug_in", "on a Bayes or unit-level fit, or after `target_se`")
   }
   posterior <- simplified %||% area_posterior(fit, kind)
   if (!posterior$integrated) warn_if_degenerate(fit, plug_in)
@@ -59,7 +59,8 @@ checked_posterior <- function(fit, plug_in = FALSE, kind = "posterior") {
 }
 
 warn_if_degenerate <- function(fit, plug_in = FALSE) {
-  if (any(model_variance(fit) == 0)) {
+  # A unit-level model always integrates over its variances.
+  if (any(model_variance(fit) == 0) && is.null(root_fit(fit)$frame$records)) {
     warn_areawise(
       "degenerate_posterior",
       sprintf(

@@ -33,7 +33,7 @@ plain_verdicts <- function(checks) {
 
 # NULL for a model that diagnose() does not take.
 diagnosis_of <- function(fit) {
-  if (!is.null(fit) && inherits(root_fit(fit), "areawise_regression")) diagnose(fit)
+  if (!is.null(fit) && !inherits(root_fit(fit), "areawise_range")) diagnose(fit)
 }
 
 figure_title <- function(display) {
@@ -81,20 +81,23 @@ column_notes <- function(published) {
 }
 
 # Sentences.
-methods_note <- function(fit) {
-  root <- root_fit(fit)
-  frame <- root$frame
-  if (!inherits(root, "areawise_regression")) {
-    first <- "Each proportion is drawn toward the mean of all, by Judkins and Liu's method."
-    return(c(first, adjustment_notes(fit)))
-  }
+methods_note <- function(fit) c(method_sentences(root_fit(fit)), adjustment_notes(fit))
+
+#' @export
+method_sentences.areawise_range <- function(fit) {
+  "Each proportion is drawn toward the mean of all, by Judkins and Liu's method."
+}
+
+#' @export
+method_sentences.areawise_regression <- function(fit) {
+  frame <- fit$frame
   c(
     sprintf(
       "The estimates come from an area-level model of the Fay-Herriot kind, with %s.",
-      likelihood_note(root)
+      likelihood_note(fit)
     ),
     sprintf("The %s are: %s.", if (is.null(frame$long)) "areas" else "rows", describe_areas(frame)),
-    covariate_note(frame), effect_notes(root), precision_note(frame),
+    covariate_note(frame), effect_notes(fit), precision_note(frame),
     if (!is.null(frame$population)) {
       paste(
         "The estimates are for each area's finite population, and small areas may vary more than",
@@ -106,7 +109,7 @@ methods_note <- function(fit) {
         "chance."
       )
     },
-    estimation_note(root), adjustment_notes(fit)
+    estimation_note(fit)
   )
 }
 
@@ -191,20 +194,20 @@ adjustment_notes <- function(fit) {
   ))
 }
 
+#' @export
+model_sources.areawise_range <- function(fit) "range"
+
+#' @export
+model_sources.areawise_regression <- function(fit) {
+  df <- c(fit$frame$variance_df, fit$settings$effects_df, fit$settings$errors_df)
+  c("fay", if (isTRUE(fit$frame$response$unmatched)) "unmatched", if (any(is.finite(df))) "variances")
+}
+
 method_sources <- function(fit) {
-  root <- root_fit(fit)
-  frame <- root$frame
   classes <- function(fit) if (!is.null(fit)) c(class(fit), classes(fit[["parent"]]))
-  used <- c(
-    fay = inherits(root, "areawise_regression"), range = inherits(root, "areawise_range"),
-    unmatched = isTRUE(frame$response$unmatched),
-    variances = any(
-      is.finite(c(frame$variance_df, root$settings$effects_df, root$settings$errors_df))
-    ),
-    benchmark = "areawise_benchmarked" %in% classes(fit),
-    ensemble = "areawise_ensemble" %in% classes(fit)
-  )
-  c(unname(sources[names(which(used))]), sprintf(
+  adjusted <- c(benchmark = "areawise_benchmarked", ensemble = "areawise_ensemble")
+  used <- c(model_sources(root_fit(fit)), names(adjusted)[adjusted %in% classes(fit)])
+  c(unname(sources[used]), sprintf(
     "The areawise authors, areawise: Small Area Estimation, R package version %s.",
     utils::packageVersion("areawise")
   ))
@@ -214,6 +217,15 @@ sources <- c(
   fay = paste(
     "Fay and Herriot, Estimates of Income for Small Places: An Application of James-Stein",
     "Procedures to Census Data."
+  ),
+  battese = paste(
+    "Battese, Harter and Fuller, An Error-Components Model for Prediction of County Crop Areas",
+    "Using Survey and Satellite Data."
+  ),
+  molina = "Molina and Rao, Small Area Estimation of Poverty Indicators.",
+  weights = paste(
+    "You and Rao, A Pseudo-Empirical Best Linear Unbiased Prediction Approach to Small Area",
+    "Estimation Using Survey Weights."
   ),
   range = "Judkins and Liu, Correcting the Bias in the Range of a Statistic Across Small Areas.",
   unmatched = "You and Rao, Small Area Estimation with Unmatched Sampling and Linking Models.",

@@ -219,10 +219,14 @@ checks_section <- function(diagnosis) {
       list(Grade = checks$grade, Check = checks$check, Finding = verdicts),
       row_classes = checks$grade
     ),
-    paragraphs(
-      "How often the survey's estimate for an area lay in the interval from all the others:"
-    ),
-    html_table(shown_coverage(diagnosis$coverage), c(FALSE, rep(TRUE, 4)))
+    if (!is.null(diagnosis$coverage)) {
+      c(
+        paragraphs(
+          "How often the survey's estimate for an area lay in the interval from all the others:"
+        ),
+        html_table(shown_coverage(diagnosis$coverage), c(FALSE, rep(TRUE, 4)))
+      )
+    }
   )
 }
 

@@ -116,7 +116,7 @@ is_unnamed <- function(source) is.symbol(source) && grepl("^[.]($|[.][0-9])", as
 fit_makers <- c(
   areawise_benchmarked = "benchmark_areas", areawise_ensemble = "ensemble",
   areawise_totals = "fay_herriot_hb", areawise_hb = "fay_herriot_hb",
-  areawise_eblup = "fay_herriot",
+  areawise_eblup = "fay_herriot", areawise_unit = "nested_error",
   areawise_range = "correct_range", areawise_gvf = "smooth_variances"
 )
 

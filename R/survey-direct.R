@@ -1,7 +1,8 @@
 #' Direct estimates from a survey design
 #'
-#' The mean or proportion in each area, or its total, ratio or quantile, with all that a fit and its
-#' benchmarking need. Estimates and variances are those of [survey::svyby()]. Records with a missing
+#' The mean or proportion in each area, or its total, ratio, quantile, poverty or inequality, with
+#' all that a fit and its benchmarking need.
+#' Estimates and variances are those of [survey::svyby()]. Records with a missing
 #' outcome are left out; missing-value codes and labelled categories other than 0 and 1 are refused,
 #' as in [areawise-input].
 #'
@@ -37,6 +38,10 @@
 #' standard error is Woodruff's, from a 95% interval on `df` degrees of freedom. An area is
 #' `"degenerate"` too if it is too small to bound that interval, or if a ratio has no denominator.
 #'
+#' Poverty and inequality are defined as in [nested_error()], and their variances are linearised. The
+#' poverty line is taken as known. The Gini coefficient of a small sample is too low, by about one
+#' part in `n`, and so is its quintile share.
+#'
 #' @param formula A one-sided formula with one outcome: numeric, logical, or a factor whose second
 #'   of two levels is counted.
 #' @param by A one-sided formula for the areas. Make it a factor to keep unsampled areas. Several
@@ -45,12 +50,14 @@
 #' @param design A design from [survey::svydesign()], [survey::svrepdesign()],
 #'   [survey::twophase()] or srvyr.
 #' @param ... Must be empty.
-#' @param type A string: the statistic. `denominator` implies a ratio, and `probability` a quantile.
+#' @param type A string: the statistic. `denominator` implies a ratio, `probability` a quantile, and
+#'   `poverty_line` the poverty rate.
 #' @param denominator A one-sided formula, for a ratio.
 #' @param probability A number between 0 and 1, for a quantile.
 #' @param areas A data frame of all the areas and their covariates, with the variables of `by`. The
 #'   result then has its rows, in their order, followed by its columns. One that is named like a
 #'   column below gets the suffix `_data`. A sampled area that it lacks is an error.
+#' @param poverty_line A positive number, or a one-sided formula for each record's line.
 #' @return A data frame with one row per area:
 #'
 #' | Column | Meaning |
@@ -83,8 +90,12 @@
 #' direct_estimates(~api00, by = ~stype, design, type = "quantile")
 #' @export
 direct_estimates <- function(formula, by, design, ...,
-                             type = c("mean", "total", "ratio", "quantile"), denominator = NULL,
-                             probability = 0.5, areas = NULL) {
+                             type = c(
+                               "mean", "total", "ratio", "quantile", "median", "poverty_rate",
+                               "poverty_gap", "poverty_severity", "gini", "quintile_share"
+                             ),
+                             denominator = NULL, probability = 0.5, areas = NULL,
+                             poverty_line = NULL) {
   check_dots_empty(...)
   check_installed("survey", "for direct estimates")
   if (missing(by)) by <- NULL
@@ -93,22 +104,50 @@ direct_estimates <- function(formula, by, design, ...,
     by <- NULL
   }
   check_design(design)
-  given <- c(ratio = !is.null(denominator), quantile = !missing(probability))
-  if (missing(type) && any(given)) type <- names(which(given))[1]
-  type <- check_choice(type, "type")
-  unused <- c("denominator", "probability")[given & names(given) != type]
-  for (name in unused) warn_ignored(name, sprintf("with `type = \"%s\"`", type))
-  formulas <- list(formula = if (!missing(formula)) formula)
-  if (type == "ratio") formulas["denominator"] <- list(denominator)
-  formulas <- Map(check_design_formula, formulas, names(formulas))
+  given <- c(
+    denominator = !is.null(denominator), probability = !missing(probability),
+    poverty_line = !is.null(poverty_line)
+  )
+  type <- check_choice(if (missing(type)) implied_type(given) else type, "type")
+  for (name in setdiff(names(which(given)), type_arguments[type])) {
+    warn_ignored(name, sprintf("with `type = \"%s\"`", type))
+  }
+  formulas <- statistic_formulas(type, if (!missing(formula)) formula, denominator, poverty_line)
   by <- check_design_formula(design_groups(by, design), "by")
   design <- plain_design(design, unlist(lapply(c(formulas, by), all.vars)))
   records <- survey_records(design, formulas, by)
   records$probability <- check_number(probability, "probability", "between 0 and 1", is_fraction)
+  if (type == "median") records$probability <- 0.5
+  if (startsWith(type, "poverty")) records$line <- direct_lines(records$line %||% poverty_line, records)
   table <- direct_table(direct_types[[type]](design, records), records)
   columns <- c(records$ids[1], with_unsampled_areas(table, records$sampled), records$ids[-1])
   table <- do.call(new_table, stats::setNames(columns, make.unique(names(columns))))
   if (!is.null(areas)) table <- in_area_table(table, by, as_plain_data(areas, "areas"))
   report_flags(table, type)
   table
+}
+
+# The argument that goes with each type. Without `type`, it implies the first.
+type_arguments <- c(
+  ratio = "denominator", quantile = "probability", poverty_rate = "poverty_line",
+  poverty_gap = "poverty_line", poverty_severity = "poverty_line"
+)
+
+implied_type <- function(given) c(names(type_arguments)[given[type_arguments]], "mean")[1]
+
+statistic_formulas <- function(type, formula, denominator, poverty_line) {
+  formulas <- list(formula = formula)
+  if (type == "ratio") formulas["denominator"] <- list(denominator)
+  if (startsWith(type, "poverty") && inherits(poverty_line, "formula")) {
+    formulas$poverty_line <- poverty_line
+  }
+  Map(check_design_formula, formulas, names(formulas))
+}
+
+direct_lines <- function(line, records) {
+  expected <- "a positive number, or a one-sided formula for a column of them"
+  if (is.null(records$line)) {
+    return(check_number(line, "poverty_line", expected, is_positive))
+  }
+  check_numbers(line, "poverty_line", expected, is_positive)
 }

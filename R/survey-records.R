@@ -2,7 +2,7 @@
 # them are the `ids` of all the areas, and which of those are `sampled`.
 survey_records <- function(design, outcomes, by) {
   data <- design_data(design)
-  weight <- as.double(unlist(stats::weights(design, "sampling"), use.names = FALSE))
+  weight <- design_weights(design)
   # A subset of a design may keep the other records, with a weight of zero.
   live <- weight != 0 | counts_in_replicates_only(design, weight)
   values <- Map(survey_outcome, outcomes, names(outcomes), MoreArgs = list(data, live))
@@ -14,6 +14,7 @@ survey_records <- function(design, outcomes, by) {
   list(
     rows = rows, area = structure(area, levels = as_text(which(sampled)), class = "factor"),
     weight = weight[rows], y = values$formula[rows], x = values$denominator[rows],
+    line = values$poverty_line[rows],
     counts_population = weights_count_population(design, weight[weight != 0]),
     ids = areas$ids, sampled = sampled
   )

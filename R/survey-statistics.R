@@ -14,7 +14,13 @@ ratio_statistic <- function(records, y, x) {
   list(y = y, x = x, estimate = estimate, influence = influence, spread = spread)
 }
 
-mean_statistic <- function(records, y) ratio_statistic(records, y, rep(1, length(y)))
+# A record may stand for a `size` of several people, as a household does.
+mean_statistic <- function(records, y) {
+  size <- records$size %||% rep(1, length(y))
+  ratio_statistic(records, size * y, size)
+}
+
+people_weights <- function(records) records$weight * (records$size %||% 1)
 
 total_statistic <- function(records, y) {
   list(
@@ -26,9 +32,20 @@ total_statistic <- function(records, y) {
 # A list of each area's `variance`, `df`, and whether it is `one_cluster` or a `census`.
 design_errors <- function(design, records, statistic) {
   errors <- if (inherits(design, "svyrep.design")) replicate_errors else linearised_errors
+  if (is.null(design)) errors <- with_replacement_errors
   errors <- errors(design, records, statistic)
   errors$df <- pmax(errors$df, 1)
   c(errors, statistic[c("estimate", "spread")])
+}
+
+# Without a design, each area's clusters are taken to be drawn with replacement.
+with_replacement_errors <- function(design, records, statistic) {
+  totals <- c(rowsum(records$weight * statistic$influence, records$cluster))
+  clusters <- tabulate(records$cluster_area)
+  list(
+    variance = c(rowsum(totals^2, records$cluster_area)) * clusters / pmax(clusters - 1, 1),
+    df = clusters - 1, one_cluster = clusters == 1, census = logical(length(clusters))
+  )
 }
 
 # Each gives the design_errors(), with the `estimate` and its `spread`.
@@ -50,7 +67,13 @@ direct_types <- list(
     }
     areas
   },
-  quantile = function(design, records) woodruff_quantiles(design, records)
+  quantile = function(design, records) woodruff_quantiles(design, records),
+  median = function(design, records) woodruff_quantiles(design, records),
+  poverty_rate = function(design, records) poverty_errors(design, records, 0),
+  poverty_gap = function(design, records) poverty_errors(design, records, 1),
+  poverty_severity = function(design, records) poverty_errors(design, records, 2),
+  gini = function(design, records) smooth_errors(design, records, gini_statistic),
+  quintile_share = function(design, records) smooth_errors(design, records, quintile_statistic)
 )
 
 # Woodruff's method: the 95% limits of the share below the quantile, read off the distribution.
@@ -70,13 +93,23 @@ woodruff_quantiles <- function(design, records) {
 
 # A function of one probability for each area: the least value whose distribution reaches it.
 area_quantiles <- function(records) {
-  sorted <- order(records$area, records$y)
-  area <- as.integer(records$area)[sorted]
-  values <- records$y[sorted]
-  shares <- lapply(split(records$weight[sorted], area), function(x) cumsum(x) / sum(x))
-  shares <- unlist(shares, use.names = FALSE)
+  sorted <- records$sorted %||% sorted_records(records)
   function(probability) {
-    reached <- which(shares >= probability[area] - 1e-14 & probability[area] >= 0)
-    values[reached[match(seq_along(probability), area[reached])]]
+    wanted <- probability[sorted$area]
+    reached <- which(sorted$reached >= wanted - 1e-14 & wanted >= 0)
+    sorted$y[reached[match(seq_along(probability), sorted$area[reached])]]
   }
 }
+
+# The records in `order` of area and value, with each one's `share` of its area's weight, and the
+# share that is `reached` with it.
+sorted_records <- function(records) {
+  order <- order(records$area, records$y)
+  area <- as.integer(records$area)[order]
+  weight <- people_weights(records)[order]
+  running <- running_sums(weight, records$area[order])
+  total <- running[cumsum(tabulate(area))][area]
+  list(order = order, area = area, y = records$y[order], share = weight / total, reached = running / total)
+}
+
+running_sums <- function(values, area) unlist(lapply(split(values, area), cumsum), use.names = FALSE)

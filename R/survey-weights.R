@@ -1,5 +1,9 @@
 # What a design's weights say about its records and its population.
 
+design_weights <- function(design) {
+  as.double(unlist(stats::weights(design, "sampling"), use.names = FALSE))
+}
+
 # Whether each record has a weight of zero in the full sample, but not in every replicate.
 counts_in_replicates_only <- function(design, weight) {
   counts <- logical(length(weight))

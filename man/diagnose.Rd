@@ -10,7 +10,8 @@ diagnose(fit, ..., cutoff = NULL, by = NULL, weights = NULL, neighbours = NULL)
 \method{print}{areawise_diagnosis}(x, ...)
 }
 \arguments{
-\item{fit}{A regression model fitted by areawise. For an ensemble or a benchmarked fit, the model
+\item{fit}{A regression model fitted by areawise: for a unit-level one, the checks are those in
+\code{\link[=nested_error]{nested_error()}}. For an ensemble or a benchmarked fit, the model
 beneath is checked, and then the aggregate of the adjusted estimates.}
 
 \item{...}{Must be empty.}
@@ -37,10 +38,12 @@ A list of class \code{areawise_diagnosis}:\tabular{ll}{
    \code{areas} \tab \code{area}, \code{synthetic}, \code{residual}, \code{leverage}, \code{cooks_distance} \cr
    \code{aggregates} \tab \code{group}, \code{areas}, \code{direct}, \code{estimate}, \code{se}, \code{z}, \code{passed} \cr
    \code{outliers}, \code{influential} \tab Ids \cr
+   \code{units} \tab For a unit-level model, each record's \code{area}, \code{synthetic} and \code{residual} \cr
 }
 
 
-The first row of \code{aggregates}, or one for each period or outcome, is for all areas.
+The first row of \code{aggregates}, or one for each period or outcome, is for all areas. A
+unit-level model has no \code{coverage}, leverages or influential areas.
 }
 \description{
 Says whether the estimates are fit to publish, and why. Each check is graded by what it does to

@@ -9,10 +9,12 @@ direct_estimates(
   by,
   design,
   ...,
-  type = c("mean", "total", "ratio", "quantile"),
+  type = c("mean", "total", "ratio", "quantile", "median", "poverty_rate", "poverty_gap",
+    "poverty_severity", "gini", "quintile_share"),
   denominator = NULL,
   probability = 0.5,
-  areas = NULL
+  areas = NULL,
+  poverty_line = NULL
 )
 }
 \arguments{
@@ -28,7 +30,8 @@ srvyr design, it is the groups by default.}
 
 \item{...}{Must be empty.}
 
-\item{type}{A string: the statistic. \code{denominator} implies a ratio, and \code{probability} a quantile.}
+\item{type}{A string: the statistic. \code{denominator} implies a ratio, \code{probability} a quantile, and
+\code{poverty_line} the poverty rate.}
 
 \item{denominator}{A one-sided formula, for a ratio.}
 
@@ -37,6 +40,8 @@ srvyr design, it is the groups by default.}
 \item{areas}{A data frame of all the areas and their covariates, with the variables of \code{by}. The
 result then has its rows, in their order, followed by its columns. One that is named like a
 column below gets the suffix \verb{_data}. A sampled area that it lacks is an error.}
+
+\item{poverty_line}{A positive number, or a one-sided formula for each record's line.}
 }
 \value{
 A data frame with one row per area:\tabular{ll}{
@@ -65,8 +70,9 @@ over a twentieth of them are below 1. So are any that average under 2 (1.25 with
 unless the design has an \code{fpc} or pps probabilities to match.
 }
 \description{
-The mean or proportion in each area, or its total, ratio or quantile, with all that a fit and its
-benchmarking need. Estimates and variances are those of \code{\link[survey:svyby]{survey::svyby()}}. Records with a missing
+The mean or proportion in each area, or its total, ratio, quantile, poverty or inequality, with
+all that a fit and its benchmarking need.
+Estimates and variances are those of \code{\link[survey:svyby]{survey::svyby()}}. Records with a missing
 outcome are left out; missing-value codes and labelled categories other than 0 and 1 are refused,
 as in \link{areawise-input}.
 }
@@ -101,6 +107,10 @@ weight of zero counts in the variance if it has replicate weights, but not in \c
 A quantile is the least value at which the weighted distribution reaches \code{probability}. Its
 standard error is Woodruff's, from a 95\% interval on \code{df} degrees of freedom. An area is
 \code{"degenerate"} too if it is too small to bound that interval, or if a ratio has no denominator.
+
+Poverty and inequality are defined as in \code{\link[=nested_error]{nested_error()}}, and their variances are linearised. The
+poverty line is taken as known. The Gini coefficient of a small sample is too low, by about one
+part in \code{n}, and so is its quintile share.
 }
 
 \examples{

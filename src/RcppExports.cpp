@@ -651,6 +651,80 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// cpp_unit_fit
+Rcpp::List cpp_unit_fit(SEXP records, SEXP restricted, SEXP control);
+RcppExport SEXP _areawise_cpp_unit_fit(SEXP recordsSEXP, SEXP restrictedSEXP, SEXP controlSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< SEXP >::type records(recordsSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type restricted(restrictedSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type control(controlSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_unit_fit(records, restricted, control));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_unit_posterior
+Rcpp::List cpp_unit_posterior(SEXP records, SEXP power, SEXP count, SEXP control);
+RcppExport SEXP _areawise_cpp_unit_posterior(SEXP recordsSEXP, SEXP powerSEXP, SEXP countSEXP, SEXP controlSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< SEXP >::type records(recordsSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type power(powerSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type count(countSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type control(controlSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_unit_posterior(records, power, count, control));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_census_sums
+Rcpp::List cpp_census_sums(SEXP rows, SEXP regression, SEXP control);
+RcppExport SEXP _areawise_cpp_census_sums(SEXP rowsSEXP, SEXP regressionSEXP, SEXP controlSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< SEXP >::type rows(rowsSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type regression(regressionSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type control(controlSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_census_sums(rows, regression, control));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_unit_means
+Rcpp::List cpp_unit_means(SEXP fitted, SEXP census, SEXP control);
+RcppExport SEXP _areawise_cpp_unit_means(SEXP fittedSEXP, SEXP censusSEXP, SEXP controlSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< SEXP >::type fitted(fittedSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type census(censusSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type control(controlSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_unit_means(fitted, census, control));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_unit_indicators
+Rcpp::List cpp_unit_indicators(SEXP fitted, SEXP census, SEXP wanted, SEXP control);
+RcppExport SEXP _areawise_cpp_unit_indicators(SEXP fittedSEXP, SEXP censusSEXP, SEXP wantedSEXP, SEXP controlSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< SEXP >::type fitted(fittedSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type census(censusSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type wanted(wantedSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type control(controlSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_unit_indicators(fitted, census, wanted, control));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_unit_simulate
+void cpp_unit_simulate(SEXP fitted, SEXP census, SEXP wanted, const Rcpp::Function& use);
+RcppExport SEXP _areawise_cpp_unit_simulate(SEXP fittedSEXP, SEXP censusSEXP, SEXP wantedSEXP, SEXP useSEXP) {
+BEGIN_RCPP
+    Rcpp::traits::input_parameter< SEXP >::type fitted(fittedSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type census(censusSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type wanted(wantedSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::Function& >::type use(useSEXP);
+    cpp_unit_simulate(fitted, census, wanted, use);
+    return R_NilValue;
+END_RCPP
+}
 
 static const R_CallMethodDef CallEntries[] = {
     {"_areawise_cpp_quadrature", (DL_FUNC) &_areawise_cpp_quadrature, 4},
@@ -704,6 +778,12 @@ static const R_CallMethodDef CallEntries[] = {
     {"_areawise_cpp_orthogonalise", (DL_FUNC) &_areawise_cpp_orthogonalise, 2},
     {"_areawise_cpp_regression_at", (DL_FUNC) &_areawise_cpp_regression_at, 3},
     {"_areawise_cpp_replicate_areas", (DL_FUNC) &_areawise_cpp_replicate_areas, 2},
+    {"_areawise_cpp_unit_fit", (DL_FUNC) &_areawise_cpp_unit_fit, 3},
+    {"_areawise_cpp_unit_posterior", (DL_FUNC) &_areawise_cpp_unit_posterior, 4},
+    {"_areawise_cpp_census_sums", (DL_FUNC) &_areawise_cpp_census_sums, 3},
+    {"_areawise_cpp_unit_means", (DL_FUNC) &_areawise_cpp_unit_means, 3},
+    {"_areawise_cpp_unit_indicators", (DL_FUNC) &_areawise_cpp_unit_indicators, 4},
+    {"_areawise_cpp_unit_simulate", (DL_FUNC) &_areawise_cpp_unit_simulate, 4},
     {NULL, NULL, 0}
 };
 

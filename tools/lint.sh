@@ -25,7 +25,8 @@ Rscript -e 'invisible(loadNamespace("areawise")); library(testthat)
 echo "== layers"
 declare -A floors=([support]=support [regression]="support|regression"
   [eblup]="support|regression|eblup" [bayes]="support|regression|bayes"
-  [ensemble]="support|regression|ensemble" [survey]="support|survey" [field]="support|field")
+  [ensemble]="support|regression|ensemble" [survey]="support|survey" [field]="support|field"
+  [unit]="support|unit")
 for folder in "${!floors[@]}"; do
   if grep -H '#include "' src/"$folder"/*.{h,cpp} | grep -vE "\"(${floors[$folder]})/"; then exit 1; fi
 done

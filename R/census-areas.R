@@ -1,0 +1,178 @@
+# The areas and clusters of a census, and how they meet the survey's.
+
+# As nesting_of(). A census with one row for each area keeps its order.
+census_nesting <- function(census, reading, model) {
+  columns <- lapply(c(area = "area", cluster = "cluster"), function(name) {
+    column <- resolve_column(reading[[name]], census, name)
+    if (name == "area" || isTRUE(reading$linked)) {
+      check_labels_agree(value_labels(column$values), model$id_labels[[name]], name)
+    }
+    column
+  })
+  ids <- nesting_of(columns$area$values, columns$cluster$values)
+  if (anyNA(ids$cluster) || any(c(as_text(ids$area_ids), as_text(ids$cluster_ids)) == "")) {
+    for (name in names(columns)) check_ids_known(columns[[name]]$values, name, "of the census an id")
+  }
+  if (length(ids$area_ids) == nrow(census)) {
+    ids[c("area_ids", "cluster_ids")] <- lapply(ids[c("area_ids", "cluster_ids")], `[`, ids$cluster)
+    ids$cluster <- ids$area
+  }
+  c(ids, list(source = source_in_data(columns$area, census)))
+}
+
+sampled_places <- function(ids, surveyed) {
+  match(seq_along(ids), match_ids(surveyed, ids, c("the survey", "the census")))
+}
+
+# An area's random numbers do not depend on the order or the type of the ids.
+area_streams <- function(ids) {
+  text <- enc2utf8(comparable_text(ids))
+  vapply(text, function(id) {
+    Reduce(function(hash, byte) (hash * 257 + byte) %% 2147483647, as.integer(charToRaw(id)), 0)
+  }, 0, USE.NAMES = FALSE)
+}
+
+# The columns that are constant within areas, with the `population` and `sample_size` of each.
+census_area_table <- function(census, ids, population, sample_size) {
+  area <- record_areas(ids)
+  first <- match(seq_along(ids$area_ids), area)
+  probe <- unique(round(seq(1, nrow(census), length.out = 200)))
+  is_constant <- function(values) {
+    agrees <- function(own, firsts) identical(c(unclass(own)), c(unclass(firsts)))
+    is.atomic(values) && is.null(dim(values)) && agrees(values[probe], values[first[area[probe]]]) &&
+      agrees(values[seq_along(values)], values[first][area])
+  }
+  columns <- lapply(Filter(is_constant, as.list(census)), function(values) {
+    structure(values[first], labels = value_labels(values))
+  })
+  own <- list(population = population, sample_size = sample_size)
+  # A table of areas has these already, as like as not.
+  same <- names(Filter(isTRUE, Map(all.equal, own, columns[names(own)], check.attributes = FALSE)))
+  columns <- columns[!names(columns) %in% same]
+  clashes <- names(columns) %in% c(names(own), "outcome")
+  names(columns)[clashes] <- paste0(names(columns)[clashes], "_data")
+  do.call(new_table, c(columns, own))
+}
+
+# One for each area. Without a poverty indicator, it is not used.
+poverty_lines <- function(quosure, table, census, ids) {
+  if (is.null(quosure)) {
+    return(rep(1, nrow(table)))
+  }
+  quosure <- follow_argument(quosure, census, "poverty_line")
+  source <- rlang::quo_squash(quosure)
+  inputs <- intersect(c(all.vars(source), if (rlang::is_string(source)) source), names(census))
+  if (!all(inputs %in% names(table)) && !"$" %in% all.names(source)) {
+    stop_varying_line(setdiff(inputs, names(table)))
+  }
+  # A factor would pick from `lines[region]` by its codes.
+  table[] <- lapply(table, function(values) if (is.factor(values)) as.character(values) else values)
+  given <- tryCatch(rlang::eval_tidy(quosure, table), error = function(error) NULL)
+  if (is.numeric(given) && length(inputs) == 0) {
+    quosure <- rlang::new_quosure(lines_by_name(given, table, ids$area_ids), emptyenv())
+  }
+  lines <- required_numbers(quosure, table, "poverty_line", ids$area_ids)
+  if (!all(is_positive(lines))) {
+    stop_areas(
+      "poverty_line", "`poverty_line` is missing, or not positive, in %s.", ids$area_ids[!is_positive(lines)],
+      "Give every area of the census a line, in the units of the outcome."
+    )
+  }
+  lines
+}
+
+stop_varying_line <- function(inputs) {
+  stop_areawise(
+    "poverty_line", sprintf("`poverty_line` uses %s, which varies within areas.", list_names(inputs)),
+    "For lines that differ within areas, model the outcome over its line, with `poverty_line = 1`."
+  )
+}
+
+# Several lines are matched by name: to the areas, or to a column of regions.
+lines_by_name <- function(lines, table, ids) {
+  if (length(lines) == 1) {
+    return(unname(c(lines)))
+  }
+  labels <- comparable_text(plain_names(names(lines) %||% character()))
+  keys <- Filter(function(values) all(comparable_text(values) %in% labels), c(list(ids), table))
+  found <- unique(lapply(keys, function(values) unname(c(lines))[match(comparable_text(values), labels)]))
+  if (length(found) != 1 || anyDuplicated(labels) > 0) {
+    if (length(labels) > 0) match_ids(ids, labels, c("the census", "the names of `poverty_line`"))
+    stop_areawise(
+      "poverty_line",
+      "`poverty_line` has several values, but they are not named by all the areas, or by one column of regions.",
+      "Name a column of the census, or write `poverty_line = lines[region]`."
+    )
+  }
+  found[[1]]
+}
+
+# For each group of the census: its `cluster` in the survey or 0, and the sum of the squared shares of
+# the clusters in it.
+census_clusters <- function(ids, sampled, units, reading, model) {
+  cluster <- integer(length(ids$area))
+  if (!has_clusters(ids)) {
+    return(list(cluster = cluster, concentration = pmin((reading$cluster_size %||% 0) / pmax(units, 1), 1)))
+  }
+  if (reading$linked) {
+    survey <- model$nesting
+    known <- unique(ids$cluster_ids)
+    place <- match_ids(survey$cluster_ids, known, c("the survey's clusters", "the census's"))
+    key <- function(area, place) (area - 1) * as.double(length(known)) + place
+    group <- match(key(survey$area, place), key(sampled[ids$area], match(ids$cluster_ids, known)))
+    check_links(group[survey$area %in% sampled], "cluster", survey$cluster_ids[survey$area %in% sampled])
+    cluster[group[!is.na(group)]] <- which(!is.na(group))
+  }
+  list(cluster = cluster, concentration = rep(1, length(cluster)))
+}
+
+# Ids that are mostly missing from the census are of another kind, and any match is by chance.
+check_links <- function(found, name, ids) {
+  lost <- ids[is.na(found)]
+  if (length(lost) == 0) {
+    return(invisible())
+  }
+  problem <- sprintf(
+    "The census lacks %s of the survey's %s in its areas: %s.", format_count(length(lost)),
+    count_of(length(ids), name), list_values(lost)
+  )
+  other <- c(
+    cluster = "If the census numbers its clusters in its own way, name them in `census_cluster`.",
+    unit = "If the ids are not the census's, leave out `unit`."
+  )[[name]]
+  if (length(lost) > length(ids) / 2) stop_areawise("links", problem, other)
+  warn_areawise("links", problem, c("They are in the model, but count as no part of the census.", other))
+}
+
+# The `rows` of the census whose `y` the survey has, with their `area` and `weight`.
+linked_records <- function(quosure, census, ids, weight, model) {
+  if (is.null(quosure)) {
+    return(list(rows = integer(), area = integer(), y = numeric(), weight = numeric()))
+  }
+  listed <- without_labels(resolve_column(quosure, census, "unit")$values)
+  home <- match_ids(model$nesting$area_ids, ids$area_ids, c("the survey", "the census"))
+  home <- home[record_areas(model$nesting)]
+  records <- which(!is.na(model$unit) & !is.na(home))
+  own <- without_labels(model$unit)[records]
+  record <- if (is.numeric(own) && is.numeric(listed)) match(listed, own) else match(comparable_text(listed), comparable_text(own))
+  rows <- which(!is.na(record))
+  repeated <- c(own[duplicated(own)], own[record[rows][duplicated(record[rows])]])
+  if (length(repeated) > 0) {
+    stop_areawise(
+      "duplicate_id", sprintf("`unit` has more than one record for %s.", list_values(unique(as_text(repeated)))),
+      "If the ids start again in each area, write `unit = paste(area, id)`."
+    )
+  }
+  if (length(rows) <= length(own) / 2) match_ids(own, utils::head(listed, 1e5), c("the survey", "the census"))
+  check_links(match(seq_along(own), record[rows]), "unit", own)
+  area <- record_areas(ids)[rows]
+  moved <- which(area != home[records[record[rows]]])
+  if (length(moved) > 0) {
+    stop_areawise(
+      "links", sprintf("The unit %s is in another area in the census than in the survey.", list_values(listed[rows[moved]])),
+      "Correct the area, or set the record's `unit` to NA in the survey."
+    )
+  }
+  weight <- weight[rows] %||% rep(1, length(rows))
+  lapply(list(rows = rows, area = area, y = model$y[records[record[rows]]], weight = weight), `[`, weight > 0)
+}

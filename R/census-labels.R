@@ -1,0 +1,63 @@
+# A census's columns, brought to the types and levels that the survey's have.
+
+# A column without its values.
+column_outline <- function(values) {
+  structure(take_rows(values, 0), labels = value_labels(values))
+}
+
+like_survey <- function(values, outline, name) {
+  records <- record_ids(NROW(values))
+  check_labels_agree(value_labels(values), value_labels(outline), name)
+  if (is_text(outline)) {
+    return(as_survey_text(values, outline))
+  }
+  if (is_text(values)) {
+    labels <- value_labels(outline)
+    text <- as.character(values)
+    if (!all(unique(text) %in% c(names(labels), NA))) stop_text(text, paste(name, "in the census"), records, "census")
+    return(unname(labels)[match(text, names(labels))])
+  }
+  if (is.logical(outline) && is.numeric(values) && all(unique(values) %in% c(0, 1, NA))) {
+    return(values == 1)
+  }
+  # A code that the survey shares has been dealt with there.
+  unmet <- setdiff(missing_labels(values), value_labels(outline))
+  if (length(unmet) > 0) check_codes(values, paste(name, "in the census"), records, as.symbol(name))
+  values
+}
+
+# Expressions such as as.numeric(education) or `education > "primary"` read the order of the levels.
+as_survey_text <- function(values, outline) {
+  labels <- value_labels(values)
+  if (any(names(labels) %in% levels(outline)) || length(labels) > 0 && is.character(outline)) {
+    values <- ifelse(values %in% labels, names(labels)[match(values, labels)], as_text(values))
+    values[values %in% "NA"] <- NA
+  }
+  if (!is.factor(outline)) {
+    return(if (is.character(values)) values else as.character(values))
+  }
+  own <- if (is.factor(values)) levels(values) else unique(values[!is.na(values)])
+  codes <- if (is.factor(values)) as.integer(values) else match(values, own)
+  own <- comparable_text(as.character(own))
+  levels <- union(comparable_text(levels(outline)), own)
+  place <- match(own, levels)
+  if (!identical(place, seq_along(own))) codes <- place[codes]
+  structure(codes, levels = levels, class = class(outline))
+}
+
+# Two files may number the same categories differently.
+check_labels_agree <- function(census, survey, name) {
+  place <- match(tolower(trimws(names(census))), tolower(trimws(names(survey))))
+  moved <- which(census != survey[place] & !names(census) %in% names(survey)[duplicated(names(survey))])
+  moved <- moved[!says(census[moved], missing_label)]
+  if (length(moved) > 0) {
+    stop_areawise(
+      "labels",
+      sprintf(
+        "%s is coded differently: %s is %s in the survey, and %s in the census.", list_names(name),
+        list_values(names(census)[moved[1]]), as_text(survey[place[moved[1]]]), as_text(census[moved[1]])
+      ),
+      "Convert the column with `haven::as_factor()` in both tables, so that it is matched by name."
+    )
+  }
+}

@@ -1,0 +1,178 @@
+# From a model and the sums of a census to the estimates of every area.
+
+# Areas of fewer units are simulated unit by unit, and larger ones are read from tables. A user's
+# function sees at most `most_simulated` units of an area.
+unit_limits <- list(least_tabulated = 100, most_simulated = 500)
+
+with_census_estimates <- function(fit, found, limits = unit_limits) {
+  settings <- fit$settings
+  indicators <- settings$indicators
+  check_draw_memory(settings$draws, 2 * length(found$ids) * length(indicators), "Lower `draws`, or ask for fewer indicators.")
+  figures <- census_figures(fit$model, found, settings, limits)
+  if (settings$method != "bayes") figures <- with_best_predictions(figures, fit$model, found, settings, limits)
+  figures$estimate <- figures$estimate %||% figures$mean
+  figures$mse <- figures$mse %||% figures$variance
+  rows <- which(rep(found$estimable, length(indicators)))
+  known <- is.finite(figures$estimate + figures$mse)
+  fit$frame <- unit_frame(fit, found, rows[known])
+  warn_if_undefined(fit$frame, rows[!known])
+  shrinkage <- area_shrinkage(fit$model, settings$method)[found$sampled]
+  fit$areas <- c(
+    lapply(figures[c("estimate", "mse", "mean", "variance")], function(x) for_all_areas(x[known], fit$frame)),
+    list(shrinkage = rep(replace(shrinkage, is.na(shrinkage), 0), length(indicators)))
+  )
+  fit$draws <- if (all(known)) figures$draws else figures$draws[, known, drop = FALSE]
+  fit
+}
+
+# The posterior's `draws`, `mean` and `variance`, for each indicator in turn in the estimable areas.
+census_figures <- function(model, found, settings, limits) {
+  indicators <- settings$indicators
+  route <- ifelse(indicator_field(indicators, "kind") == "custom", "custom", "tabulated")
+  route[is_linear(indicators, model$transform)] <- "linear"
+  request <- c(limits, list(transform = c(model$transform, origin = model$origin)))
+  control <- work_control("Estimating the areas", settings$threads)
+  parts <- lapply(stats::setNames(nm = sort(unique(route))), function(name) {
+    figure_routes[[name]](model, found, indicators[route == name], request, control)
+  })
+  if (length(parts) == 1) {
+    return(parts[[1]])
+  }
+  columns <- order(rep(order(route), each = sum(found$estimable)))
+  stacked <- stack_sets(lapply(parts, `[`, c("mean", "variance")))
+  c(
+    lapply(stacked, `[`, columns), parts$linear[c("eblup", "analytic")],
+    list(draws = do.call(cbind, lapply(parts, `[[`, "draws"))[, columns, drop = FALSE])
+  )
+}
+
+linear_figures <- function(model, found, indicators, request, control) {
+  found$observed$y <- found$observed$y - model$origin
+  means <- numerically(cpp_unit_means(model, found, control))
+  # The moments are exact, and the draws are given them.
+  drawn <- draw_moments(means$draws)
+  ratio <- ifelse(drawn$variance > 0, sqrt(pmax(means$variance, 0) / drawn$variance), 0)
+  draws <- t((t(means$draws) - drawn$mean) * ratio + means$mean + model$origin)
+  each <- rep(seq_along(ratio), length(indicators))
+  list(
+    draws = draws[, each, drop = FALSE], mean = means$mean[each] + model$origin,
+    variance = pmax(means$variance[each], 0), eblup = means$eblup[each] + model$origin,
+    analytic = means$mse[each]
+  )
+}
+
+draw_moments <- function(draws) {
+  list(mean = colMeans(draws), variance = numerically(cpp_column_variances(draws)))
+}
+
+tabulated_figures <- function(model, found, indicators, request, control) {
+  kinds <- indicator_field(indicators, "kind")
+  request$kinds <- match(kinds, indicator_kinds) - 1L
+  request$parameters <- indicator_field(indicators, "parameter")
+  figures <- numerically(cpp_unit_indicators(model, found, request, control))
+  each <- function(values) rep(values, each = sum(found$estimable))
+  for (j in which(each(kinds == "quintile_share"))) figures$draws[, j] <- quintile_shares(figures$draws[, j])
+  drawn <- which(!each(indicator_field(indicators, "adds")))
+  if (length(drawn) > 0) {
+    moments <- draw_moments(figures$draws)
+    figures$mean[drawn] <- moments$mean[drawn]
+    figures$variance[drawn] <- moments$variance[drawn]
+  }
+  figures
+}
+
+# From the core's reciprocals. Where the bottom fifth may have nothing the ratio has no mean, so its
+# draws are capped at ten times their median. If the cap would cut the interval, there is no estimate.
+quintile_shares <- function(reciprocals) {
+  if (isTRUE(min(reciprocals) > 0.2 * mean(reciprocals))) {
+    return(1 / reciprocals)
+  }
+  reciprocals[is.na(reciprocals)] <- 0
+  least <- stats::median(reciprocals) / 10
+  if (least > 0 && mean(reciprocals < least) < 0.025) 1 / pmax(reciprocals, least) else NA_real_
+}
+
+custom_figures <- function(model, found, indicators, request, control) {
+  areas <- sum(found$estimable)
+  draws <- matrix(NA_real_, length(model$draws$sigma), areas * length(indicators))
+  largest <- which.max(found$units[found$estimable])
+  use <- function(area, values, weights) {
+    control$progress(area / areas)
+    for (k in seq_along(indicators)) {
+      check_takes_weights(indicators[[k]], weights)
+      own <- vapply(seq_len(ncol(values)), function(s) custom_value(indicators[[k]], values[, s], weights), 0)
+      if (area == largest && max(found$units) > nrow(values)) warn_if_size_matters(indicators[[k]], values, weights, own)
+      draws[, (k - 1) * areas + area] <<- own
+    }
+  }
+  request[c("kinds", "parameters")] <- list(integer(), numeric())
+  numerically(cpp_unit_simulate(model, found, request, use))
+  c(list(draws = draws), draw_moments(draws))
+}
+
+figure_routes <- list(linear = linear_figures, tabulated = tabulated_figures, custom = custom_figures)
+
+check_takes_weights <- function(indicator, weights) {
+  if (varies(weights) && !takes_weights(indicator$statistic)) {
+    stop_areawise(
+      "indicator", sprintf("The units have unequal weights, which the indicator %s cannot take.", list_names(indicator$name)),
+      "Write it as `function(y, weights)`, as in `weighted.mean(y > 50000, weights)`."
+    )
+  }
+}
+
+# A total or a maximum is not the same among a few hundred stand-ins as in the whole area. Such a
+# function also changes when five stand-ins are taken as one.
+warn_if_size_matters <- function(indicator, values, weights, own) {
+  tried <- seq_len(min(50, ncol(values)))
+  kept <- seq(3, nrow(values), by = 5)
+  fewer <- vapply(tried, function(s) {
+    order <- order(values[, s])
+    share <- cumsum(weights[order]) / sum(weights)
+    picked <- order[findInterval((seq_along(kept) - 0.5) / length(kept), share) + 1]
+    custom_value(indicator, values[picked, s], rep(sum(weights) / length(kept), length(kept)))
+  }, 0)
+  gap <- abs(mean(fewer - own[tried]))
+  if (isTRUE(gap > 2 * stats::sd(own) && gap > 0.1 * abs(mean(own)))) {
+    warn_areawise(
+      "indicator",
+      sprintf(
+        "The indicator %s depends on the number of units, but sees at most %d of an area's: it is wrong in larger areas.",
+        list_names(indicator$name), nrow(values)
+      ),
+      "For a total, write `function(y, weights) sum(weights * y)`. In place of an extreme, use a quantile."
+    )
+  }
+}
+
+# Empirical best predictions take the parameters as known. Their MSE is the posterior's expected
+# squared error or, for a linear mean without clusters, the analytic one.
+with_best_predictions <- function(figures, model, found, settings, limits) {
+  linear <- is_linear(settings$indicators, model$transform)
+  rows <- rep(linear, each = sum(found$estimable))
+  figures$estimate <- figures$mean
+  figures$estimate[rows] <- figures$eblup
+  if (!all(linear)) {
+    settings$indicators <- settings$indicators[!linear]
+    plug_in <- suppressWarnings(census_figures(plug_in_model(model), found, settings, limits), "areawise_warning")
+    figures$estimate[!rows] <- plug_in$mean
+  }
+  figures$mse <- figures$variance + (figures$estimate - figures$mean)^2
+  if (any(linear) && !model$sample$has_clusters) figures$mse[rows] <- pmax(figures$analytic, 0)
+  figures
+}
+
+warn_if_undefined <- function(frame, rows) {
+  if (length(rows) == 0) {
+    return(invisible())
+  }
+  if (length(frame$unavailable) == length(frame$area)) {
+    stop_areawise("indicator", "The indicator has no finite value in any area.", undefined_remedy)
+  }
+  warn_areas("undefined", "The indicator may have no finite value in %s: no estimate there.", frame$area[rows], undefined_remedy)
+}
+
+undefined_remedy <- paste(
+  "A quintile share needs the bottom fifth to have a positive total, and a Gini coefficient the",
+  "whole area. If every value is positive, `transform = \"log\"` keeps it so."
+)

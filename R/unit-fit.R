@@ -1,0 +1,77 @@
+#' @rdname nested_error
+#' @export
+nested_error <- function(formula, data, census, area, ..., indicator = "mean", poverty_line = NULL,
+                         transform = NULL, link = "identity", weights = NULL, cluster = NULL,
+                         census_weights = NULL, size = NULL, unit = NULL,
+                         method = c("bayes", "reml", "ml"), errors = c("residuals", "normal"),
+                         shift = NULL, lambda = NULL, census_area = NULL, census_cluster = NULL,
+                         cluster_size = NULL, prior = prior_flat_sd(), draws = 1000, seed = NULL,
+                         threads = NULL) {
+  check_dots_empty(...)
+  check_choice(link, "link", "identity")
+  settings <- list(
+    indicators = check_indicators(indicator), method = check_choice(method, "method"),
+    errors = check_choice(errors, "errors"), prior = check_unit_prior(prior),
+    draws = check_count(draws, "draws", 100), threads = check_threads(threads),
+    seed = core_seed(seed), seed_given = !is.null(seed)
+  )
+  transform <- check_transform(transform, shift, lambda, settings$indicators)
+  census <- as_census(if (!missing(census)) census)
+  columns <- rlang::enquos(
+    area = area, weights = weights, cluster = cluster, unit = unit, census_weights = census_weights,
+    size = size, poverty_line = poverty_line, census_area = census_area,
+    census_cluster = census_cluster
+  )
+  survey <- unit_survey(check_formula(formula), if (!missing(data)) data, columns, settings$prior)
+  survey$sizes <- survey_sizes(columns$census_weights, survey, census)
+  reading <- census_reading(columns, cluster_size, survey, census, settings$indicators)
+  model <- unit_model(survey, transform, settings)
+  found <- read_census(census, reading, model, settings)
+  report_unmatched(found, model)
+  direct <- unit_direct(survey, found, settings$indicators)
+  fit <- new_fit(
+    "areawise_unit", without_tables(match.call()), NULL,
+    model = model, reading = detached_reading(reading, census), direct = direct$by_area,
+    settings = settings, parameters = list(model_variance = model$variances[["area"]])
+  )
+  fit <- with_census_estimates(fit, found)
+  fit$checks <- unit_checks(fit, survey, found, direct)
+  warn_of_problems(fit$checks)
+  fit
+}
+
+check_unit_prior <- function(prior) {
+  if (!inherits(prior, "areawise_prior") || !identical(c(prior$rate, prior$tail), c(0, 0))) {
+    stop_argument("prior", "`prior_flat_sd()` or `prior_flat_variance()`", prior)
+  }
+  prior
+}
+
+# do.call() leaves whole tables and columns in a call, and a fit must not keep a census.
+without_tables <- function(call) {
+  if (is.function(call[[1]])) call[[1]] <- quote(nested_error)
+  for (name in intersect(c("data", "census", "census_weights", "size"), names(call))) {
+    if (is_whole_object(call[[name]])) call[[name]] <- as.symbol(name)
+  }
+  if (inherits(call$formula, "formula")) attributes(call$formula) <- NULL
+  call
+}
+
+# An environment with only what `code` takes from the functions that called us. Their other
+# variables, such as the census, would be saved with the fit.
+detached_scope <- function(code, scope, columns = NULL) {
+  top <- topenv(scope)
+  kept <- new.env(parent = top)
+  for (name in setdiff(all.names(code), columns)) {
+    holder <- scope
+    while (!identical(holder, top) && !identical(holder, emptyenv())) {
+      if (exists(name, holder, inherits = FALSE)) {
+        value <- tryCatch(get(name, holder), error = function(error) NULL)
+        if (!is.null(value) && !is.data.frame(value)) assign(name, value, kept)
+        break
+      }
+      holder <- parent.env(holder)
+    }
+  }
+  if (length(kept) == 0) top else kept
+}

@@ -1,0 +1,174 @@
+# The checked records of a unit-level model.
+#   data, design     the whole table, and the survey design if there was one
+#   all              `y`, `area`, `weight`, `cluster` and `unit` of every row, as they were given
+#   answered         the rows with an outcome, an area and a weight: those of the direct estimates
+#   rows             those that have their covariates too: the model's
+#   regression       the `terms`, `levels`, `x`, `offset` and `basis` of those rows
+#   nesting          their areas and clusters: see nesting_of()
+#   sources          the expressions that found the ids, to find them in the census too
+unit_survey <- function(formula, data, columns, prior) {
+  design <- survey_design_of(data, formula, columns)
+  given <- if (is.null(design)) data else design$variables
+  data <- if (is.null(design)) as_plain_data(data) else design_data(design)
+  records <- record_ids(nrow(data))
+  if (!is.null(measured_formula(formula))) {
+    stop_areawise("formula", "`measured()` is for area-level models.", "Give the covariate itself.")
+  }
+  ids <- Map(survey_ids, columns[c("area", "cluster", "unit")], c("area", "cluster", "unit"), list(data))
+  if (is.null(ids$area)) stop_argument("area", "the column of area ids", NULL)
+  variables <- checked_variables(formula, data, records)
+  all <- c(lapply(ids, `[[`, "values"), list(
+    y = unit_outcome(variables, records), weight = survey_weights(columns$weights, data, design)
+  ))
+  kept <- complete_records(all, variables, outside_design(design))
+  survey <- c(kept, list(
+    data = data, design = design, all = all, own_weights = is_given(columns$weights),
+    label = variable_label(formula[[2]], given), sources = lapply(ids, `[[`, "source"),
+    regression = unit_regression(variables, data, kept$rows)
+  ))
+  survey <- with_nesting(survey, chooses_clusters = !is.null(design) && !is_given(columns$cluster))
+  check_enough_groups(survey, prior)
+  survey
+}
+
+survey_design_of <- function(data, formula, columns) {
+  if (is.data.frame(data) && !inherits(data, "tbl_svy")) {
+    return(NULL)
+  }
+  if (!inherits(data, c(known_designs, "tbl_lazy_svy", "svyimputationList"))) {
+    stop_argument("data", "a data frame with one row per sampled unit, or a survey design", data)
+  }
+  check_installed("survey", "for a survey design")
+  check_design(data)
+  sources <- lapply(Filter(is_given, columns), rlang::quo_squash)
+  plain_design(data, c(all.vars(formula), unlist(lapply(sources, function(source) {
+    c(all.vars(source), if (rlang::is_string(source)) source)
+  }))))
+}
+
+# `cluster = FALSE` sets a design's clusters aside.
+survey_ids <- function(quosure, name, data) {
+  if (!is_given(quosure) || isFALSE(rlang::quo_get_expr(quosure))) {
+    return(NULL)
+  }
+  column <- resolve_column(quosure, data, name)
+  if (is.null(column)) {
+    return(NULL)
+  }
+  values <- column$values
+  if (is.character(values) || is.factor(values)) values[values %in% ""] <- NA
+  list(values = values, source = reusable_source(column, quosure, data, name))
+}
+
+# A quosure that means the same in another table with these columns, or NULL.
+reusable_source <- function(column, quosure, data, name) {
+  source <- column$source
+  if (any(all.vars(source) %in% names(data)) && !any(c("$", "[[") %in% all.names(source))) {
+    scope <- rlang::quo_get_env(follow_argument(quosure, data, name))
+    rlang::new_quosure(source, if (is.symbol(source)) baseenv() else scope)
+  }
+}
+
+unit_outcome <- function(variables, records) {
+  if (is.logical(variables[[1]])) variables[[1]] <- as.double(variables[[1]])
+  direct_estimate_column(variables, records)
+}
+
+# A subset of a design may keep the other records, with a weight of zero.
+outside_design <- function(design) if (is.null(design)) FALSE else design_weights(design) == 0
+
+survey_weights <- function(quosure, data, design) {
+  records <- record_ids(nrow(data))
+  weight <- resolve_numbers(quosure, data, "weights", records)
+  weight <- weight %||% if (is.null(design)) rep(1, nrow(data)) else design_weights(design)
+  check_not_negative(weight, "weights", records)
+  weight
+}
+
+complete_records <- function(all, variables, outside) {
+  covariates <- unclass(variables)[-1]
+  records <- record_ids(length(all$y))
+  for (name in names(Filter(is.double, covariates))) {
+    check_finite(unclass(covariates[[name]]), name, records)
+  }
+  needed <- list(all$y, area = all$area, weights = replace(all$weight, all$weight %in% 0, NA))
+  names(needed)[1] <- names(variables)[1]
+  needed$cluster <- all$cluster
+  lacking <- lapply(Filter(anyNA, c(needed, covariates)), function(values) {
+    !stats::complete.cases(values) & !outside
+  })
+  lacking <- Filter(any, lacking)
+  answered <- stats::complete.cases(needed) & !outside
+  lost <- Reduce(`|`, lacking, FALSE)
+  if (!any(answered & !lost)) stop_areawise("no_areas", "No record of `data` is complete.")
+  if (any(lost)) {
+    counts <- paste(encodeString(names(lacking), quote = "`"), "in", format_count(vapply(lacking, sum, 0)))
+    warn_areas(
+      "incomplete_records",
+      sprintf(
+        "The model leaves out %%s of `data`. Missing%s: %s.",
+        if (is.null(lacking$weights)) "" else ", or a weight of zero", literal(toString(counts))
+      ),
+      records[which(lost)],
+      "If they differ from the rest, the estimates are biased: fill them in, or drop the covariate."
+    )
+  }
+  list(answered = which(answered), rows = which(answered & !lost))
+}
+
+unit_regression <- function(variables, data, rows) {
+  terms <- attr(variables, "terms")
+  check_rowwise(terms, variables, data)
+  inputs <- intersect(all.vars(stats::delete.response(terms)), names(data))
+  plain <- isTRUE(attr(variables, "plain"))
+  if (length(rows) < nrow(variables)) {
+    variables <- structure(variables[rows, , drop = FALSE], terms = terms, plain = plain)
+  }
+  for (j in setdiff(which(vapply(variables, is.logical, TRUE)), 1)) {
+    variables[[j]] <- factor(variables[[j]], c(FALSE, TRUE))
+  }
+  levels <- fitted_levels(unclass(variables)[-1], seq_along(rows))
+  variables <- apply_levels(variables, levels, rows, NULL)
+  x <- design_matrix(terms, variables)
+  if (ncol(x) == 0) stop_areawise("formula", "`formula` needs an intercept or a covariate.")
+  if (length(rows) < ncol(x) + 10) {
+    stop_areawise("too_few_areas", sprintf(
+      "At least %d records are needed for %s; the data have %d.", ncol(x) + 10,
+      count_of(ncol(x), "coefficient"), length(rows)
+    ))
+  }
+  ones <- rep(1, length(rows))
+  basis <- design_basis(list(x = x, y = 0 * ones, variance = ones, used = seq_along(rows), terms = terms))
+  environment(terms) <- detached_scope(terms, environment(terms) %||% globalenv(), names(data))
+  list(
+    terms = terms, levels = levels, x = x, basis = basis,
+    offset = if (!is.null(attr(terms, "offset"))) model_offset(variables),
+    inputs = lapply(as.list(data)[inputs], column_outline), columns = census_columns(terms, variables, x)
+  )
+}
+
+# poly() and scale() remember the survey's constants, but `x - mean(x)` would take the census's.
+check_rowwise <- function(terms, variables, data) {
+  expressions <- as.list(attr(terms, "predvars"))[-1]
+  for (j in setdiff(which(vapply(expressions, is.call, TRUE)), 1)) {
+    values <- as.matrix(variables[[j]])
+    ranked <- order(values[, 1], na.last = NA)
+    rows <- ranked[seq_along(ranked) %% 3 != 0 & seq_along(ranked) > 0.7 * length(ranked)]
+    part <- tryCatch(
+      suppressWarnings(eval(expressions[[j]], data[rows, , drop = FALSE], environment(terms))),
+      error = function(error) NULL
+    )
+    same <- is.null(part) ||
+      isTRUE(all.equal(c(as.matrix(part)), c(values[rows, ]), check.attributes = FALSE))
+    if (!same) {
+      stop_areawise(
+        "formula",
+        sprintf(
+          "%s depends on other rows, and would mean something else in the census.",
+          list_names(names(variables)[j])
+        ),
+        "Write its constants as numbers, or make it a column of both `data` and `census`."
+      )
+    }
+  }
+}

@@ -1,0 +1,109 @@
+// The distribution of a unit's error e: normal, or that of the survey's residuals.
+//
+// Residuals show what the model has missed. Their mean and shape may change with the regression
+// eta = x' beta, and their spread from area to area. All three are kept.
+#ifndef AREAWISE_UNIT_ERRORS_H
+#define AREAWISE_UNIT_ERRORS_H
+
+#include <cstdint>
+#include <vector>
+
+#include "support/random.h"
+#include "unit/sample.h"
+
+namespace areawise::unit {
+
+// Where a value lies among increasing knots: a share `upper` of the way from knot `lower` to the
+// next. It is held at the ends.
+struct Between {
+  Index lower;
+  double upper;
+};
+
+// The log of the factor by which an area's errors are wider than the average area's.
+struct LogSpread {
+  double mean = 0;
+  double sd = 0;
+};
+
+// Probabilities on a lattice, from node `first` up. A column for each band of eta.
+struct Kernels {
+  Index first;
+  Matrix mass;
+};
+
+// Shares a mass at position `at`, of at least 1, among the three nearest nodes. That keeps its
+// mean, and adds exactly a quarter of a squared step to its `variance`.
+inline void share_among_nodes(double at, double variance, double mass, double* nodes) {
+  const auto below = static_cast<Index>(at);
+  const Index node = below + static_cast<Index>(at - static_cast<double>(below) > 0.5);
+  const double offset = at - static_cast<double>(node);
+  const double square = offset * offset + variance;
+  nodes[node - 1] += mass * (0.25 - offset + square) / 2;
+  nodes[node] += mass * (0.75 - square);
+  nodes[node + 1] += mass * (0.25 + offset + square) / 2;
+}
+
+class ErrorModel {
+ public:
+  // Normal errors, for a lattice of this `step`.
+  ErrorModel(double sigma, double step);
+  // `residuals` are standardised, and `eta` is each record's regression.
+  ErrorModel(double sigma, double step, const UnitSample& sample, const Array& residuals,
+             const Array& eta, std::uint64_t seed);
+
+  double sigma() const { return sigma_; }
+  double step() const { return step_; }
+  Index bands() const { return mass_.cols(); }
+  Between band(double eta) const;
+  double variance(Index band) const { return variance_(band); }
+  // The mean error at this eta.
+  double trend(double eta) const;
+  // `area` is the survey's, or negative for an area without a sample.
+  LogSpread spread(Index area) const;
+
+  // With the errors multiplied by `scale`. The lattice's own smoothing is taken out.
+  Kernels kernels(double scale) const;
+
+  // The survey fixes the distribution only so well. This many half-samples show how well; normal
+  // errors have none.
+  Index replicates() const { return replicate_changes_.rows(); }
+  // A row for each: its kernels at a scale of 1 less the estimate's, band after band.
+  const Matrix& replicate_changes() const { return replicate_changes_; }
+  Index first_node() const { return first_node_; }
+
+  // A draw of e is this, plus a normal variable with smoothing_variance().
+  double draw(Between place, Index replicate, Random& random) const;
+  double smoothing_variance() const;
+
+ private:
+  // Walker's alias method.
+  struct Alias {
+    double kept;
+    double value;
+    double other;
+  };
+
+  void set_moments();
+  double shrunken(Index atom, Index band, double scale) const;
+  Kernels kernels_of(const Matrix& mass, double scale) const;
+  void add_replicates(const UnitSample& sample, const Array& residuals, const Array& eta,
+                      std::uint64_t seed);
+  void add_aliases(const Matrix& mass);
+  Matrix histogram(const Array& residuals, const Array& eta, const Array& weights) const;
+
+  double sigma_, step_;
+  Array trend_knots_, trend_, band_knots_;
+  std::vector<LogSpread> spreads_;
+  LogSpread unsampled_spread_;
+  Array atoms_;  // evenly spaced values of e
+  Matrix mass_;  // their probabilities in each band
+  Array mean_, variance_;
+  Matrix replicate_changes_;
+  Index first_node_ = 0;
+  std::vector<Alias> aliases_;
+};
+
+}  // namespace areawise::unit
+
+#endif

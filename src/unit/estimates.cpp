@@ -1,0 +1,222 @@
+#include "unit/estimates.h"
+
+#include <Eigen/Cholesky>
+#include <cmath>
+
+#include "support/normal.h"
+#include "support/product.h"
+
+namespace areawise::unit {
+namespace {
+
+// Below this expected count of the poor, or of the others, the count is drawn as a whole number.
+constexpr double kFewUnits = 15;
+
+DrawnArea draw_area(const IndicatorSetting& setting, const MoveDrawer& drawer, CensusArea area,
+                    Random& random) {
+  std::vector<Moves> moves = drawer.draw(area, random);
+  const LogSpread spread = setting.errors.spread(area.sampled);
+  Array scale = setting.model.draws.sigma / setting.model.sigma;
+  if (spread.sd > 0) scale *= (spread.mean + spread.sd * drawer.scores().shuffled(random)).exp();
+  return {std::move(area), std::move(moves), scale};
+}
+
+// The lattice has the mean scatter. What a draw has beyond that counts as wider errors.
+void set_scale(MovingUnits& units, const Array& scale, const Array& scatter) {
+  const Array added = (scatter - scatter.mean()) / units.lattice.error_variance();
+  units.log_scale = (scale.square() + added).max(0.05 * scale.square()).log() / 2;
+}
+
+MovingUnits one_part(const ErrorModel& errors, const DrawnArea& drawn, std::size_t k) {
+  const UnitLattice empty(errors, drawn.area.weight());
+  const Moves& moves = drawn.moves[k];
+  MovingUnits units{empty, empty, moves.shift, moves.stretch, {}};
+  const Part& part = drawn.area.parts[k];
+  const Array scatter = moves.scatter + moves.stretch.square() * part.eta_variance();
+  units.lattice.add(part, 0, 0, scatter.mean());
+  units.stretched.add(part, 0, kStretch, scatter.mean());
+  set_scale(units, drawn.scale, scatter);
+  return units;
+}
+
+// All the parts as one, with the right mean and variance of t in each draw.
+MovingUnits all_parts(const ErrorModel& errors, const DrawnArea& drawn) {
+  const Moves pooled = pooled_moves(drawn);
+  UnitLattice lattice(errors, drawn.area.weight());
+  for (std::size_t k = 0; k < drawn.moves.size(); ++k) {
+    const Array own = drawn.moves[k].shift - pooled.shift;
+    lattice.add(drawn.area.parts[k], own.mean(), 0,
+                drawn.moves[k].scatter.mean() + (own - own.mean()).square().mean());
+  }
+  MovingUnits units{lattice, lattice, pooled.shift, pooled.stretch, {}};
+  set_scale(units, drawn.scale, pooled.scatter);
+  return units;
+}
+
+// Indicators that add are summed over the parts. Others are left out unless `with_ranks`.
+IndicatorMoments area_moments(const IndicatorSetting& setting, const DrawnArea& drawn,
+                              bool with_ranks) {
+  const std::vector<Indicator>& all = setting.indicators;
+  const ErrorModel& errors = setting.errors;
+  const auto count = static_cast<Index>(all.size());
+  const bool whole = drawn.moves.size() == 1;
+  const Matrix zeros = Matrix::Zero(drawn.scale.size(), count);
+  IndicatorMoments found{zeros, zeros, Matrix::Identity(count, count), Array::Zero(count)};
+  if (with_ranks) {
+    found = tabulated_moments(setting, all, drawn.area,
+                              whole ? one_part(errors, drawn, 0) : all_parts(errors, drawn));
+    if (whole) return found;
+  }
+  std::vector<Indicator> adding;
+  std::vector<Index> columns;
+  for (Index i = 0; i < count; ++i) {
+    if (!all[i].adds()) continue;
+    adding.push_back(all[i]);
+    columns.push_back(i);
+    found.mean.col(i).setZero();
+    found.variance.col(i).setZero();
+  }
+  for (std::size_t k = 0; k < drawn.moves.size() && !adding.empty(); ++k) {
+    stop_if_asked();
+    const IndicatorMoments part =
+        tabulated_moments(setting, adding, drawn.area, one_part(errors, drawn, k));
+    for (Index j = 0; j < part.mean.cols(); ++j) {
+      found.mean.col(columns[j]) += part.mean.col(j);
+      found.variance.col(columns[j]) += part.variance.col(j);
+    }
+  }
+  return found;
+}
+
+// Cornish and Fisher's expansion, kept increasing and of variance 1.
+Array skewed(const Array& z, double skewness) {
+  const double bend = std::isfinite(skewness) ? std::clamp(skewness / 6, -0.2, 0.2) : 0;
+  return (z + bend * (z.square() - 1)) / std::sqrt(1 + 2 * bend * bend);
+}
+
+// The quantile at a normal score of the binomial count that has this mean and variance.
+double few_units(double mean, double variance, double score) {
+  const double chance = std::clamp(1 - variance / mean, 1e-9, 0.99);
+  const double trials = mean / chance;
+  double left = normal_cdf(score);
+  double probability = std::exp(trials * std::log1p(-chance));
+  double count = 0;
+  while ((left -= probability) > 0 && count < trials) {
+    probability *= (trials - count) / (count + 1) * chance / (1 - chance);
+    ++count;
+  }
+  return count;
+}
+
+// The unobserved units have this `share` of the area, and each about this `grain`.
+struct Unobserved {
+  double share = 0;
+  double grain = 0;
+};
+
+Unobserved unobserved_in(const CensusArea& area) {
+  const double total = area.weight();
+  Unobserved found;
+  for (const Part& part : area.parts) {
+    found.share += part.weight() / total;
+    found.grain += part.squares() / (total * total);
+  }
+  found.grain /= found.share;
+  return found;
+}
+
+// Adds the noise of the units' own errors, from standard normal `scores`.
+Array with_noise(const Indicator& indicator, const Array& mean, const Array& variance,
+                 const Array& scores, double skewness, Unobserved units) {
+  if (indicator.kind == IndicatorKind::kPoverty && indicator.parameter > 0) {
+    // Wilson and Hilferty's gamma, which is zero with some probability where few are poor.
+    const Array spread = (variance / (9 * mean.square()).max(1e-300)).min(1e6);
+    return mean * (1 - spread + scores * spread.sqrt()).max(0).cube();
+  }
+  Array values = mean + variance.sqrt() * skewed(scores, skewness);
+  if (indicator.kind != IndicatorKind::kPoverty) return values;
+  for (Index s = 0; s < values.size(); ++s) {
+    const bool most = mean(s) > units.share / 2;
+    const double fewer = (most ? units.share - mean(s) : mean(s)) / units.grain;
+    if (fewer >= kFewUnits) continue;
+    const double spread = variance(s) / (units.grain * units.grain);
+    const double count = fewer > 0 ? few_units(fewer, spread, most ? -scores(s) : scores(s)) : 0;
+    values(s) = most ? units.share - count * units.grain : count * units.grain;
+  }
+  return values.max(0).min(units.share);
+}
+
+// An area's indicators share their units' errors.
+Matrix correlated_scores(const Matrix& correlation, const NormalScores& scores, Index draws,
+                         Random& random) {
+  const Index count = correlation.rows();
+  Matrix independent(draws, count);
+  for (Index i = 0; i < count; ++i) independent.col(i) = scores.shuffled(random).matrix();
+  const Eigen::LLT<Matrix> factor(0.999 * correlation + 0.001 * Matrix::Identity(count, count));
+  if (factor.info() != Eigen::Success) return independent;
+  return multiply(independent, Matrix(factor.matrixU()));
+}
+
+double observed_part(const Indicator& indicator, const CensusArea& area) {
+  double sum = 0;
+  for (const Observed& record : area.observed) {
+    sum += record.weight * indicator.of_unit(record.y, area.line);
+  }
+  return indicator.adds() ? sum / area.weight() : 0;
+}
+
+}  // namespace
+
+void draw_indicators(const IndicatorSetting& setting, const std::vector<CensusArea>& areas,
+                     Index least_tabulated, const Control& control, IndicatorOutput output) {
+  const MoveDrawer drawer(setting.model);
+  const auto count = static_cast<Index>(areas.size());
+  const Index draws = output.draws.rows();
+  run_tasks(count, control, [&](Task& task) {
+    const CensusArea& area = areas[task.index()];
+    const bool small = effective_units(area) < least_tabulated;
+    Random random(setting.model.seed, Stream::kArea, area.stream);
+    const DrawnArea drawn =
+        draw_area(setting, drawer, small ? area : with_small_clusters_merged(area), random);
+    IndicatorMoments given = area_moments(setting, drawn, !small);
+    const Matrix values =
+        small ? simulate_indicators(setting, drawn, random)
+              : correlated_scores(given.correlation, drawer.scores(), draws, random);
+    const Unobserved units = unobserved_in(area);
+    for (Index i = 0; i < values.cols(); ++i) {
+      const Indicator& indicator = setting.indicators[i];
+      const Index column = i * count + task.index();
+      const double known = observed_part(indicator, area);
+      Array mean = given.mean.col(i).array();
+      if (indicator.kind == IndicatorKind::kPoverty && indicator.parameter == 0) {
+        mean = mean.min(units.share);
+      }
+      output.mean(column) = known + mean.mean();
+      output.variance(column) = (mean - mean.mean()).square().mean() + given.variance.col(i).mean();
+      if (small) {
+        output.draws.col(column) = values.col(i);
+      } else {
+        output.draws.col(column) =
+            (known + with_noise(indicator, mean, given.variance.col(i).array(),
+                                values.col(i).array(), given.skewness(i), units))
+                .matrix();
+      }
+    }
+  });
+}
+
+void for_each_simulated_area(const IndicatorSetting& setting, const std::vector<CensusArea>& areas,
+                             Index most,
+                             const std::function<void(Index, const SimulatedUnits&)>& use) {
+  const MoveDrawer drawer(setting.model);
+  for (Index d = 0; d < static_cast<Index>(areas.size()); ++d) {
+    Random random(setting.model.seed, Stream::kArea, areas[d].stream);
+    const bool small = effective_units(areas[d]) <= most;
+    const DrawnArea drawn =
+        draw_area(setting, drawer, small ? areas[d] : with_small_clusters_merged(areas[d]), random);
+    use(d, small ? simulate_units(setting, drawn, 0, drawn.scale.size(), random)
+                 : simulate_stand_ins(setting, drawn, most, random));
+  }
+}
+
+}  // namespace areawise::unit
