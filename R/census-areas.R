@@ -61,15 +61,17 @@ poverty_lines <- function(quosure, table, census, ids) {
   }
   quosure <- follow_argument(quosure, census, "poverty_line")
   source <- rlang::quo_squash(quosure)
-  inputs <- intersect(c(all.vars(source), if (rlang::is_string(source)) source), names(census))
-  if (!all(inputs %in% names(table)) && !"$" %in% all.names(source)) {
-    stop_varying_line(setdiff(inputs, names(table)))
-  }
+  named <- if (rlang::is_string(source)) source else all.vars(source)
+  inputs <- if (!has_extraction(source)) intersect(named, names(census))
+  if (!all(inputs %in% names(table))) stop_varying_line(list_names(setdiff(inputs, names(table))))
+  table <- table[names(table) %in% names(census)]
   # A factor would pick from `lines[region]` by its codes.
   table[] <- lapply(table, function(values) if (is.factor(values)) as.character(values) else values)
-  given <- tryCatch(rlang::eval_tidy(quosure, table), error = function(error) NULL)
-  if (is.numeric(given) && length(inputs) == 0) {
-    quosure <- rlang::new_quosure(lines_by_name(given, table, ids$area_ids), emptyenv())
+  given <- if (length(inputs) == 0) tryCatch(rlang::eval_tidy(quosure), error = function(error) NULL)
+  if (is.numeric(given)) {
+    by_row <- length(given) == nrow(census) && is.null(names(given))
+    given <- if (by_row) lines_by_row(given, ids) else lines_by_name(given, table, ids$area_ids)
+    quosure <- rlang::new_quosure(given, emptyenv())
   }
   lines <- required_numbers(quosure, table, "poverty_line", ids$area_ids)
   if (!all(is_positive(lines))) {
@@ -81,9 +83,16 @@ poverty_lines <- function(quosure, table, census, ids) {
   lines
 }
 
-stop_varying_line <- function(inputs) {
+lines_by_row <- function(lines, ids) {
+  area <- record_areas(ids)
+  firsts <- lines[match(seq_along(ids$area_ids), area)]
+  if (!identical(c(lines), firsts[area])) stop_varying_line("a vector")
+  firsts
+}
+
+stop_varying_line <- function(input) {
   stop_areawise(
-    "poverty_line", sprintf("`poverty_line` uses %s, which varies within areas.", list_names(inputs)),
+    "poverty_line", sprintf("`poverty_line` uses %s, which varies within areas.", input),
     "For lines that differ within areas, model the outcome over its line, with `poverty_line = 1`."
   )
 }

@@ -123,7 +123,7 @@ detached_reading <- function(reading, census) {
     quosure <- follow_argument(quosure, census, name)
     source <- rlang::quo_squash(quosure)
     scope <- rlang::quo_get_env(quosure)
-    if (any(all.vars(source) %in% names(census)) && !any(c("$", "[[") %in% all.names(source))) {
+    if (any(all.vars(source) %in% names(census)) && !has_extraction(source)) {
       return(rlang::new_quosure(source, detached_scope(source, scope, names(census))))
     }
     value <- tryCatch(rlang::eval_tidy(quosure, census), error = function(error) NA[0])

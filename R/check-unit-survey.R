@@ -30,6 +30,9 @@ check_clusters <- function(model, survey) {
     return(check_row("Clusters", TRUE, "The clusters have effects of their own.", model$variances[["cluster"]]))
   }
   columns <- spare_columns(survey)
+  # Strata are alike within too, but all of them are sampled.
+  strata <- c(names(survey$design$strata), colnames(survey$design$fpc$popsize))
+  columns <- columns[!names(columns) %in% strata & !grepl("strat|fpc", names(columns), ignore.case = TRUE)]
   found <- Filter(length, Map(possible_clusters, columns, names(columns), list(record_areas(model$nesting))))
   if (length(found) == 0) {
     return(check_row("Clusters", NA, "None was given, and no column of the survey looks like one."))

@@ -63,11 +63,14 @@ survey_ids <- function(quosure, name, data) {
 # A quosure that means the same in another table with these columns, or NULL.
 reusable_source <- function(column, quosure, data, name) {
   source <- column$source
-  if (any(all.vars(source) %in% names(data)) && !any(c("$", "[[") %in% all.names(source))) {
+  if (any(all.vars(source) %in% names(data)) && !has_extraction(source)) {
     scope <- rlang::quo_get_env(follow_argument(quosure, data, name))
     rlang::new_quosure(source, if (is.symbol(source)) baseenv() else scope)
   }
 }
+
+# In `survey$region`, the name of a column is not that of the table in hand.
+has_extraction <- function(source) any(c("$", "[[") %in% all.names(source))
 
 unit_outcome <- function(variables, records) {
   if (is.logical(variables[[1]])) variables[[1]] <- as.double(variables[[1]])

@@ -2,11 +2,9 @@
 
 #include <algorithm>
 #include <cmath>
-#include <numeric>
 #include <stdexcept>
 
 #include "support/product.h"
-#include "unit/posterior.h"
 
 namespace areawise::unit {
 namespace {
@@ -74,37 +72,6 @@ Array relative_sizes(const Array& knots, const Array& at, const Array& values,
   return relative;
 }
 
-// The same nested-error model, of the residuals' relative sizes. Its last element is for an area
-// without a sample.
-std::vector<LogSpread> area_spreads(const UnitSample& sample, const Array& sizes) {
-  const Index areas = sample.nesting().areas;
-  Nesting nesting{std::vector<int>(sample.records()), std::vector<int>(areas), areas, false};
-  for (Index i = 0; i < sample.records(); ++i) nesting.cluster[i] = sample.area_of(i);
-  std::iota(nesting.area.begin(), nesting.area.end(), 0);
-  const UnitSample of_sizes(Matrix::Ones(sample.records(), 1), sizes.matrix(),
-                            sample.is_weighted() ? Vector(sample.weights().matrix()) : Vector(),
-                            nesting);
-  double ratio = 0;
-  double variance = 0;
-  Vector mean = Vector::Zero(1);
-  for (const RatioNode& node : ratio_lattice(of_sizes, 0.5).nodes) {
-    ratio += node.weight * std::min(node.ratios.area, 1.0);
-    variance += node.weight * node.squares / static_cast<double>(sample.records() - 1);
-    mean += node.weight * node.coefficients.beta;
-  }
-  const Effects effects = effects_at(of_sizes, {ratio, 0}, mean);
-  std::vector<LogSpread> spreads;
-  for (Index d = 0; d <= areas; ++d) {
-    const double factor = d < areas ? std::max(1 + effects.area(d), 0.25) : 1;
-    const double unknown = variance * ratio * (d < areas ? 1 - effects.shrinkage(d) : 1);
-    const double log_variance = std::min(unknown / std::max(factor * factor, 1.0), 0.09);
-    // The residuals already hold the differences that the sample cannot place, so the mean square
-    // must not grow by them again.
-    spreads.push_back({std::log(factor) - log_variance, std::sqrt(log_variance)});
-  }
-  return spreads;
-}
-
 }  // namespace
 
 ErrorModel::ErrorModel(double sigma, double step) : sigma_(sigma), step_(step) {
@@ -135,11 +102,10 @@ ErrorModel::ErrorModel(double sigma, double step, const UnitSample& sample, cons
     trend_ = broken_line(trend_knots_, eta, e, weights);
     for (Index i = 0; i < e.size(); ++i) e(i) -= trend(eta(i));
   }
+  slopes_ = area_slopes(sample, eta, e);
   spreads_ = area_spreads(sample, relative_sizes(band_knots_, eta, e.abs(), weights));
-  unsampled_spread_ = spreads_.back();
-  spreads_.pop_back();
   for (Index i = 0; i < e.size(); ++i) {
-    const LogSpread own = spread(sample.area_of(i));
+    const Belief own = log_spread(sample.area_of(i));
     e(i) /= std::exp(own.mean + own.sd * own.sd);
   }
   e -= (weights * e).mean();
@@ -233,10 +199,6 @@ double ErrorModel::trend(double eta) const {
   return trend_.size() > 0 ? interpolate(trend_, locate(trend_knots_, eta)) : 0;
 }
 
-LogSpread ErrorModel::spread(Index area) const {
-  return area >= 0 && !spreads_.empty() ? spreads_[area] : unsampled_spread_;
-}
-
 // An atom drawn toward its band's mean, so that smoothing leaves the variance as it was.
 double ErrorModel::shrunken(Index atom, Index band, double scale) const {
   const double room = scale * scale - kLatticeVariance * step_ * step_ / variance_(band);
@@ -269,7 +231,7 @@ Kernels ErrorModel::kernels_of(const Matrix& mass, double scale) const {
 }
 
 double ErrorModel::draw(Between place, Index replicate, Random& random) const {
-  if (aliases_.empty()) return 0;
+  if (is_normal()) return 0;
   const Index band = place.lower + static_cast<Index>(random.uniform() < place.upper);
   const double at = random.uniform() * static_cast<double>(atoms_.size());
   const auto atom = static_cast<Index>(at);
@@ -278,7 +240,7 @@ double ErrorModel::draw(Between place, Index replicate, Random& random) const {
 }
 
 double ErrorModel::smoothing_variance() const {
-  return aliases_.empty() ? sigma_ * sigma_ : kLatticeVariance * step_ * step_;
+  return is_normal() ? sigma_ * sigma_ : kLatticeVariance * step_ * step_;
 }
 
 }  // namespace areawise::unit

@@ -1,7 +1,7 @@
 // The distribution of a unit's error e: normal, or that of the survey's residuals.
 //
 // Residuals show what the model has missed. Their mean and shape may change with the regression
-// eta = x' beta, and their spread from area to area. All three are kept.
+// eta = x' beta, and their spread and slope from area to area. All of these are kept.
 #ifndef AREAWISE_UNIT_ERRORS_H
 #define AREAWISE_UNIT_ERRORS_H
 
@@ -9,7 +9,7 @@
 #include <vector>
 
 #include "support/random.h"
-#include "unit/sample.h"
+#include "unit/area_errors.h"
 
 namespace areawise::unit {
 
@@ -18,12 +18,6 @@ namespace areawise::unit {
 struct Between {
   Index lower;
   double upper;
-};
-
-// The log of the factor by which an area's errors are wider than the average area's.
-struct LogSpread {
-  double mean = 0;
-  double sd = 0;
 };
 
 // Probabilities on a lattice, from node `first` up. A column for each band of eta.
@@ -60,7 +54,8 @@ class ErrorModel {
   // The mean error at this eta.
   double trend(double eta) const;
   // `area` is the survey's, or negative for an area without a sample.
-  LogSpread spread(Index area) const;
+  Belief log_spread(Index area) const { return area < 0 || is_normal() ? spreads_.back() : spreads_[area]; }
+  Belief slope(Index area) const { return area < 0 || is_normal() ? slopes_.back() : slopes_[area]; }
 
   // With the errors multiplied by `scale`. The lattice's own smoothing is taken out.
   Kernels kernels(double scale) const;
@@ -84,6 +79,7 @@ class ErrorModel {
     double other;
   };
 
+  bool is_normal() const { return band_knots_.size() == 0; }
   void set_moments();
   double shrunken(Index atom, Index band, double scale) const;
   Kernels kernels_of(const Matrix& mass, double scale) const;
@@ -94,8 +90,7 @@ class ErrorModel {
 
   double sigma_, step_;
   Array trend_knots_, trend_, band_knots_;
-  std::vector<LogSpread> spreads_;
-  LogSpread unsampled_spread_;
+  std::vector<Belief> spreads_{Belief()}, slopes_{Belief()};
   Array atoms_;  // evenly spaced values of e
   Matrix mass_;  // their probabilities in each band
   Array mean_, variance_;

@@ -12,10 +12,26 @@ namespace {
 // Below this expected count of the poor, or of the others, the count is drawn as a whole number.
 constexpr double kFewUnits = 15;
 
+// Stretches the whole area about its mean.
+void add_slope(const Array& slope, const CensusArea& area, std::vector<Moves>& moves) {
+  double total = 0;
+  double eta = 0;
+  for (const Part& part : area.parts) {
+    total += part.weight();
+    eta += part.weight() * part.eta();
+  }
+  for (std::size_t k = 0; k < moves.size(); ++k) {
+    moves[k].stretch += slope;
+    moves[k].shift += slope * (area.parts[k].eta() - eta / total);
+  }
+}
+
 DrawnArea draw_area(const IndicatorSetting& setting, const MoveDrawer& drawer, CensusArea area,
                     Random& random) {
   std::vector<Moves> moves = drawer.draw(area, random);
-  const LogSpread spread = setting.errors.spread(area.sampled);
+  const Belief slope = setting.errors.slope(area.sampled);
+  if (slope.sd > 0) add_slope(slope.mean + slope.sd * drawer.scores().shuffled(random), area, moves);
+  const Belief spread = setting.errors.log_spread(area.sampled);
   Array scale = setting.model.draws.sigma / setting.model.sigma;
   if (spread.sd > 0) scale *= (spread.mean + spread.sd * drawer.scores().shuffled(random)).exp();
   return {std::move(area), std::move(moves), scale};
@@ -30,11 +46,12 @@ void set_scale(MovingUnits& units, const Array& scale, const Array& scatter) {
 MovingUnits one_part(const ErrorModel& errors, const DrawnArea& drawn, std::size_t k) {
   const UnitLattice empty(errors, drawn.area.weight());
   const Moves& moves = drawn.moves[k];
-  MovingUnits units{empty, empty, moves.shift, moves.stretch, {}};
+  const double stretch = moves.stretch.mean();
+  MovingUnits units{empty, empty, moves.shift, moves.stretch - stretch, {}};
   const Part& part = drawn.area.parts[k];
-  const Array scatter = moves.scatter + moves.stretch.square() * part.eta_variance();
-  units.lattice.add(part, 0, 0, scatter.mean());
-  units.stretched.add(part, 0, kStretch, scatter.mean());
+  const Array scatter = moves.scatter + units.stretch.square() * part.eta_variance();
+  units.lattice.add(part, 0, stretch, scatter.mean());
+  units.stretched.add(part, 0, stretch + kStretch, scatter.mean());
   set_scale(units, drawn.scale, scatter);
   return units;
 }
@@ -45,7 +62,7 @@ MovingUnits all_parts(const ErrorModel& errors, const DrawnArea& drawn) {
   UnitLattice lattice(errors, drawn.area.weight());
   for (std::size_t k = 0; k < drawn.moves.size(); ++k) {
     const Array own = drawn.moves[k].shift - pooled.shift;
-    lattice.add(drawn.area.parts[k], own.mean(), 0,
+    lattice.add(drawn.area.parts[k], own.mean(), drawn.moves[k].stretch.mean(),
                 drawn.moves[k].scatter.mean() + (own - own.mean()).square().mean());
   }
   MovingUnits units{lattice, lattice, pooled.shift, pooled.stretch, {}};

@@ -83,8 +83,11 @@ std::vector<Source> sources_of(const ErrorModel& errors, const DrawnArea& drawn,
   for (std::size_t k = 0; k < drawn.moves.size(); ++k) {
     const Array own = drawn.moves[k].shift - pooled_shift;
     const double scatter = drawn.moves[k].scatter.mean() + (own - own.mean()).square().mean();
+    const double shift = own.mean();
+    const double stretch = drawn.moves[k].stretch.mean();
+    const double centre = drawn.area.parts[k].eta();
     for (const Cell& cell : drawn.area.parts[k].cells) {
-      sources.push_back({cell.eta + errors.trend(cell.eta) + own.mean(), scatter + cell.variance,
+      sources.push_back({cell.eta + errors.trend(cell.eta) + shift + stretch * (cell.eta - centre), scatter + cell.variance,
                          cell.weight, errors.band(cell.eta)});
     }
   }

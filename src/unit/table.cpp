@@ -208,6 +208,14 @@ void Table::describe_centre() {
   if (setting_.errors.replicates() > 0) {
     replicate_effects_ = units_.lattice.replicate_effects(influences, squares_.first);
   }
+  // No replicate may take away more of the poor than there are, however far out the line lies.
+  for (Index i = 0; i < replicate_effects_.cols(); ++i) {
+    const double largest = replicate_effects_.col(i).cwiseAbs().maxCoeff();
+    const double value = std::max(values_[kUsual](centre_, i), 0.0);
+    if (indicators_[i].kind == IndicatorKind::kPoverty && largest > value) {
+      replicate_effects_.col(i) *= value / largest;
+    }
+  }
 }
 
 void Table::read_indicator(Index i, const Array& position, IndicatorMoments& found) const {
