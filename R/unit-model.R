@@ -35,6 +35,7 @@ unit_model <- function(survey, transform, settings) {
     draws = posterior$draws, steps = posterior$steps, error_scale = error_scale,
     errors = list(
       normal = settings$errors == "normal", residuals = residuals, eta = eta - mean(eta),
+      effects = fit$effects[record_areas(survey$nesting)],
       step = lattice_step(residuals, fit$sigma * error_scale, settings$errors)
     ),
     origin = mean(eta), transform = transform, coefficients = sample$start + reported$beta,

@@ -106,7 +106,7 @@ inline ErrorModel as_error_model(const Argument& errors, const UnitModel& model)
   const auto each = [&](const char* name) {
     return Array(errors[name].vector(model.sample.records(), -kHuge, kHuge).array());
   };
-  return {sigma, step, model.sample, each("residuals"), each("eta"), model.seed};
+  return {sigma, step, model.sample, {each("residuals"), each("eta"), each("effects")}, model.seed};
 }
 
 inline IndicatorSetting as_setting(const Argument& request, const UnitModel& model,

@@ -126,9 +126,8 @@ Array MoveDrawer::area_effect(Index sampled, Random& random) const {
   return gamma * residual / total + (1 - gamma).sqrt() * noise;
 }
 
-std::vector<Moves> MoveDrawer::draw(const CensusArea& area, Random& random) const {
+std::vector<Moves> MoveDrawer::moves(const CensusArea& area, const Array& effect, Random& random) const {
   const ParameterDraws& draws = model_.draws;
-  const Array effect = area_effect(area.sampled, random);
   const Array cluster_variance = draws.sigma.square() * draws.cluster_ratio;
   std::vector<Moves> all;
   for (const Part& part : area.parts) {

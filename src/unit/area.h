@@ -72,12 +72,12 @@ class MoveDrawer {
   explicit MoveDrawer(const UnitModel& model);
 
   const NormalScores& scores() const { return scores_; }
+  Array area_effect(Index sampled, Random& random) const;
   // One for each part.
-  std::vector<Moves> draw(const CensusArea& area, Random& random) const;
+  std::vector<Moves> moves(const CensusArea& area, const Array& effect, Random& random) const;
 
  private:
   Array cluster_residuals(Index cluster) const;
-  Array area_effect(Index sampled, Random& random) const;
 
   const UnitModel& model_;
   NormalScores scores_;

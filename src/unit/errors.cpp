@@ -72,6 +72,13 @@ Array relative_sizes(const Array& knots, const Array& at, const Array& values,
   return relative;
 }
 
+// The slope of `values` on `at`, over their mean. A ridge holds it where `at` hardly varies.
+double relative_slope(const Array& at, const Array& values, const Array& weights, double sigma) {
+  const Array centred = at - (weights * at).mean();
+  const double squares = (weights * centred.square()).sum() + 10 * sigma * sigma;
+  return (weights * centred * values).sum() / squares / (weights * values).mean();
+}
+
 }  // namespace
 
 ErrorModel::ErrorModel(double sigma, double step) : sigma_(sigma), step_(step) {
@@ -85,11 +92,12 @@ ErrorModel::ErrorModel(double sigma, double step) : sigma_(sigma), step_(step) {
   set_moments();
 }
 
-ErrorModel::ErrorModel(double sigma, double step, const UnitSample& sample, const Array& residuals,
-                       const Array& eta, std::uint64_t seed)
+ErrorModel::ErrorModel(double sigma, double step, const UnitSample& sample,
+                       const Residuals& residuals, std::uint64_t seed)
     : sigma_(sigma), step_(step) {
   const Array& weights = sample.weights();
-  Array e = residuals - (weights * residuals).mean();
+  const Array& eta = residuals.eta;
+  Array e = residuals.error - (weights * residuals.error).mean();
   e *= sigma / std::sqrt((weights * e.square()).mean());
   if (!e.isFinite().all() || !eta.isFinite().all()) throw std::domain_error("no residuals vary");
   Array sorted = eta;
@@ -103,6 +111,8 @@ ErrorModel::ErrorModel(double sigma, double step, const UnitSample& sample, cons
     for (Index i = 0; i < e.size(); ++i) e(i) -= trend(eta(i));
   }
   slopes_ = area_slopes(sample, eta, e);
+  gradient_ = relative_slope(eta + residuals.effect, e.abs(), weights, sigma);
+  e /= widening(residuals.effect).exp();
   spreads_ = area_spreads(sample, relative_sizes(band_knots_, eta, e.abs(), weights));
   for (Index i = 0; i < e.size(); ++i) {
     const Belief own = log_spread(sample.area_of(i));

@@ -38,13 +38,19 @@ inline void share_among_nodes(double at, double variance, double mass, double* n
   nodes[node + 1] += mass * (0.25 + offset + square) / 2;
 }
 
+// For each record of the survey.
+struct Residuals {
+  Array error;   // standardised
+  Array eta;     // its regression
+  Array effect;  // its area's
+};
+
 class ErrorModel {
  public:
   // Normal errors, for a lattice of this `step`.
   ErrorModel(double sigma, double step);
-  // `residuals` are standardised, and `eta` is each record's regression.
-  ErrorModel(double sigma, double step, const UnitSample& sample, const Array& residuals,
-             const Array& eta, std::uint64_t seed);
+  ErrorModel(double sigma, double step, const UnitSample& sample, const Residuals& residuals,
+             std::uint64_t seed);
 
   double sigma() const { return sigma_; }
   double step() const { return step_; }
@@ -53,6 +59,9 @@ class ErrorModel {
   double variance(Index band) const { return variance_(band); }
   // The mean error at this eta.
   double trend(double eta) const;
+  // Errors that widen as the regression rises also do so as the area's effect rises. This is the
+  // log of that factor.
+  Array widening(const Array& effect) const { return (gradient_ * effect).max(-0.5).min(0.5); }
   // `area` is the survey's, or negative for an area without a sample.
   Belief log_spread(Index area) const { return area < 0 || is_normal() ? spreads_.back() : spreads_[area]; }
   Belief slope(Index area) const { return area < 0 || is_normal() ? slopes_.back() : slopes_[area]; }
@@ -89,6 +98,7 @@ class ErrorModel {
   Matrix histogram(const Array& residuals, const Array& eta, const Array& weights) const;
 
   double sigma_, step_;
+  double gradient_ = 0;
   Array trend_knots_, trend_, band_knots_;
   std::vector<Belief> spreads_{Belief()}, slopes_{Belief()};
   Array atoms_;  // evenly spaced values of e

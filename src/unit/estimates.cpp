@@ -28,12 +28,15 @@ void add_slope(const Array& slope, const CensusArea& area, std::vector<Moves>& m
 
 DrawnArea draw_area(const IndicatorSetting& setting, const MoveDrawer& drawer, CensusArea area,
                     Random& random) {
-  std::vector<Moves> moves = drawer.draw(area, random);
+  const Array effect = drawer.area_effect(area.sampled, random);
+  std::vector<Moves> moves = drawer.moves(area, effect, random);
   const Belief slope = setting.errors.slope(area.sampled);
   if (slope.sd > 0) add_slope(slope.mean + slope.sd * drawer.scores().shuffled(random), area, moves);
   const Belief spread = setting.errors.log_spread(area.sampled);
   Array scale = setting.model.draws.sigma / setting.model.sigma;
-  if (spread.sd > 0) scale *= (spread.mean + spread.sd * drawer.scores().shuffled(random)).exp();
+  if (spread.sd > 0) {
+    scale *= (spread.mean + spread.sd * drawer.scores().shuffled(random) + setting.errors.widening(effect)).exp();
+  }
   return {std::move(area), std::move(moves), scale};
 }
 
