@@ -28,22 +28,26 @@ sampled_places <- function(ids, surveyed) {
 area_streams <- function(ids) {
   text <- enc2utf8(comparable_text(ids))
   vapply(text, function(id) {
-    Reduce(function(hash, byte) (hash * 257 + byte) %% 2147483647, as.integer(charToRaw(id)), 0)
+    bytes <- as.integer(charToRaw(id))
+    sum(bytes * rep_len(hash_factors, length(bytes))) %% 2147483647
   }, 0, USE.NAMES = FALSE)
 }
+
+hash_factors <- Reduce(function(factor, k) (factor * 48271) %% 2147483647, 1:63, 1, accumulate = TRUE)
 
 # The columns that are constant within areas, with the `population` and `sample_size` of each.
 census_area_table <- function(census, ids, population, sample_size) {
   area <- record_areas(ids)
-  first <- match(seq_along(ids$area_ids), area)
+  last <- integer(length(ids$area_ids))
+  last[area] <- seq_along(area)
   probe <- unique(round(seq(1, nrow(census), length.out = 200)))
   is_constant <- function(values) {
-    agrees <- function(own, firsts) identical(c(unclass(own)), c(unclass(firsts)))
-    is.atomic(values) && is.null(dim(values)) && agrees(values[probe], values[first[area[probe]]]) &&
-      agrees(values[seq_along(values)], values[first][area])
+    is.atomic(values) && is.null(dim(values)) &&
+      identical(unname(.subset(values, probe)), unname(.subset(values, last[area[probe]]))) &&
+      identical(`attributes<-`(values, NULL), `attributes<-`(.subset(values, last), NULL)[area])
   }
   columns <- lapply(Filter(is_constant, as.list(census)), function(values) {
-    structure(values[first], labels = value_labels(values))
+    structure(values[last], labels = value_labels(values))
   })
   own <- list(population = population, sample_size = sample_size)
   # A table of areas has these already, as like as not.
@@ -128,7 +132,7 @@ census_clusters <- function(ids, sampled, units, reading, model) {
     known <- unique(ids$cluster_ids)
     place <- match_ids(survey$cluster_ids, known, c("the survey's clusters", "the census's"))
     key <- function(area, place) (area - 1) * as.double(length(known)) + place
-    group <- match(key(survey$area, place), key(sampled[ids$area], match(ids$cluster_ids, known)))
+    group <- match(key(survey$area, place), key(sampled[ids$area], match(ids$cluster_ids, known)), incomparables = NA)
     check_links(group[survey$area %in% sampled], "cluster", survey$cluster_ids[survey$area %in% sampled])
     cluster[group[!is.na(group)]] <- which(!is.na(group))
   }

@@ -32,7 +32,9 @@ census_columns <- function(terms, variables, x) {
 }
 
 # A row for each, with the first index changing fastest.
-all_combinations <- function(sizes) arrayInd(seq_len(prod(sizes)), c(sizes, 1))[, seq_along(sizes), drop = FALSE]
+all_combinations <- function(sizes) {
+  if (prod(sizes) == 1) matrix(1L, 1, length(sizes)) else arrayInd(seq_len(prod(sizes)), sizes)
+}
 
 # A model frame with one row for each term's levels, in which that term is 1.
 example_rows <- function(terms, levels, variables) {

@@ -21,7 +21,7 @@ like_survey <- function(values, outline, name) {
     return(values == 1)
   }
   # A code that the survey shares has been dealt with there.
-  unmet <- setdiff(missing_labels(values), value_labels(outline))
+  unmet <- if (!is.null(value_labels(values))) setdiff(missing_labels(values), value_labels(outline))
   if (length(unmet) > 0) check_codes(values, paste(name, "in the census"), records, as.symbol(name))
   values
 }
@@ -36,6 +36,9 @@ as_survey_text <- function(values, outline) {
   if (!is.factor(outline)) {
     return(if (is.character(values)) values else as.character(values))
   }
+  if (identical(levels(values), levels(outline)) && identical(class(values), class(outline))) {
+    return(values)
+  }
   own <- if (is.factor(values)) levels(values) else unique(values[!is.na(values)])
   codes <- if (is.factor(values)) as.integer(values) else match(values, own)
   own <- comparable_text(as.character(own))
@@ -47,6 +50,9 @@ as_survey_text <- function(values, outline) {
 
 # Two files may number the same categories differently.
 check_labels_agree <- function(census, survey, name) {
+  if (length(census) == 0 || length(survey) == 0) {
+    return(invisible())
+  }
   place <- match(tolower(trimws(names(census))), tolower(trimws(names(survey))))
   moved <- which(census != survey[place] & !names(census) %in% names(survey)[duplicated(names(survey))])
   moved <- moved[!says(census[moved], missing_label)]

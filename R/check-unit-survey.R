@@ -71,8 +71,8 @@ informativeness <- function(weight, model) {
   centred <- function(values) values - (c(rowsum(values, area)) / tabulate(area))[area]
   sample <- unweighted(model$sample)
   logged <- centred(log(weight))
-  left <- stats::.lm.fit(sample$x, logged)$residuals
-  if (!sum(left^2) > 1e-8 * length(left)) {
+  left <- if (any(abs(logged) > 1e-8)) stats::.lm.fit(sample$x, logged)$residuals
+  if (!sum(left^2) > 1e-8 * length(logged)) {
     return(c(t = 0, bias = 0))
   }
   sample$x <- cbind(sample$x, left)

@@ -60,7 +60,7 @@ check_outcome_varies <- function(y, transform, indicators) {
 
 # A function from the transformed outcome to the core's sample.
 sample_maker <- function(survey) {
-  x <- basis_rows(survey$regression)
+  x <- survey$basis_x
   nesting <- survey$nesting
   weight <- survey$all$weight[survey$rows]
   fixed <- list(
@@ -112,9 +112,19 @@ lattice_step <- function(residuals, sigma, errors) {
 # clusters, and the `ranges` of the inputs, to name a wild value in a census.
 with_ranges <- function(regression, survey) {
   x <- regression$x
-  varies_in <- function(group) colSums(abs(x - x[match(group, group), ]) > 1e-12 * abs(x)) > 0
+  varies_in <- function(group) {
+    first <- match(group, group)
+    differs <- function(rows, columns) {
+      own <- x[rows, columns, drop = FALSE]
+      colSums(abs(own - x[first[rows], columns]) > 1e-12 * abs(own)) > 0
+    }
+    # Most columns show it in a few rows.
+    found <- differs(utils::tail(seq_along(first), 100), TRUE)
+    replace(found, !found, differs(TRUE, !found))
+  }
   nesting <- survey$nesting
-  regression$varies <- cbind(area = varies_in(record_areas(nesting)), cluster = varies_in(nesting$cluster))
+  in_areas <- varies_in(record_areas(nesting))
+  regression$varies <- cbind(area = in_areas, cluster = if (has_clusters(nesting)) varies_in(nesting$cluster) else in_areas)
   numbers <- Filter(is.numeric, as.list(survey$data)[names(regression$inputs)])
   regression$ranges <- lapply(Filter(function(x) is.null(dim(x)), numbers), function(values) {
     range(values[survey$rows], na.rm = TRUE)

@@ -85,7 +85,7 @@ constant_columns <- function(x, group) {
 # The posterior must have a mean for each variance.
 check_enough_groups <- function(survey, prior) {
   nesting <- survey$nesting
-  x <- basis_rows(survey$regression)
+  x <- survey$basis_x
   areas <- length(nesting$area_ids)
   of_areas <- constant_columns(x, record_areas(nesting))
   needed <- areas_for_moment(prior, of_areas, 1)

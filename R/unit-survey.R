@@ -4,6 +4,7 @@
 #   answered         the rows with an outcome, an area and a weight: those of the direct estimates
 #   rows             those that have their covariates too: the model's
 #   regression       the `terms`, `levels`, `x`, `offset` and `basis` of those rows
+#   basis_x          the design in that basis
 #   nesting          their areas and clusters: see nesting_of()
 #   sources          the expressions that found the ids, to find them in the census too
 unit_survey <- function(formula, data, columns, prior) {
@@ -26,6 +27,7 @@ unit_survey <- function(formula, data, columns, prior) {
     label = variable_label(formula[[2]], given), sources = lapply(ids, `[[`, "source"),
     regression = unit_regression(variables, data, kept$rows)
   ))
+  survey$basis_x <- basis_rows(survey$regression)
   survey <- with_nesting(survey, chooses_clusters = !is.null(design) && !is_given(columns$cluster))
   check_enough_groups(survey, prior)
   survey

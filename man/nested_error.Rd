@@ -2,7 +2,7 @@
 % Please edit documentation in R/unit-fit.R, R/unit-help.R
 \name{nested_error}
 \alias{nested_error}
-\title{Unit-level models: estimates from a survey and a census}
+\title{Unit-level models: poverty maps from a survey and a census}
 \usage{
 nested_error(
   formula,
@@ -32,6 +32,195 @@ nested_error(
   threads = NULL
 )
 }
+\arguments{
+\item{formula}{A formula for the outcome of a unit, such as a household's income.}
+
+\item{data}{A data frame with one row per sampled unit, or a survey design.}
+
+\item{census}{A data frame with one row per unit of the population, and the formula's covariates.}
+
+\item{area}{The column of area ids, in both tables.}
+
+\item{...}{Must be empty.}
+
+\item{indicator}{A character vector of indicators, or a list that may also hold named functions.
+Names become those of the outcomes.}
+
+\item{poverty_line}{A number; a column of the census that is constant within areas; or a numeric
+vector named by area, or by the values of such a column. By default, 60\% of the survey's median.}
+
+\item{transform}{A string: \code{"none"}, \code{"log"}, \code{"log_shift"} or \code{"box_cox"}. By default \code{"none"} if
+only the mean is asked for, and otherwise \code{"log_shift"}.}
+
+\item{link}{A string: \code{"identity"}.}
+
+\item{weights}{A numeric column of \code{data}: the survey's weights.}
+
+\item{cluster}{A column of \code{data} with the ids of the sampled clusters, such as villages.}
+
+\item{census_weights}{A numeric column of the census, such as household sizes, to count people.}
+
+\item{size}{A numeric column of the census: the number of units that each row stands for.}
+
+\item{unit}{A column of ids, in both tables, that links the sampled units to the census.}
+
+\item{method}{A string: \code{"bayes"}, \code{"reml"} or \code{"ml"}.}
+
+\item{errors}{A string: \code{"residuals"} or \code{"normal"}.}
+
+\item{shift, lambda}{Numbers: what is added to the outcome before its transform, and Box and Cox's
+power, from 0 to 2. \code{"log_shift"} estimates the first, and \code{"box_cox"} the second; if any outcome
+is zero or negative, its shift leaves the least at a hundredth of their standard deviation.}
+
+\item{census_area}{The census's column of area ids, if it has another name.}
+
+\item{census_cluster}{A column of the census's own clusters, which are not linked to the survey's.}
+
+\item{cluster_size}{A number: the units in a usual cluster, for a census that does not name them.}
+
+\item{prior}{\code{\link[=prior_flat_sd]{prior_flat_sd()}} or \code{\link[=prior_flat_variance]{prior_flat_variance()}}, for the variances of areas and clusters
+over that of units.}
+
+\item{draws}{A whole number of posterior draws, at least 100.}
+
+\item{seed}{A whole number, or \code{NULL} to draw from R's stream.}
+
+\item{threads}{A whole number. Results do not depend on it.}
+}
+\value{
+An object of class \code{areawise_unit}, which also has \code{coef()}, \code{vcov()}, \code{confint()},
+\code{\link[=variance_components]{variance_components()}} and, after an unweighted REML or ML fit, \code{logLik()}.
+}
 \description{
-Unit-level models: estimates from a survey and a census
+Where a census or register has every household's covariates, a model of the survey's households
+gives each area's mean, poverty rate, quantiles or inequality. The model is Battese, Harter and
+Fuller's: the outcome, after a transform, is a regression plus an effect of the area, an effect of
+the cluster if there are any, and the unit's own error. The estimates are of the census's own
+finite populations. The fit works with every later step, from \link[=predict.areawise_fit]{predict()}
+to \code{\link[=area_report]{area_report()}}.
+}
+\section{Indicators}{
+\tabular{lll}{
+   \code{indicator} \tab Is \tab Adds over areas \cr
+   \code{"mean"} \tab The mean \tab Yes \cr
+   \code{"poverty_rate"} \tab The share of units below the line \tab Yes \cr
+   \code{"poverty_gap"}, \code{"poverty_severity"} \tab The mean of \code{pmax(1 - y / line, 0)}, or its square \tab Yes \cr
+   \code{"median"}, \code{"quantile_10"}, ... \tab The least value that reaches that share \tab No \cr
+   \code{"gini"} \tab The Gini coefficient, from 0 to 1 \tab No \cr
+   \code{"quintile_share"} \tab The top fifth's total over the bottom fifth's \tab No \cr
+   A named function \tab Its value on an area's outcomes \tab No \cr
+}
+
+
+Several indicators give a long table, with their names in \code{outcome}. \code{\link[=combine_areas]{combine_areas()}} and
+\code{\link[=benchmark_areas]{benchmark_areas()}} refuse those that do not add: fit the regions as \code{area} instead.
+
+A function is \verb{function(y)}, or \verb{function(y, weights)} if the units' weights can differ. It is
+called for every draw in every area, which takes seconds where the others take milliseconds. In an
+area of over 500 units it sees 500 stand-ins, whose \code{weights} add up to the area's. So a total
+must use \code{weights}, and a maximum or a share below about 1\% cannot be trusted.
+}
+
+\section{The survey}{
+A survey design supplies its weights, its clusters and the direct estimates. Its clusters are those
+of the first stage that lies within areas. Replicate weights do not name theirs: give \code{cluster}.
+To set a design's own aside, give \code{weights = 1} or \code{cluster = FALSE}.
+
+Weights enter the coefficients and the areas' effects, as in You and Rao, and the errors'
+distribution. The variances are estimated without them. Give the households' own weights: the direct
+estimates multiply them by \code{census_weights}, if the survey has that column too.
+
+A record with a missing value is left out, with a warning. An area whose direct estimate has no
+variance of its own, as with one record or a rate of zero, gets a \code{direct_se} pooled from the others.
+}
+
+\section{The census}{
+The census is read once, through the survey's terms, and the fit keeps none of its rows. It does
+keep the survey's. Levels are matched by name, and labelled columns must give their labels the same
+codes. A term that depends on other rows, such as \code{x - mean(x)}, is refused; \code{poly()}, \code{scale()} and
+splines keep the survey's constants. Rows with a missing covariate are left out, with a warning.
+
+The table has a row for each area of the census, in sorted order; a census with one row for each
+keeps its own. Later steps can use its \code{population} (the sum of the weights), its \code{sample_size},
+and any column of the census that is constant within areas. \code{predict(newdata = )} takes another
+census, with the same columns.
+
+With \code{size}, a row is a cell of units that have the same covariates. For a mean without a
+transform, it may also be an area's means, if each term is a plain numeric column.
+
+With \code{unit}, the sampled units count with their observed values. Without it every unit is
+predicted, which differs little unless much of an area is sampled. But for a mean without a
+transform or \code{census_weights}, the sample is always taken to be part of the census.
+
+If the census has the \code{cluster} column, a sampled cluster keeps its own effect. Ids may start again
+in each area. If the census numbers its clusters in its own way, name them in \code{census_cluster}; if
+it has none, give \code{cluster_size}.
+}
+
+\section{The errors}{
+Poverty and inequality depend on the whole distribution of the errors, and real ones are seldom
+normal. By default they follow the survey's residuals, smoothed: their mean and shape at each level
+of the regression (from 400 records), and their spread and slope in each area, drawn toward those of
+all the areas. The intervals allow for how well the survey fixes these. \code{errors = "normal"} is the
+textbook model. A mean without a transform is the same under both.
+}
+
+\section{Uncertainty}{
+Every method takes its intervals from the posterior, whose draws are independent and need no
+tuning. \code{"bayes"} reports its means and variances. \code{"reml"} and \code{"ml"} report the empirical best
+prediction, and its expected squared error under the posterior; for a mean without a transform or
+clusters, they report the analytic MSE. The transform and the poverty line are taken as known.
+
+A bootstrap MSE, as other packages report, averages over all the effects that an area might have
+had. The posterior is about the area as its sample shows it: see \code{vignette("from-sae-emdi")}.
+
+An area of 100 units or more is read from tables of each indicator, and a smaller one is simulated
+unit by unit. Against whole simulated censuses, the indicators that add are within 1\% and their
+standard errors within 5\%, at any size. So are the others, but for low quantiles just above 100
+units (2\%), the standard error of a quintile share (10\%), and areas of under 40 units with unequal
+weights (5\%). The default \code{draws} leave noise of about 2\% in a standard error, and a twentieth of
+one in a limit. A quintile share is capped at ten times its median draw, and has no estimate where
+that would cut its interval.
+}
+
+\section{Checks}{
+The fit warns of these by itself, and \code{\link[=diagnose]{diagnose()}} adds the residuals of areas and units.\tabular{lll}{
+   Check \tab Looks for \tab Remedy \cr
+   Aggregate \tab A mean or poverty measure that is off the direct ones, with areas weighted by their samples \tab \code{errors}, \code{transform}, or a benchmark \cr
+   Distribution within areas \tab Quantiles or inequality that are off the survey's \tab Area means of the covariates \cr
+   Clusters \tab A column of \code{data} whose values lie within areas, and whose records are alike \tab \code{cluster} \cr
+   Informative sampling \tab A column named like a weight, on which the outcome depends \tab \code{weights} \cr
+   Covariates in survey and census \tab A covariate whose mean differs, area by area \tab Drop or recentre it \cr
+   Covariates within areas \tab A formula with covariates of the area alone \tab \code{\link[=estimate_areas]{estimate_areas()}} \cr
+   Model variance \tab An estimate of zero \tab \code{method = "bayes"} \cr
+}
+
+
+No check sees areas without a sample, or clusters and weights that are not in \code{data}.
+}
+
+\examples{
+\dontshow{if (requireNamespace("survey", quietly = TRUE)) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
+# A sample of California's schools, and the list of them all.
+data(api, package = "survey")
+fit <- nested_error(
+  api00 ~ meals + stype, apistrat, apipop, area = cname, weights = pw, cluster = dnum,
+  indicator = c("mean", "poverty_rate"), poverty_line = 600, seed = 1
+)
+fit
+head(predict(fit, keep = population))
+combine_areas(fit, weights = population)
+\dontshow{\}) # examplesIf}
+}
+\references{
+Battese, Harter and Fuller, An Error-Components Model for Prediction of County Crop Areas Using
+Survey and Satellite Data.
+
+Molina and Rao, Small Area Estimation of Poverty Indicators.
+
+You and Rao, A Pseudo-Empirical Best Linear Unbiased Prediction Approach to Small Area Estimation
+Using Survey Weights.
+}
+\seealso{
+\code{vignette("poverty-map")}
 }

@@ -2,6 +2,7 @@
 
 #include <cmath>
 
+#include "support/constants.h"
 #include "support/product.h"
 
 namespace areawise::unit {
@@ -69,27 +70,28 @@ Index effective_units(const CensusArea& area) {
   return units;
 }
 
+Part merged_parts(const std::vector<Part>& parts) {
+  Part whole{{}, {}, {}, 0, -1};
+  for (const Part& part : parts) {
+    if (whole.cells.empty()) whole.x = whole.x_eta = Vector::Zero(part.x.size());
+    whole.cells.insert(whole.cells.end(), part.cells.begin(), part.cells.end());
+    whole.x += part.x;
+    whole.x_eta += part.x_eta;
+    whole.concentration += part.concentration * square(part.weight());
+  }
+  whole.concentration /= square(whole.weight());
+  return whole;
+}
+
 CensusArea with_small_clusters_merged(const CensusArea& area) {
   CensusArea merged = area;
   merged.parts.clear();
   const double small = kSmallShare * area.weight();
-  Part rest{{}, {}, {}, 0, -1};
+  std::vector<Part> rest;
   for (const Part& part : area.parts) {
-    const double weight = part.weight();
-    if (part.cluster >= 0 || weight >= small) {
-      merged.parts.push_back(part);
-      continue;
-    }
-    if (rest.cells.empty()) rest.x = rest.x_eta = Vector::Zero(part.x.size());
-    rest.cells.insert(rest.cells.end(), part.cells.begin(), part.cells.end());
-    rest.x += part.x;
-    rest.x_eta += part.x_eta;
-    rest.concentration += part.concentration * weight * weight;
+    (part.cluster >= 0 || part.weight() >= small ? merged.parts : rest).push_back(part);
   }
-  if (!rest.cells.empty()) {
-    rest.concentration /= rest.weight() * rest.weight();
-    merged.parts.push_back(rest);
-  }
+  if (!rest.empty()) merged.parts.push_back(merged_parts(rest));
   return merged;
 }
 

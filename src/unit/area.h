@@ -48,6 +48,8 @@ struct CensusArea {
 Index effective_units(const Cell& cell);
 Index effective_units(const CensusArea& area);
 
+Part merged_parts(const std::vector<Part>& parts);
+
 // The same area, with its small unsampled clusters in one part.
 CensusArea with_small_clusters_merged(const CensusArea& area);
 

@@ -186,14 +186,14 @@ void ErrorModel::add_aliases(const Matrix& mass) {
     heavy.clear();
     for (Index k = 0; k < size; ++k) {
       const double value = shrunken(k, b, 1);
-      aliases_.push_back({mass(k, b) * static_cast<double>(size), value, value});
+      aliases_.push_back({mass(k, b) * static_cast<double>(size), {value, value}});
       (aliases_.back().kept < 1 ? light : heavy).push_back(k);
     }
     while (!light.empty() && !heavy.empty()) {
       Alias& filled = aliases_[first + light.back()];
       Alias& giver = aliases_[first + heavy.back()];
       light.pop_back();
-      filled.other = giver.value;
+      filled.values[1] = giver.values[0];
       giver.kept -= 1 - filled.kept;
       if (giver.kept < 1) {
         light.push_back(heavy.back());
@@ -238,15 +238,6 @@ Kernels ErrorModel::kernels_of(const Matrix& mass, double scale) const {
     }
   }
   return found;
-}
-
-double ErrorModel::draw(Between place, Index replicate, Random& random) const {
-  if (is_normal()) return 0;
-  const Index band = place.lower + static_cast<Index>(random.uniform() < place.upper);
-  const double at = random.uniform() * static_cast<double>(atoms_.size());
-  const auto atom = static_cast<Index>(at);
-  const Alias& alias = aliases_[(replicate * bands() + band) * atoms_.size() + atom];
-  return at - static_cast<double>(atom) < alias.kept ? alias.value : alias.other;
 }
 
 double ErrorModel::smoothing_variance() const {

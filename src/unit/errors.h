@@ -5,6 +5,7 @@
 #ifndef AREAWISE_UNIT_ERRORS_H
 #define AREAWISE_UNIT_ERRORS_H
 
+#include <array>
 #include <cstdint>
 #include <vector>
 
@@ -72,20 +73,27 @@ class ErrorModel {
   // The survey fixes the distribution only so well. This many half-samples show how well; normal
   // errors have none.
   Index replicates() const { return replicate_changes_.rows(); }
+  Index replicate_of(Index draw, Index draws) const { return draw * replicates() / draws; }
   // A row for each: its kernels at a scale of 1 less the estimate's, band after band.
   const Matrix& replicate_changes() const { return replicate_changes_; }
   Index first_node() const { return first_node_; }
 
   // A draw of e is this, plus a normal variable with smoothing_variance().
-  double draw(Between place, Index replicate, Random& random) const;
+  double draw(Between place, Index replicate, Random& random) const {
+    if (aliases_.empty()) return 0;
+    const Index band = place.lower + static_cast<Index>(random.uniform() < place.upper);
+    const double at = random.uniform() * static_cast<double>(atoms_.size());
+    const auto atom = static_cast<Index>(at);
+    const Alias& alias = aliases_[(replicate * bands() + band) * atoms_.size() + atom];
+    return alias.values[static_cast<std::size_t>(at - static_cast<double>(atom) >= alias.kept)];
+  }
   double smoothing_variance() const;
 
  private:
   // Walker's alias method.
   struct Alias {
     double kept;
-    double value;
-    double other;
+    std::array<double, 2> values;
   };
 
   bool is_normal() const { return band_knots_.size() == 0; }

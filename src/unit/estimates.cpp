@@ -9,20 +9,15 @@
 namespace areawise::unit {
 namespace {
 
-// Below this expected count of the poor, or of the others, the count is drawn as a whole number.
-constexpr double kFewUnits = 15;
+// Below this expected count of the poor, or of the others, the count is drawn from a binomial law.
+constexpr double kFewUnits = 8;
 
 // Stretches the whole area about its mean.
 void add_slope(const Array& slope, const CensusArea& area, std::vector<Moves>& moves) {
-  double total = 0;
-  double eta = 0;
-  for (const Part& part : area.parts) {
-    total += part.weight();
-    eta += part.weight() * part.eta();
-  }
+  const double centre = merged_parts(area.parts).eta();
   for (std::size_t k = 0; k < moves.size(); ++k) {
     moves[k].stretch += slope;
-    moves[k].shift += slope * (area.parts[k].eta() - eta / total);
+    moves[k].shift += slope * (area.parts[k].eta() - centre);
   }
 }
 
@@ -40,12 +35,6 @@ DrawnArea draw_area(const IndicatorSetting& setting, const MoveDrawer& drawer, C
   return {std::move(area), std::move(moves), scale};
 }
 
-// The lattice has the mean scatter. What a draw has beyond that counts as wider errors.
-void set_scale(MovingUnits& units, const Array& scale, const Array& scatter) {
-  const Array added = (scatter - scatter.mean()) / units.lattice.error_variance();
-  units.log_scale = (scale.square() + added).max(0.05 * scale.square()).log() / 2;
-}
-
 MovingUnits one_part(const ErrorModel& errors, const DrawnArea& drawn, std::size_t k) {
   const UnitLattice empty(errors, drawn.area.weight());
   const Moves& moves = drawn.moves[k];
@@ -55,21 +44,30 @@ MovingUnits one_part(const ErrorModel& errors, const DrawnArea& drawn, std::size
   const Array scatter = moves.scatter + units.stretch.square() * part.eta_variance();
   units.lattice.add(part, 0, stretch, scatter.mean());
   units.stretched.add(part, 0, stretch + kStretch, scatter.mean());
-  set_scale(units, drawn.scale, scatter);
+  // The lattice has the mean scatter. What a draw has beyond that counts as wider errors.
+  const Array added = (scatter - scatter.mean()) / units.lattice.error_variance();
+  units.log_scale = (drawn.scale.square() + added).max(0.05 * drawn.scale.square()).log() / 2;
   return units;
 }
 
-// All the parts as one, with the right mean and variance of t in each draw.
+// All the parts as one. Each draw stretches their units' means to the variance that they have in it.
 MovingUnits all_parts(const ErrorModel& errors, const DrawnArea& drawn) {
   const Moves pooled = pooled_moves(drawn);
-  UnitLattice lattice(errors, drawn.area.weight());
+  const UnitLattice empty(errors, drawn.area.weight());
+  MovingUnits units{empty, empty, pooled.shift, {}, drawn.scale.log()};
+  const Part whole = merged_parts(drawn.area.parts);
   for (std::size_t k = 0; k < drawn.moves.size(); ++k) {
+    const Part& part = drawn.area.parts[k];
     const Array own = drawn.moves[k].shift - pooled.shift;
-    lattice.add(drawn.area.parts[k], own.mean(), drawn.moves[k].stretch.mean(),
-                drawn.moves[k].scatter.mean() + (own - own.mean()).square().mean());
+    const double shift = own.mean();
+    const double stretch = drawn.moves[k].stretch.mean();
+    const double scatter = drawn.moves[k].scatter.mean() + (own - shift).square().mean();
+    units.lattice.add(part, shift, stretch, scatter);
+    units.stretched.add(part, shift + kStretch * (part.eta() + shift - whole.eta()),
+                        stretch + kStretch * (1 + stretch), scatter * (1 + 2 * kStretch));
   }
-  MovingUnits units{lattice, lattice, pooled.shift, pooled.stretch, {}};
-  set_scale(units, drawn.scale, pooled.scatter);
+  const double variance = whole.eta_variance() + pooled.scatter.mean();
+  units.stretch = (pooled.scatter - pooled.scatter.mean()) / std::max(2 * variance, 1e-300);
   return units;
 }
 
@@ -101,6 +99,7 @@ IndicatorMoments area_moments(const IndicatorSetting& setting, const DrawnArea& 
     const IndicatorMoments part =
         tabulated_moments(setting, adding, drawn.area, one_part(errors, drawn, k));
     for (Index j = 0; j < part.mean.cols(); ++j) {
+      if (whole) found.skewness(columns[j]) = part.skewness(j);
       found.mean.col(columns[j]) += part.mean.col(j);
       found.variance.col(columns[j]) += part.variance.col(j);
     }
@@ -118,11 +117,12 @@ Array skewed(const Array& z, double skewness) {
 double few_units(double mean, double variance, double score) {
   const double chance = std::clamp(1 - variance / mean, 1e-9, 0.99);
   const double trials = mean / chance;
+  const double odds = chance / (1 - chance);
   double left = normal_cdf(score);
-  double probability = std::exp(trials * std::log1p(-chance));
+  double probability = std::exp(trials * std::log(1 - chance));
   double count = 0;
   while ((left -= probability) > 0 && count < trials) {
-    probability *= (trials - count) / (count + 1) * chance / (1 - chance);
+    probability *= (trials - count) * odds / (count + 1);
     ++count;
   }
   return count;
@@ -154,11 +154,20 @@ Array with_noise(const Indicator& indicator, const Array& mean, const Array& var
     return mean * (1 - spread + scores * spread.sqrt()).max(0).cube();
   }
   Array values = mean + variance.sqrt() * skewed(scores, skewness);
-  if (indicator.kind != IndicatorKind::kPoverty) return values;
+  if (indicator.kind == IndicatorKind::kQuintileRatio) {
+    // Where the bottom fifth is clear of zero, it is the reciprocal that is nearly linear.
+    const Array cv = variance.sqrt() / mean;
+    const Array factor = (1 + cv.square()) * (1 - cv * skewed(scores, skewness)).max(0.2);
+    return (mean > 0 && cv < 0.3).select(mean / factor, values);
+  }
+  if (!indicator.counts() || !(units.share > 0)) return values;
   for (Index s = 0; s < values.size(); ++s) {
     const bool most = mean(s) > units.share / 2;
     const double fewer = (most ? units.share - mean(s) : mean(s)) / units.grain;
-    if (fewer >= kFewUnits) continue;
+    if (fewer >= kFewUnits) {
+      values(s) = std::floor(values(s) / units.grain + 0.5) * units.grain;
+      continue;
+    }
     const double spread = variance(s) / (units.grain * units.grain);
     const double count = fewer > 0 ? few_units(fewer, spread, most ? -scores(s) : scores(s)) : 0;
     values(s) = most ? units.share - count * units.grain : count * units.grain;
@@ -192,28 +201,28 @@ void draw_indicators(const IndicatorSetting& setting, const std::vector<CensusAr
   const MoveDrawer drawer(setting.model);
   const auto count = static_cast<Index>(areas.size());
   const Index draws = output.draws.rows();
+  const bool only_counts = setting.indicators.size() == 1 && setting.indicators[0].counts();
   run_tasks(count, control, [&](Task& task) {
     const CensusArea& area = areas[task.index()];
     const bool small = effective_units(area) < least_tabulated;
+    // A count of the poor is drawn as a whole number, and so needs no units at any size.
+    const bool simulated = small && !only_counts;
     Random random(setting.model.seed, Stream::kArea, area.stream);
     const DrawnArea drawn =
         draw_area(setting, drawer, small ? area : with_small_clusters_merged(area), random);
     IndicatorMoments given = area_moments(setting, drawn, !small);
-    const Matrix values =
-        small ? simulate_indicators(setting, drawn, random)
-              : correlated_scores(given.correlation, drawer.scores(), draws, random);
+    const Matrix values = simulated ? simulate_indicators(setting, drawn, random)
+                                : correlated_scores(given.correlation, drawer.scores(), draws, random);
     const Unobserved units = unobserved_in(area);
     for (Index i = 0; i < values.cols(); ++i) {
       const Indicator& indicator = setting.indicators[i];
       const Index column = i * count + task.index();
       const double known = observed_part(indicator, area);
       Array mean = given.mean.col(i).array();
-      if (indicator.kind == IndicatorKind::kPoverty && indicator.parameter == 0) {
-        mean = mean.min(units.share);
-      }
+      if (indicator.counts()) mean = mean.min(units.share);
       output.mean(column) = known + mean.mean();
       output.variance(column) = (mean - mean.mean()).square().mean() + given.variance.col(i).mean();
-      if (small) {
+      if (simulated) {
         output.draws.col(column) = values.col(i);
       } else {
         output.draws.col(column) =

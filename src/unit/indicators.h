@@ -43,6 +43,7 @@ struct Indicator {
   double parameter;  // Foster, Greer and Thorbecke's power (0, 1 or 2), or a quantile's probability
 
   bool adds() const { return kind == IndicatorKind::kMean || kind == IndicatorKind::kPoverty; }
+  bool counts() const { return kind == IndicatorKind::kPoverty && parameter == 0; }
 
   // For those that add: one unit's value.
   double of_unit(double y, double line) const {

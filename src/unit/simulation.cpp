@@ -103,21 +103,18 @@ std::vector<Source> sources_of(const ErrorModel& errors, const DrawnArea& drawn,
 Moves pooled_moves(const DrawnArea& drawn) {
   const Array zeros = Array::Zero(drawn.scale.size());
   Moves pooled{zeros, zeros, zeros};
-  double total = 0;
-  double eta = 0;
+  const Part whole = merged_parts(drawn.area.parts);
+  const double total = whole.weight();
+  const double centre = whole.eta();
   for (std::size_t k = 0; k < drawn.moves.size(); ++k) {
-    const Part& part = drawn.area.parts[k];
-    total += part.weight();
-    eta += part.weight() * part.eta();
-    pooled.shift += part.weight() * drawn.moves[k].shift;
+    pooled.shift += drawn.area.parts[k].weight() / total * drawn.moves[k].shift;
   }
-  pooled.shift /= total;
   for (std::size_t k = 0; k < drawn.moves.size(); ++k) {
     const Part& part = drawn.area.parts[k];
     const Moves& moves = drawn.moves[k];
     const Array own = moves.shift - pooled.shift;
     pooled.scatter += part.weight() / total *
-                      (own * (own + 2 * (part.eta() - eta / total)) + moves.scatter +
+                      (own * (own + 2 * (part.eta() - centre)) + moves.scatter +
                        moves.stretch * (2 + moves.stretch) * part.eta_variance());
   }
   return pooled;
@@ -130,8 +127,7 @@ SimulatedUnits simulate_units(const IndicatorSetting& setting, const DrawnArea& 
   SimulatedUnits units{Matrix(count, size), Array(size)};
   const Array scale = drawn.scale.segment(first, count);
   std::vector<Index> replicate(count);
-  for (Index s = 0; s < count; ++s)
-    replicate[s] = (first + s) % std::max<Index>(errors.replicates(), 1);
+  for (Index s = 0; s < count; ++s) replicate[s] = errors.replicate_of(first + s, drawn.scale.size());
   Index column = 0;
   for (std::size_t k = 0; k < drawn.moves.size(); ++k) {
     const Moves& moves = drawn.moves[k];
@@ -177,7 +173,7 @@ SimulatedUnits simulate_stand_ins(const IndicatorSetting& setting, const DrawnAr
       const double at = (static_cast<double>(j) + start) * each;
       while (source->reached < at && source + 1 != sources.end()) ++source;
       const double error =
-          errors.draw(source->band, s % std::max<Index>(errors.replicates(), 1), random);
+          errors.draw(source->band, errors.replicate_of(s, draws), random);
       const double sd = std::sqrt(errors.smoothing_variance() * scale * scale + source->noise);
       sorted(j, s) = source->mean + scale * error + sd * random.normal();
       error_variance += errors.variance(source->band.lower) / static_cast<double>(size * draws);

@@ -224,19 +224,29 @@ void Table::read_indicator(Index i, const Array& position, IndicatorMoments& fou
     std::array<double, 4> value;
     std::array<double, 2> scale, curve, stretch, sd;
   };
-  const Array usual = values_[kUsual].col(i).array();
-  const Array scale = (values_[kWide] - values_[kNarrow]).col(i).array() / (2 * scale_step_);
-  const Array curve = ((values_[kWide] + values_[kNarrow]).col(i).array() / 2 - usual) /
-                      (scale_step_ * scale_step_);
-  const Array stretch = (values_[kStretched].col(i).array() - usual) / kStretch;
-  const Array sd = variances_.col(i).array().sqrt();
+  // A positive quintile ratio changes by factors, and is read in logs.
+  const bool logged = indicators_[i].kind == IndicatorKind::kQuintileRatio &&
+                      std::all_of(values_.begin(), values_.end(), [i](const Matrix& values) {
+                        return (values.col(i).array() > 0.01).all();
+                      });
+  const auto column = [&](Variant variant) {
+    const Array values = values_[variant].col(i).array() + ratio_bias_(i);
+    return logged ? Array(values.log()) : values;
+  };
+  const Array usual = column(kUsual);
+  const Array scale = (column(kWide) - column(kNarrow)) / (2 * scale_step_);
+  const Array curve = ((column(kWide) + column(kNarrow)) / 2 - usual) / (scale_step_ * scale_step_);
+  const Array stretch = (column(kStretched) - usual) / kStretch;
+  Array sd = variances_.col(i).array().sqrt();
+  const double per_sd = sd(centre_) > 0 ? 1 / sd(centre_) : 0;
+  if (logged) sd /= usual.exp();
   std::vector<Interval> intervals(shifts_.count);
   for (Index k = 1; k + 2 < shifts_.count; ++k) {
     const auto line = [k](const Array& a) { return std::array{a(k), a(k + 1) - a(k)}; };
     const double bend = (usual(k + 1) + usual(k - 1)) / 2 - usual(k);
     const double twist = (usual(k + 2) - usual(k - 1)) / 6 - (usual(k + 1) - usual(k)) / 2;
     intervals[k] = {
-        {usual(k) + ratio_bias_(i), usual(k + 1) - usual(k) - bend - twist, bend, twist},
+        {usual(k), usual(k + 1) - usual(k) - bend - twist, bend, twist},
         line(scale),
         line(curve),
         line(stretch),
@@ -244,7 +254,6 @@ void Table::read_indicator(Index i, const Array& position, IndicatorMoments& fou
   }
   const bool poverty = indicators_[i].kind == IndicatorKind::kPoverty;
   const Index replicates = replicate_effects_.rows();
-  const double per_sd = sd(centre_) > 0 ? 1 / sd(centre_) : 0;
   const double per_value = usual(centre_) > 0 ? 1 / usual(centre_) : 0;
   for (Index s = 0, replicate = 0; s < position.size(); ++s) {
     const auto k = static_cast<Index>(position(s));
@@ -259,11 +268,16 @@ void Table::read_indicator(Index i, const Array& position, IndicatorMoments& fou
     if (replicates > 0) {
       // The errors' distribution matters in step with their noise, and never takes a share below 0.
       const double size = poverty ? std::min(noise * per_sd, mean * per_value) : noise * per_sd;
+      // As ErrorModel::replicate_of(), without a division.
+      while ((replicate + 1) * position.size() <= s * replicates) ++replicate;
       mean += size * replicate_effects_(replicate, i);
-      if (++replicate == replicates) replicate = 0;
     }
     found.mean(s, i) = poverty ? std::max(mean, 0.0) : mean;
     found.variance(s, i) = noise * noise;
+  }
+  if (logged) {
+    found.mean.col(i) = found.mean.col(i).array().exp().matrix();
+    found.variance.col(i).array() *= found.mean.col(i).array().square();
   }
 }
 

@@ -59,13 +59,15 @@ counties <- stats::na.omit(with(usdata::county, data.frame(
   college = median_edu %in% c("some_college", "bachelors")
 )))
 
+schools <- list(
+  units = with(sources$apipop, data.frame(area = factor(cname), cluster = dnum, y = api00, meals, col.grad)),
+  formula = y ~ meals + col.grad, line = 600, sampler = cluster_sampler(0.25, 6)
+)
+
 census_populations <- list(
   Earnings = earnings,
   `Earnings, informative` = replace(earnings, "sampler", list(informative_sampler(1800))),
-  Schools = list(
-    units = with(sources$apipop, data.frame(area = factor(cname), cluster = dnum, y = api00, meals, col.grad)),
-    formula = y ~ meals + col.grad, line = 600, sampler = cluster_sampler(0.25, 6)
-  ),
+  Schools = schools,
   Pupils = list(
     units = with(sources$Chem97, data.frame(area = lea, cluster = school, y = gcsescore, score, gender, age)),
     formula = y ~ score + gender + age, line = 5.5, sampler = cluster_sampler(0.2, 5)

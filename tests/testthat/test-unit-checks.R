@@ -1,0 +1,106 @@
+# What a unit-level fit finds wrong by itself, and that its remedy works.
+
+study_of <- function(seed, ..., counts = rep(40, 30)) {
+  withr::with_seed(seed, {
+    census <- simulated_census(rep(240, 30), ...)
+    list(census = census, survey = sample_of(census, counts))
+  })
+}
+
+poverty <- function(study, ..., formula = y ~ x + job, indicator = "poverty_rate") {
+  nested_error(
+    formula, study$survey, study$census, "area", indicator = indicator, poverty_line = 18, draws = 200, seed = 1, ...
+  )
+}
+
+test_that("sound fits are silent", {
+  skip_on_cran()
+  problems <- vapply(1:25, function(seed) {
+    study <- study_of(seed, counts = rep(c(0, 1, 8, 30, 60), 6))
+    study$survey$weight <- 1 + study$survey$people
+    fit <- quietly(poverty(study, indicator = all_indicators))
+    "problem" %in% diagnose(fit)$checks$grade
+  }, TRUE)
+  expect_lte(sum(problems), 1)
+})
+
+test_that("a gap from the direct estimates is found, and goes with errors from the residuals", {
+  study <- study_of(1, error = function(n) 1 - rexp(n), counts = rep(120, 30))
+  fit <- expect_warned(poverty(study, transform = "log", errors = "normal"), "aggregate", "too high.*residuals")
+  expect_identical(check(diagnose(fit), "Aggregate")$grade, "problem")
+  expect_identical(check(diagnose(fit), "Normality of the units")$grade, "note")
+  expect_match(diagnose(benchmark_areas(fit, sample_size))$conclusion, "are fit to publish")
+  expect_silent(poverty(study, transform = "log"))
+  wrong <- expect_warned(
+    nested_error(y ~ x + job, study$survey, study$census, area, indicator = c("median", "gini"), transform = "log", errors = "normal", draws = 200),
+    "aggregate", "survey's own records"
+  )
+  expect_silent(update(wrong, errors = "residuals"))
+})
+
+test_that("ignored clusters are found", {
+  study <- study_of(2, cluster_sd = 0.4, within = 40)
+  fit <- expect_warned(poverty(study), "clusters", "Give `cluster = cluster`")
+  mended <- expect_silent(poverty(study, cluster = cluster))
+  expect_identical(check(diagnose(mended), "Clusters")$grade, "ok")
+  # Numbered within each area, they are known by their name.
+  study$survey <- transform(study$survey, psu = cluster %% 6, cluster = NULL)
+  expect_warned(poverty(study), "clusters", "psu")
+  names(study$survey) <- sub("psu", "stratum", names(study$survey))
+  expect_silent(poverty(study))
+})
+
+test_that("informative sampling is found, and weights remove its bias", {
+  study <- study_of(3)
+  census <- study$census
+  census$weight <- ifelse(census$y < median(census$y), 3, 9)
+  study$survey <- withr::with_seed(1, census[runif(nrow(census)) < 1 / census$weight, ])
+  truth <- mean(census$y < 18)
+  biased <- quietly(expect_warned(poverty(study), "informative", "weights = weight"))
+  expect_gt(mean(fitted(biased)) / truth, 1.2)
+  expect_close(mean(fitted(expect_silent(poverty(study, weights = weight)))), truth, 0.06)
+})
+
+test_that("a covariate that differs between survey and census is found", {
+  study <- study_of(4)
+  study$census$x <- study$census$x + 0.4
+  expect_warned(poverty(study), "covariates_differ", "`x` averages 0.[34].* more in the census")
+  expect_silent(poverty(study, formula = y ~ job))
+  # A sample that is spread unevenly over unlike areas is no fault.
+  study <- study_of(4)
+  rich <- rank(tapply(study$census$x, study$census$area, mean)) > 15
+  expect_silent(poverty(study_of(4, counts = ifelse(rich, 100, 10))))
+})
+
+test_that("a model without covariates of the unit gets a warning, and context effects a note", {
+  study <- study_of(5, area_sd = 0.1)
+  study$census <- transform(study$census, context = ave(x, area))
+  study$census$y <- study$census$y * exp(0.6 * study$census$context)
+  study$survey <- study$census[study$survey$id, ]
+  expect_warned(poverty(study, formula = y ~ context), "area_covariates", "estimate_areas")
+  expect_identical(check(diagnose(poverty(study)), "Context effects")$grade, "note")
+  expect_identical(check(diagnose(poverty(study, formula = y ~ x + job + context)), "Context effects")$grade, "ok")
+})
+
+test_that("a variance of zero gets a warning, and Bayes does without it", {
+  study <- study_of(6, area_sd = 0)
+  study$survey <- within(study$survey, y <- y / exp(ave(t - 0.4 * x, area) - 3.1))
+  fit <- expect_warned(poverty(study, method = "reml", transform = "log"), "zero_variance", "bayes")
+  expect_identical(model_variance(fit), 0)
+  expect_silent(combine_areas(fit, weights = population))
+  expect_gt(model_variance(expect_silent(poverty(study, transform = "log"))), 0)
+})
+
+test_that("diagnose() has residuals of both levels, and finds an odd area", {
+  study <- study_of(7, area_sd = 0.1)
+  study$survey <- within(study$survey, y[area == 9] <- 2 * y[area == 9])
+  fit <- poverty(study, transform = "log")
+  diagnosis <- diagnose(fit, by = area > 15)
+  expect_identical(diagnosis$outliers, 9L)
+  expect_close(c(sd(diagnosis$areas$residual), sd(diagnosis$units$residual)), c(1, 1), 0.03)
+  expect_identical(nrow(diagnosis$aggregates), 3L)
+  expect_output(print(diagnosis), "Normality of the units")
+  skip_if_not_installed("ggplot2")
+  points <- ggplot2::layer_data(plot(fit, "residuals"), 2)
+  expect_identical(c(table(points$PANEL), use.names = FALSE), rep(c(30L, 1200L), each = 2))
+})
