@@ -3,7 +3,7 @@
 # As nesting_of(). A census with one row for each area keeps its order.
 census_nesting <- function(census, reading, model) {
   columns <- lapply(c(area = "area", cluster = "cluster"), function(name) {
-    column <- resolve_column(reading[[name]], census, name)
+    column <- resolve_column(reading[[name]], census, if (isFALSE(reading$linked) && name == "cluster") "census_cluster" else name)
     if (name == "area" || isTRUE(reading$linked)) {
       check_labels_agree(value_labels(column$values), model$id_labels[[name]], name)
     }
@@ -56,68 +56,6 @@ census_area_table <- function(census, ids, population, sample_size) {
   clashes <- names(columns) %in% c(names(own), "outcome")
   names(columns)[clashes] <- paste0(names(columns)[clashes], "_data")
   do.call(new_table, c(columns, own))
-}
-
-# One for each area. Without a poverty indicator, it is not used.
-poverty_lines <- function(quosure, table, census, ids) {
-  if (is.null(quosure)) {
-    return(rep(1, nrow(table)))
-  }
-  quosure <- follow_argument(quosure, census, "poverty_line")
-  source <- rlang::quo_squash(quosure)
-  named <- if (rlang::is_string(source)) source else all.vars(source)
-  inputs <- if (!has_extraction(source)) intersect(named, names(census))
-  if (!all(inputs %in% names(table))) stop_varying_line(list_names(setdiff(inputs, names(table))))
-  table <- table[names(table) %in% names(census)]
-  # A factor would pick from `lines[region]` by its codes.
-  table[] <- lapply(table, function(values) if (is.factor(values)) as.character(values) else values)
-  given <- if (length(inputs) == 0) tryCatch(rlang::eval_tidy(quosure), error = function(error) NULL)
-  if (is.numeric(given)) {
-    by_row <- length(given) == nrow(census) && is.null(names(given))
-    given <- if (by_row) lines_by_row(given, ids) else lines_by_name(given, table, ids$area_ids)
-    quosure <- rlang::new_quosure(given, emptyenv())
-  }
-  lines <- required_numbers(quosure, table, "poverty_line", ids$area_ids)
-  if (!all(is_positive(lines))) {
-    stop_areas(
-      "poverty_line", "`poverty_line` is missing, or not positive, in %s.", ids$area_ids[!is_positive(lines)],
-      "Give every area of the census a line, in the units of the outcome."
-    )
-  }
-  lines
-}
-
-lines_by_row <- function(lines, ids) {
-  area <- record_areas(ids)
-  firsts <- lines[match(seq_along(ids$area_ids), area)]
-  if (!identical(c(lines), firsts[area])) stop_varying_line("a vector")
-  firsts
-}
-
-stop_varying_line <- function(input) {
-  stop_areawise(
-    "poverty_line", sprintf("`poverty_line` uses %s, which varies within areas.", input),
-    "For lines that differ within areas, model the outcome over its line, with `poverty_line = 1`."
-  )
-}
-
-# Several lines are matched by name: to the areas, or to a column of regions.
-lines_by_name <- function(lines, table, ids) {
-  if (length(lines) == 1) {
-    return(unname(c(lines)))
-  }
-  labels <- comparable_text(plain_names(names(lines) %||% character()))
-  keys <- Filter(function(values) all(comparable_text(values) %in% labels), c(list(ids), table))
-  found <- unique(lapply(keys, function(values) unname(c(lines))[match(comparable_text(values), labels)]))
-  if (length(found) != 1 || anyDuplicated(labels) > 0) {
-    if (length(labels) > 0) match_ids(ids, labels, c("the census", "the names of `poverty_line`"))
-    stop_areawise(
-      "poverty_line",
-      "`poverty_line` has several values, but they are not named by all the areas, or by one column of regions.",
-      "Name a column of the census, or write `poverty_line = lines[region]`."
-    )
-  }
-  found[[1]]
 }
 
 # For each group of the census: its `cluster` in the survey or 0, and the sum of the squared shares of

@@ -21,6 +21,8 @@ check_area_means <- function(census, ids, count, model, indicators) {
   classes <- attr(model$regression$terms, "dataClasses")
   symbols <- vapply(as.list(attr(model$regression$terms, "variables"))[-1], is.symbol, TRUE)
   plain <- vapply(lapply(names(classes)[symbols & classes == "numeric"], as.symbol), deparse1, "", backtick = TRUE)
+  offsets <- as.list(attr(model$regression$terms, "variables"))[1 + attr(model$regression$terms, "offset")]
+  varying <- c(varying, vapply(Filter(function(offset) is.call(offset[[2]]), offsets), deparse1, ""))
   if (!all(varying %in% plain)) {
     stop_areawise(
       "census",

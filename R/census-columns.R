@@ -68,8 +68,9 @@ census_variables <- function(regression, census) {
       "Name the covariates alike in the survey and the census."
     )
   }
-  inputs <- Map(like_survey, as.list(census)[names(regression$inputs)], regression$inputs, names(regression$inputs))
   terms <- regression$terms
+  by_order <- any(c("as.numeric", "as.integer", "as.double", "unclass") %in% all.names(terms))
+  inputs <- Map(like_survey, as.list(census)[names(regression$inputs)], regression$inputs, names(regression$inputs), by_order)
   expressions <- as.list(attr(terms, "predvars"))[-1]
   names(expressions) <- names(attr(terms, "dataClasses"))
   used <- unique(unlist(lapply(regression$columns$terms, `[`, c("factors", "numbers"))))

@@ -5,12 +5,16 @@ column_outline <- function(values) {
   structure(take_rows(values, 0), labels = value_labels(values))
 }
 
-like_survey <- function(values, outline, name) {
+# `by_order` says whether the formula could read the order of a factor's levels.
+like_survey <- function(values, outline, name, by_order) {
   records <- record_ids(NROW(values))
   check_labels_agree(value_labels(values), value_labels(outline), name)
   if (is_text(outline)) {
-    return(as_survey_text(values, outline))
+    values <- as_survey_text(values, outline)
+    if (is.ordered(outline) || is.factor(outline) && by_order) level_codes(values, levels(outline), name)
+    return(values)
   }
+  check_same_kind(values, outline, name)
   if (is_text(values)) {
     labels <- value_labels(outline)
     text <- as.character(values)
@@ -24,6 +28,16 @@ like_survey <- function(values, outline, name) {
   unmet <- if (!is.null(value_labels(values))) setdiff(missing_labels(values), value_labels(outline))
   if (length(unmet) > 0) check_codes(values, paste(name, "in the census"), records, as.symbol(name))
   values
+}
+
+check_same_kind <- function(values, outline, name) {
+  dated <- inherits(outline, c("Date", "POSIXt", "difftime"))
+  if (dated && !identical(class(values), class(outline)) || NCOL(values) != NCOL(outline) || !identical(colnames(values), colnames(outline))) {
+    stop_areawise(
+      "census", sprintf("%s has another type, or other columns, in the census than in the survey.", list_names(name)),
+      sprintf("Make it of class %s in both.", class(outline)[1])
+    )
+  }
 }
 
 # Expressions such as as.numeric(education) or `education > "primary"` read the order of the levels.
@@ -54,6 +68,12 @@ check_labels_agree <- function(census, survey, name) {
     return(invisible())
   }
   place <- match(tolower(trimws(names(census))), tolower(trimws(names(survey))))
+  if (all(is.na(place)) && any(census %in% survey)) {
+    warn_areawise(
+      "labels", sprintf("%s has other labels in the census than in the survey, and is matched by its codes.", list_names(name)),
+      "If the codes mean the same in both, take the labels off with `haven::zap_labels()`."
+    )
+  }
   moved <- which(census != survey[place] & !names(census) %in% names(survey)[duplicated(names(survey))])
   moved <- moved[!says(census[moved], missing_label)]
   if (length(moved) > 0) {

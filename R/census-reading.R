@@ -9,7 +9,7 @@ as_census <- function(census, name = "census") {
 }
 
 census_reading <- function(columns, cluster_size, survey, census, indicators) {
-  given <- Filter(is_given, columns)
+  given <- Filter(function(quosure) is_given(quosure) && !isFALSE(rlang::quo_get_expr(quosure)), columns)
   reading <- list(
     area = given$census_area %||% in_census(survey$sources$area, "area", census),
     unit = if (!is.null(survey$all$unit)) in_census(survey$sources$unit, "unit", census),
@@ -94,9 +94,26 @@ survey_sizes <- function(quosure, survey, census) {
     return(rep(1, nrow(survey$data)))
   }
   source <- reusable_source(column, quosure, census, "census_weights")
-  if (has_columns_of(source, survey$data, census)) {
-    sizes <- resolve_numbers(source, survey$data, "census_weights", record_ids(nrow(survey$data)))
-    if (all(is_positive(sizes[survey$answered]))) sizes
+  if (!has_columns_of(source, survey$data, census)) {
+    return(NULL)
+  }
+  records <- record_ids(nrow(survey$data))
+  sizes <- resolve_numbers(source, survey$data, "census_weights", records)
+  check_not_negative(sizes, "census_weights", records)
+  lacking <- intersect(which(is.na(sizes)), survey$answered)
+  if (length(lacking) > 0) {
+    warn_areas(
+      "incomplete_records", "`census_weights` is missing in %s of `data`: the direct estimates use its mean there.", records[lacking]
+    )
+  }
+  known <- setdiff(survey$answered, lacking)
+  # A census that is itself a sample may name its weights as the survey does.
+  if (length(known) == 0 || !any(sizes[known] > 0)) {
+    NULL
+  } else if (isTRUE(varies(sizes[known] / survey$all$weight[known]))) {
+    replace(sizes, is.na(sizes), mean(sizes[known]))
+  } else {
+    rep(1, length(sizes))
   }
 }
 

@@ -27,7 +27,7 @@ read_census <- function(census, reading, model, settings) {
   units <- if (is.null(count)) tabulate(record_areas(ids)) else by_area(count, record_areas(ids))
   areas <- list(
     sampled = replace(sampled, is.na(sampled), 0L), stream = area_streams(ids$area_ids),
-    line = poverty_lines(reading$poverty_line, table, census, ids),
+    line = poverty_lines(reading, table, census, ids),
     holds_sample = is.null(weight) & is.null(reading$unit) & lost == 0 & table$sample_size <= units
   )
   groups <- c(

@@ -43,10 +43,15 @@ check_clusters <- function(model, survey) {
     (sum(rowsum(residuals, nesting$cluster)^2 / size) / stats::var(residuals) - length(size)) / sqrt(length(size))
   }, 0)
   best <- which.max(between)
-  sample <- unweighted(model$sample)
+  if (is_constant_within(model$y, found[[best]]$cluster)) {
+    verdict <- sprintf("The outcome is the same in all records with one `%s`, so they count too often. %s", names(best), one_row_remedy)
+    return(check_row("Clusters", FALSE, verdict, grade = "problem"))
+  }
+  sample <- tamed_sample(model)
+  without <- fit_units(sample)
   sample[c("cluster", "area", "has_clusters")] <- c(found[[best]][c("cluster", "area")], TRUE)
-  fit <- fit_units(sample, model$restricted)
-  ratio <- max(model$deviance - fit$deviance, 0)
+  fit <- fit_units(sample)
+  ratio <- max(without$deviance - fit$deviance, 0)
   p <- min(length(found) * stats::pchisq(ratio, 1, lower.tail = FALSE) / 2, 1)
   size <- tabulate(sample$cluster)
   effect <- 1 + (sum(size^2) / sum(size) - 1) * fit$ratios[2] / (1 + fit$ratios[2])
@@ -69,7 +74,7 @@ weight_names <- "(^|[._])(weights?|wg?t|wght|pw|w|peso|factor|expansion)($|[._0-
 informativeness <- function(weight, model) {
   area <- record_areas(model$nesting)
   centred <- function(values) values - (c(rowsum(values, area)) / tabulate(area))[area]
-  sample <- unweighted(model$sample)
+  sample <- tamed_sample(model)
   logged <- centred(log(weight))
   left <- if (any(abs(logged) > 1e-8)) stats::.lm.fit(sample$x, logged)$residuals
   if (!sum(left^2) > 1e-8 * length(logged)) {

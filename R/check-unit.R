@@ -4,6 +4,8 @@
 unit_checks <- function(fit, survey, found, direct) {
   causes <- rbind(
     classed(check_within_areas(fit$model), "area_covariates"),
+    classed(check_wild_records(fit$model, survey), "outliers"),
+    classed(check_heaps(fit, found), "heaped"),
     classed(check_clusters(fit$model, survey), "clusters"),
     classed(check_informative(fit$model, survey), "informative"),
     classed(check_covariates_agree(fit$model, survey, found), "covariates_differ")
@@ -57,7 +59,7 @@ unit_remedy <- function(fit, causes) {
   found <- causes$check[causes$grade == "problem"]
   transform <- fit$model$transform
   if (length(found) > 0) {
-    sprintf("The cause may be the problem with the %s.", tolower(found[1]))
+    sprintf("The cause may be what another check found: %s.", tolower(found[1]))
   } else if (uses_errors(fit) && fit$settings$errors == "normal") {
     "The errors may not be normal. Use `errors = \"residuals\"`."
   } else if (uses_errors(fit) && !isTRUE(transform$estimated)) {

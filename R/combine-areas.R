@@ -67,7 +67,7 @@ combine_areas <- function(fit, by = NULL, weights = NULL, ..., type = c("mean", 
   if (has_time(frame) && is.null(frame$parts)) warn_of_shocks_in_forecasts(root_fit(fit), weight)
   sums <- area_sums(weight * is_combinable(weight, group, frame), group, type)
   position <- match(levels(group), levels(sums$group))
-  range <- lapply(frame$range, function(end) weighted_sums(rep(end, length(weight)), sums))
+  range <- lapply(row_range(frame), function(end) weighted_sums(rep_len(end, length(weight)), sums))
   estimates <- lapply(sum_estimates(fit, sums, level, limits, range), `[`, position)
   direct <- direct_sums(frame, weight, group, type)
   keys <- attr(group, "keys")

@@ -30,14 +30,25 @@ at_estimates <- function(figures, estimate, level) {
 
 # Cuts the interval at the parameter's range, and stretches it to reach a skewed posterior's mean.
 tidy_interval <- function(estimates, range) {
-  estimates$lower <- pmin(pmax(pmin(estimates$lower, range[2]), range[1]), estimates$estimate)
-  estimates$upper <- pmax(pmin(pmax(estimates$upper, range[1]), range[2]), estimates$estimate)
+  estimates$lower <- pmin(pmax(pmin(estimates$lower, range[[2]]), range[[1]]), estimates$estimate)
+  estimates$upper <- pmax(pmin(pmax(estimates$upper, range[[1]]), range[[2]]), estimates$estimate)
   estimates
+}
+
+# The two ends of the range: for each row, where the outcomes have `ranges` of their own.
+row_range <- function(frame) {
+  ranges <- frame[["ranges"]]
+  if (is.null(ranges)) frame$range else lapply(1:2, function(end) vapply(ranges, `[`, 0, end)[row_outcomes(frame)])
 }
 
 # Names the estimates outside `range`. `problem` has a place for them, and then for the range.
 warn_outside <- function(estimate, frame, problem, remedy, range = frame$range) {
-  if (is.finite(range[1]) && reaches_outside(estimate, range)) {
+  ranges <- frame[["ranges"]]
+  frame$ranges <- NULL
+  for (k in seq_along(ranges)) {
+    warn_outside(replace(estimate, row_outcomes(frame) != k, NA), frame, problem, remedy, ranges[[k]])
+  }
+  if (is.null(ranges) && is.finite(range[1]) && reaches_outside(estimate, range)) {
     outside <- setdiff(which(estimate < range[1] | estimate > range[2]), frame$unavailable)
     if (length(outside) > 0) {
       problem <- sprintf(problem, "%s", format_range(range))
@@ -67,7 +78,8 @@ cut_to_range <- function(estimate, frame) {
     estimate, frame, "The correction takes %s outside %s: cut there.",
     "The estimates are therefore a little less spread out than intended."
   )
-  pmin(pmax(estimate, frame$range[1]), frame$range[2])
+  range <- row_range(frame)
+  pmin(pmax(estimate, range[[1]]), range[[2]])
 }
 
 warn_if_pushed_outside <- function(estimate, before, frame, cause) {
@@ -79,7 +91,7 @@ warn_if_pushed_outside <- function(estimate, before, frame, cause) {
   }
   range <- apparent_range(frame)
   # The model has already answered for the estimates that it put outside itself.
-  pushed <- replace(estimate, which(before < range[1] | before > range[2]), NA)
+  pushed <- replace(estimate, which(is.null(frame[["ranges"]]) & (before < range[1] | before > range[2])), NA)
   warn_outside(
     pushed, frame, paste(cause, "takes %s outside %s."),
     "They are kept as they are, so that any target holds. Check it, or change `method`.", range

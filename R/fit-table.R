@@ -89,8 +89,9 @@ comparison_table <- function(fit) {
 }
 
 area_table <- function(frame, estimates) {
-  skewed <- any(is.finite(frame$range)) || !isTRUE(estimates$symmetric)
-  if (skewed) estimates <- tidy_interval(estimates, frame$range)
+  range <- row_range(frame)
+  skewed <- any(is.finite(unlist(range))) || !isTRUE(estimates$symmetric)
+  if (skewed) estimates <- tidy_interval(estimates, range)
   if (length(frame$unavailable) > 0) {
     estimates <- lapply(estimates, replace, frame$unavailable, NA)
   }

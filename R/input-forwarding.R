@@ -27,6 +27,27 @@ follow_argument <- function(quosure, data, name) {
   quosure
 }
 
+# For an argument that is read more than once, or whose absence matters. A wrapper's bare name is
+# followed to its source, and a variable that is NULL or FALSE is replaced by that.
+settled_argument <- function(quosure, columns) {
+  symbol <- rlang::quo_get_expr(quosure)
+  if (!is_given(quosure) || !is.symbol(symbol)) {
+    return(quosure)
+  }
+  passed <- passed_argument(quosure)
+  if (is.null(passed) && as.character(symbol) %in% columns) {
+    return(quosure)
+  }
+  value <- tryCatch(rlang::eval_tidy(quosure), error = function(error) identity)
+  if (is.null(value) || isFALSE(value)) {
+    rlang::new_quosure(value, emptyenv())
+  } else if (is.function(value) && !is.null(passed)) {
+    first_argument(passed)
+  } else {
+    quosure
+  }
+}
+
 # What was passed for the argument that this quosure names, or NULL if it names none.
 passed_argument <- function(quosure) {
   symbol <- rlang::quo_get_expr(quosure)

@@ -6,6 +6,10 @@ survey_records <- function(design, outcomes, by) {
   # A subset of a design may keep the other records, with a weight of zero.
   live <- weight != 0 | counts_in_replicates_only(design, weight)
   values <- Map(survey_outcome, outcomes, names(outcomes), MoreArgs = list(data, live))
+  lacking <- which(is.na(values$poverty_line) & !is.na(values$formula))
+  if (length(lacking) > 0) {
+    stop_areas("column", "`poverty_line` is missing in %s.", record_ids(length(live))[lacking], "Give every record a line.")
+  }
   areas <- survey_areas(evaluate_variables(by, data), data)
   rows <- usable_records(live & stats::complete.cases(values), areas$area, weight)
   sampled <- tabulate(areas$area[rows[weight[rows] != 0]], length(areas$ids$area)) > 0

@@ -8,7 +8,7 @@ with_census_estimates <- function(fit, found, limits = unit_limits) {
   settings <- fit$settings
   indicators <- settings$indicators
   check_draw_memory(settings$draws, 2 * length(found$ids) * length(indicators), "Lower `draws`, or ask for fewer indicators.")
-  figures <- census_figures(fit$model, found, settings, limits)
+  figures <- with_tails_capped(census_figures(fit$model, found, settings, limits), fit, found)
   if (settings$method != "bayes") figures <- with_best_predictions(figures, fit$model, found, settings, limits)
   figures$estimate <- figures$estimate %||% figures$mean
   figures$mse <- figures$mse %||% figures$variance
@@ -72,6 +72,8 @@ tabulated_figures <- function(model, found, indicators, request, control) {
   figures <- numerically(cpp_unit_indicators(model, found, request, control))
   each <- function(values) rep(values, each = sum(found$estimable))
   for (j in which(each(kinds == "quintile_share"))) figures$draws[, j] <- quintile_shares(figures$draws[, j])
+  floored <- if (min(model$y) >= 0 && !keeps_positive(model$transform)) which(each(kinds == "quantile"))
+  for (j in floored) figures$draws[, j] <- pmax(figures$draws[, j], 0)
   drawn <- which(!each(indicator_field(indicators, "adds")))
   if (length(drawn) > 0) {
     moments <- draw_moments(figures$draws)
@@ -143,6 +145,33 @@ warn_if_size_matters <- function(indicator, values, weights, own) {
       "For a total, write `function(y, weights) sum(weights * y)`. In place of an extreme, use a quantile."
     )
   }
+}
+
+# After a log, the tails of a poorly known variance leave the posterior without a mean, and one draw
+# would decide it. That shows as a standard error wider than the whole 95% interval.
+with_tails_capped <- function(figures, fit, found) {
+  kinds <- rep(indicator_field(fit$settings$indicators, "kind"), each = sum(found$estimable))
+  doubtful <- which(figures$variance > figures$mean^2 / 4 & kinds != "poverty")
+  if (length(doubtful) == 0 || fit$model$transform$name == "none") {
+    return(figures)
+  }
+  ends <- column_quantiles(figures$draws[, doubtful, drop = FALSE], c(0.025, 0.975, 0.99), 1)
+  wild <- which(figures$variance[doubtful] > (ends[, 2] - ends[, 1])^2 & ends[, 2] > ends[, 1])
+  if (length(wild) > 0) {
+    columns <- doubtful[wild]
+    capped <- t(pmin(t(figures$draws[, columns, drop = FALSE]), ends[wild, 3]))
+    figures$draws[, columns] <- capped
+    moments <- draw_moments(capped)
+    figures$mean[columns] <- moments$mean
+    figures$variance[columns] <- moments$variance
+    ids <- found$ids[found$estimable]
+    warn_areas(
+      "heavy_tail", "The posterior is too skewed to have a stable mean in %s, so its top 1%% is capped.",
+      unique(ids[(columns - 1) %% length(ids) + 1]),
+      "Its limits and median hold. The cause is few sampled areas, or a few extreme outcomes."
+    )
+  }
+  figures
 }
 
 # Empirical best predictions take the parameters as known. Their MSE is the posterior's expected

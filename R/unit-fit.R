@@ -22,12 +22,16 @@ nested_error <- function(formula, data, census, area, ..., indicator = "mean", p
     size = size, poverty_line = poverty_line, census_area = census_area,
     census_cluster = census_cluster
   )
-  survey <- unit_survey(check_formula(formula), if (!missing(data)) data, columns, settings$prior)
+  data <- if (!missing(data)) data
+  columns <- lapply(columns, settled_argument, c(names(census), if (is.list(data)) c(names(data), names(data[["variables"]]))))
+  survey <- unit_survey(check_formula(formula, "For clusters within areas, give `cluster`."), data, columns, settings$prior)
   survey$sizes <- survey_sizes(columns$census_weights, survey, census)
   reading <- census_reading(columns, cluster_size, survey, census, settings$indicators)
   model <- unit_model(survey, transform, settings)
   found <- read_census(census, reading, model, settings)
   report_unmatched(found, model)
+  if (has_poverty(settings$indicators)) warn_if_line_outside(found$lines, model$y)
+  reading$line_key <- attr(found$lines, "key")
   direct <- unit_direct(survey, found, settings$indicators)
   fit <- new_fit(
     "areawise_unit", without_tables(match.call()), NULL,
@@ -57,21 +61,23 @@ without_tables <- function(call) {
   call
 }
 
-# An environment with only what `code` takes from the functions that called us. Their other
-# variables, such as the census, would be saved with the fit.
+# An environment with only what `code` takes from its callers and the workspace, as it is now. Their
+# other variables, such as the census, would be saved with the fit.
 detached_scope <- function(code, scope, columns = NULL) {
   top <- topenv(scope)
   kept <- new.env(parent = top)
   for (name in setdiff(all.names(code), columns)) {
     holder <- scope
-    while (!identical(holder, top) && !identical(holder, emptyenv())) {
-      if (exists(name, holder, inherits = FALSE)) {
-        value <- tryCatch(get(name, holder), error = function(error) NULL)
-        if (!is.null(value) && !is.data.frame(value)) assign(name, value, kept)
-        break
-      }
+    while (!identical(holder, top) && !identical(holder, emptyenv()) && !exists(name, holder, inherits = FALSE)) {
       holder <- parent.env(holder)
     }
+    value <- tryCatch(get0(name, holder, inherits = FALSE), error = function(error) NULL)
+    if (is_worth_keeping(value, holder, top)) assign(name, value, kept)
   }
   if (length(kept) == 0) top else kept
+}
+
+is_worth_keeping <- function(value, holder, top) {
+  constant <- identical(holder, globalenv()) && is.atomic(value) && length(value) <= 1e5
+  !is.null(value) && !is.data.frame(value) && (constant || !identical(holder, top))
 }

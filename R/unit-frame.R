@@ -15,7 +15,7 @@ unit_frame <- function(fit, found, estimated) {
   se <- replace(c(direct$se[place, ]), !same_line, NA)
   adds <- indicator_field(indicators, "adds")[outcome]
   unavailable <- setdiff(seq_along(outcome), estimated)
-  frame <- c(indicator_scale(kind, fit$model), list(
+  frame <- c(indicator_scale(indicators, fit$model), list(
     data = found$table, area = found$ids, has_ids = TRUE, area_source = found$source,
     terms = fit$model$regression$terms, label = indicator_label(indicators, fit$model),
     direct = estimate, direct_se = se, sampled = !is.na(estimate), unavailable = unavailable,
@@ -25,14 +25,17 @@ unit_frame <- function(fit, found, estimated) {
   if (length(indicators) > 1) with_indicator_rows(frame, names(indicators), outcome) else frame
 }
 
-indicator_scale <- function(kind, model) {
-  shares <- all(kind == "poverty")
-  positive <- model$transform$name != "none" && model$transform$shift <= 0
-  never_negative <- all(kind %in% c("poverty", "gini", "quintile_share") | positive & kind != "custom")
-  list(
-    response = response_model(if (shares) "proportion" else "none"),
-    range = c(if (never_negative) 0 else -Inf, if (shares) 1 else Inf)
-  )
+# `ranges` has each indicator's own, and `range` holds them all.
+indicator_scale <- function(indicators, model) {
+  ranges <- lapply(unname(indicators), function(indicator) {
+    # A loss makes a gap of more than the line.
+    share <- indicator$kind == "poverty" && (indicator$parameter == 0 || min(model$y) >= 0)
+    positive <- indicator$kind %in% c("poverty", "gini", "quintile_share") ||
+      indicator$kind != "custom" && keeps_positive(model$transform)
+    c(if (positive) 0 else -Inf, if (share) 1 else Inf)
+  })
+  range <- range(unlist(ranges))
+  list(response = response_model(if (range[2] == 1) "proportion" else "none"), range = range, ranges = if (length(ranges) > 1) ranges)
 }
 
 indicator_label <- function(indicators, model) {

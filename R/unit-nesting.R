@@ -68,8 +68,15 @@ with_nesting <- function(survey, chooses_clusters) {
       "Leave it out. Several areas must have two clusters, and several clusters two records."
     )
   }
+  if (has_clusters(survey$nesting) && is_constant_within(survey$all$y[survey$rows], survey$nesting$cluster)) {
+    stop_areawise("cluster", "The outcome is the same in all the records of a cluster, as a household's income is for its members.", one_row_remedy)
+  }
   survey
 }
+
+is_constant_within <- function(values, group) all(values == values[match(group, group)])
+
+one_row_remedy <- "Keep one row for each household in both tables, and give its number of people as `census_weights`."
 
 design_stages <- function(design) {
   as.list(if (is_two_phase(design)) design$phase1$sample$cluster else design[["cluster"]])

@@ -17,11 +17,15 @@ unit_survey <- function(formula, data, columns, prior) {
   }
   ids <- Map(survey_ids, columns[c("area", "cluster", "unit")], c("area", "cluster", "unit"), list(data))
   if (is.null(ids$area)) stop_argument("area", "the column of area ids", NULL)
+  outside <- outside_design(design)
+  for (name in if (any(outside)) intersect(all.vars(formula), names(data))) {
+    data[[name]][outside] <- NA
+  }
   variables <- checked_variables(formula, data, records)
   all <- c(lapply(ids, `[[`, "values"), list(
     y = unit_outcome(variables, records), weight = survey_weights(columns$weights, data, design)
   ))
-  kept <- complete_records(all, variables, outside_design(design))
+  kept <- complete_records(all, variables, outside)
   survey <- c(kept, list(
     data = data, design = design, all = all, own_weights = is_given(columns$weights),
     label = variable_label(formula[[2]], given), sources = lapply(ids, `[[`, "source"),
@@ -85,6 +89,12 @@ outside_design <- function(design) if (is.null(design)) FALSE else design_weight
 survey_weights <- function(quosure, data, design) {
   records <- record_ids(nrow(data))
   weight <- resolve_numbers(quosure, data, "weights", records)
+  if (is.null(weight) && !is.null(design) && any(design_weights(design) < 0)) {
+    stop_areas(
+      "negative", "The design's weights are negative in %s, which a model cannot use.", records[design_weights(design) < 0],
+      "Calibrate it with `calfun = \"raking\"`, or with `bounds`."
+    )
+  }
   weight <- weight %||% if (is.null(design)) rep(1, nrow(data)) else design_weights(design)
   check_not_negative(weight, "weights", records)
   weight
@@ -158,13 +168,16 @@ check_rowwise <- function(terms, variables, data) {
   for (j in setdiff(which(vapply(expressions, is.call, TRUE)), 1)) {
     values <- as.matrix(variables[[j]])
     ranked <- order(values[, 1], na.last = NA)
-    rows <- ranked[seq_along(ranked) %% 3 != 0 & seq_along(ranked) > 0.7 * length(ranked)]
-    part <- tryCatch(
-      suppressWarnings(eval(expressions[[j]], data[rows, , drop = FALSE], environment(terms))),
-      error = function(error) NULL
-    )
-    same <- is.null(part) ||
-      isTRUE(all.equal(c(as.matrix(part)), c(values[rows, ]), check.attributes = FALSE))
+    # Some of the lowest, and some of the highest.
+    ends <- split(ranked, ceiling(3 * seq_along(ranked) / length(ranked)))[c(1, 3)]
+    same <- all(vapply(ends, function(rows) {
+      rows <- rows[seq_along(rows) %% 3 != 0]
+      part <- tryCatch(
+        suppressWarnings(eval(expressions[[j]], data[rows, , drop = FALSE], environment(terms))),
+        error = function(error) NULL
+      )
+      is.null(part) || isTRUE(all.equal(c(as.matrix(part)), c(values[rows, ]), check.attributes = FALSE))
+    }, TRUE))
     if (!same) {
       stop_areawise(
         "formula",

@@ -21,6 +21,8 @@ check_transform <- function(transform, shift, lambda, indicators) {
   )
 }
 
+keeps_positive <- function(transform) transform$name != "none" && transform$shift <= 0
+
 transformed <- function(y, transform) {
   if (is.na(transform$power)) {
     return(y)

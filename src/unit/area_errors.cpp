@@ -8,6 +8,8 @@
 namespace areawise::unit {
 namespace {
 
+// In mean absolute residuals.
+constexpr double kWildest = 8;
 // The slopes' standard deviation across the areas has a flat prior up to this.
 constexpr double kWidestSlopes = 0.5;
 constexpr int kSlopeNodes = 25;
@@ -25,7 +27,8 @@ std::vector<Belief> shrunken_slopes(const Array& estimate, const Array& precisio
     const double total = (precision * left).sum() + kMeanSlopePrecision;
     const double mean = (precision * left * estimate).sum() / total;
     log_weight(k) = (left.log().sum() - std::log(total) + mean * mean * total -
-                     (precision * left * estimate.square()).sum()) / 2;
+                     (precision * left * estimate.square()).sum()) /
+                    2;
     const Array own = estimate + left * (mean - estimate);
     means.col(k) = own.matrix();
     squares.col(k) = (own.square() + left * variance + left.square() / total).matrix();
@@ -42,6 +45,11 @@ std::vector<Belief> shrunken_slopes(const Array& estimate, const Array& precisio
 }
 
 }  // namespace
+
+Array tamed(const Array& residuals, const Array& weights) {
+  const double most = kWildest * (weights * residuals.abs()).mean();
+  return residuals.min(most).max(-most);
+}
 
 // By the same nested-error model.
 std::vector<Belief> area_spreads(const UnitSample& sample, const Array& sizes) {
@@ -80,15 +88,17 @@ std::vector<Belief> area_slopes(const UnitSample& sample, const Array& eta, Arra
     for (Index i = 0; i < values.size(); ++i) sums(sample.area_of(i)) += values(i);
     return sums;
   };
-  const double variance = (weights * residuals.square()).mean();
+  const Array usual = tamed(residuals, weights);
+  const double variance = (weights * usual.square()).mean();
   const Array centres = by_area(weights * eta) / by_area(weights);
   Array centred = eta;
   for (Index i = 0; i < eta.size(); ++i) centred(i) -= centres(sample.area_of(i));
   const Array squares = by_area(weights * centred.square()) + 1e-12 * variance;
   const Array noise = variance * (by_area((weights * centred).square()) + variance * 1e-12);
   std::vector<Belief> slopes =
-      shrunken_slopes(by_area(weights * centred * residuals) / squares, squares.square() / noise);
-  for (Index i = 0; i < eta.size(); ++i) residuals(i) -= slopes[sample.area_of(i)].mean * centred(i);
+      shrunken_slopes(by_area(weights * centred * usual) / squares, squares.square() / noise);
+  for (Index i = 0; i < eta.size(); ++i)
+    residuals(i) -= slopes[sample.area_of(i)].mean * centred(i);
   return slopes;
 }
 

@@ -15,6 +15,9 @@ struct Belief {
   double sd = 0;
 };
 
+// The residuals, with the wildest drawn in, so that one record does not decide for its area.
+Array tamed(const Array& residuals, const Array& weights);
+
 // Each has an element for every sampled area, and a last one for an area without a sample.
 
 // The log of the factor by which the area's errors are wider than the average area's. `sizes` are

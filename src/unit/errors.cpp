@@ -111,9 +111,10 @@ ErrorModel::ErrorModel(double sigma, double step, const UnitSample& sample,
     for (Index i = 0; i < e.size(); ++i) e(i) -= trend(eta(i));
   }
   slopes_ = area_slopes(sample, eta, e);
-  gradient_ = relative_slope(eta + residuals.effect, e.abs(), weights, sigma);
+  gradient_ = relative_slope(eta + residuals.effect, tamed(e, weights).abs(), weights, sigma);
   e /= widening(residuals.effect).exp();
-  spreads_ = area_spreads(sample, relative_sizes(band_knots_, eta, e.abs(), weights));
+  spreads_ =
+      area_spreads(sample, relative_sizes(band_knots_, eta, tamed(e, weights).abs(), weights));
   for (Index i = 0; i < e.size(); ++i) {
     const Belief own = log_spread(sample.area_of(i));
     e(i) /= std::exp(own.mean + own.sd * own.sd);

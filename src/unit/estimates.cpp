@@ -12,6 +12,12 @@ namespace {
 // Below this expected count of the poor, or of the others, the count is drawn from a binomial law.
 constexpr double kFewUnits = 8;
 
+// Noise that is more skewed than this, or a quantile with fewer units beyond it, is too far from
+// normal for the tables. Such an area is simulated, up to a size.
+constexpr double kMostSkewness = 1;
+constexpr double kLeastBeyond = 10;
+constexpr Index kMostSimulated = 20000;
+
 // Stretches the whole area about its mean.
 void add_slope(const Array& slope, const CensusArea& area, std::vector<Moves>& moves) {
   const double centre = merged_parts(area.parts).eta();
@@ -26,11 +32,14 @@ DrawnArea draw_area(const IndicatorSetting& setting, const MoveDrawer& drawer, C
   const Array effect = drawer.area_effect(area.sampled, random);
   std::vector<Moves> moves = drawer.moves(area, effect, random);
   const Belief slope = setting.errors.slope(area.sampled);
-  if (slope.sd > 0) add_slope(slope.mean + slope.sd * drawer.scores().shuffled(random), area, moves);
+  if (slope.sd > 0)
+    add_slope(slope.mean + slope.sd * drawer.scores().shuffled(random), area, moves);
   const Belief spread = setting.errors.log_spread(area.sampled);
   Array scale = setting.model.draws.sigma / setting.model.sigma;
   if (spread.sd > 0) {
-    scale *= (spread.mean + spread.sd * drawer.scores().shuffled(random) + setting.errors.widening(effect)).exp();
+    scale *= (spread.mean + spread.sd * drawer.scores().shuffled(random) +
+              setting.errors.widening(effect))
+                 .exp();
   }
   return {std::move(area), std::move(moves), scale};
 }
@@ -50,7 +59,8 @@ MovingUnits one_part(const ErrorModel& errors, const DrawnArea& drawn, std::size
   return units;
 }
 
-// All the parts as one. Each draw stretches their units' means to the variance that they have in it.
+// All the parts as one. Each draw stretches their units' means to the variance that they have in
+// it.
 MovingUnits all_parts(const ErrorModel& errors, const DrawnArea& drawn) {
   const Moves pooled = pooled_moves(drawn);
   const UnitLattice empty(errors, drawn.area.weight());
@@ -186,6 +196,21 @@ Matrix correlated_scores(const Matrix& correlation, const NormalScores& scores, 
   return multiply(independent, Matrix(factor.matrixU()));
 }
 
+bool is_far_from_normal(const std::vector<Indicator>& indicators, const IndicatorMoments& given,
+                        Index units) {
+  for (Index i = 0; i < given.skewness.size(); ++i) {
+    const Indicator& indicator = indicators[i];
+    const double beyond =
+        static_cast<double>(units) * std::min(indicator.parameter, 1 - indicator.parameter);
+    const bool far = indicator.kind == IndicatorKind::kQuantile
+                         ? beyond < kLeastBeyond - 1e-9
+                         : indicator.kind != IndicatorKind::kPoverty &&
+                               std::abs(given.skewness(i)) > kMostSkewness;
+    if (far) return units <= kMostSimulated;
+  }
+  return false;
+}
+
 double observed_part(const Indicator& indicator, const CensusArea& area) {
   double sum = 0;
   for (const Observed& record : area.observed) {
@@ -205,14 +230,16 @@ void draw_indicators(const IndicatorSetting& setting, const std::vector<CensusAr
   run_tasks(count, control, [&](Task& task) {
     const CensusArea& area = areas[task.index()];
     const bool small = effective_units(area) < least_tabulated;
-    // A count of the poor is drawn as a whole number, and so needs no units at any size.
-    const bool simulated = small && !only_counts;
     Random random(setting.model.seed, Stream::kArea, area.stream);
     const DrawnArea drawn =
         draw_area(setting, drawer, small ? area : with_small_clusters_merged(area), random);
     IndicatorMoments given = area_moments(setting, drawn, !small);
-    const Matrix values = simulated ? simulate_indicators(setting, drawn, random)
-                                : correlated_scores(given.correlation, drawer.scores(), draws, random);
+    // A count of the poor is drawn as a whole number, and so needs no units at any size.
+    const bool simulated =
+        small ? !only_counts : is_far_from_normal(setting.indicators, given, effective_units(area));
+    const Matrix values =
+        simulated ? simulate_indicators(setting, drawn, random)
+                  : correlated_scores(given.correlation, drawer.scores(), draws, random);
     const Unobserved units = unobserved_in(area);
     for (Index i = 0; i < values.cols(); ++i) {
       const Indicator& indicator = setting.indicators[i];

@@ -18,7 +18,8 @@ struct IndicatorOutput {
   VectorOutput mean, variance;
 };
 
-// An area with fewer unobserved units than `least_tabulated` is simulated unit by unit.
+// An area with fewer unobserved units than `least_tabulated` is simulated unit by unit, and so is
+// one whose noise is far from normal.
 void draw_indicators(const IndicatorSetting& setting, const std::vector<CensusArea>& areas,
                      Index least_tabulated, const Control& control, IndicatorOutput output);
 

@@ -100,10 +100,27 @@ double GridDistribution::noise_at(double position) const {
   return noise_(j) + (position - static_cast<double>(j)) * (noise_(j + 1) - noise_(j));
 }
 
-double GridDistribution::sparsity(double share) const {
+double GridDistribution::reach(double share) const {
   const double room = 0.9 * std::min(share, 1 - share);
-  const double reach = std::min(std::sqrt(std::max(noise_at(quantile(share)), 1e-10)), room);
-  return (grid_.y_at(quantile(share + reach)) - grid_.y_at(quantile(share - reach))) / (2 * reach);
+  return std::min(std::sqrt(std::max(noise_at(quantile(share)), 1e-10)), room);
+}
+
+double GridDistribution::sparsity(double share) const {
+  const double by = reach(share);
+  return (grid_.y_at(quantile(share + by)) - grid_.y_at(quantile(share - by))) / (2 * by);
+}
+
+double GridDistribution::curvature(double share) const {
+  const double by = reach(share);
+  return (grid_.y_at(quantile(share + by)) + grid_.y_at(quantile(share - by))) / 2 -
+         grid_.y_at(quantile(share));
+}
+
+// The share at which the quantile is read has a beta distribution, with a skewness of its own.
+double GridDistribution::quantile_skewness(double share) const {
+  const double sd = sparsity(share) * reach(share);
+  const double of_share = 2 * (1 - 2 * share) * reach(share) / (share * (1 - share));
+  return sd > 0 ? 6 * curvature(share) / sd + of_share : 0;
 }
 
 // Chance moves a fifth's boundary, which draws its total toward the middle.

@@ -53,12 +53,16 @@ class GridDistribution {
   NodeAverages influence(const Indicator& indicator) const;
   // That of the log of a ratio's denominator, or zero.
   Array denominator_influence(const Indicator& indicator) const;
+  double quantile_skewness(double share) const;
 
  private:
   double quantile(double share) const;
   double noise_at(double position) const;
   // The slope of y against the share below it, across the range that chance moves that share.
   double sparsity(double share) const;
+  double reach(double share) const;
+  // How far the mean of y at the two ends of that range lies above y at its middle.
+  double curvature(double share) const;
   double fifth(bool top) const;
   Array fifth_influence(bool top) const;
 

@@ -50,9 +50,13 @@ class Table {
   void describe_centre();
   void read_indicator(Index i, const Array& position, IndicatorMoments& found) const;
 
-  // Rows of `influences_`: each indicator at each shift, and then the ratios' denominators.
+  // Rows of `influences_`: each indicator at each shift; then, at the centre, their squares, a row
+  // of ones, and the ratios' denominators.
   Index row(Index i, Index k) const { return k * count_ + i; }
-  Index denominator_row(Index i) const { return shifts_.count * count_ + i; }
+  Index square_row(Index i) const { return row(i, shifts_.count); }
+  Index ones_row() const { return square_row(count_); }
+  Index denominator_row(Index i) const { return ones_row() + 1 + i; }
+  double noise_skewness(Index i) const;
 
   const IndicatorSetting& setting_;
   const std::vector<Indicator>& indicators_;
@@ -101,6 +105,7 @@ Table::Table(const IndicatorSetting& setting, const std::vector<Indicator>& indi
   lay_grid(area);
   for (Matrix& values : values_) values.resize(shifts_.count, count_);
   variances_.resize(shifts_.count, count_);
+  ratio_bias_ = skewness_ = Array::Zero(count_);
   influences_ = Matrix::Zero(denominator_row(has_ranks_ ? count_ : 0), squares_.values.size());
   for (Index k = 0; k < shifts_.count; ++k) tabulate(k);
   add_variances();
@@ -169,6 +174,8 @@ void Table::tabulate(Index k) {
       if (variant != kUsual) continue;
       set_influence(i, ranked.influence(indicators_[i]));
       if (k != centre_) continue;
+      if (indicators_[i].kind == IndicatorKind::kQuantile)
+        skewness_(i) = ranked.quantile_skewness(indicators_[i].parameter);
       const Array denominator = ranked.denominator_influence(indicators_[i]);
       influences_.row(denominator_row(i)) = under(squares_, denominator).matrix().transpose();
     }
@@ -177,6 +184,9 @@ void Table::tabulate(Index k) {
 
 // The variance is the sum over the units of share^2 (E f^2 - (E f)^2), for an influence function f.
 void Table::add_variances() {
+  influences_.middleRows(square_row(0), count_) =
+      influences_.middleRows(row(0, centre_), count_).array().square().matrix();
+  influences_.row(ones_row()).setOnes();
   expected_ = units_.lattice.expectations(influences_, squares_.first, kernels_);
   const Array squared_means = expected_.array().square().rowwise().sum();
   for (Index k = 0; k < shifts_.count; ++k) {
@@ -186,20 +196,27 @@ void Table::add_variances() {
   }
 }
 
+// As if the units' shares were equal.
+double Table::noise_skewness(Index i) const {
+  const Array root = expected_.row(ones_row()).transpose().array();
+  const Array first = expected_.row(row(i, centre_)).transpose().array();
+  const Array second = expected_.row(square_row(i)).transpose().array();
+  const double third =
+      (squares_.values * influences_.row(row(i, centre_)).transpose().array().cube()).sum() +
+      (first * (2 * first.square() / root - 3 * second)).sum();
+  const double share = squares_.values.sum() / distributions_[kUsual].values.sum();
+  const double skewness = share * third / std::pow(covariance_(i, i), 1.5);
+  return std::isfinite(skewness) ? skewness : 0;
+}
+
 void Table::describe_centre() {
   const Matrix influences = influences_.middleRows(row(0, centre_), count_);
   const Matrix expected = expected_.middleRows(row(0, centre_), count_);
   covariance_ = weighted_squares(influences.transpose(), squares_.values) -
                 multiply(expected, expected.transpose());
-  ratio_bias_ = skewness_ = Array::Zero(count_);
-  const Array& shares = distributions_[kUsual].values;
-  const double units = shares.sum() * shares.sum() / squares_.values.sum();
   for (Index i = 0; i < count_; ++i) {
     const Array own = influences.row(i).transpose().array();
-    const Array centred = own - (shares * own).sum() / shares.sum();
-    const double variance = (shares * centred.square()).sum() / shares.sum();
-    const double third = (shares * centred.cube()).sum() / shares.sum();
-    if (variance > 0) skewness_(i) = third / variance / std::sqrt(variance * units);
+    if (indicators_[i].kind != IndicatorKind::kQuantile) skewness_(i) = noise_skewness(i);
     if (indicators_[i].adds()) continue;
     const Index other = denominator_row(i);
     ratio_bias_(i) = expected.row(i).dot(expected_.row(other)) -
@@ -245,12 +262,11 @@ void Table::read_indicator(Index i, const Array& position, IndicatorMoments& fou
     const auto line = [k](const Array& a) { return std::array{a(k), a(k + 1) - a(k)}; };
     const double bend = (usual(k + 1) + usual(k - 1)) / 2 - usual(k);
     const double twist = (usual(k + 2) - usual(k - 1)) / 6 - (usual(k + 1) - usual(k)) / 2;
-    intervals[k] = {
-        {usual(k), usual(k + 1) - usual(k) - bend - twist, bend, twist},
-        line(scale),
-        line(curve),
-        line(stretch),
-        line(sd)};
+    intervals[k] = {{usual(k), usual(k + 1) - usual(k) - bend - twist, bend, twist},
+                    line(scale),
+                    line(curve),
+                    line(stretch),
+                    line(sd)};
   }
   const bool poverty = indicators_[i].kind == IndicatorKind::kPoverty;
   const Index replicates = replicate_effects_.rows();

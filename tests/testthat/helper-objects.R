@@ -59,6 +59,11 @@ example_objects <- function() {
       stats::as.formula("awards * schools ~ elementary", baseenv()), schools,
       "county", "count", "schools", n = "n", seed = 1
     ),
+    units = nested_error(
+      stats::as.formula("api ~ meals", baseenv()), school_units(schools, 8), school_units(schools, 120), "county",
+      indicator = list("mean", "poverty_rate", "gini"), poverty_line = 650, transform = "none",
+      cluster = "district", draws = 100, seed = 1
+    ),
     regions = combine_areas(exact, rep(1:4, 5), "schools"),
     differences = area_differences(exact, "mean"),
     prior = prior_inverse_gamma(1, 2), diagnosis = diagnose(eblup),
@@ -71,11 +76,22 @@ example_objects <- function() {
   ))
 }
 
+# Simulated schools about each county's figures.
+school_units <- function(counties, each) {
+  units <- counties[rep(seq_len(nrow(counties)), each = each), c("county", "meals", "api")]
+  place <- seq_len(nrow(units))
+  units$district <- place %% 4
+  units$api <- units$api - 30 * sin(place) + 40 * sin(place^2) + 15 * sin(ceiling(place / each) * units$district)
+  units$meals <- units$meals + 10 * sin(place)
+  `rownames<-`(units, NULL)
+}
+
 is_model <- function(object) inherits(object, "areawise_fit")
 
 # What a saved model must still answer.
 model_answers <- function(fit, ...) {
   new <- transform(areawise::ca_schools[c(3, 30), ], meals = 40, wave = 2)
+  if (inherits(fit, "areawise_unit")) new <- school_units(new, 12)
   quietly(list(
     table = predict(fit, level = 0.9, ...), new = predict(fit, new, ...), fitted = fitted(fit)
   ))

@@ -26,6 +26,7 @@ test_that("the poverty measures are survey's means, with one line or several", {
     ours <- direct(type, poverty_line = ~line, from = with_line)
     expect_close(c(ours$estimate, ours$se), c(theirs$value, theirs$se))
   }
+  expect_refused(direct("poverty_gap", poverty_line = ~ ifelse(age > 5, 9000, NA)), "column", "missing")
   expect_refused(direct("poverty_gap"), "argument", "poverty_line")
   expect_warned(direct("gini", poverty_line = 1), "ignored_argument")
 })

@@ -31,6 +31,11 @@ over_time <- list(effect_group("year"), effect_time("random_walk"))
 fit <- function(fitter, ..., data = areas) function() fitter(y ~ x, data, ..., area = "id")
 forecast <- function(...) fit(..., data = panel, time = "year", effects = over_time)
 grouped <- function(...) fit(..., data = groups, effects = effect_group("g"))
+study <- small_study()
+census <- transform(study$census, w = 1 + area %% 4, region = letters[area %% 3 + 1], half = area %% 2)
+households <- function(...) {
+  function() nested_error(y ~ x + job, study$survey, census, "area", poverty_line = 20, draws = 4000, seed = 1, ...)
+}
 models <- list(
   eblup = fit(fay_herriot, "v"),
   jackknife = fit(fay_herriot, "v", method = "pr", mse = "jackknife", vardir_df = 9),
@@ -57,6 +62,8 @@ models <- list(
     fay_herriot_hb(y ~ measured(x, se = 0.3), areas, "v", area = "id", seed = 1)
   },
   heavy_groups = grouped(fay_herriot_hb, se = 0.02, errors_df = 6, seed = 1),
+  units = households(indicator = c("poverty_rate", "poverty_gap")),
+  units_reml = households(indicator = "poverty_rate", method = "reml"),
   outcomes = fit(
     fay_herriot_hb, "v", outcome = "what", seed = 1,
     data = rbind(cbind(areas, what = "p"), cbind(transform(areas, y = rev(y)), what = "q"))
@@ -125,8 +132,9 @@ expect_one_story <- function(root, chain) {
   shares <- area_distribution(fit, point, draws = 100)$estimate
   expect_close(1 - shares[length(shares)], mean(above[last]), 1e-10)
   ranks <- rowMeans(apply(draws[, last], 1, rank))
-  again <- quietly(predict(fit, data[rev(last), ], ranks = TRUE, threshold = point))
-  again <- again[rev(seq_along(last)), ]
+  of_units <- inherits(root, "areawise_unit")
+  again <- quietly(predict(fit, if (of_units) census else data[rev(last), ], ranks = TRUE, threshold = point))
+  again <- again[if (of_units) last else rev(seq_along(last)), ]
   expect_close(area_ranks(fit)$expected_rank[last], ranks, 0.03, length(last))
   expect_close(again$expected_rank, ranks, 0.03, length(last))
   columns <- c("estimate", "mse", "lower", "upper")

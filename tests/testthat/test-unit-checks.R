@@ -104,3 +104,37 @@ test_that("diagnose() has residuals of both levels, and finds an odd area", {
   points <- ggplot2::layer_data(plot(fit, "residuals"), 2)
   expect_identical(c(table(points$PANEL), use.names = FALSE), rep(c(30L, 1200L), each = 2))
 })
+
+test_that("zero incomes, a top code and a line on a heap are named", {
+  study <- study_of(8)
+  heaped <- function(change) within(study, survey$y <- change(survey$y))
+  expect_warned(poverty(heaped(function(y) y * (y > 12))), "heaped", "at the least value, 0")
+  expect_warned(poverty(heaped(function(y) pmin(y, 40))), "heaped", "at the greatest value, 40")
+  expect_warned(poverty(heaped(function(y) 3 * ceiling(y / 3))), "heaped", "at the poverty line")
+  low <- quietly(nested_error(y ~ x, heaped(function(y) y * (y > 12))$survey, study$census, area, indicator = "quantile_10"))
+  expect_gte(min(area_draws(low)), 0)
+})
+
+test_that("one wild record is named, and is not taken for clusters", {
+  study <- study_of(9)
+  sound <- predict(poverty(study))
+  study$survey$y[7] <- -200
+  warning <- tryCatch(poverty(study), warning = identity)
+  expect_match(conditionMessage(warning), "row 7\\), at -200")
+  mended <- expect_silent(poverty(study, formula = eval(call("~", advised_code(warning), quote(x + job)))))
+  expect_close(unname(fitted(mended)), sound$estimate, 1, sound$se)
+  for (row in 1:6 * 100) {
+    study$survey$y <- replace(exp(study$survey$t), row, 3000)
+    checks <- diagnose(quietly(nested_error(y ~ x, study$survey, study$census, area, draws = 100)))$checks
+    expect_identical(checks$check[checks$grade == "problem"], "Outlying records")
+  }
+})
+
+test_that("with few sampled areas, one draw does not decide a mean", {
+  study <- study_of(1, counts = rep(c(30, 0), c(5, 25)))
+  fit <- expect_warned(
+    nested_error(y ~ x + job, study$survey, study$census, area, transform = "log", seed = 2), "heavy_tail", "capped"
+  )
+  table <- predict(fit)
+  expect_true(all(table$estimate < 1.5 * table$median & table$se < table$upper - table$lower))
+})

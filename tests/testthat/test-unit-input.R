@@ -227,3 +227,66 @@ test_that("a fit never holds its census", {
   environment(size) <- list2env(list(census = census, survey = survey), parent = globalenv())
   expect_lt(size(1e5) - size(2e3), 1e4)
 })
+
+test_that("lines that are named by area never fall back on another column", {
+  whole <- transform(census, region = 1 + (area > 7), wave = 1)
+  with_line <- function(...) nested_error(y ~ x, survey, whole, area, indicator = "poverty_rate", draws = 100, seed = 1, ...)
+  lines <- setNames(seq(10, 36, 2), 1:14)
+  expect_refused(with_line(poverty_line = lines[1:12]), "poverty_line", "2 areas \\(13, 14\\)")
+  expect_refused(with_line(poverty_line = c(`3` = 12)), "poverty_line", "13 areas")
+  expect_equal(fitted(with_line(poverty_line = lines)), fitted(with_line(poverty_line = 8 + 2 * area)))
+  regional <- c(`2` = 30, `1` = 10)
+  fit <- with_line(poverty_line = regional)
+  expect_equal(fitted(fit), fitted(with_line(poverty_line = 20 * region - 10)))
+  expect_equal(predict(fit, whole[whole$area < 3, ])$estimate, unname(fitted(fit)[1:2]))
+  expect_refused(with_line(poverty_line = regional[region]), "poverty_line", "as.character\\(region\\)")
+  expect_equal(fitted(with_line(poverty_line = regional[as.character(region)])), fitted(fit))
+  expect_warned(with_line(poverty_line = 0.6), "poverty_line", "outcome runs from")
+})
+
+test_that("a wrapper's NULL is no argument, and its bare names pass in silence", {
+  skip_if_not_installed("survey")
+  design <- survey::svydesign(~cluster, weights = ~ I(3 + id %% 4), data = survey)
+  wrapper <- function(a, cluster = NULL, weights = NULL, other = NULL, line = NULL) {
+    nested_error(
+      y ~ x, design, census, a, cluster = cluster, weights = weights, census_cluster = other, census_area = other,
+      size = other, poverty_line = line, draws = 100, seed = 1
+    )
+  }
+  plain <- function(...) predict(nested_error(y ~ x, design, census, area, draws = 100, seed = 1, ...))
+  expect_equal(predict(expect_silent(wrapper(area))), plain())
+  expect_equal(predict(wrapper("area", FALSE)), plain(cluster = FALSE))
+  calibrated <- survey::calibrate(update(design, y = replace(y, 1:3, -9999)), ~1, 900)
+  expect_identical(nobs(nested_error(y ~ x, subset(calibrated, y > 0), census, area, draws = 100)), 177L)
+})
+
+test_that("what would mean something else in the census is refused", {
+  ranked <- function(units, levels) transform(units, rank = ordered(job, levels))
+  without <- survey[survey$job != "none", ]
+  expect_refused(
+    rates(y ~ x + I(rank >= "full"), ranked(without, c("part", "full")), ranked(census, c("none", "part", "full"))), "unseen_level"
+  )
+  for (formula in c(y ~ I(x / max(x)), y ~ I(people / max(people)), y ~ I(x - min(x)))) {
+    expect_refused(rates(formula), "formula", "depends on other rows")
+  }
+  means <- cbind(aggregate(cbind(x, people) ~ area, census, mean), units = tabulate(census$area))
+  expect_refused(nested_error(y ~ x + offset(people^2), survey, means, area, size = units), "census", "offset")
+  assign("areawise_test_line", 8, globalenv())
+  withr::defer(rm("areawise_test_line", envir = globalenv()))
+  fit <- eval(bquote(nested_error(
+    y ~ x, .(survey), .(census), area, indicator = "poverty_rate", poverty_line = areawise_test_line + 0 * area, draws = 100
+  )), globalenv())
+  assign("areawise_test_line", 20, globalenv())
+  expect_equal(predict(fit, census), predict(fit))
+})
+
+test_that("the survey's copy of the census's weights counts once, and its gaps are named", {
+  weighted <- predict(rates(weights = people, census_weights = people))
+  expect_equal(weighted$direct, predict(rates(weights = people))$direct)
+  holed <- within(survey, people[3] <- NA)
+  fit <- expect_warned(rates(data = holed, census_weights = people), "incomplete_records", "row 3")
+  expect_equal(predict(fit)$direct[-1], weighted$direct[-1])
+  members <- transform(survey, home = id)[rep(1:180, survey$people), ]
+  expect_refused(rates(data = members, cluster = home), "cluster", "one row for each household")
+  quietly(expect_warned(rates(data = members), "clusters", "one row for each household"))
+})

@@ -99,6 +99,21 @@ test_that("tables and simulated units agree when the errors come from the residu
   }
 })
 
+test_that("heavy tails and far quantiles are alike on both sides of 100 units", {
+  withr::local_seed(1)
+  census <- simulated_census(rep(120, 16), error = function(n) 2 * rt(n, 4))
+  survey <- sample_of(census, rep(40, 16))
+  for (indicator in c("mean", "gini", "quantile_99")) {
+    fit <- function(least) {
+      local_unit_limits(least_tabulated = least)
+      predict(quietly(nested_error(y ~ x, survey, census, area, indicator = indicator, transform = "log", draws = 500, seed = 1)))
+    }
+    usual <- fit(100)
+    expect_gt(min(usual$lower), 0)
+    expect_close(colMeans(usual[c("lower", "median", "upper")]), colMeans(fit(1000)[c("lower", "median", "upper")]), 0.1)
+  }
+})
+
 test_that("a function of the user's agrees with the built-in indicator, in areas of any size", {
   study <- skewed_study(2)
   own <- list(

@@ -63,3 +63,12 @@ test_that("another census gets the same model, also after saving", {
   moved <- benchmark_areas(rate, population, 0.2)
   expect_equal(predict(moved, census[census$area > 10, ])$estimate, unname(fitted(moved)[11:14]))
 })
+
+test_that("each indicator keeps within its own range", {
+  for (line in c(6, 80)) {
+    fit <- update(rate, indicator = c("poverty_rate", "mean"), poverty_line = line)
+    tables <- list(predict(fit, limits = "normal"), predict(quietly(ensemble(fit))))
+    figures <- unlist(lapply(tables, function(table) table[1:14, c("estimate", "lower", "upper")]))
+    expect_true(all(figures >= 0 & figures <= 1))
+  }
+})
