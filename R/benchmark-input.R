@@ -56,7 +56,9 @@ surveyed_weights <- function(weight, frame) {
 
 # The rows that are not `summed` could have had no weight.
 check_groups_weighted <- function(group, rows, own_target, summed) {
-  empty <- setdiff(levels(group), c(as.character(group[rows]), if (own_target) as.character(group[!summed])))
+  empty <- setdiff(
+    levels(group), c(as.character(group[rows]), if (own_target) as.character(group[!summed]))
+  )
   if (length(empty) > 0) {
     report <- if (own_target && length(rows) > 0) warn_areawise else stop_areawise
     report(

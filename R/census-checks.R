@@ -11,7 +11,9 @@ check_area_means <- function(census, ids, count, model, indicators) {
       "If these are the areas' means, give their numbers of units as `size`."
     )
   }
-  varying <- varying_terms(model, of_clusters = has_clusters(ids) && nrow(census) > length(ids$area_ids))
+  varying <- varying_terms(
+    model, of_clusters = has_clusters(ids) && nrow(census) > length(ids$area_ids)
+  )
   if (length(varying) > 0 && !all(is_linear(indicators, model$transform))) {
     stop_areawise(
       "census", "Means of the covariates give only the mean of an outcome without a transform.",
@@ -20,14 +22,26 @@ check_area_means <- function(census, ids, count, model, indicators) {
   }
   classes <- attr(model$regression$terms, "dataClasses")
   symbols <- vapply(as.list(attr(model$regression$terms, "variables"))[-1], is.symbol, TRUE)
-  plain <- vapply(lapply(names(classes)[symbols & classes == "numeric"], as.symbol), deparse1, "", backtick = TRUE)
-  offsets <- as.list(attr(model$regression$terms, "variables"))[1 + attr(model$regression$terms, "offset")]
-  varying <- c(varying, vapply(Filter(function(offset) is.call(offset[[2]]), offsets), deparse1, ""))
+  plain <- vapply(
+    lapply(names(classes)[symbols & classes == "numeric"], as.symbol), deparse1, "", backtick = TRUE
+  )
+  offsets <- as.list(
+    attr(model$regression$terms, "variables")
+  )[1 + attr(model$regression$terms, "offset")]
+  varying <- c(
+    varying, vapply(Filter(function(offset) is.call(offset[[2]]), offsets), deparse1, "")
+  )
   if (!all(varying %in% plain)) {
     stop_areawise(
       "census",
-      sprintf("The mean of %s does not follow from the means of its columns.", list_names(setdiff(varying, plain))),
-      "Make it a numeric column of the survey, or one of 0 and 1 for each level, and give that column's mean."
+      sprintf(
+        "The mean of %s does not follow from the means of its columns.",
+        list_names(setdiff(varying, plain))
+      ),
+      paste(
+        "Make it a numeric column of the survey, or one of 0 and 1 for each level, and give that",
+        "column's mean."
+      )
     )
   }
 }
@@ -54,7 +68,8 @@ check_extrapolation <- function(sums, census, ids, model) {
   beyond <- mapply(function(value, ends) abs(value - mean(ends)) / diff(ends), values, ranges)
   worst <- which.max(unlist(beyond))
   cause <- sprintf(
-    ": %s is %s there, and from %s to %s in the survey", list_names(names(worst)), format_number(values[worst]),
+    ": %s is %s there, and from %s to %s in the survey", list_names(names(worst)),
+    format_number(values[worst]),
     format_number(unlist(ranges[worst])[1]), format_number(unlist(ranges[worst])[2])
   )
   limit <- extrapolation_limits[["warning"]] * sums$furthest / reach
@@ -67,7 +82,10 @@ check_extrapolation <- function(sums, census, ids, model) {
       literal(sprintf("The furthest is row %s%s.", format_count(row), paste(cause, collapse = "")))
     ),
     ids$area_ids[areas],
-    "Look for a missing-value code or other units. If the value is true, cap it with `pmin()` or `pmax()` in the formula."
+    paste(
+      "Look for a missing-value code or other units. If the value is true, cap it with `pmin()` or",
+      "`pmax()` in the formula."
+    )
   )
 }
 
@@ -80,18 +98,26 @@ warn_if_census_incomplete <- function(lost, complete, variables, ids) {
     warn_areas(
       "missing_covariate",
       sprintf(
-        "%s is missing or infinite in %s of the census, in %%s.", literal(list_names(names(Filter(any, lacking)))),
+        "%s is missing or infinite in %s of the census, in %%s.",
+        literal(list_names(names(Filter(any, lacking)))),
         count_of(sum(Reduce(`|`, lacking)), "row")
       ),
       ids$area_ids[order(-share)[seq_len(sum(lost > 0))]],
       c(
-        sprintf("The estimates are of the other rows. The first of these areas loses %s%%.", format_number(100 * max(share), 2)),
+        sprintf(
+          "The estimates are of the other rows. The first of these areas loses %s%%.",
+          format_number(100 * max(share), 2)
+        ),
         "Fill in the covariate, or drop it from the formula."
       )
     )
   }
   empty <- complete + lost == 0
-  if (any(empty)) warn_areas("empty_areas", "The census has no one in %s: no estimate there.", ids$area_ids[empty])
+  if (any(empty)) {
+    warn_areas(
+      "empty_areas", "The census has no one in %s: no estimate there.", ids$area_ids[empty]
+    )
+  }
 }
 
 # The census must keep any linear relation that made the survey's columns collinear.
@@ -100,7 +126,8 @@ check_estimable <- function(means, basis, ids) {
   broken <- suppressWarnings(inestimable_rows(means, basis, rows, ids), "areawise_warning")
   if (length(broken) > 0) {
     stop_areas(
-      "inestimable", "The census has combinations of covariates that the survey lacks, in %s.", ids[broken],
+      "inestimable", "The census has combinations of covariates that the survey lacks, in %s.",
+      ids[broken],
       "Remove the collinear terms from the formula, or merge their levels."
     )
   }
@@ -113,14 +140,18 @@ report_unmatched <- function(found, model) {
   if (length(absent) == length(surveyed)) {
     stop_areawise(
       "unmatched_areas", "No area of the survey is in the census.",
-      sprintf("The survey has ids like %s, and the census like %s.", list_values(surveyed[1]), list_values(found$ids[1]))
+      sprintf(
+        "The survey has ids like %s, and the census like %s.", list_values(surveyed[1]),
+        list_values(found$ids[1])
+      )
     )
   }
   if (length(absent) > 0) report_absent_areas(absent, found$ids[is.na(found$sampled)])
   crowded <- found$table$sample_size > found$units
   if (any(crowded)) {
     warn_areas(
-      "small_census", "The survey has more records than the census has units in %s.", found$ids[crowded],
+      "small_census", "The survey has more records than the census has units in %s.",
+      found$ids[crowded],
       "The estimates are for the census's units alone. If its rows stand for several, give `size`."
     )
   }
@@ -130,14 +161,17 @@ report_unmatched <- function(found, model) {
   for (name in unseen) {
     warn_areawise(
       "unseen_level",
-      sprintf("The survey has the level %s of %s, which the census lacks.", list_values(found$unseen[[name]]), list_names(name)),
+      sprintf(
+        "The survey has the level %s of %s, which the census lacks.",
+        list_values(found$unseen[[name]]), list_names(name)
+      ),
       "If the census counts those units under another level, merge the two in the survey."
     )
   }
 }
 
 report_absent_areas <- function(absent, unsampled) {
-  problem <- "The census lacks the sampled %s: their records are in the model, but they get no estimate."
+  problem <- "The census lacks the sampled %s: in the model, but without an estimate."
   if (length(unsampled) == 0) {
     return(inform_areawise("unmatched_areas", sprintf(problem, name_areas(absent))))
   }

@@ -2,8 +2,8 @@
 # summed by the levels of its factors, and the sums are then taken to the survey's contrasts.
 
 # `terms`: for each, the places among the formula's variables of its `factors` and `numbers`, and
-# the `columns` of those numbers that are matrices. `map` has a row for each term's levels, with what
-# they give in the design `x`. `offset` marks the rows whose coefficient is 1.
+# the `columns` of those numbers that are matrices. `map` has a row for each term's levels, with
+# what they give in the design `x`. `offset` marks the rows whose coefficient is 1.
 census_columns <- function(terms, variables, x) {
   uses <- attr(terms, "factors")
   categorical <- vapply(variables, is.factor, TRUE)
@@ -11,7 +11,10 @@ census_columns <- function(terms, variables, x) {
     numbers <- places[!categorical[places]]
     columns <- all_combinations(vapply(unclass(variables)[numbers], NCOL, 1L))
     lapply(seq_len(nrow(columns)), function(k) {
-      list(factors = places[categorical[places]], numbers = numbers, columns = columns[k, ], assign = assign)
+      list(
+        factors = places[categorical[places]], numbers = numbers, columns = columns[k, ],
+        assign = assign
+      )
     })
   }
   found <- c(
@@ -27,7 +30,9 @@ census_columns <- function(terms, variables, x) {
   assign <- rep(vapply(found, `[[`, 0, "assign"), vapply(levels, nrow, 1L))
   check_memory(3 * length(assign) * ncol(x), "The formula's levels", "Use fewer interactions.")
   examples <- example_rows(found, levels, variables)
-  map <- design_matrix(terms, examples, attr(x, "contrasts")) * outer(assign, attr(x, "assign"), "==")
+  map <- design_matrix(
+    terms, examples, attr(x, "contrasts")
+  ) * outer(assign, attr(x, "assign"), "==")
   list(terms = found, map = matrix(map, length(assign)), offset = as.double(assign < 0))
 }
 
@@ -70,7 +75,10 @@ census_variables <- function(regression, census) {
   }
   terms <- regression$terms
   by_order <- any(c("as.numeric", "as.integer", "as.double", "unclass") %in% all.names(terms))
-  inputs <- Map(like_survey, as.list(census)[names(regression$inputs)], regression$inputs, names(regression$inputs), by_order)
+  inputs <- Map(
+    like_survey, as.list(census)[names(regression$inputs)], regression$inputs,
+    names(regression$inputs), by_order
+  )
   expressions <- as.list(attr(terms, "predvars"))[-1]
   names(expressions) <- names(attr(terms, "dataClasses"))
   used <- unique(unlist(lapply(regression$columns$terms, `[`, c("factors", "numbers"))))
@@ -86,7 +94,11 @@ census_variables <- function(regression, census) {
       )
     }
     levels <- regression$levels[[name]]
-    if (!is.null(levels)) level_codes(values, levels, name) else if (is.logical(values)) values + 0L else values
+    if (!is.null(levels)) {
+      level_codes(values, levels, name)
+    } else {
+      if (is.logical(values)) values + 0L else values
+    }
   }, expressions, names(expressions), seq_along(expressions))
 }
 
@@ -120,7 +132,10 @@ census_terms <- function(regression, variables) {
   lapply(regression$columns$terms, function(term) {
     list(
       factors = unname(variables[term$factors]),
-      numbers = Map(function(values, column) list(values = values, column = column), variables[term$numbers], term$columns)
+      numbers = Map(
+        function(values, column) list(values = values, column = column), variables[term$numbers],
+        term$columns
+      )
     )
   })
 }

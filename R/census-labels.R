@@ -11,30 +11,40 @@ like_survey <- function(values, outline, name, by_order) {
   check_labels_agree(value_labels(values), value_labels(outline), name)
   if (is_text(outline)) {
     values <- as_survey_text(values, outline)
-    if (is.ordered(outline) || is.factor(outline) && by_order) level_codes(values, levels(outline), name)
+    if (is.ordered(outline) || is.factor(outline) && by_order) {
+      level_codes(values, levels(outline), name)
+    }
     return(values)
   }
   check_same_kind(values, outline, name)
   if (is_text(values)) {
     labels <- value_labels(outline)
     text <- as.character(values)
-    if (!all(unique(text) %in% c(names(labels), NA))) stop_text(text, paste(name, "in the census"), records, "census")
+    if (!all(unique(text) %in% c(names(labels), NA))) {
+      stop_text(text, paste(name, "in the census"), records, "census")
+    }
     return(unname(labels)[match(text, names(labels))])
   }
   if (is.logical(outline) && is.numeric(values) && all(unique(values) %in% c(0, 1, NA))) {
     return(values == 1)
   }
   # A code that the survey shares has been dealt with there.
-  unmet <- if (!is.null(value_labels(values))) setdiff(missing_labels(values), value_labels(outline))
+  unmet <- if (!is.null(value_labels(values))) {
+    setdiff(missing_labels(values), value_labels(outline))
+  }
   if (length(unmet) > 0) check_codes(values, paste(name, "in the census"), records, as.symbol(name))
   values
 }
 
 check_same_kind <- function(values, outline, name) {
   dated <- inherits(outline, c("Date", "POSIXt", "difftime"))
-  if (dated && !identical(class(values), class(outline)) || NCOL(values) != NCOL(outline) || !identical(colnames(values), colnames(outline))) {
+  if (dated && !identical(class(values), class(outline)) || NCOL(values) != NCOL(outline) ||
+    !identical(colnames(values), colnames(outline))) {
     stop_areawise(
-      "census", sprintf("%s has another type, or other columns, in the census than in the survey.", list_names(name)),
+      "census",
+      sprintf(
+        "%s has another type, or other columns, in the census than in the survey.", list_names(name)
+      ),
       sprintf("Make it of class %s in both.", class(outline)[1])
     )
   }
@@ -70,18 +80,25 @@ check_labels_agree <- function(census, survey, name) {
   place <- match(tolower(trimws(names(census))), tolower(trimws(names(survey))))
   if (all(is.na(place)) && any(census %in% survey)) {
     warn_areawise(
-      "labels", sprintf("%s has other labels in the census than in the survey, and is matched by its codes.", list_names(name)),
+      "labels",
+      sprintf(
+        "%s has other labels in the census than in the survey, and is matched by its codes.",
+        list_names(name)
+      ),
       "If the codes mean the same in both, take the labels off with `haven::zap_labels()`."
     )
   }
-  moved <- which(census != survey[place] & !names(census) %in% names(survey)[duplicated(names(survey))])
+  moved <- which(
+    census != survey[place] & !names(census) %in% names(survey)[duplicated(names(survey))]
+  )
   moved <- moved[!says(census[moved], missing_label)]
   if (length(moved) > 0) {
     stop_areawise(
       "labels",
       sprintf(
         "%s is coded differently: %s is %s in the survey, and %s in the census.", list_names(name),
-        list_values(names(census)[moved[1]]), as_text(survey[place[moved[1]]]), as_text(census[moved[1]])
+        list_values(names(census)[moved[1]]), as_text(survey[place[moved[1]]]),
+        as_text(census[moved[1]])
       ),
       "Convert the column with `haven::as_factor()` in both tables, so that it is matched by name."
     )

@@ -28,7 +28,8 @@ poverty_lines <- function(reading, table, census, ids) {
   lines <- required_numbers(quosure, table, "poverty_line", ids$area_ids)
   if (!all(is_positive(lines))) {
     stop_areas(
-      "poverty_line", "`poverty_line` is missing, or not positive, in %s.", ids$area_ids[!is_positive(lines)],
+      "poverty_line", "`poverty_line` is missing, or not positive, in %s.",
+      ids$area_ids[!is_positive(lines)],
       "Give every area of the census a line, in the units of the outcome."
     )
   }
@@ -38,10 +39,14 @@ poverty_lines <- function(reading, table, census, ids) {
 # Numbers pick from `lines[region]` by position, whatever its names are.
 picked_lines <- function(lines, inputs) {
   known <- !is.na(lines)
-  follows <- function(values) identical(comparable_text(values)[known], comparable_text(names(lines))[known])
-  if (length(lines) > 1 && !is.null(names(lines)) && all(grepl("^[0-9]+$", names(lines)[known])) && !any(vapply(inputs, follows, TRUE))) {
+  follows <- function(values) identical(
+    comparable_text(values)[known], comparable_text(names(lines))[known]
+  )
+  if (length(lines) > 1 && !is.null(names(lines)) &&
+    all(grepl("^[0-9]+$", names(lines)[known])) && !any(vapply(inputs, follows, TRUE))) {
     stop_areawise(
-      "poverty_line", "`poverty_line` picks named lines by their position, and gets those of other names.",
+      "poverty_line",
+      "`poverty_line` picks named lines by their position, and gets those of other names.",
       sprintf("Pick them by `as.character(%s)`.", names(inputs)[1])
     )
   }
@@ -62,8 +67,8 @@ stop_varying_line <- function(input) {
   )
 }
 
-# `keys` are the areas' ids and then the columns of regions. A column serves if it has just the names
-# of the lines, and the areas do not. An area that its key leaves without a line gets NA.
+# `keys` are the areas' ids and then the columns of regions. A column serves if it has just the
+# names of the lines, and the areas do not. An area that its key leaves without a line gets NA.
 lines_by_name <- function(lines, keys, key = NULL) {
   labels <- comparable_text(plain_names(names(lines) %||% character()))
   text <- lapply(keys, comparable_text)
@@ -72,11 +77,18 @@ lines_by_name <- function(lines, keys, key = NULL) {
   if (length(lines) == 1 && is.null(key) && !any(met)) {
     return(unname(c(lines)))
   }
-  lines_from <- function(k) unname(c(lines))[match_ids(text[[k]], labels, c("the census", "the names of `poverty_line`"))]
+  lines_from <- function(k) unname(
+    c(lines)
+  )[match_ids(text[[k]], labels, c("the census", "the names of `poverty_line`"))]
   chosen <- if (is.null(key)) line_keys(text, labels, met) else which(names(text) == key)[1]
-  if (length(labels) == 0 || anyDuplicated(labels) > 0 || anyNA(chosen) || length(unique(lapply(chosen, lines_from))) != 1) {
+  if (length(labels) == 0 || anyDuplicated(labels) > 0 || anyNA(chosen) ||
+    length(unique(lapply(chosen, lines_from))) != 1) {
     stop_areawise(
-      "poverty_line", "`poverty_line` has several values, but they are not named by the areas, or by one column of regions.",
+      "poverty_line",
+      paste(
+        "`poverty_line` has several values, but they are not named by the areas, or by one column",
+        "of regions."
+      ),
       "Name a column of the census, or write `poverty_line = lines[as.character(region)]`."
     )
   }
@@ -86,5 +98,13 @@ lines_by_name <- function(lines, keys, key = NULL) {
 line_keys <- function(text, labels, met) {
   covered <- vapply(text, function(values) all(values %in% labels), TRUE)
   exact <- vapply(text, setequal, TRUE, labels)
-  if (covered[1]) 1 else if (any(exact)) which(exact) else if (met[1] || !any(met)) 1 else which(met & covered >= any(covered))
+  if (covered[1]) {
+    1
+  } else {
+    if (any(exact)) {
+      which(exact)
+    } else {
+      if (met[1] || !any(met)) 1 else which(met & covered >= any(covered))
+    }
+  }
 }

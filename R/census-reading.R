@@ -9,7 +9,9 @@ as_census <- function(census, name = "census") {
 }
 
 census_reading <- function(columns, cluster_size, survey, census, indicators) {
-  given <- Filter(function(quosure) is_given(quosure) && !isFALSE(rlang::quo_get_expr(quosure)), columns)
+  given <- Filter(
+    function(quosure) is_given(quosure) && !isFALSE(rlang::quo_get_expr(quosure)), columns
+  )
   reading <- list(
     area = given$census_area %||% in_census(survey$sources$area, "area", census),
     unit = if (!is.null(survey$all$unit)) in_census(survey$sources$unit, "unit", census),
@@ -74,7 +76,10 @@ cluster_reading <- function(own, size, survey, census) {
     warn_areawise(
       "cluster_size",
       sprintf(
-        "The census does not name its clusters, so each is taken to have %s, as the largest in the sample does.",
+        paste(
+          "The census does not name its clusters, so each is taken to have %s, as the largest in",
+          "the sample does."
+        ),
         count_of(size, "unit")
       ),
       c(
@@ -86,8 +91,8 @@ cluster_reading <- function(own, size, survey, census) {
   list(cluster_size = size, linked = FALSE)
 }
 
-# The survey's own values of `census_weights`, such as household sizes: 1 without any, and NULL if it
-# lacks them.
+# The survey's own values of `census_weights`, such as household sizes: 1 without any, and NULL if
+# it lacks them.
 survey_sizes <- function(quosure, survey, census) {
   column <- resolve_column(quosure, census, "census_weights", recycle = TRUE)
   if (!is.numeric(column$values) || !isTRUE(varies(column$values))) {
@@ -103,7 +108,9 @@ survey_sizes <- function(quosure, survey, census) {
   lacking <- intersect(which(is.na(sizes)), survey$answered)
   if (length(lacking) > 0) {
     warn_areas(
-      "incomplete_records", "`census_weights` is missing in %s of `data`: the direct estimates use its mean there.", records[lacking]
+      "incomplete_records",
+      "`census_weights` is missing in %s of `data`: the direct estimates use its mean there.",
+      records[lacking]
     )
   }
   known <- setdiff(survey$answered, lacking)
@@ -125,7 +132,8 @@ relative_line <- function(survey) {
   )
   line <- 0.6 * area_quantiles(records)(0.5)
   inform_areawise(
-    "poverty_line", sprintf("The poverty line is %s, 60%% of the survey's median.", format_number(line, 7)),
+    "poverty_line",
+    sprintf("The poverty line is %s, 60%% of the survey's median.", format_number(line, 7)),
     "It is taken as known. To choose another, give `poverty_line`."
   )
   rlang::new_quosure(line, emptyenv())
@@ -145,7 +153,11 @@ detached_reading <- function(reading, census) {
     }
     value <- tryCatch(rlang::eval_tidy(quosure, census), error = function(error) NA[0])
     by_name <- name == "poverty_line" && !is.null(names(value)) && length(value) < nrow(census)
-    if (is.null(value) || length(value) == 1 || by_name) rlang::new_quosure(value, emptyenv()) else NA
+    if (is.null(value) || length(value) == 1 || by_name) {
+      rlang::new_quosure(value, emptyenv())
+    } else {
+      NA
+    }
   }, reading, names(reading))
 }
 
@@ -153,7 +165,10 @@ check_reusable <- function(reading) {
   lost <- names(Filter(function(quosure) identical(quosure, NA), reading))
   if (length(lost) > 0) {
     stop_areawise(
-      "newdata", sprintf("The fit's `%s` was not a column of its census, so it does not apply to `newdata`.", lost[1]),
+      "newdata",
+      sprintf(
+        "The fit's `%s` was not a column of its census, so it does not apply to `newdata`.", lost[1]
+      ),
       "Put it in a column of both, and fit again."
     )
   }

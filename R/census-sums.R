@@ -12,7 +12,8 @@ read_census <- function(census, reading, model, settings) {
   links <- linked_records(reading$unit, census, ids, weight, model)
   sums <- census_pass(model, settings$threads, list(
     rows = nrow(census), terms = census_terms(model$regression, variables), weight = weight,
-    count = count, group = list(codes = ids$cluster, levels = length(ids$area)), skipped = links$rows
+    count = count, group = list(codes = ids$cluster, levels = length(ids$area)),
+    skipped = links$rows
   ))
   check_extrapolation(sums, census, ids, model)
   by_area <- function(values, area = ids$area) sums_by(values, area, length(ids$area_ids))
@@ -31,7 +32,8 @@ read_census <- function(census, reading, model, settings) {
     holds_sample = is.null(weight) & is.null(reading$unit) & lost == 0 & table$sample_size <= units
   )
   groups <- c(
-    sums[c("x", "x_eta")], list(area = ids$area), census_clusters(ids, sampled, units, reading, model)
+    sums[c("x", "x_eta")], list(area = ids$area),
+    census_clusters(ids, sampled, units, reading, model)
   )
   c(
     with_estimable_areas(areas, groups, sums$cells, links, complete > 0),
@@ -75,7 +77,9 @@ census_pass <- function(model, threads, rows) {
   beta <- without_centring(basis$rotation, basis) %*% (model$sample$start + model$beta)
   sums <- numerically(cpp_census_sums(
     rows,
-    list(coefficients = drop(columns$map %*% beta) + columns$offset, origin = model$origin, step = step),
+    list(
+      coefficients = drop(columns$map %*% beta) + columns$offset, origin = model$origin, step = step
+    ),
     work_control("Reading the census", threads)
   ))
   # The first term is the constant.
@@ -96,7 +100,9 @@ census_pass <- function(model, threads, rows) {
 
 # The core is given only the areas that have anyone in them.
 with_estimable_areas <- function(areas, groups, cells, observed, estimable) {
-  if (!any(estimable)) stop_areawise("no_areas", "No row of the census is complete and has any weight.")
+  if (!any(estimable)) {
+    stop_areawise("no_areas", "No row of the census is complete and has any weight.")
+  }
   place <- pmax(cumsum(estimable), 1)
   groups$area <- place[groups$area]
   observed$area <- place[observed$area]

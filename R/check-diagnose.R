@@ -131,7 +131,9 @@ model_diagnosis.areawise_regression <- function(fit, cutoff, group, weight, neig
   )
   checks <- rbind(
     graded_by_tails(shape, residuals), check_against_direct(comparison_table(fit)),
-    check_outliers(stats::na.omit(standardised$mildest), outliers, cutoff, tail_option(fit, "effects_df")),
+    check_outliers(
+      stats::na.omit(standardised$mildest), outliers, cutoff, tail_option(fit, "effects_df")
+    ),
     check_influence(influential), check_model_variance(fit), check_aggregate(overall, fit),
     if (!is.null(groups)) check_group_aggregates(groups, group, fit$frame),
     check_variance_dependence(plug_in, areas, fit$areas$shrinkage),

@@ -19,7 +19,8 @@ possible_clusters <- function(values, name, area) {
   first <- match(values, values)
   distinct <- sum(first == seq_along(first))
   named <- grepl(cluster_names, name, ignore.case = TRUE)
-  if (distinct < 0.9 * length(first) && (named || distinct > max(area) && mean(area[first] == area) > 0.9)) {
+  if (distinct < 0.9 * length(first) &&
+    (named || distinct > max(area) && mean(area[first] == area) > 0.9)) {
     nesting <- nesting_of(area, first)
     if (tells_clusters_apart(nesting)) nesting
   }
@@ -27,24 +28,35 @@ possible_clusters <- function(values, name, area) {
 
 check_clusters <- function(model, survey) {
   if (model$sample$has_clusters) {
-    return(check_row("Clusters", TRUE, "The clusters have effects of their own.", model$variances[["cluster"]]))
+    return(
+      check_row(
+        "Clusters", TRUE, "The clusters have effects of their own.", model$variances[["cluster"]]
+      )
+    )
   }
   columns <- spare_columns(survey)
   # Strata are alike within too, but all of them are sampled.
   strata <- c(names(survey$design$strata), colnames(survey$design$fpc$popsize))
-  columns <- columns[!names(columns) %in% strata & !grepl("strat|fpc", names(columns), ignore.case = TRUE)]
-  found <- Filter(length, Map(possible_clusters, columns, names(columns), list(record_areas(model$nesting))))
+  named <- grepl("strat|fpc", names(columns), ignore.case = TRUE)
+  columns <- columns[!names(columns) %in% strata & !named]
+  found <- Filter(
+    length, Map(possible_clusters, columns, names(columns), list(record_areas(model$nesting)))
+  )
   if (length(found) == 0) {
     return(check_row("Clusters", NA, "None was given, and no column of the survey looks like one."))
   }
   residuals <- model$errors$residuals
   between <- vapply(found, function(nesting) {
     size <- tabulate(nesting$cluster)
-    (sum(rowsum(residuals, nesting$cluster)^2 / size) / stats::var(residuals) - length(size)) / sqrt(length(size))
+    squares <- sum(rowsum(residuals, nesting$cluster)^2 / size) / stats::var(residuals)
+    (squares - length(size)) / sqrt(length(size))
   }, 0)
   best <- which.max(between)
   if (is_constant_within(model$y, found[[best]]$cluster)) {
-    verdict <- sprintf("The outcome is the same in all records with one `%s`, so they count too often. %s", names(best), one_row_remedy)
+    verdict <- sprintf(
+      "The outcome is the same in all records with one `%s`, so they count too often. %s",
+      names(best), one_row_remedy
+    )
     return(check_row("Clusters", FALSE, verdict, grade = "problem"))
   }
   sample <- tamed_sample(model)
@@ -58,16 +70,25 @@ check_clusters <- function(model, survey) {
   name <- deparse1(as.symbol(names(best)), backtick = TRUE)
   verdict <- if (p < 0.01) {
     sprintf(
-      "Records with the same `%s` are alike, which makes the intervals too narrow (a design effect of %s). Give `cluster = %s`.",
+      paste(
+        "Records with the same `%s` are alike, which makes the intervals too narrow (a design",
+        "effect of %s). Give `cluster = %s`."
+      ),
       names(best), format_number(effect, 2), name
     )
   } else {
     sprintf("Records with the same `%s` are no more alike than others.", names(best))
   }
-  check_row("Clusters", p >= 0.01, verdict, ratio, p_value = p, grade = grade_of(p < 0.01, p < problem_p && effect > 1.2))
+  check_row(
+    "Clusters", p >= 0.01, verdict, ratio, p_value = p,
+    grade = grade_of(p < 0.01, p < problem_p && effect > 1.2)
+  )
 }
 
-weight_names <- "(^|[._])(weights?|wg?t|wght|pw|w|peso|factor|expansion)($|[._0-9])|(weight|wg?t)$|^h?v005$"
+weight_names <- paste0(
+  "(^|[._])(weights?|wg?t|wght|pw|w|peso|factor|expansion)($|[._0-9])|",
+  "(weight|wg?t)$|^h?v005$"
+)
 
 # The t statistic of the log weight, centred in each area, as a further covariate; and the bias that
 # ignoring the weights gives, in SDs of the errors.
@@ -83,7 +104,10 @@ informativeness <- function(weight, model) {
   sample$x <- cbind(sample$x, left)
   fit <- fit_units(sample)
   last <- ncol(sample$x)
-  c(t = fit$beta[last] / sqrt(fit$covariance[last, last]), bias = fit$beta[last] * mean(left^2) / fit$sigma)
+  c(
+    t = fit$beta[last] / sqrt(fit$covariance[last, last]),
+    bias = fit$beta[last] * mean(left^2) / fit$sigma
+  )
 }
 
 check_informative <- function(model, survey) {
@@ -94,7 +118,9 @@ check_informative <- function(model, survey) {
   columns <- spare_columns(survey)
   columns <- columns[grepl(weight_names, names(columns), ignore.case = TRUE)]
   if (!is.null(survey$design)) columns <- list(design_weights(survey$design)[survey$rows])
-  columns <- Filter(function(values) is.numeric(values) && all(is_positive(values)) && varies(values), columns)
+  columns <- Filter(
+    function(values) is.numeric(values) && all(is_positive(values)) && varies(values), columns
+  )
   if (length(columns) == 0) {
     return(check_row(check, NA, "The survey has no unequal weights that the check could find."))
   }
@@ -105,16 +131,24 @@ check_informative <- function(model, survey) {
   remedy <- if (is.null(name)) {
     "Leave out `weights`, to use the design's."
   } else {
-    sprintf("If it holds the survey's weights, give `weights = %s`.", deparse1(as.symbol(name), backtick = TRUE))
+    sprintf(
+      "If it holds the survey's weights, give `weights = %s`.",
+      deparse1(as.symbol(name), backtick = TRUE)
+    )
   }
   subject <- if (is.null(name)) "the design's weights" else list_names(name)
   verdict <- if (p < 0.01) {
-    sprintf("The outcome depends on %s beyond the covariates, so a fit without weights is biased. %s", subject, remedy)
+    sprintf(
+      "The outcome depends on %s beyond the covariates, so a fit without weights is biased. %s",
+      subject, remedy
+    )
   } else {
     sprintf("Beyond the covariates, the outcome does not depend on %s.", subject)
   }
   harmful <- p < problem_p && abs(tests["bias", worst]) > 0.03
-  check_row(check, p >= 0.01, verdict, tests["t", worst], p_value = p, grade = grade_of(p < 0.01, harmful))
+  check_row(
+    check, p >= 0.01, verdict, tests["t", worst], p_value = p, grade = grade_of(p < 0.01, harmful)
+  )
 }
 
 # Each record is set against the census's mean in its own area, so that it does not matter how the
@@ -125,7 +159,9 @@ check_covariates_agree <- function(model, survey, found) {
   place <- match(seq_along(model$nesting$area_ids), found$sampled)[record_areas(model$nesting)]
   gaps <- x - found$means[place, , drop = FALSE]
   # Linked records are not in the census's means.
-  rest <- (1 - sums_by(found$observed$weight, which(found$estimable)[found$observed$area], length(found$ids)) / found$table$population)[place]
+  linked <- found$observed
+  linked <- sums_by(linked$weight, which(found$estimable)[linked$area], length(found$ids))
+  rest <- (1 - linked / found$table$population)[place]
   known <- is.finite(rowSums(gaps))
   weight <- sample_weights(model$sample) * survey$sizes[survey$rows] * known
   cluster <- if (model$sample$has_clusters) model$sample$cluster else seq_along(place)
@@ -138,7 +174,11 @@ check_covariates_agree <- function(model, survey, found) {
   gaps[!known, ] <- 0
   share <- weight / sum(weight)
   gap <- colSums(share * gaps)
-  se <- sqrt(colSums(rowsum(share * (gaps - rep(gap, each = nrow(gaps))), cluster)^2) * clusters / (clusters - 1))
+  se <- sqrt(
+    colSums(
+      rowsum(share * (gaps - rep(gap, each = nrow(gaps))), cluster)^2
+    ) * clusters / (clusters - 1)
+  )
   t <- ifelse(abs(gap) > 1e-8 * colMeans(abs(x[, columns, drop = FALSE])), gap / se, 0)
   p <- pmin(2 * length(columns) * stats::pt(-abs(t), clusters - 1), 1)
   beta <- drop(coefficient_map(model$regression) %*% model$coefficients)[columns]
@@ -149,8 +189,10 @@ check_covariates_agree <- function(model, survey, found) {
   verdict <- if (p[worst] < 0.01) {
     sprintf(
       "%s averages %s %s in the census than in the survey's same areas (%s standard errors)%s %s",
-      list_names(colnames(x)[columns[worst]]), format_number(abs(gap[worst]), 3), if (gap[worst] < 0) "more" else "less",
-      format_number(min(abs(t[worst]), 999), 2), if (problem[worst]) ", which biases the estimates." else ".",
+      list_names(colnames(x)[columns[worst]]), format_number(abs(gap[worst]), 3),
+      if (gap[worst] < 0) "more" else "less",
+      format_number(min(abs(t[worst]), 999), 2),
+      if (problem[worst]) ", which biases the estimates." else ".",
       paste0(
         "If the two measure it differently, drop it or recentre it in the census",
         if (length(model$sample$weights) == 0) "; if the sample has weights, give `weights`", "."
@@ -159,5 +201,8 @@ check_covariates_agree <- function(model, survey, found) {
   } else {
     "Their means agree, area by area."
   }
-  check_row(check, p[worst] >= 0.01, verdict, t[worst], p_value = p[worst], grade = grade_of(p[worst] < 0.01, any(problem)))
+  check_row(
+    check, p[worst] >= 0.01, verdict, t[worst], p_value = p[worst],
+    grade = grade_of(p[worst] < 0.01, any(problem))
+  )
 }

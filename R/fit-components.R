@@ -4,8 +4,8 @@
 #' chi-squared limits, which are exact for a balanced design, and any other parameter normal ones,
 #' cut at its range. The correlation of an effect whose variance is zero is `NA`. For
 #' [fay_herriot_hb()], these are the posterior mean, standard deviation and quantiles.
-#' [nested_error()] has the variances of its areas, clusters and units, with the posterior's standard
-#' deviation and quantiles under every `method`.
+#' [nested_error()] has the variances of its areas, clusters and units, with the posterior's
+#' standard deviation and quantiles under every `method`.
 #'
 #' @param fit A model fitted by areawise. For an ensemble or a benchmarked fit, the model beneath.
 #' @param ... Must be empty.

@@ -68,8 +68,8 @@ broom_columns.areawise_fit <- function(fit, part) list()
 # The plots that the fit has, as functions of it, by `type`. The first is the default.
 fit_plots <- function(fit) UseMethod("fit_plots")
 
-# The `checks` of diagnose() and its other elements, with the `weight` of each row in the aggregates.
-# NULL for a model that has no checks.
+# The `checks` of diagnose() and its other elements, with the `weight` of each row in the
+# aggregates. NULL for a model that has no checks.
 model_diagnosis <- function(fit, cutoff, group, weight, neighbours) UseMethod("model_diagnosis")
 
 #' @export

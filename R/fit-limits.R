@@ -38,7 +38,11 @@ tidy_interval <- function(estimates, range) {
 # The two ends of the range: for each row, where the outcomes have `ranges` of their own.
 row_range <- function(frame) {
   ranges <- frame[["ranges"]]
-  if (is.null(ranges)) frame$range else lapply(1:2, function(end) vapply(ranges, `[`, 0, end)[row_outcomes(frame)])
+  if (is.null(ranges)) {
+    frame$range
+  } else {
+    lapply(1:2, function(end) vapply(ranges, `[`, 0, end)[row_outcomes(frame)])
+  }
 }
 
 # Names the estimates outside `range`. `problem` has a place for them, and then for the range.
@@ -46,7 +50,9 @@ warn_outside <- function(estimate, frame, problem, remedy, range = frame$range) 
   ranges <- frame[["ranges"]]
   frame$ranges <- NULL
   for (k in seq_along(ranges)) {
-    warn_outside(replace(estimate, row_outcomes(frame) != k, NA), frame, problem, remedy, ranges[[k]])
+    warn_outside(
+      replace(estimate, row_outcomes(frame) != k, NA), frame, problem, remedy, ranges[[k]]
+    )
   }
   if (is.null(ranges) && is.finite(range[1]) && reaches_outside(estimate, range)) {
     outside <- setdiff(which(estimate < range[1] | estimate > range[2]), frame$unavailable)
@@ -91,7 +97,9 @@ warn_if_pushed_outside <- function(estimate, before, frame, cause) {
   }
   range <- apparent_range(frame)
   # The model has already answered for the estimates that it put outside itself.
-  pushed <- replace(estimate, which(is.null(frame[["ranges"]]) & (before < range[1] | before > range[2])), NA)
+  pushed <- replace(
+    estimate, which(is.null(frame[["ranges"]]) & (before < range[1] | before > range[2])), NA
+  )
   warn_outside(
     pushed, frame, paste(cause, "takes %s outside %s."),
     "They are kept as they are, so that any target holds. Check it, or change `method`.", range

@@ -1,4 +1,4 @@
-check_formula <- function(formula, groups = "For groups of areas, give `effects = effect_group(group)`.") {
+check_formula <- function(formula, groups = NULL) {
   if (missing(formula)) formula <- NULL
   if (rlang::is_string(formula)) {
     formula <- in_formula(stats::as.formula(formula, env = globalenv()))
@@ -11,7 +11,7 @@ check_formula <- function(formula, groups = "For groups of areas, give `effects 
       "formula", "`formula` has a random-effect term.",
       c(
         "Every area has its own effect already: remove the term and name the ids in `area`.",
-        groups
+        groups %||% "For groups of areas, give `effects = effect_group(group)`."
       )
     )
   }

@@ -11,12 +11,14 @@ plot_diagnosis <- function(diagnosis) {
   titles <- if (is.null(units)) {
     c("Normal quantile", regression_title(areas, display_of(diagnosis)))
   } else {
-    paste0(rep(c("Areas", "Units"), each = 2), c(": normal quantile", ": regression, on the model's scale"))
+    paste0(rep(c("Areas", "Units"), each = 2), c(": normal quantile", ": regression"))
   }
   panels <- stats::setNames(rep_len(c("score", "synthetic"), length(titles)), titles)
   lines <- new_table(series = factor(titles, titles), slope = rep_len(1:0, length(titles)))
   points <- stack_columns(areas, panels[1:2], "residual")
-  if (!is.null(units)) points <- rbind(points, stack_columns(with_scores(units), panels[3:4], "residual"))
+  if (!is.null(units)) {
+    points <- rbind(points, stack_columns(with_scores(units), panels[3:4], "residual"))
+  }
   panels <- panels[1:2]
   new_plot(points, .data$value, .data$residual) +
     ggplot2::geom_abline(
@@ -31,7 +33,8 @@ plot_diagnosis <- function(diagnosis) {
     ) +
     # Each panel has an axis of its own, so its strip is that axis's title.
     ggplot2::facet_wrap(
-      "series", ncol = 2, scales = if (is.null(units)) "free_x" else "free", strip.position = "bottom"
+      "series", ncol = 2, scales = if (is.null(units)) "free_x" else "free",
+      strip.position = "bottom"
     ) +
     ggplot2::theme(strip.placement = "outside", strip.text = ggplot2::element_text(size = 11)) +
     x_scale(plain_display, NULL, NULL) +
@@ -39,7 +42,9 @@ plot_diagnosis <- function(diagnosis) {
 }
 
 with_scores <- function(table) {
-  table$score <- stats::qnorm(stats::ppoints(nrow(table)))[rank(table$residual, ties.method = "first")]
+  table$score <- stats::qnorm(
+    stats::ppoints(nrow(table))
+  )[rank(table$residual, ties.method = "first")]
   table
 }
 

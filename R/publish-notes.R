@@ -200,7 +200,10 @@ model_sources.areawise_range <- function(fit) "range"
 #' @export
 model_sources.areawise_regression <- function(fit) {
   df <- c(fit$frame$variance_df, fit$settings$effects_df, fit$settings$errors_df)
-  c("fay", if (isTRUE(fit$frame$response$unmatched)) "unmatched", if (any(is.finite(df))) "variances")
+  c(
+    "fay", if (isTRUE(fit$frame$response$unmatched)) "unmatched",
+    if (any(is.finite(df))) "variances"
+  )
 }
 
 method_sources <- function(fit) {

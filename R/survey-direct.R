@@ -38,9 +38,9 @@
 #' standard error is Woodruff's, from a 95% interval on `df` degrees of freedom. An area is
 #' `"degenerate"` too if it is too small to bound that interval, or if a ratio has no denominator.
 #'
-#' Poverty and inequality are defined as in [nested_error()], and their variances are linearised. The
-#' poverty line is taken as known. The Gini coefficient of a small sample is too low, by about one
-#' part in `n`, and so is its quintile share.
+#' Poverty and inequality are defined as in [nested_error()], and their variances are linearised.
+#' The poverty line is taken as known. The Gini coefficient of a small sample is too low, by about
+#' one part in `n`, and so is its quintile share.
 #'
 #' @param formula A one-sided formula with one outcome: numeric, logical, or a factor whose second
 #'   of two levels is counted.
@@ -118,7 +118,9 @@ direct_estimates <- function(formula, by, design, ...,
   records <- survey_records(design, formulas, by)
   records$probability <- check_number(probability, "probability", "between 0 and 1", is_fraction)
   if (type == "median") records$probability <- 0.5
-  if (startsWith(type, "poverty")) records$line <- direct_lines(records$line %||% poverty_line, records)
+  if (startsWith(type, "poverty")) {
+    records$line <- direct_lines(records$line %||% poverty_line, records)
+  }
   table <- direct_table(direct_types[[type]](design, records), records)
   columns <- c(records$ids[1], with_unsampled_areas(table, records$sampled), records$ids[-1])
   table <- do.call(new_table, stats::setNames(columns, make.unique(names(columns))))

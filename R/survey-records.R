@@ -8,7 +8,10 @@ survey_records <- function(design, outcomes, by) {
   values <- Map(survey_outcome, outcomes, names(outcomes), MoreArgs = list(data, live))
   lacking <- which(is.na(values$poverty_line) & !is.na(values$formula))
   if (length(lacking) > 0) {
-    stop_areas("column", "`poverty_line` is missing in %s.", record_ids(length(live))[lacking], "Give every record a line.")
+    stop_areas(
+      "column", "`poverty_line` is missing in %s.", record_ids(length(live))[lacking],
+      "Give every record a line."
+    )
   }
   areas <- survey_areas(evaluate_variables(by, data), data)
   rows <- usable_records(live & stats::complete.cases(values), areas$area, weight)

@@ -109,7 +109,12 @@ sorted_records <- function(records) {
   weight <- people_weights(records)[order]
   running <- running_sums(weight, records$area[order])
   total <- running[cumsum(tabulate(area))][area]
-  list(order = order, area = area, y = records$y[order], share = weight / total, reached = running / total)
+  list(
+    order = order, area = area, y = records$y[order], share = weight / total,
+    reached = running / total
+  )
 }
 
-running_sums <- function(values, area) unlist(lapply(split(values, area), cumsum), use.names = FALSE)
+running_sums <- function(values, area) unlist(
+  lapply(split(values, area), cumsum), use.names = FALSE
+)

@@ -6,11 +6,14 @@
 unit_direct <- function(survey, found, indicators) {
   rows <- survey$answered
   nesting <- survey$nesting
-  if (length(rows) > length(survey$rows)) nesting <- nesting_of(survey$all$area[rows], survey$all$cluster[rows])
+  if (length(rows) > length(survey$rows)) {
+    nesting <- nesting_of(survey$all$area[rows], survey$all$cluster[rows])
+  }
   area <- record_areas(nesting)
   lines <- found$lines[match(comparable_text(nesting$area_ids), comparable_text(found$ids))]
   records <- list(
-    rows = rows, y = survey$all$y[rows], weight = survey$all$weight[rows], size = survey$sizes[rows],
+    rows = rows, y = survey$all$y[rows], weight = survey$all$weight[rows],
+    size = survey$sizes[rows],
     area = structure(area, levels = as_text(seq_along(lines)), class = "factor"),
     line = replace(lines, is.na(lines), 1)[area],
     cluster = if (has_clusters(nesting)) nesting$cluster else seq_along(area),
@@ -48,14 +51,7 @@ direct_indicator <- function(indicator, design, records, sizes) {
   }
   pooled <- sum((areas$variance * sizes * areas$df)[known]) / sum(areas$df[known]) / sizes
   variance <- ifelse(flag == "ok", areas$variance, ifelse(flag == "census", 0, pooled))
-  list(estimate = areas$estimate, se = replace(sqrt(variance), is.na(areas$estimate + variance), NA))
-}
-
-# A function that cannot take the survey's weights, or so few records, has no direct estimate.
-custom_direct <- function(rows, indicator, records) {
-  weight <- people_weights(records)[rows]
-  if (varies(weight) && !takes_weights(indicator$statistic)) {
-    return(NA_real_)
-  }
-  tryCatch(suppressWarnings(custom_value(indicator, records$y[rows], weight)), error = function(error) NA_real_)
+  list(
+    estimate = areas$estimate, se = replace(sqrt(variance), is.na(areas$estimate + variance), NA)
+  )
 }

@@ -7,9 +7,14 @@ unit_limits <- list(least_tabulated = 100, most_simulated = 500)
 with_census_estimates <- function(fit, found, limits = unit_limits) {
   settings <- fit$settings
   indicators <- settings$indicators
-  check_draw_memory(settings$draws, 2 * length(found$ids) * length(indicators), "Lower `draws`, or ask for fewer indicators.")
+  check_draw_memory(
+    settings$draws, 2 * length(found$ids) * length(indicators),
+    "Lower `draws`, or ask for fewer indicators."
+  )
   figures <- with_tails_capped(census_figures(fit$model, found, settings, limits), fit, found)
-  if (settings$method != "bayes") figures <- with_best_predictions(figures, fit$model, found, settings, limits)
+  if (settings$method != "bayes") {
+    figures <- with_best_predictions(figures, fit$model, found, settings, limits)
+  }
   figures$estimate <- figures$estimate %||% figures$mean
   figures$mse <- figures$mse %||% figures$variance
   rows <- which(rep(found$estimable, length(indicators)))
@@ -18,7 +23,10 @@ with_census_estimates <- function(fit, found, limits = unit_limits) {
   warn_if_undefined(fit$frame, rows[!known])
   shrinkage <- area_shrinkage(fit$model, settings$method)[found$sampled]
   fit$areas <- c(
-    lapply(figures[c("estimate", "mse", "mean", "variance")], function(x) for_all_areas(x[known], fit$frame)),
+    lapply(
+      figures[c("estimate", "mse", "mean", "variance")],
+      function(x) for_all_areas(x[known], fit$frame)
+    ),
     list(shrinkage = rep(replace(shrinkage, is.na(shrinkage), 0), length(indicators)))
   )
   fit$draws <- if (all(known)) figures$draws else figures$draws[, known, drop = FALSE]
@@ -71,8 +79,12 @@ tabulated_figures <- function(model, found, indicators, request, control) {
   request$parameters <- indicator_field(indicators, "parameter")
   figures <- numerically(cpp_unit_indicators(model, found, request, control))
   each <- function(values) rep(values, each = sum(found$estimable))
-  for (j in which(each(kinds == "quintile_share"))) figures$draws[, j] <- quintile_shares(figures$draws[, j])
-  floored <- if (min(model$y) >= 0 && !keeps_positive(model$transform)) which(each(kinds == "quantile"))
+  for (j in which(each(kinds == "quintile_share"))) figures$draws[, j] <- quintile_shares(
+    figures$draws[, j]
+  )
+  floored <- if (min(model$y) >= 0 && !keeps_positive(model$transform)) {
+    which(each(kinds == "quantile"))
+  }
   for (j in floored) figures$draws[, j] <- pmax(figures$draws[, j], 0)
   drawn <- which(!each(indicator_field(indicators, "adds")))
   if (length(drawn) > 0) {
@@ -84,7 +96,8 @@ tabulated_figures <- function(model, found, indicators, request, control) {
 }
 
 # From the core's reciprocals. Where the bottom fifth may have nothing the ratio has no mean, so its
-# draws are capped at ten times their median. If the cap would cut the interval, there is no estimate.
+# draws are capped at ten times their median. If the cap would cut the interval, there is no
+# estimate.
 quintile_shares <- function(reciprocals) {
   if (isTRUE(min(reciprocals) > 0.2 * mean(reciprocals))) {
     return(1 / reciprocals)
@@ -94,58 +107,9 @@ quintile_shares <- function(reciprocals) {
   if (least > 0 && mean(reciprocals < least) < 0.025) 1 / pmax(reciprocals, least) else NA_real_
 }
 
-custom_figures <- function(model, found, indicators, request, control) {
-  areas <- sum(found$estimable)
-  draws <- matrix(NA_real_, length(model$draws$sigma), areas * length(indicators))
-  largest <- which.max(found$units[found$estimable])
-  use <- function(area, values, weights) {
-    control$progress(area / areas)
-    for (k in seq_along(indicators)) {
-      check_takes_weights(indicators[[k]], weights)
-      own <- vapply(seq_len(ncol(values)), function(s) custom_value(indicators[[k]], values[, s], weights), 0)
-      if (area == largest && max(found$units) > nrow(values)) warn_if_size_matters(indicators[[k]], values, weights, own)
-      draws[, (k - 1) * areas + area] <<- own
-    }
-  }
-  request[c("kinds", "parameters")] <- list(integer(), numeric())
-  numerically(cpp_unit_simulate(model, found, request, use))
-  c(list(draws = draws), draw_moments(draws))
-}
-
-figure_routes <- list(linear = linear_figures, tabulated = tabulated_figures, custom = custom_figures)
-
-check_takes_weights <- function(indicator, weights) {
-  if (varies(weights) && !takes_weights(indicator$statistic)) {
-    stop_areawise(
-      "indicator", sprintf("The units have unequal weights, which the indicator %s cannot take.", list_names(indicator$name)),
-      "Write it as `function(y, weights)`, as in `weighted.mean(y > 50000, weights)`."
-    )
-  }
-}
-
-# A total or a maximum is not the same among a few hundred stand-ins as in the whole area. Such a
-# function also changes when five stand-ins are taken as one.
-warn_if_size_matters <- function(indicator, values, weights, own) {
-  tried <- seq_len(min(50, ncol(values)))
-  kept <- seq(3, nrow(values), by = 5)
-  fewer <- vapply(tried, function(s) {
-    order <- order(values[, s])
-    share <- cumsum(weights[order]) / sum(weights)
-    picked <- order[findInterval((seq_along(kept) - 0.5) / length(kept), share) + 1]
-    custom_value(indicator, values[picked, s], rep(sum(weights) / length(kept), length(kept)))
-  }, 0)
-  gap <- abs(mean(fewer - own[tried]))
-  if (isTRUE(gap > 2 * stats::sd(own) && gap > 0.1 * abs(mean(own)))) {
-    warn_areawise(
-      "indicator",
-      sprintf(
-        "The indicator %s depends on the number of units, but sees at most %d of an area's: it is wrong in larger areas.",
-        list_names(indicator$name), nrow(values)
-      ),
-      "For a total, write `function(y, weights) sum(weights * y)`. In place of an extreme, use a quantile."
-    )
-  }
-}
+figure_routes <- list(
+  linear = linear_figures, tabulated = tabulated_figures, custom = custom_figures
+)
 
 # After a log, the tails of a poorly known variance leave the posterior without a mean, and one draw
 # would decide it. That shows as a standard error wider than the whole 95% interval.
@@ -166,7 +130,8 @@ with_tails_capped <- function(figures, fit, found) {
     figures$variance[columns] <- moments$variance
     ids <- found$ids[found$estimable]
     warn_areas(
-      "heavy_tail", "The posterior is too skewed to have a stable mean in %s, so its top 1%% is capped.",
+      "heavy_tail",
+      "The posterior is too skewed to have a stable mean in %s, so its top 1%% is capped.",
       unique(ids[(columns - 1) %% length(ids) + 1]),
       "Its limits and median hold. The cause is few sampled areas, or a few extreme outcomes."
     )
@@ -183,7 +148,9 @@ with_best_predictions <- function(figures, model, found, settings, limits) {
   figures$estimate[rows] <- figures$eblup
   if (!all(linear)) {
     settings$indicators <- settings$indicators[!linear]
-    plug_in <- suppressWarnings(census_figures(plug_in_model(model), found, settings, limits), "areawise_warning")
+    plug_in <- suppressWarnings(
+      census_figures(plug_in_model(model), found, settings, limits), "areawise_warning"
+    )
     figures$estimate[!rows] <- plug_in$mean
   }
   figures$mse <- figures$variance + (figures$estimate - figures$mean)^2
@@ -198,7 +165,10 @@ warn_if_undefined <- function(frame, rows) {
   if (length(frame$unavailable) == length(frame$area)) {
     stop_areawise("indicator", "The indicator has no finite value in any area.", undefined_remedy)
   }
-  warn_areas("undefined", "The indicator may have no finite value in %s: no estimate there.", frame$area[rows], undefined_remedy)
+  warn_areas(
+    "undefined", "The indicator may have no finite value in %s: no estimate there.",
+    frame$area[rows], undefined_remedy
+  )
 }
 
 undefined_remedy <- paste(

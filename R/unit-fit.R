@@ -23,8 +23,14 @@ nested_error <- function(formula, data, census, area, ..., indicator = "mean", p
     census_cluster = census_cluster
   )
   data <- if (!missing(data)) data
-  columns <- lapply(columns, settled_argument, c(names(census), if (is.list(data)) c(names(data), names(data[["variables"]]))))
-  survey <- unit_survey(check_formula(formula, "For clusters within areas, give `cluster`."), data, columns, settings$prior)
+  columns <- lapply(
+    columns, settled_argument,
+    c(names(census), if (is.list(data)) c(names(data), names(data[["variables"]])))
+  )
+  survey <- unit_survey(
+    check_formula(formula, "For clusters within areas, give `cluster`."), data, columns,
+    settings$prior
+  )
   survey$sizes <- survey_sizes(columns$census_weights, survey, census)
   reading <- census_reading(columns, cluster_size, survey, census, settings$indicators)
   model <- unit_model(survey, transform, settings)
@@ -59,25 +65,4 @@ without_tables <- function(call) {
   }
   if (inherits(call$formula, "formula")) attributes(call$formula) <- NULL
   call
-}
-
-# An environment with only what `code` takes from its callers and the workspace, as it is now. Their
-# other variables, such as the census, would be saved with the fit.
-detached_scope <- function(code, scope, columns = NULL) {
-  top <- topenv(scope)
-  kept <- new.env(parent = top)
-  for (name in setdiff(all.names(code), columns)) {
-    holder <- scope
-    while (!identical(holder, top) && !identical(holder, emptyenv()) && !exists(name, holder, inherits = FALSE)) {
-      holder <- parent.env(holder)
-    }
-    value <- tryCatch(get0(name, holder, inherits = FALSE), error = function(error) NULL)
-    if (is_worth_keeping(value, holder, top)) assign(name, value, kept)
-  }
-  if (length(kept) == 0) top else kept
-}
-
-is_worth_keeping <- function(value, holder, top) {
-  constant <- identical(holder, globalenv()) && is.atomic(value) && length(value) <= 1e5
-  !is.null(value) && !is.data.frame(value) && (constant || !identical(holder, top))
 }

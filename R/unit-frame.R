@@ -35,7 +35,10 @@ indicator_scale <- function(indicators, model) {
     c(if (positive) 0 else -Inf, if (share) 1 else Inf)
   })
   range <- range(unlist(ranges))
-  list(response = response_model(if (range[2] == 1) "proportion" else "none"), range = range, ranges = if (length(ranges) > 1) ranges)
+  list(
+    response = response_model(if (range[2] == 1) "proportion" else "none"), range = range,
+    ranges = if (length(ranges) > 1) ranges
+  )
 }
 
 indicator_label <- function(indicators, model) {
@@ -54,6 +57,8 @@ with_indicator_rows <- function(frame, names, outcome) {
     kind = "outcome", source = quote(outcome), axis = list(levels = names, in_order = TRUE),
     values = names[outcome], area = ids, index = outcome
   )
-  frame$area <- structure(paste(as_text(frame$area), rep(names, each = max(area)), sep = ":"), ids = ids)
+  frame$area <- structure(
+    paste(as_text(frame$area), rep(names, each = max(area)), sep = ":"), ids = ids
+  )
   frame
 }

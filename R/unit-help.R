@@ -2,8 +2,8 @@
 #'
 #' Where a census or register has every household's covariates, a model of the survey's households
 #' gives each area's mean, poverty rate, quantiles or inequality. The model is Battese, Harter and
-#' Fuller's: the outcome, after a transform, is a regression plus an effect of the area, an effect of
-#' the cluster if there are any, and the unit's own error. The estimates are of the census's own
+#' Fuller's: the outcome, after a transform, is a regression plus an effect of the area, an effect
+#' of the cluster if there are any, and the unit's own error. The estimates are of the census's own
 #' finite populations. The fit works with every later step, from [predict()][predict.areawise_fit]
 #' to [area_report()].
 #'
@@ -13,7 +13,8 @@
 #' |---|---|---|
 #' | `"mean"` | The mean | Yes |
 #' | `"poverty_rate"` | The share of units below the line | Yes |
-#' | `"poverty_gap"`, `"poverty_severity"` | The mean of `pmax(1 - y / line, 0)`, or its square | Yes |
+#' | `"poverty_gap"` | The mean of `pmax(1 - y / line, 0)` | Yes |
+#' | `"poverty_severity"` | The mean of the square of that | Yes |
 #' | `"median"`, `"quantile_10"`, ... | The least value that reaches that share | No |
 #' | `"gini"` | The Gini coefficient, from 0 to 1 | No |
 #' | `"quintile_share"` | The top fifth's total over the bottom fifth's | No |
@@ -23,29 +24,32 @@
 #' [benchmark_areas()] refuse those that do not add: fit the regions as `area` instead.
 #'
 #' A function is `function(y)`, or `function(y, weights)` if the units' weights can differ. It is
-#' called for every draw in every area, which takes seconds where the others take milliseconds. In an
-#' area of over 500 units it sees 500 stand-ins, whose `weights` add up to the area's. So a total
+#' called for every draw in every area, which takes seconds where the others take milliseconds. In
+#' an area of over 500 units it sees 500 stand-ins, whose `weights` add up to the area's. So a total
 #' must use `weights`, and a maximum or a share below about 1% cannot be trusted.
 #'
 #' # The survey
 #'
-#' A survey design supplies its weights, its clusters and the direct estimates. Its clusters are those
-#' of the first stage that lies within areas. Replicate weights do not name theirs: give `cluster`.
-#' To set a design's own aside, give `weights = 1` or `cluster = FALSE`.
+#' A survey design supplies its weights, its clusters and the direct estimates. Its clusters are
+#' those of the first stage that lies within areas. Replicate weights do not name theirs: give
+#' `cluster`. To set a design's own aside, give `weights = 1` or `cluster = FALSE`.
 #'
 #' Weights enter the coefficients and the areas' effects, as in You and Rao, and the errors'
-#' distribution. The variances are estimated without them. Give the households' own weights: the direct
-#' estimates multiply them by `census_weights`, if the survey has that column too.
+#' distribution. The variances are estimated without them. Give the households' own weights: the
+#' direct estimates multiply them by `census_weights`, if the survey has that column too and it is
+#' not the weights themselves.
 #'
 #' A record with a missing value is left out, with a warning. An area whose direct estimate has no
-#' variance of its own, as with one record or a rate of zero, gets a `direct_se` pooled from the others.
+#' variance of its own, as with one record or a rate of zero, gets a `direct_se` pooled from the
+#' others.
 #'
 #' # The census
 #'
 #' The census is read once, through the survey's terms, and the fit keeps none of its rows. It does
-#' keep the survey's. Levels are matched by name, and labelled columns must give their labels the same
-#' codes. A term that depends on other rows, such as `x - mean(x)`, is refused; `poly()`, `scale()` and
-#' splines keep the survey's constants. Rows with a missing covariate are left out, with a warning.
+#' keep the survey's. Levels are matched by name, and labelled columns must give their labels the
+#' same codes. A term that depends on other rows, such as `x - mean(x)`, is refused; `poly()`,
+#' `scale()` and splines keep the survey's constants. Rows with a missing covariate are left out,
+#' with a warning.
 #'
 #' The table has a row for each area of the census, in sorted order; a census with one row for each
 #' keeps its own. Later steps can use its `population` (the sum of the weights), its `sample_size`,
@@ -59,17 +63,17 @@
 #' predicted, which differs little unless much of an area is sampled. But for a mean without a
 #' transform or `census_weights`, the sample is always taken to be part of the census.
 #'
-#' If the census has the `cluster` column, a sampled cluster keeps its own effect. Ids may start again
-#' in each area. If the census numbers its clusters in its own way, name them in `census_cluster`; if
-#' it has none, give `cluster_size`.
+#' If the census has the `cluster` column, a sampled cluster keeps its own effect. Ids may start
+#' again in each area. If the census numbers its clusters in its own way, name them in
+#' `census_cluster`; if it has none, give `cluster_size`.
 #'
 #' # The errors
 #'
 #' Poverty and inequality depend on the whole distribution of the errors, and real ones are seldom
-#' normal. By default they follow the survey's residuals, smoothed: their mean and shape at each level
-#' of the regression (from 400 records), and their spread and slope in each area, drawn toward those of
-#' all the areas. The intervals allow for how well the survey fixes these. `errors = "normal"` is the
-#' textbook model. A mean without a transform is the same under both.
+#' normal. By default they follow the survey's residuals, smoothed: their mean and shape at each
+#' level of the regression (from 400 records), and their spread and slope in each area, drawn toward
+#' those of all the areas. The intervals allow for how well the survey fixes these. `errors =
+#' "normal"` is the textbook model. A mean without a transform is the same under both.
 #'
 #' # Uncertainty
 #'
@@ -81,27 +85,39 @@
 #' A bootstrap MSE, as other packages report, averages over all the effects that an area might have
 #' had. The posterior is about the area as its sample shows it: see `vignette("from-sae-emdi")`.
 #'
-#' An area of 100 units or more is read from tables of each indicator, and a smaller one is simulated
-#' unit by unit. Against whole simulated censuses, the indicators that add are within 1% and their
-#' standard errors within 5%, at any size. So are the others, but for low quantiles just above 100
-#' units (2%), the standard error of a quintile share (10%), and areas of under 40 units with unequal
-#' weights (5%). The default `draws` leave noise of about 2% in a standard error, and a twentieth of
-#' one in a limit. A quintile share is capped at ten times its median draw, and has no estimate where
-#' that would cut its interval.
+#' An area of 100 units or more is read from tables of each indicator. A smaller one is simulated
+#' unit by unit, which is slower; so is one of up to 20,000 whose outcome is very skewed, or that
+#' has under ten units beyond a quantile. Against whole simulated censuses, estimates are within 1%
+#' and standard errors within 5%, in areas of any size. The exception is a quantile with only 10 to
+#' 20 units beyond it, which may be 2.5% off. The default `draws` leave noise of about 2% in a
+#' standard error, and a twentieth of one in a limit.
+#'
+#' Some posteriors have no mean. A quintile share's draws are capped at ten times their median, and
+#' it has no estimate where that would cut its interval. Others are capped at their 99th percentile,
+#' with a warning, if a few draws would decide the estimate. A quantile is never below zero if no
+#' outcome is.
 #'
 #' # Checks
 #'
 #' The fit warns of these by itself, and [diagnose()] adds the residuals of areas and units.
 #'
-#' | Check | Looks for | Remedy |
-#' |---|---|---|
-#' | Aggregate | A mean or poverty measure that is off the direct ones, with areas weighted by their samples | `errors`, `transform`, or a benchmark |
-#' | Distribution within areas | Quantiles or inequality that are off the survey's | Area means of the covariates |
-#' | Clusters | A column of `data` whose values lie within areas, and whose records are alike | `cluster` |
-#' | Informative sampling | A column named like a weight, on which the outcome depends | `weights` |
-#' | Covariates in survey and census | A covariate whose mean differs, area by area | Drop or recentre it |
-#' | Covariates within areas | A formula with covariates of the area alone | [estimate_areas()] |
-#' | Model variance | An estimate of zero | `method = "bayes"` |
+#' * *Aggregate*: a mean or poverty measure is off the direct ones, with the areas weighted by their
+#'   samples. Change `errors` or `transform`, or benchmark.
+#' * *Distribution within areas*: quantiles or inequality are off the survey's. Add the covariates'
+#'   area means.
+#' * *Outlying records*: a residual is over ten standard deviations, or a loss sets the shift.
+#'   Correct or cap it.
+#' * *Heaped outcomes*: over 5% of the records are at zero or a top code, or 2% at the poverty line.
+#'   The model has no such heaps.
+#' * *Clusters*: a column of `data` has values that lie within areas, and its records are alike.
+#'   Give it as `cluster`.
+#' * *Informative sampling*: the outcome depends on a column that is named like a weight. Give it as
+#'   `weights`.
+#' * *Covariates in survey and census*: a covariate's mean differs, area by area. Drop or recentre
+#'   it.
+#' * *Covariates within areas*: the formula has covariates of the area alone. Use
+#'   [estimate_areas()].
+#' * *Model variance*: it is estimated as zero. Use `method = "bayes"`.
 #'
 #' No check sees areas without a sample, or clusters and weights that are not in `data`.
 #'
@@ -113,9 +129,10 @@
 #' @param indicator A character vector of indicators, or a list that may also hold named functions.
 #'   Names become those of the outcomes.
 #' @param poverty_line A number; a column of the census that is constant within areas; or a numeric
-#'   vector named by area, or by the values of such a column. By default, 60% of the survey's median.
-#' @param transform A string: `"none"`, `"log"`, `"log_shift"` or `"box_cox"`. By default `"none"` if
-#'   only the mean is asked for, and otherwise `"log_shift"`.
+#'   vector named by area, or by the values of such a column. By default, 60% of the survey's
+#'   median.
+#' @param transform A string: `"none"`, `"log"`, `"log_shift"` or `"box_cox"`. By default `"none"`
+#'   if only the mean is asked for, and otherwise `"log_shift"`.
 #' @param link A string: `"identity"`.
 #' @param weights A numeric column of `data`: the survey's weights.
 #' @param cluster A column of `data` with the ids of the sampled clusters, such as villages.
@@ -125,13 +142,15 @@
 #' @param method A string: `"bayes"`, `"reml"` or `"ml"`.
 #' @param errors A string: `"residuals"` or `"normal"`.
 #' @param shift,lambda Numbers: what is added to the outcome before its transform, and Box and Cox's
-#'   power, from 0 to 2. `"log_shift"` estimates the first, and `"box_cox"` the second; if any outcome
-#'   is zero or negative, its shift leaves the least at a hundredth of their standard deviation.
+#'   power, from 0 to 2. `"log_shift"` estimates the first, and `"box_cox"` the second; if any
+#'   outcome is zero or negative, its shift leaves the least at a hundredth of their standard
+#'   deviation.
 #' @param census_area The census's column of area ids, if it has another name.
-#' @param census_cluster A column of the census's own clusters, which are not linked to the survey's.
+#' @param census_cluster A column of the census's own clusters, which are not linked to the
+#'   survey's.
 #' @param cluster_size A number: the units in a usual cluster, for a census that does not name them.
-#' @param prior [prior_flat_sd()] or [prior_flat_variance()], for the variances of areas and clusters
-#'   over that of units.
+#' @param prior [prior_flat_sd()] or [prior_flat_variance()], for the variances of areas and
+#'   clusters over that of units.
 #' @param draws A whole number of posterior draws, at least 100.
 #' @param seed A whole number, or `NULL` to draw from R's stream.
 #' @param threads A whole number. Results do not depend on it.

@@ -86,17 +86,3 @@ has_poverty <- function(indicators) "poverty" %in% indicator_field(indicators, "
 is_linear <- function(indicators, transform) {
   indicator_field(indicators, "kind") == "mean" & transform$name == "none"
 }
-
-takes_weights <- function(statistic) "weights" %in% names(formals(args(statistic)))
-
-# The user's function of one area's values.
-custom_value <- function(indicator, y, weights) {
-  statistic <- indicator$statistic
-  value <- if (takes_weights(statistic)) statistic(y, weights = weights) else statistic(y)
-  if (length(value) != 1 || !(is.numeric(value) || is.logical(value))) {
-    stop_areawise("indicator", sprintf(
-      "The indicator %s must give one number, not %s.", list_names(indicator$name), describe(value)
-    ))
-  }
-  as.double(value)
-}

@@ -4,7 +4,9 @@ area_estimates.areawise_unit <- function(fit, level, limits = "posterior") {
   if (is.null(level) || limits == "normal") {
     return(c(figures, normal_interval(figures$estimate, figures$mse, level)))
   }
-  c(figures, posterior_limits(area_posterior(fit), level, fit$frame, fit$settings$method == "bayes"))
+  c(
+    figures, posterior_limits(area_posterior(fit), level, fit$frame, fit$settings$method == "bayes")
+  )
 }
 
 # After REML or ML, the MSEs are those of the draws moved to the table's estimates and errors.
@@ -17,7 +19,8 @@ area_posterior.areawise_unit <- function(fit, kind = "posterior") {
   parameters <- fit$model$draws
   bayes <- fit$settings$method == "bayes"
   posterior <- drawn_posterior(
-    posterior_traits(fit, integrated = !bayes && kind == "posterior"), fit$draws, areas[c("mean", "variance")],
+    posterior_traits(fit, integrated = !bayes && kind == "posterior"), fit$draws,
+    areas[c("mean", "variance")],
     list(beta = cbind(parameters$beta, parameters$sigma), variance = parameters$area_ratio)
   )
   if (bayes || kind == "posterior") {
@@ -45,7 +48,8 @@ for_new_areas.areawise_unit <- function(fit, newdata, area) {
 default_draws.areawise_unit <- function(fit) nrow(fit$draws)
 
 unit_methods <- c(
-  bayes = "hierarchical Bayes", reml = "empirical best prediction (REML)", ml = "empirical best prediction (ML)"
+  bayes = "hierarchical Bayes", reml = "empirical best prediction (REML)",
+  ml = "empirical best prediction (ML)"
 )
 
 uses_errors <- function(fit) !all(is_linear(fit$settings$indicators, fit$model$transform))
@@ -57,20 +61,27 @@ describe_fit.areawise_unit <- function(fit) {
   variances <- model$variances[variance_levels(model)]
   lines <- unique(stats::na.omit(fit$direct$lines))
   c(paste("Nested-error model by", unit_methods[[settings$method]]), fields(
-    Formula = short_formula(model$regression$terms), Indicators = toString(names(settings$indicators)),
+    Formula = short_formula(model$regression$terms),
+    Indicators = toString(names(settings$indicators)),
     `Poverty line` = if (has_poverty(settings$indicators)) {
       paste(format_number(unique(range(lines)), 7), collapse = " to ")
     },
     Survey = describe_survey(model), Areas = describe_census_areas(fit$frame),
     Transform = describe_transform(model$transform),
-    Errors = if (uses_errors(fit)) c(residuals = "from the residuals", normal = "normal")[[settings$errors]],
+    Errors = if (uses_errors(fit)) c(
+      residuals = "from the residuals", normal = "normal"
+    )[[settings$errors]],
     Variances = toString(paste(names(variances), format_number(variances)))
   ))
 }
 
 short_formula <- function(terms) {
   text <- deparse1(stats::formula(terms))
-  if (nchar(text) <= 80) text else sprintf("%s ~ %s", deparse1(terms[[2]]), count_of(length(attr(terms, "term.labels")), "term"))
+  if (nchar(text) <= 80) {
+    text
+  } else {
+    sprintf("%s ~ %s", deparse1(terms[[2]]), count_of(length(attr(terms, "term.labels")), "term"))
+  }
 }
 
 describe_survey <- function(model) {
@@ -107,17 +118,20 @@ component_table.areawise_unit <- function(fit, tails) {
   model <- fit$model
   draws <- model$draws
   spread <- function(ratio, step) {
-    ratio * exp(step * ((rank(ratio, ties.method = "first") - rank(ratio)) / stats::ave(ratio, ratio, FUN = length)))
+    place <- rank(ratio, ties.method = "first") - rank(ratio)
+    ratio * exp(step * place / stats::ave(ratio, ratio, FUN = length))
   }
   values <- draws$sigma^2 * cbind(
-    area = spread(draws$area_ratio, model$steps[1]), cluster = spread(draws$cluster_ratio, model$steps[2]), unit = 1
+    area = spread(draws$area_ratio, model$steps[1]),
+    cluster = spread(draws$cluster_ratio, model$steps[2]), unit = 1
   )
   levels <- variance_levels(model)
   estimate <- unname(model$variances[levels])
   ends <- column_quantiles(values[, levels], tails, 1)
   new_table(
     effect = levels, parameter = rep("variance", length(levels)), estimate = estimate,
-    se = sqrt(draw_moments(values[, levels])$variance), lower = pmin(ends[, 1], estimate), upper = pmax(ends[, 2], estimate)
+    se = sqrt(draw_moments(values[, levels])$variance), lower = pmin(ends[, 1], estimate),
+    upper = pmax(ends[, 2], estimate)
   )
 }
 
@@ -159,45 +173,18 @@ logLik.areawise_unit <- function(object, ...) {
     )
   }
   transform <- model$transform
-  slopes <- if (is.na(transform$power)) 0 else (transform$power - 1) * log(model$y + transform$shift)
+  slopes <- if (is.na(transform$power)) {
+    0
+  } else {
+    (transform$power - 1) * log(model$y + transform$shift)
+  }
   rank <- design_rank(model$regression)
   # The restricted likelihood depends on the basis, and is reported in the formula's own.
   rotation <- model$regression$basis$rotation[!is.na(coef(object)), , drop = FALSE]
   basis <- if (model$restricted) c(determinant(rotation)$modulus) else 0
   structure(
     -model$deviance / 2 + basis + (nobs(object) - model$restricted * rank) * mean(slopes),
-    df = rank + length(variance_levels(model)) + isTRUE(transform$estimated), nobs = nobs(object), class = "logLik"
+    df = rank + length(variance_levels(model)) + isTRUE(transform$estimated), nobs = nobs(object),
+    class = "logLik"
   )
-}
-
-#' @export
-method_sentences.areawise_unit <- function(fit) {
-  model <- fit$model
-  settings <- fit$settings
-  nested <- model$sample$has_clusters
-  c(
-    sprintf(
-      "The estimates come from a nested-error model of %s, with an effect for each area%s.",
-      describe_survey(model), if (nested) " and each cluster" else ""
-    ),
-    covariate_note(fit$frame),
-    if (model$transform$name != "none") sprintf("The outcome's transform is %s.", describe_transform(model$transform)),
-    sprintf("The model is applied to the census, whose areas are: %s.", describe_census_areas(fit$frame)),
-    if (uses_errors(fit)) {
-      sprintf("Each unit's error is %s.", c(residuals = "like the survey's residuals", normal = "normal")[[settings$errors]])
-    },
-    if (has_poverty(settings$indicators)) {
-      lines <- unique(range(fit$direct$lines, na.rm = TRUE))
-      sprintf("The poverty line is %s.", paste(format_number(lines, 7), collapse = " to "))
-    },
-    sprintf(
-      "The fit is by %s, and its intervals are those of the posterior, with a prior that is %s.",
-      unit_methods[[settings$method]], settings$prior$label
-    )
-  )
-}
-
-#' @export
-model_sources.areawise_unit <- function(fit) {
-  c("battese", if (uses_errors(fit)) "molina", if (length(fit$model$sample$weights) > 0) "weights")
 }

@@ -14,14 +14,18 @@ unit_model <- function(survey, transform, settings) {
     df <- length(y) - restricted * design_rank(regression)
     transform <- estimated_transform(
       transform, y, record_ids(nrow(survey$data))[survey$rows],
-      function(t, log_slope) fit_units(unweighted(sample_for(t)), restricted)$deviance - 2 * df * log_slope
+      function(t, log_slope) fit_units(
+        unweighted(sample_for(t)), restricted
+      )$deviance - 2 * df * log_slope
     )
   }
   sample <- sample_for(transformed(y, transform))
   fit <- fit_units(sample, restricted)
   control <- work_control("Integrating over the variances", 1, settings$seed)
   check_memory(2 * settings$draws * ncol(sample$x), "The draws", "Lower `draws`.")
-  posterior <- numerically(cpp_unit_posterior(sample, settings$prior$power, settings$draws, control))
+  posterior <- numerically(
+    cpp_unit_posterior(sample, settings$prior$power, settings$draws, control)
+  )
   reported <- if (settings$method == "bayes") {
     posterior
   } else {
@@ -86,7 +90,11 @@ varies <- function(values) diff(range(values)) > 1e-10 * max(abs(values))
 unweighted <- function(sample) replace(sample, "weights", list(numeric()))
 
 sample_weights <- function(sample) {
-  if (length(sample$weights) > 0) sample$weights / mean(sample$weights) else rep(1, length(sample$t))
+  if (length(sample$weights) > 0) {
+    sample$weights / mean(sample$weights)
+  } else {
+    rep(1, length(sample$t))
+  }
 }
 
 fit_units <- function(sample, restricted = TRUE) {
@@ -124,7 +132,9 @@ with_ranges <- function(regression, survey) {
   }
   nesting <- survey$nesting
   in_areas <- varies_in(record_areas(nesting))
-  regression$varies <- cbind(area = in_areas, cluster = if (has_clusters(nesting)) varies_in(nesting$cluster) else in_areas)
+  regression$varies <- cbind(
+    area = in_areas, cluster = if (has_clusters(nesting)) varies_in(nesting$cluster) else in_areas
+  )
   numbers <- Filter(is.numeric, as.list(survey$data)[names(regression$inputs)])
   regression$ranges <- lapply(Filter(function(x) is.null(dim(x)), numbers), function(values) {
     range(values[survey$rows], na.rm = TRUE)

@@ -57,7 +57,12 @@ with_nesting <- function(survey, chooses_clusters) {
     }
   }
   survey$nesting <- nested(survey$all$cluster)
-  if (has_clusters(survey$nesting) && !tells_clusters_apart(survey$nesting)) {
+  if (has_clusters(survey$nesting)) check_clusters_serve(survey)
+  survey
+}
+
+check_clusters_serve <- function(survey) {
+  if (!tells_clusters_apart(survey$nesting)) {
     stop_areawise(
       "cluster",
       sprintf(
@@ -68,15 +73,24 @@ with_nesting <- function(survey, chooses_clusters) {
       "Leave it out. Several areas must have two clusters, and several clusters two records."
     )
   }
-  if (has_clusters(survey$nesting) && is_constant_within(survey$all$y[survey$rows], survey$nesting$cluster)) {
-    stop_areawise("cluster", "The outcome is the same in all the records of a cluster, as a household's income is for its members.", one_row_remedy)
+  if (is_constant_within(survey$all$y[survey$rows], survey$nesting$cluster)) {
+    stop_areawise(
+      "cluster",
+      paste(
+        "The outcome is the same in all the records of a cluster, as a household's income is for",
+        "its members."
+      ),
+      one_row_remedy
+    )
   }
-  survey
 }
 
 is_constant_within <- function(values, group) all(values == values[match(group, group)])
 
-one_row_remedy <- "Keep one row for each household in both tables, and give its number of people as `census_weights`."
+one_row_remedy <- paste(
+  "Keep one row for each household in both tables, and give its number of people as",
+  "`census_weights`."
+)
 
 design_stages <- function(design) {
   as.list(if (is_two_phase(design)) design$phase1$sample$cluster else design[["cluster"]])
@@ -110,13 +124,15 @@ check_enough_groups <- function(survey, prior) {
   of_clusters <- if (has_clusters(nesting)) constant_columns(x, nesting$cluster) else of_areas
   if (has_clusters(nesting) && clusters - areas - (of_clusters - of_areas) < least_df) {
     stop_areawise(
-      "cluster", "The covariates leave too few differences between clusters to estimate their variance.",
+      "cluster",
+      "The covariates leave too few differences between clusters to estimate their variance.",
       "Remove covariates of the cluster, or give `cluster = FALSE`."
     )
   }
   if (nrow(x) - clusters - (ncol(x) - of_clusters) < least_df) {
     stop_areawise(
-      "too_few_areas", "Too few records share an area to tell the areas' effects from their own errors.",
+      "too_few_areas",
+      "Too few records share an area to tell the areas' effects from their own errors.",
       "Is `area` the right column? For one estimate from each area, use `estimate_areas()`."
     )
   }

@@ -75,7 +75,11 @@ check_transformable <- function(y, transform, records) {
 
 describe_transform <- function(transform) {
   shift <- transform$shift
-  shifted <- if (shift == 0) "y" else paste("y", if (shift > 0) "+" else "-", format_number(abs(shift)))
+  shifted <- if (shift == 0) {
+    "y"
+  } else {
+    paste("y", if (shift > 0) "+" else "-", format_number(abs(shift)))
+  }
   text <- if (is.na(transform$power)) {
     "none"
   } else if (transform$name == "box_cox") {

@@ -4,9 +4,9 @@
 \name{areawise-package}
 \alias{areawise}
 \alias{areawise-package}
-\title{areawise: Area-Level Small Area Estimation}
+\title{areawise: Small Area Estimation from Area-Level and Unit-Level Models}
 \description{
-Estimates a mean or a rate for every state, county or tract from survey samples too small to stand alone. Fits Fay-Herriot models by empirical and hierarchical Bayes, with transforms, heavy tails, estimated sampling variances, unmatched links, binomial rates, group, spatial and time effects, and several outcomes; benchmarks the estimates; and estimates the range, distribution and ranks of the areas.
+Estimates a mean or a rate for every state, county or tract from survey samples too small to stand alone. Fits Fay-Herriot models by empirical and hierarchical Bayes, with transforms, heavy tails, estimated sampling variances, unmatched links, binomial rates, group, spatial and time effects, and several outcomes. Fits nested-error models of a survey and a census, for means, poverty and inequality. Benchmarks the estimates, and estimates the range, distribution and ranks of the areas.
 }
 \author{
 \strong{Maintainer}: The areawise authors \email{maintainers@areawise.example}

@@ -108,9 +108,9 @@ A quantile is the least value at which the weighted distribution reaches \code{p
 standard error is Woodruff's, from a 95\% interval on \code{df} degrees of freedom. An area is
 \code{"degenerate"} too if it is too small to bound that interval, or if a ratio has no denominator.
 
-Poverty and inequality are defined as in \code{\link[=nested_error]{nested_error()}}, and their variances are linearised. The
-poverty line is taken as known. The Gini coefficient of a small sample is too low, by about one
-part in \code{n}, and so is its quintile share.
+Poverty and inequality are defined as in \code{\link[=nested_error]{nested_error()}}, and their variances are linearised.
+The poverty line is taken as known. The Gini coefficient of a small sample is too low, by about
+one part in \code{n}, and so is its quintile share.
 }
 
 \examples{

@@ -47,10 +47,11 @@ nested_error(
 Names become those of the outcomes.}
 
 \item{poverty_line}{A number; a column of the census that is constant within areas; or a numeric
-vector named by area, or by the values of such a column. By default, 60\% of the survey's median.}
+vector named by area, or by the values of such a column. By default, 60\% of the survey's
+median.}
 
-\item{transform}{A string: \code{"none"}, \code{"log"}, \code{"log_shift"} or \code{"box_cox"}. By default \code{"none"} if
-only the mean is asked for, and otherwise \code{"log_shift"}.}
+\item{transform}{A string: \code{"none"}, \code{"log"}, \code{"log_shift"} or \code{"box_cox"}. By default \code{"none"}
+if only the mean is asked for, and otherwise \code{"log_shift"}.}
 
 \item{link}{A string: \code{"identity"}.}
 
@@ -69,17 +70,19 @@ only the mean is asked for, and otherwise \code{"log_shift"}.}
 \item{errors}{A string: \code{"residuals"} or \code{"normal"}.}
 
 \item{shift, lambda}{Numbers: what is added to the outcome before its transform, and Box and Cox's
-power, from 0 to 2. \code{"log_shift"} estimates the first, and \code{"box_cox"} the second; if any outcome
-is zero or negative, its shift leaves the least at a hundredth of their standard deviation.}
+power, from 0 to 2. \code{"log_shift"} estimates the first, and \code{"box_cox"} the second; if any
+outcome is zero or negative, its shift leaves the least at a hundredth of their standard
+deviation.}
 
 \item{census_area}{The census's column of area ids, if it has another name.}
 
-\item{census_cluster}{A column of the census's own clusters, which are not linked to the survey's.}
+\item{census_cluster}{A column of the census's own clusters, which are not linked to the
+survey's.}
 
 \item{cluster_size}{A number: the units in a usual cluster, for a census that does not name them.}
 
-\item{prior}{\code{\link[=prior_flat_sd]{prior_flat_sd()}} or \code{\link[=prior_flat_variance]{prior_flat_variance()}}, for the variances of areas and clusters
-over that of units.}
+\item{prior}{\code{\link[=prior_flat_sd]{prior_flat_sd()}} or \code{\link[=prior_flat_variance]{prior_flat_variance()}}, for the variances of areas and
+clusters over that of units.}
 
 \item{draws}{A whole number of posterior draws, at least 100.}
 
@@ -94,8 +97,8 @@ An object of class \code{areawise_unit}, which also has \code{coef()}, \code{vco
 \description{
 Where a census or register has every household's covariates, a model of the survey's households
 gives each area's mean, poverty rate, quantiles or inequality. The model is Battese, Harter and
-Fuller's: the outcome, after a transform, is a regression plus an effect of the area, an effect of
-the cluster if there are any, and the unit's own error. The estimates are of the census's own
+Fuller's: the outcome, after a transform, is a regression plus an effect of the area, an effect
+of the cluster if there are any, and the unit's own error. The estimates are of the census's own
 finite populations. The fit works with every later step, from \link[=predict.areawise_fit]{predict()}
 to \code{\link[=area_report]{area_report()}}.
 }
@@ -104,7 +107,8 @@ to \code{\link[=area_report]{area_report()}}.
    \code{indicator} \tab Is \tab Adds over areas \cr
    \code{"mean"} \tab The mean \tab Yes \cr
    \code{"poverty_rate"} \tab The share of units below the line \tab Yes \cr
-   \code{"poverty_gap"}, \code{"poverty_severity"} \tab The mean of \code{pmax(1 - y / line, 0)}, or its square \tab Yes \cr
+   \code{"poverty_gap"} \tab The mean of \code{pmax(1 - y / line, 0)} \tab Yes \cr
+   \code{"poverty_severity"} \tab The mean of the square of that \tab Yes \cr
    \code{"median"}, \code{"quantile_10"}, ... \tab The least value that reaches that share \tab No \cr
    \code{"gini"} \tab The Gini coefficient, from 0 to 1 \tab No \cr
    \code{"quintile_share"} \tab The top fifth's total over the bottom fifth's \tab No \cr
@@ -116,29 +120,32 @@ Several indicators give a long table, with their names in \code{outcome}. \code{
 \code{\link[=benchmark_areas]{benchmark_areas()}} refuse those that do not add: fit the regions as \code{area} instead.
 
 A function is \verb{function(y)}, or \verb{function(y, weights)} if the units' weights can differ. It is
-called for every draw in every area, which takes seconds where the others take milliseconds. In an
-area of over 500 units it sees 500 stand-ins, whose \code{weights} add up to the area's. So a total
+called for every draw in every area, which takes seconds where the others take milliseconds. In
+an area of over 500 units it sees 500 stand-ins, whose \code{weights} add up to the area's. So a total
 must use \code{weights}, and a maximum or a share below about 1\% cannot be trusted.
 }
 
 \section{The survey}{
-A survey design supplies its weights, its clusters and the direct estimates. Its clusters are those
-of the first stage that lies within areas. Replicate weights do not name theirs: give \code{cluster}.
-To set a design's own aside, give \code{weights = 1} or \code{cluster = FALSE}.
+A survey design supplies its weights, its clusters and the direct estimates. Its clusters are
+those of the first stage that lies within areas. Replicate weights do not name theirs: give
+\code{cluster}. To set a design's own aside, give \code{weights = 1} or \code{cluster = FALSE}.
 
 Weights enter the coefficients and the areas' effects, as in You and Rao, and the errors'
-distribution. The variances are estimated without them. Give the households' own weights: the direct
-estimates multiply them by \code{census_weights}, if the survey has that column too.
+distribution. The variances are estimated without them. Give the households' own weights: the
+direct estimates multiply them by \code{census_weights}, if the survey has that column too and it is
+not the weights themselves.
 
 A record with a missing value is left out, with a warning. An area whose direct estimate has no
-variance of its own, as with one record or a rate of zero, gets a \code{direct_se} pooled from the others.
+variance of its own, as with one record or a rate of zero, gets a \code{direct_se} pooled from the
+others.
 }
 
 \section{The census}{
 The census is read once, through the survey's terms, and the fit keeps none of its rows. It does
-keep the survey's. Levels are matched by name, and labelled columns must give their labels the same
-codes. A term that depends on other rows, such as \code{x - mean(x)}, is refused; \code{poly()}, \code{scale()} and
-splines keep the survey's constants. Rows with a missing covariate are left out, with a warning.
+keep the survey's. Levels are matched by name, and labelled columns must give their labels the
+same codes. A term that depends on other rows, such as \code{x - mean(x)}, is refused; \code{poly()},
+\code{scale()} and splines keep the survey's constants. Rows with a missing covariate are left out,
+with a warning.
 
 The table has a row for each area of the census, in sorted order; a census with one row for each
 keeps its own. Later steps can use its \code{population} (the sum of the weights), its \code{sample_size},
@@ -152,17 +159,16 @@ With \code{unit}, the sampled units count with their observed values. Without it
 predicted, which differs little unless much of an area is sampled. But for a mean without a
 transform or \code{census_weights}, the sample is always taken to be part of the census.
 
-If the census has the \code{cluster} column, a sampled cluster keeps its own effect. Ids may start again
-in each area. If the census numbers its clusters in its own way, name them in \code{census_cluster}; if
-it has none, give \code{cluster_size}.
+If the census has the \code{cluster} column, a sampled cluster keeps its own effect. Ids may start
+again in each area. If the census numbers its clusters in its own way, name them in
+\code{census_cluster}; if it has none, give \code{cluster_size}.
 }
 
 \section{The errors}{
 Poverty and inequality depend on the whole distribution of the errors, and real ones are seldom
-normal. By default they follow the survey's residuals, smoothed: their mean and shape at each level
-of the regression (from 400 records), and their spread and slope in each area, drawn toward those of
-all the areas. The intervals allow for how well the survey fixes these. \code{errors = "normal"} is the
-textbook model. A mean without a transform is the same under both.
+normal. By default they follow the survey's residuals, smoothed: their mean and shape at each
+level of the regression (from 400 records), and their spread and slope in each area, drawn toward
+those of all the areas. The intervals allow for how well the survey fixes these. \code{errors = "normal"} is the textbook model. A mean without a transform is the same under both.
 }
 
 \section{Uncertainty}{
@@ -174,27 +180,40 @@ clusters, they report the analytic MSE. The transform and the poverty line are t
 A bootstrap MSE, as other packages report, averages over all the effects that an area might have
 had. The posterior is about the area as its sample shows it: see \code{vignette("from-sae-emdi")}.
 
-An area of 100 units or more is read from tables of each indicator, and a smaller one is simulated
-unit by unit. Against whole simulated censuses, the indicators that add are within 1\% and their
-standard errors within 5\%, at any size. So are the others, but for low quantiles just above 100
-units (2\%), the standard error of a quintile share (10\%), and areas of under 40 units with unequal
-weights (5\%). The default \code{draws} leave noise of about 2\% in a standard error, and a twentieth of
-one in a limit. A quintile share is capped at ten times its median draw, and has no estimate where
-that would cut its interval.
+An area of 100 units or more is read from tables of each indicator. A smaller one is simulated
+unit by unit, which is slower; so is one of up to 20,000 whose outcome is very skewed, or that
+has under ten units beyond a quantile. Against whole simulated censuses, estimates are within 1\%
+and standard errors within 5\%, in areas of any size. The exception is a quantile with only 10 to
+20 units beyond it, which may be 2.5\% off. The default \code{draws} leave noise of about 2\% in a
+standard error, and a twentieth of one in a limit.
+
+Some posteriors have no mean. A quintile share's draws are capped at ten times their median, and
+it has no estimate where that would cut its interval. Others are capped at their 99th percentile,
+with a warning, if a few draws would decide the estimate. A quantile is never below zero if no
+outcome is.
 }
 
 \section{Checks}{
-The fit warns of these by itself, and \code{\link[=diagnose]{diagnose()}} adds the residuals of areas and units.\tabular{lll}{
-   Check \tab Looks for \tab Remedy \cr
-   Aggregate \tab A mean or poverty measure that is off the direct ones, with areas weighted by their samples \tab \code{errors}, \code{transform}, or a benchmark \cr
-   Distribution within areas \tab Quantiles or inequality that are off the survey's \tab Area means of the covariates \cr
-   Clusters \tab A column of \code{data} whose values lie within areas, and whose records are alike \tab \code{cluster} \cr
-   Informative sampling \tab A column named like a weight, on which the outcome depends \tab \code{weights} \cr
-   Covariates in survey and census \tab A covariate whose mean differs, area by area \tab Drop or recentre it \cr
-   Covariates within areas \tab A formula with covariates of the area alone \tab \code{\link[=estimate_areas]{estimate_areas()}} \cr
-   Model variance \tab An estimate of zero \tab \code{method = "bayes"} \cr
+The fit warns of these by itself, and \code{\link[=diagnose]{diagnose()}} adds the residuals of areas and units.
+\itemize{
+\item \emph{Aggregate}: a mean or poverty measure is off the direct ones, with the areas weighted by their
+samples. Change \code{errors} or \code{transform}, or benchmark.
+\item \emph{Distribution within areas}: quantiles or inequality are off the survey's. Add the covariates'
+area means.
+\item \emph{Outlying records}: a residual is over ten standard deviations, or a loss sets the shift.
+Correct or cap it.
+\item \emph{Heaped outcomes}: over 5\% of the records are at zero or a top code, or 2\% at the poverty line.
+The model has no such heaps.
+\item \emph{Clusters}: a column of \code{data} has values that lie within areas, and its records are alike.
+Give it as \code{cluster}.
+\item \emph{Informative sampling}: the outcome depends on a column that is named like a weight. Give it as
+\code{weights}.
+\item \emph{Covariates in survey and census}: a covariate's mean differs, area by area. Drop or recentre
+it.
+\item \emph{Covariates within areas}: the formula has covariates of the area alone. Use
+\code{\link[=estimate_areas]{estimate_areas()}}.
+\item \emph{Model variance}: it is estimated as zero. Use \code{method = "bayes"}.
 }
-
 
 No check sees areas without a sample, or clusters and weights that are not in \code{data}.
 }

@@ -27,8 +27,8 @@ For \code{\link[=fay_herriot]{fay_herriot()}}, standard errors come from the inf
 chi-squared limits, which are exact for a balanced design, and any other parameter normal ones,
 cut at its range. The correlation of an effect whose variance is zero is \code{NA}. For
 \code{\link[=fay_herriot_hb]{fay_herriot_hb()}}, these are the posterior mean, standard deviation and quantiles.
-\code{\link[=nested_error]{nested_error()}} has the variances of its areas, clusters and units, with the posterior's standard
-deviation and quantiles under every \code{method}.
+\code{\link[=nested_error]{nested_error()}} has the variances of its areas, clusters and units, with the posterior's
+standard deviation and quantiles under every \code{method}.
 }
 \examples{
 fit <- fay_herriot(api ~ meals, ca_schools, se = api_se, area = county)

@@ -59,7 +59,15 @@ double CensusArea::weight() const {
 }
 
 Index effective_units(const Cell& cell) {
-  return std::lround(std::clamp(cell.weight * cell.weight / cell.squares, 1.0, 1e9));
+  const double units = cell.weight * cell.weight / cell.squares;
+  return static_cast<Index>(std::clamp(std::ceil(units * (1 - 1e-10)), 1.0, 1e9));
+}
+
+double first_weight(const Cell& cell) {
+  const auto units = static_cast<double>(effective_units(cell));
+  const double excess = cell.squares - cell.weight * cell.weight / units;
+  const double above = excess > 1e-10 * cell.squares ? std::sqrt(excess * (units - 1) / units) : 0;
+  return cell.weight / units + above;
 }
 
 Index effective_units(const CensusArea& area) {
@@ -128,7 +136,8 @@ Array MoveDrawer::area_effect(Index sampled, Random& random) const {
   return gamma * residual / total + (1 - gamma).sqrt() * noise;
 }
 
-std::vector<Moves> MoveDrawer::moves(const CensusArea& area, const Array& effect, Random& random) const {
+std::vector<Moves> MoveDrawer::moves(const CensusArea& area, const Array& effect,
+                                     Random& random) const {
   const ParameterDraws& draws = model_.draws;
   const Array cluster_variance = draws.sigma.square() * draws.cluster_ratio;
   std::vector<Moves> all;

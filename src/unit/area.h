@@ -44,8 +44,10 @@ struct CensusArea {
   double weight() const;
 };
 
-// Simulating an area takes about this many units of equal weight from each cell.
+// A cell is simulated as the fewest units that can have its sums of weights and squared weights.
+// The first is the heaviest, and the others are alike.
 Index effective_units(const Cell& cell);
+double first_weight(const Cell& cell);
 Index effective_units(const CensusArea& area);
 
 Part merged_parts(const std::vector<Part>& parts);

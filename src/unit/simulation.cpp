@@ -87,8 +87,8 @@ std::vector<Source> sources_of(const ErrorModel& errors, const DrawnArea& drawn,
     const double stretch = drawn.moves[k].stretch.mean();
     const double centre = drawn.area.parts[k].eta();
     for (const Cell& cell : drawn.area.parts[k].cells) {
-      sources.push_back({cell.eta + errors.trend(cell.eta) + shift + stretch * (cell.eta - centre), scatter + cell.variance,
-                         cell.weight, errors.band(cell.eta)});
+      sources.push_back({cell.eta + errors.trend(cell.eta) + shift + stretch * (cell.eta - centre),
+                         scatter + cell.variance, cell.weight, errors.band(cell.eta)});
     }
   }
   std::sort(sources.begin(), sources.end(),
@@ -127,7 +127,8 @@ SimulatedUnits simulate_units(const IndicatorSetting& setting, const DrawnArea& 
   SimulatedUnits units{Matrix(count, size), Array(size)};
   const Array scale = drawn.scale.segment(first, count);
   std::vector<Index> replicate(count);
-  for (Index s = 0; s < count; ++s) replicate[s] = errors.replicate_of(first + s, drawn.scale.size());
+  for (Index s = 0; s < count; ++s)
+    replicate[s] = errors.replicate_of(first + s, drawn.scale.size());
   Index column = 0;
   for (std::size_t k = 0; k < drawn.moves.size(); ++k) {
     const Moves& moves = drawn.moves[k];
@@ -142,8 +143,11 @@ SimulatedUnits simulate_units(const IndicatorSetting& setting, const DrawnArea& 
       mean = cell.eta + errors.trend(cell.eta) + moves.shift.segment(first, count) +
              (cell.eta - centre) * moves.stretch.segment(first, count);
       sd = (noise + cell.variance).sqrt();
+      const double heaviest = first_weight(cell);
+      const auto others = static_cast<double>(std::max<Index>(members - 1, 1));
+      units.weights.segment(column, members) = (cell.weight - heaviest) / others;
+      units.weights(column) = heaviest;
       for (const Index end = column + members; column < end; ++column) {
-        units.weights(column) = cell.weight / static_cast<double>(members);
         for (Index s = 0; s < count; ++s) {
           const double error = scale(s) * errors.draw(band, replicate[s], random);
           units.values(s, column) = mean(s) + error + sd(s) * random.normal();
@@ -172,8 +176,7 @@ SimulatedUnits simulate_stand_ins(const IndicatorSetting& setting, const DrawnAr
     for (Index j = 0; j < size; ++j) {
       const double at = (static_cast<double>(j) + start) * each;
       while (source->reached < at && source + 1 != sources.end()) ++source;
-      const double error =
-          errors.draw(source->band, errors.replicate_of(s, draws), random);
+      const double error = errors.draw(source->band, errors.replicate_of(s, draws), random);
       const double sd = std::sqrt(errors.smoothing_variance() * scale * scale + source->noise);
       sorted(j, s) = source->mean + scale * error + sd * random.normal();
       error_variance += errors.variance(source->band.lower) / static_cast<double>(size * draws);

@@ -60,7 +60,8 @@ example_objects <- function() {
       "county", "count", "schools", n = "n", seed = 1
     ),
     units = nested_error(
-      stats::as.formula("api ~ meals", baseenv()), school_units(schools, 8), school_units(schools, 120), "county",
+      stats::as.formula("api ~ meals", baseenv()), school_units(schools, 8),
+      school_units(schools, 120), "county",
       indicator = list("mean", "poverty_rate", "gini"), poverty_line = 650, transform = "none",
       cluster = "district", draws = 100, seed = 1
     ),
@@ -81,7 +82,9 @@ school_units <- function(counties, each) {
   units <- counties[rep(seq_len(nrow(counties)), each = each), c("county", "meals", "api")]
   place <- seq_len(nrow(units))
   units$district <- place %% 4
-  units$api <- units$api - 30 * sin(place) + 40 * sin(place^2) + 15 * sin(ceiling(place / each) * units$district)
+  units$api <- units$api - 30 * sin(place) + 40 * sin(place^2) + 15 * sin(
+    ceiling(place / each) * units$district
+  )
   units$meals <- units$meals + 10 * sin(place)
   `rownames<-`(units, NULL)
 }

@@ -8,10 +8,14 @@ simulated_census <- function(sizes, area_sd = 0.25, cluster_sd = 0, within = 12,
   cluster <- match(cluster, unique(cluster))
   census <- data.frame(
     area = area, cluster = cluster, id = seq_len(count),
-    x = rnorm(count) + rnorm(length(sizes), sd = 0.4)[area] + rnorm(max(cluster), sd = 0.3)[cluster],
+    x = rnorm(count) + rnorm(
+      length(sizes), sd = 0.4
+    )[area] + rnorm(max(cluster), sd = 0.3)[cluster],
     job = sample(c("none", "part", "full"), count, TRUE), people = sample(5, count, TRUE)
   )
-  effects <- rnorm(length(sizes), sd = area_sd)[area] + rnorm(max(cluster), sd = cluster_sd)[cluster]
+  effects <- rnorm(length(sizes), sd = area_sd)[area] + rnorm(
+    max(cluster), sd = cluster_sd
+  )[cluster]
   census$t <- 3 + 0.4 * census$x + 0.3 * (census$job == "full") + effects + 0.5 * error(count)
   census$y <- exp(census$t)
   census
@@ -125,5 +129,7 @@ local_unit_limits <- function(..., frame = parent.frame()) {
   package <- asNamespace("areawise")
   rlang::env_binding_unlock(package, "unit_limits")
   withr::defer(rlang::env_binding_lock(package, "unit_limits"), frame)
-  rlang::local_bindings(unit_limits = modifyList(unit_limits, list(...)), .env = package, .frame = frame)
+  rlang::local_bindings(
+    unit_limits = modifyList(unit_limits, list(...)), .env = package, .frame = frame
+  )
 }

@@ -71,7 +71,9 @@ test_that("every binding survives damage to any part of what it is given", {
     for (fit in fits) take_steps(fit)
     for (fit in fits[c("mcmc", "spatial_counts")]) log_lik(fit)
     study <- small_study()
-    nested_error(y ~ x, study$survey, study$census[1:300, ], area, indicator = list(own = mean), draws = 100)
+    nested_error(
+      y ~ x, study$survey, study$census[1:300, ], area, indicator = list(own = mean), draws = 100
+    )
     many <- fay_herriot(y ~ x, simulated_areas(6000), v)
     area_ranks(many, plug_in = TRUE)
     area_distribution(many, plug_in = TRUE)

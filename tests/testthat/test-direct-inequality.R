@@ -3,10 +3,14 @@ skip_if_not_installed("laeken")
 utils::data("eusilc", package = "laeken", envir = environment())
 people <- eusilc[eusilc$db030 %% 3 == 0, ]
 design <- survey::svydesign(~db030, strata = ~db040, weights = ~rb050, data = people)
-direct <- function(type, ..., from = design) direct_estimates(~eqIncome, ~db040, from, type = type, ...)
+direct <- function(type, ..., from = design) direct_estimates(
+  ~eqIncome, ~db040, from, type = type, ...
+)
 
 test_that("poverty and inequality are laeken's", {
-  theirs <- function(f, ...) f("eqIncome", "rb050", breakdown = "db040", data = people, ...)$valueByStratum$value
+  theirs <- function(f, ...) f(
+    "eqIncome", "rb050", breakdown = "db040", data = people, ...
+  )$valueByStratum$value
   expect_close(direct("gini")$estimate, theirs(laeken::gini) / 100)
   line <- laeken::arpt("eqIncome", "rb050", data = people)
   expect_close(direct("poverty_rate", poverty_line = line)$estimate, theirs(laeken::arpr) / 100)
@@ -26,7 +30,9 @@ test_that("the poverty measures are survey's means, with one line or several", {
     ours <- direct(type, poverty_line = ~line, from = with_line)
     expect_close(c(ours$estimate, ours$se), c(theirs$value, theirs$se))
   }
-  expect_refused(direct("poverty_gap", poverty_line = ~ ifelse(age > 5, 9000, NA)), "column", "missing")
+  expect_refused(
+    direct("poverty_gap", poverty_line = ~ ifelse(age > 5, 9000, NA)), "column", "missing"
+  )
   expect_refused(direct("poverty_gap"), "argument", "poverty_line")
   expect_warned(direct("gini", poverty_line = 1), "ignored_argument")
 })
@@ -41,7 +47,13 @@ test_that("the variances of inequality are those of its numerical derivatives", 
     own <- survey::svydesign(~db030, weights = ~rb050, data = cbind(part, slopes))
     ours <- direct(type)
     ours <- ours[ours$area == "Vorarlberg", ]
-    expect_close(c(ours$estimate, ours$se), c(value(part$rb050), survey::SE(survey::svytotal(~slopes, own))), 1e-5)
-    expect_close(direct(type, from = survey::as.svrepdesign(own))$se[ours$area == levels(part$db040)], ours$se, 0.05)
+    expect_close(
+      c(ours$estimate, ours$se), c(value(part$rb050), survey::SE(survey::svytotal(~slopes, own))),
+      1e-5
+    )
+    expect_close(
+      direct(type, from = survey::as.svrepdesign(own))$se[ours$area == levels(part$db040)], ours$se,
+      0.05
+    )
   }
 })

@@ -32,9 +32,13 @@ fit <- function(fitter, ..., data = areas) function() fitter(y ~ x, data, ..., a
 forecast <- function(...) fit(..., data = panel, time = "year", effects = over_time)
 grouped <- function(...) fit(..., data = groups, effects = effect_group("g"))
 study <- small_study()
-census <- transform(study$census, w = 1 + area %% 4, region = letters[area %% 3 + 1], half = area %% 2)
+census <- transform(
+  study$census, w = 1 + area %% 4, region = letters[area %% 3 + 1], half = area %% 2
+)
 households <- function(...) {
-  function() nested_error(y ~ x + job, study$survey, census, "area", poverty_line = 20, draws = 4000, seed = 1, ...)
+  function() nested_error(
+    y ~ x + job, study$survey, census, "area", poverty_line = 20, draws = 4000, seed = 1, ...
+  )
 }
 models <- list(
   eblup = fit(fay_herriot, "v"),
@@ -121,7 +125,8 @@ expect_one_story <- function(root, chain) {
   plain <- story$plain && is.null(root$resamples$fits)
   expect_figures(table, diag(nrow(table)), replace(story, "plain", plain))
   if (!is.null(table$median)) {
-    expect_close(colMeans(t(t(draws) < table$median)), rep(0.5, nrow(table)), 0.06, 1)
+    # A small area's share has ties.
+    expect_lt(max(colMeans(t(t(draws) < table$median)), colMeans(t(t(draws) > table$median))), 0.56)
   }
   point <- median(draws)
   above <- exceedance(fit, point)$probability
@@ -133,7 +138,9 @@ expect_one_story <- function(root, chain) {
   expect_close(1 - shares[length(shares)], mean(above[last]), 1e-10)
   ranks <- rowMeans(apply(draws[, last], 1, rank))
   of_units <- inherits(root, "areawise_unit")
-  again <- quietly(predict(fit, if (of_units) census else data[rev(last), ], ranks = TRUE, threshold = point))
+  again <- quietly(
+    predict(fit, if (of_units) census else data[rev(last), ], ranks = TRUE, threshold = point)
+  )
   again <- again[if (of_units) last else rev(seq_along(last)), ]
   expect_close(area_ranks(fit)$expected_rank[last], ranks, 0.03, length(last))
   expect_close(again$expected_rank, ranks, 0.03, length(last))

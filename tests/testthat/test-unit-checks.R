@@ -9,7 +9,8 @@ study_of <- function(seed, ..., counts = rep(40, 30)) {
 
 poverty <- function(study, ..., formula = y ~ x + job, indicator = "poverty_rate") {
   nested_error(
-    formula, study$survey, study$census, "area", indicator = indicator, poverty_line = 18, draws = 200, seed = 1, ...
+    formula, study$survey, study$census, "area", indicator = indicator, poverty_line = 18,
+    draws = 200, seed = 1, ...
   )
 }
 
@@ -26,13 +27,18 @@ test_that("sound fits are silent", {
 
 test_that("a gap from the direct estimates is found, and goes with errors from the residuals", {
   study <- study_of(1, error = function(n) 1 - rexp(n), counts = rep(120, 30))
-  fit <- expect_warned(poverty(study, transform = "log", errors = "normal"), "aggregate", "too high.*residuals")
+  fit <- expect_warned(
+    poverty(study, transform = "log", errors = "normal"), "aggregate", "too high.*residuals"
+  )
   expect_identical(check(diagnose(fit), "Aggregate")$grade, "problem")
   expect_identical(check(diagnose(fit), "Normality of the units")$grade, "note")
   expect_match(diagnose(benchmark_areas(fit, sample_size))$conclusion, "are fit to publish")
   expect_silent(poverty(study, transform = "log"))
   wrong <- expect_warned(
-    nested_error(y ~ x + job, study$survey, study$census, area, indicator = c("median", "gini"), transform = "log", errors = "normal", draws = 200),
+    nested_error(
+      y ~ x + job, study$survey, study$census, area, indicator = c("median", "gini"),
+      transform = "log", errors = "normal", draws = 200
+    ),
     "aggregate", "survey's own records"
   )
   expect_silent(update(wrong, errors = "residuals"))
@@ -79,7 +85,9 @@ test_that("a model without covariates of the unit gets a warning, and context ef
   study$survey <- study$census[study$survey$id, ]
   expect_warned(poverty(study, formula = y ~ context), "area_covariates", "estimate_areas")
   expect_identical(check(diagnose(poverty(study)), "Context effects")$grade, "note")
-  expect_identical(check(diagnose(poverty(study, formula = y ~ x + job + context)), "Context effects")$grade, "ok")
+  expect_identical(
+    check(diagnose(poverty(study, formula = y ~ x + job + context)), "Context effects")$grade, "ok"
+  )
 })
 
 test_that("a variance of zero gets a warning, and Bayes does without it", {
@@ -111,7 +119,11 @@ test_that("zero incomes, a top code and a line on a heap are named", {
   expect_warned(poverty(heaped(function(y) y * (y > 12))), "heaped", "at the least value, 0")
   expect_warned(poverty(heaped(function(y) pmin(y, 40))), "heaped", "at the greatest value, 40")
   expect_warned(poverty(heaped(function(y) 3 * ceiling(y / 3))), "heaped", "at the poverty line")
-  low <- quietly(nested_error(y ~ x, heaped(function(y) y * (y > 12))$survey, study$census, area, indicator = "quantile_10"))
+  low <- quietly(
+    nested_error(
+      y ~ x, heaped(function(y) y * (y > 12))$survey, study$census, area, indicator = "quantile_10"
+    )
+  )
   expect_gte(min(area_draws(low)), 0)
 })
 
@@ -121,11 +133,15 @@ test_that("one wild record is named, and is not taken for clusters", {
   study$survey$y[7] <- -200
   warning <- tryCatch(poverty(study), warning = identity)
   expect_match(conditionMessage(warning), "row 7\\), at -200")
-  mended <- expect_silent(poverty(study, formula = eval(call("~", advised_code(warning), quote(x + job)))))
+  mended <- expect_silent(
+    poverty(study, formula = eval(call("~", advised_code(warning), quote(x + job))))
+  )
   expect_close(unname(fitted(mended)), sound$estimate, 1, sound$se)
   for (row in 1:6 * 100) {
     study$survey$y <- replace(exp(study$survey$t), row, 3000)
-    checks <- diagnose(quietly(nested_error(y ~ x, study$survey, study$census, area, draws = 100)))$checks
+    checks <- diagnose(
+      quietly(nested_error(y ~ x, study$survey, study$census, area, draws = 100))
+    )$checks
     expect_identical(checks$check[checks$grade == "problem"], "Outlying records")
   }
 })
@@ -133,7 +149,8 @@ test_that("one wild record is named, and is not taken for clusters", {
 test_that("with few sampled areas, one draw does not decide a mean", {
   study <- study_of(1, counts = rep(c(30, 0), c(5, 25)))
   fit <- expect_warned(
-    nested_error(y ~ x + job, study$survey, study$census, area, transform = "log", seed = 2), "heavy_tail", "capped"
+    nested_error(y ~ x + job, study$survey, study$census, area, transform = "log", seed = 2),
+    "heavy_tail", "capped"
   )
   table <- predict(fit)
   expect_true(all(table$estimate < 1.5 * table$median & table$se < table$upper - table$lower))

@@ -4,19 +4,34 @@
 sizes <- c(6, 40, 99, 101, 250, rep(12, 15))
 counts <- c(2, 0, 10, 10, 30, rep(7, 15))
 
-expect_brute_force <- function(fit, truth, sd_tolerance = 0.07) {
+# The stated accuracy, and 3.5 standard errors of the two simulations' own noise.
+expect_brute_force <- function(fit, truth) {
   table <- predict(fit)
-  se <- by_indicator(table, "se")
-  # The tolerances are mostly the brute force's own noise.
-  expect_close(by_indicator(table, "estimate"), truth$mean, 1, 0.01 * truth$mean + 0.07 * se)
-  expect_close(se[, 1:5], truth$sd[, 1:5], sd_tolerance)
-  expect_close(se[, 6:8], truth$sd[, 6:8], 2 * sd_tolerance)
+  noise <- 3.5 * sqrt(1 / ncol(truth$draws[[1]]) + 1 / default_draws(fit))
+  stated <- function(...) rep(c(...), each = nrow(truth$mean))
+  expect_close(
+    by_indicator(table, "estimate"), truth$mean, 1,
+    stated(rep(0.01, 7), 0.025) * truth$mean + noise * truth$sd
+  )
+  kurtosis <- t(vapply(truth$draws, apply, numeric(8), 1, standard_moment, 4))
+  expect_close(
+    by_indicator(table, "se"), truth$sd, 1,
+    (stated(rep(0.03, 4), rep(0.05, 4)) + noise * sqrt(kurtosis - 1) / 2) * truth$sd
+  )
   below <- function(limit, strictly) {
-    unlist(lapply(seq_along(truth$draws), function(d) rowMeans(strictly(truth$draws[[d]], by_indicator(table, limit)[d, ]))))
+    unlist(
+      lapply(
+        seq_along(truth$draws),
+        function(d) rowMeans(strictly(truth$draws[[d]], by_indicator(table, limit)[d, ]))
+      )
+    )
   }
-  outside <- below("lower", function(a, b) a < b - 1e-9) + below("upper", function(a, b) a > b + 1e-9)
+  outside <- below(
+    "lower", function(a, b) a < b - 1e-9
+  ) + below("upper", function(a, b) a > b + 1e-9)
   expect_lt(max(outside), 0.085)
-  expect_close(mean(outside), 0.047, 0.006, 1)
+  # The others have ties in small areas, and so fewer draws beyond their limits.
+  expect_close(rowMeans(matrix(outside, 8))[c(1, 5, 6)], rep(0.05, 3), 0.01, 1)
 }
 
 test_that("every indicator has the posterior of whole simulated censuses", {
@@ -25,7 +40,9 @@ test_that("every indicator has the posterior of whole simulated censuses", {
   census <- simulated_census(sizes)
   survey <- sample_of(census, counts)
   x <- model.matrix(~ x + job, census)
-  y <- exp(dense_censuses(survey$t, x[survey$id, ], survey, census, x, 5000, cbind(seq(-9, 3, 0.25), -Inf)))
+  y <- exp(
+    dense_censuses(survey$t, x[survey$id, ], survey, census, x, 5000, cbind(seq(-9, 3, 0.25), -Inf))
+  )
   fit <- nested_error(
     y ~ x + job, survey, census, area, indicator = all_indicators, poverty_line = 12,
     transform = "log", errors = "normal", draws = 4000
@@ -48,7 +65,9 @@ test_that("every indicator has the posterior of whole simulated censuses", {
   }
 
   y[survey$id, ] <- survey$y
-  expect_brute_force(update(fit, unit = id, census_weights = people), brute_force(y, census, census$people), 0.09)
+  expect_brute_force(
+    update(fit, unit = id, census_weights = people), brute_force(y, census, census$people)
+  )
 })
 
 test_that("so it has with clusters, whether the census's are linked to the survey's or not", {
@@ -59,18 +78,22 @@ test_that("so it has with clusters, whether the census's are linked to the surve
   x <- model.matrix(~ x + job, census)
   grid <- as.matrix(expand.grid(seq(-10, 2, 0.75), seq(-5, 1.5, 0.5)))
   truth <- function(survey) {
-    brute_force(exp(dense_censuses(survey$t, x[survey$id, ], survey, census, x, 4000, grid)), census)
+    brute_force(
+      exp(dense_censuses(survey$t, x[survey$id, ], survey, census, x, 4000, grid)), census
+    )
   }
   fit <- nested_error(
     y ~ x + job, survey, census, area, cluster = cluster, indicator = all_indicators,
     poverty_line = 12, transform = "log", errors = "normal", draws = 4000
   )
-  expect_brute_force(fit, truth(survey), 0.09)
+  expect_brute_force(fit, truth(survey))
   unlinked <- update(fit, census_cluster = cluster)
-  expect_brute_force(unlinked, truth(transform(survey, cluster = -cluster)), 0.09)
+  expect_brute_force(unlinked, truth(transform(survey, cluster = -cluster)))
   # Only their size is known, and the area is large enough for that to do.
   by_size <- predict(update(fit, cluster_size = 7))[5 + 20 * 0:7, c("estimate", "se")]
-  expect_close(as.matrix(by_size), as.matrix(predict(unlinked)[5 + 20 * 0:7, names(by_size)]), 0.1, by_size$se)
+  expect_close(
+    as.matrix(by_size), as.matrix(predict(unlinked)[5 + 20 * 0:7, names(by_size)]), 0.1, by_size$se
+  )
 })
 
 skewed_study <- function(seed, ...) {
@@ -106,11 +129,21 @@ test_that("heavy tails and far quantiles are alike on both sides of 100 units", 
   for (indicator in c("mean", "gini", "quantile_99")) {
     fit <- function(least) {
       local_unit_limits(least_tabulated = least)
-      predict(quietly(nested_error(y ~ x, survey, census, area, indicator = indicator, transform = "log", draws = 500, seed = 1)))
+      predict(
+        quietly(
+          nested_error(
+            y ~ x, survey, census, area, indicator = indicator, transform = "log", draws = 500,
+            seed = 1
+          )
+        )
+      )
     }
     usual <- fit(100)
     expect_gt(min(usual$lower), 0)
-    expect_close(colMeans(usual[c("lower", "median", "upper")]), colMeans(fit(1000)[c("lower", "median", "upper")]), 0.1)
+    expect_close(
+      colMeans(usual[c("lower", "median", "upper")]),
+      colMeans(fit(1000)[c("lower", "median", "upper")]), 0.1
+    )
   }
 })
 
@@ -130,7 +163,9 @@ test_that("a function of the user's agrees with the built-in indicator, in areas
     poverty_line = 12, census_weights = people, transform = "log", draws = 500, seed = 1
   ) |> quietly())
   se <- by_indicator(table, "se")
-  expect_close(by_indicator(table, "estimate")[, 3:4], by_indicator(table, "estimate")[, 1:2], 0.25, se[, 1:2])
+  expect_close(
+    by_indicator(table, "estimate")[, 3:4], by_indicator(table, "estimate")[, 1:2], 0.25, se[, 1:2]
+  )
   expect_close(se[, 3:4], se[, 1:2], 0.2)
   direct <- by_indicator(table, "direct")[1:4, ]
   expect_close(direct[, 3:4], direct[, 1:2])
@@ -140,7 +175,10 @@ test_that("a function that stand-ins cannot serve is refused, or gets a warning"
   study <- skewed_study(2)
   local_unit_limits(most_simulated = 150)
   fit <- function(statistic, ...) {
-    nested_error(y ~ x, study$survey, study$census, area, indicator = list(own = statistic), transform = "log", draws = 100, seed = 1, ...)
+    nested_error(
+      y ~ x, study$survey, study$census, area, indicator = list(own = statistic), transform = "log",
+      draws = 100, seed = 1, ...
+    )
   }
   expect_warned(fit(sum), "indicator", "depends on the number of units")
   total <- expect_silent(fit(function(y, weights) sum(weights * y)))
@@ -178,14 +216,23 @@ test_that("cells with a size are their units, and area means serve a linear mean
   census <- transform(study$census, x = round(x), one = 1)
   survey <- census[study$survey$id, ]
   cells <- aggregate(one ~ area + x + job, census, sum)
-  fit <- nested_error(y ~ x + job, survey, census, area, indicator = c("poverty_rate", "median"), poverty_line = 12, seed = 1)
+  fit <- nested_error(
+    y ~ x + job, survey, census, area, indicator = c("poverty_rate", "median"), poverty_line = 12,
+    seed = 1
+  )
   expect_equal(predict(update(fit, census = cells, size = one)), predict(fit), tolerance = 1e-8)
   means <- cbind(aggregate(x ~ area, census, mean), one = tabulate(census$area))[14:1, ]
   linear <- nested_error(t ~ x, survey, census, area, seed = 1)
-  expect_equal(predict(update(linear, census = means, size = one)), predict(linear)[14:1, ], ignore_attr = TRUE)
+  expect_equal(
+    predict(update(linear, census = means, size = one)), predict(linear)[14:1, ], ignore_attr = TRUE
+  )
   expect_refused(update(linear, census = means), "census", "give their numbers of units as `size`")
-  expect_refused(update(linear, census = means, size = one, indicator = "gini"), "census", "only the mean")
-  expect_refused(update(linear, . ~ . + I(x^2), census = means, size = one), "census", "I\\(x\\^2\\)")
+  expect_refused(
+    update(linear, census = means, size = one, indicator = "gini"), "census", "only the mean"
+  )
+  expect_refused(
+    update(linear, . ~ . + I(x^2), census = means, size = one), "census", "I\\(x\\^2\\)"
+  )
 })
 
 test_that("with skewed errors the intervals cover, where normal errors are biased", {
@@ -194,14 +241,18 @@ test_that("with skewed errors the intervals cover, where normal errors are biase
   figures <- function(errors) {
     rowMeans(dims = 2, vapply(1:20, function(seed) {
       study <- skewed_study(seed)
-      truth <- t(sapply(split(study$census$y, study$census$area), plain_indicators, line = 18))[, indicators]
+      truth <- t(
+        sapply(split(study$census$y, study$census$area), plain_indicators, line = 18)
+      )[, indicators]
       table <- predict(quietly(nested_error(
         y ~ x + job, study$survey, study$census, area, indicator = indicators, poverty_line = 18,
         transform = "log", errors = errors, draws = 400, seed = seed
       )))
       rbind(
         bias = colMeans(by_indicator(table, "estimate")) / colMeans(truth) - 1,
-        coverage = colMeans(by_indicator(table, "lower") <= truth & truth <= by_indicator(table, "upper"))
+        coverage = colMeans(
+          by_indicator(table, "lower") <= truth & truth <= by_indicator(table, "upper")
+        )
       )
     }, matrix(0, 2, 4)))
   }
@@ -231,8 +282,12 @@ test_that("samples of California's schools give honest poverty rates and means",
       # By schools. With the counties alike, docs/coverage.md has the rates too high.
       colSums(fit$frame$data$population * (by_indicator(table, "estimate") - own)) /
         colSums(fit$frame$data$population * own),
-      colMeans(by_indicator(table, "lower") <= own + 1e-9 & own - 1e-9 <= by_indicator(table, "upper")),
-      colMeans((by_indicator(table, "estimate") - own)^2) / colMeans((by_indicator(table, "direct") - own)^2)
+      colMeans(
+        by_indicator(table, "lower") <= own + 1e-9 & own - 1e-9 <= by_indicator(table, "upper")
+      ),
+      colMeans(
+        (by_indicator(table, "estimate") - own)^2
+      ) / colMeans((by_indicator(table, "direct") - own)^2)
     )
   }))
   expect_lt(max(abs(figures[1, ])), 0.05)

@@ -25,9 +25,13 @@ test_that("Battese, Harter and Fuller's corn has its known estimates and MSEs", 
   for (method in names(known)) {
     fit <- expect_silent(corn_fit(corn, method = method))
     table <- predict(fit)
-    expect_close(c(table$estimate[1:3], table$mse[1:3], variance_components(fit)$estimate), known[[method]], 2e-6)
+    expect_close(
+      c(table$estimate[1:3], table$mse[1:3], variance_components(fit)$estimate), known[[method]],
+      2e-6
+    )
     peer <- with(corn, sae::eblupBHF(
-      CornHec ~ CornPix + SoyBeansPix, County, meanxpop = counties[1:3], popnsize = counties[c(1, 4)],
+      CornHec ~ CornPix + SoyBeansPix, County, meanxpop = counties[1:3],
+      popnsize = counties[c(1, 4)],
       method = toupper(method), data = segments
     ))
     expect_close(table$estimate, peer$eblup$eblup, 1e-5)
@@ -35,7 +39,10 @@ test_that("Battese, Harter and Fuller's corn has its known estimates and MSEs", 
   }
   # From the hbsae package.
   table <- predict(corn_fit(corn, prior = prior_flat_variance()))[1:3, ]
-  expect_close(c(table$estimate, table$mse), c(121.61366, 126.93023, 104.34881, 96.70529, 92.81530, 102.49334), 1e-6)
+  expect_close(
+    c(table$estimate, table$mse), c(121.61366, 126.93023, 104.34881, 96.70529, 92.81530, 102.49334),
+    1e-6
+  )
 })
 
 test_that("survey weights give You and Rao's estimator", {
@@ -59,11 +66,15 @@ test_that("the variances, coefficients and likelihood are lme4's, with clusters 
   skip_if_not_installed("lme4")
   skip_if_not_installed("survey")
   utils::data("api", package = "survey", envir = environment())
-  fit <- nested_error(api00 ~ meals + col.grad, apipop, apipop, cname, cluster = dnum, method = "reml", draws = 100)
+  fit <- nested_error(
+    api00 ~ meals + col.grad, apipop, apipop, cname, cluster = dnum, method = "reml", draws = 100
+  )
   expect_close(variance_components(fit)$estimate, c(282.98, 1948.93, 3289.47), 2e-4)
   expect_close(-2 * c(logLik(fit)), 68787.5376, 1e-8)
   # Where every school is in the sample, nothing is left to estimate.
-  expect_close(unname(fitted(fit)), c(tapply(apipop$api00, apipop$cname, mean))[predict(fit)$area], 1e-10)
+  expect_close(
+    unname(fitted(fit)), c(tapply(apipop$api00, apipop$cname, mean))[predict(fit)$area], 1e-10
+  )
   study <- small_study(cluster_sd = 0.3)
   for (method in c("reml", "ml")) {
     for (two in c(FALSE, TRUE)) {
@@ -88,11 +99,18 @@ test_that("two-fold means, linked or not, are those of the dense posterior", {
   census <- study$census
   x <- model.matrix(~ x + job, census)
   unseen <- t(same(census$area, 1:14) * !census$id %in% survey$id) / tabulate(census$area)
-  fit <- nested_error(t ~ x + job, survey, census, area, cluster = cluster, method = "reml", draws = 100)
+  fit <- nested_error(
+    t ~ x + job, survey, census, area, cluster = cluster, method = "reml", draws = 100
+  )
   variances <- variance_components(fit)$estimate
-  dense <- dense_units(variances[1:2] / variances[3], survey$t, x[survey$id, ], survey$area, survey$cluster)
-  cross <- unseen %*% (dense$ratios[1] * same(census$area, survey$area) + dense$ratios[2] * same(census$cluster, survey$cluster))
-  best <- same(1:14, survey$area) %*% survey$t / tabulate(census$area) + unseen %*% x %*% dense$beta +
+  dense <- dense_units(
+    variances[1:2] / variances[3], survey$t, x[survey$id, ], survey$area, survey$cluster
+  )
+  cross <- unseen %*% (dense$ratios[1] * same(census$area, survey$area) +
+    dense$ratios[2] * same(census$cluster, survey$cluster))
+  best <- same(
+    1:14, survey$area
+  ) %*% survey$t / tabulate(census$area) + unseen %*% x %*% dense$beta +
     cross %*% dense$inverse %*% (survey$t - x[survey$id, ] %*% dense$beta)
   expect_close(unname(fitted(fit)), best, 1e-9)
   expect_close(fitted(update(fit, unit = id)), fitted(fit), 1e-9)
@@ -111,13 +129,16 @@ test_that("empirical best predictions have their closed forms", {
   census <- study$census
   fit <- nested_error(
     y ~ x + job, study$survey, census, area, indicator = all_indicators[1:4], poverty_line = 12,
-    shift = 2, transform = "log", census_weights = people, method = "reml", errors = "normal", seed = 1
+    shift = 2, transform = "log", census_weights = people, method = "reml", errors = "normal",
+    seed = 1
   )
   variances <- variance_components(fit)$estimate
   n <- tabulate(study$survey$area, 14)
   gamma <- variances[1] / (variances[1] + variances[2] / n)
   eta <- drop(model.matrix(~ x + job, census) %*% coef(fit))
-  residual <- c(rowsum(log(study$survey$y + 2) - eta[study$survey$id], study$survey$area), 0, 0) / pmax(n, 1)
+  residual <- c(
+    rowsum(log(study$survey$y + 2) - eta[study$survey$id], study$survey$area), 0, 0
+  ) / pmax(n, 1)
   mu <- eta + (gamma * residual)[census$area]
   s <- sqrt(variances[2] + variances[1] * (1 - gamma))[census$area]
   moment <- function(k) exp(k * mu + k^2 * s^2 / 2) * pnorm((log(14) - mu) / s - k * s)
@@ -137,21 +158,28 @@ test_that("linked records give Molina and Rao's poverty rates for Spain's provin
   rest <- Xoutsamp[Xoutsamp$domain %in% provinces, ]
   covariates <- names(rest)[-1]
   survey <- transform(incomedata[c("prov", "income", covariates)], id = seq_along(prov))
-  census <- rbind(survey[survey$prov %in% provinces, -2], cbind(prov = rest$domain, rest[-1], id = NA))
+  census <- rbind(
+    survey[survey$prov %in% provinces, -2], cbind(prov = rest$domain, rest[-1], id = NA)
+  )
   fit <- quietly(nested_error(
     reformulate(covariates, "income"), survey, census, prov, unit = id, indicator = "poverty_rate",
-    poverty_line = 6477.484, transform = "log", shift = 3500, method = "reml", errors = "normal", seed = 1
+    poverty_line = 6477.484, transform = "log", shift = 3500, method = "reml", errors = "normal",
+    seed = 1
   ))
   expect_close(unname(fitted(fit)), c(0.171942, 0.233897, 0.263459), 0.002)
 })
 
 test_that("the transform's parameter maximises the likelihood of the outcome itself", {
   study <- small_study(4)
-  fit <- function(...) nested_error(y ~ x + job, study$survey, study$census, area, method = "ml", draws = 100, ...)
+  fit <- function(...) nested_error(
+    y ~ x + job, study$survey, study$census, area, method = "ml", draws = 100, ...
+  )
   x <- model.matrix(~ x + job, study$survey)
   y <- study$survey$y <- study$survey$y - 3 + 0.02 * study$survey$y^1.3
   likelihood <- function(t, log_slope) {
-    deviance <- function(a) dense_units(c(exp(a), 0), t, x, study$survey$area, 0 * y, FALSE)$deviance
+    deviance <- function(a) dense_units(
+      c(exp(a), 0), t, x, study$survey$area, 0 * y, FALSE
+    )$deviance
     sum(log_slope) - optimize(deviance, c(-5, 2), tol = 1e-3)$objective / 2
   }
   shifted <- quietly(fit(transform = "log_shift"))

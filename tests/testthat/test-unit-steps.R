@@ -3,16 +3,23 @@
 study <- small_study()
 census <- transform(study$census, region = letters[area %% 3 + 1], name = LETTERS[area])
 several <- nested_error(
-  y ~ x + job, study$survey, census, area, indicator = list("poverty_rate", "gini", top = function(y) mean(y > 40)),
+  y ~ x + job, study$survey, census, area,
+  indicator = list("poverty_rate", "gini", top = function(y) mean(y > 40)),
   poverty_line = 12, draws = 400, seed = 1
 )
 rate <- update(several, indicator = "poverty_rate")
 
 test_that("only indicators that add are summed", {
-  expect_refused(combine_areas(update(rate, indicator = "median", poverty_line = NULL), region, population), "not_additive", "regions as `area`")
+  expect_refused(
+    combine_areas(update(rate, indicator = "median", poverty_line = NULL), region, population),
+    "not_additive", "regions as `area`"
+  )
   expect_refused(benchmark_areas(several, population), "not_additive", "\"gini\", \"top\"")
   error <- tryCatch(combine_areas(several, region, population), error = identity)
-  weights <- eval(str2lang(sub(".*`weights = (.*)`.*", "\\1", conditionMessage(error))), predict(several, keep = population))
+  weights <- eval(
+    str2lang(sub(".*`weights = (.*)`.*", "\\1", conditionMessage(error))),
+    predict(several, keep = population)
+  )
   regions <- expect_silent(combine_areas(several, region, weights))
   expect_equal(regions$estimate, combine_areas(rate, region, population)$estimate)
   moved <- suppressMessages(expect_no_warning(benchmark_areas(several, weights)))
@@ -27,10 +34,16 @@ test_that("every later step takes the fit, with one indicator or several", {
   skip_if_not_installed("generics")
   withr::local_pdf(NULL)
   for (fit in list(rate, several, update(rate, method = "reml"))) {
-    table <- expect_silent(predict(fit, ranks = TRUE, threshold = 0.2, reliability = TRUE, keep = c(name, sample_size)))
+    table <- expect_silent(
+      predict(fit, ranks = TRUE, threshold = 0.2, reliability = TRUE, keep = c(name, sample_size))
+    )
     expect_identical(table$name, LETTERS[table$area])
     expect_false(anyNA(table[c("estimate", "lower", "rank_upper", "exceedance_0.2")]))
-    expect_silent(list(area_spread(fit), area_distribution(fit), area_differences(fit, 1), diagnose(ensemble(fit))))
+    expect_silent(
+      list(
+        area_spread(fit), area_distribution(fit), area_differences(fit, 1), diagnose(ensemble(fit))
+      )
+    )
     expect_output(print(summary(fit)), "Nested-error model.*unit +variance")
     expect_identical(generics::glance(fit)$nobs, 180L)
     expect_identical(generics::tidy(fit, conf.int = TRUE)$term, names(coef(fit)))
@@ -48,7 +61,11 @@ test_that("it is published like any other fit", {
   page <- withr::local_tempfile(fileext = ".html")
   area_report(benchmark_areas(rate, population, 0.2), page)
   text <- paste(readLines(page), collapse = " ")
-  for (words in c("Poverty rate \\(y\\)", "nested-error model of 180 records", "poverty line is 12", "Molina and Rao", "benchmarked", "Context effects")) {
+  expected <- c(
+    "Poverty rate \\(y\\)", "nested-error model of 180 records", "poverty line is 12",
+    "Molina and Rao", "benchmarked", "Context effects"
+  )
+  for (words in expected) {
     expect_match(text, words)
   }
 })

@@ -1,9 +1,11 @@
 # Populations for the unit-level model. Each has its units' `area` and `y`, a `formula`, a poverty
-# `line`, and a function that gives a sample of them as a survey design.
+# `line`, and a function that gives a sample of them as a survey design. That is `complex` if
+# its weights or clusters matter.
 
-install_packages(c("emdi", "mlmRev", "usdata", "wooldridge"))
+install_packages(c("AER", "emdi", "mlmRev", "usdata", "wooldridge"))
 sources <- new.env()
 utils::data("api", package = "survey", envir = sources)
+utils::data("CPS1988", package = "AER", envir = sources)
 utils::data("Chem97", package = "mlmRev", envir = sources)
 utils::data("census2000", package = "wooldridge", envir = sources)
 utils::data("eusilcA_pop", package = "emdi", envir = sources)
@@ -60,24 +62,40 @@ counties <- stats::na.omit(with(usdata::county, data.frame(
 )))
 
 schools <- list(
-  units = with(sources$apipop, data.frame(area = factor(cname), cluster = dnum, y = api00, meals, col.grad)),
-  formula = y ~ meals + col.grad, line = 600, sampler = cluster_sampler(0.25, 6)
+  units = with(
+    sources$apipop, data.frame(area = factor(cname), cluster = dnum, y = api00, meals, col.grad)
+  ),
+  formula = y ~ meals + col.grad, line = 600, sampler = cluster_sampler(0.25, 6), complex = TRUE
 )
 
 census_populations <- list(
   Earnings = earnings,
-  `Earnings, informative` = replace(earnings, "sampler", list(informative_sampler(1800))),
+  `Earnings, informative` = replace(
+    earnings, c("sampler", "complex"), list(informative_sampler(1800), TRUE)
+  ),
   Schools = schools,
   Pupils = list(
-    units = with(sources$Chem97, data.frame(area = lea, cluster = school, y = gcsescore, score, gender, age)),
-    formula = y ~ score + gender + age, line = 5.5, sampler = cluster_sampler(0.2, 5)
+    units = with(
+      sources$Chem97, data.frame(area = lea, cluster = school, y = gcsescore, score, gender, age)
+    ),
+    formula = y ~ score + gender + age, line = 5.5, sampler = cluster_sampler(0.2, 5),
+    complex = TRUE
   ),
   Counties = list(
     units = droplevels(counties), formula = y ~ unemployment_rate + homeownership + college + metro,
     line = 42000, sampler = unit_sampler(600)
   ),
+  `Wages, held out` = list(
+    units = with(sources$CPS1988, data.frame(
+      area = interaction(region, smsa, ethnicity, parttime, drop = TRUE), y = wage, education,
+      experience
+    )),
+    formula = y ~ education + poly(experience, 2), line = 313, sampler = unit_sampler(1500)
+  ),
   `Austria (synthetic)` = list(
-    units = cbind(sources$eusilcA_pop, area = sources$eusilcA_pop$district, y = sources$eusilcA_pop$eqIncome),
+    units = cbind(
+      sources$eusilcA_pop, area = sources$eusilcA_pop$district, y = sources$eusilcA_pop$eqIncome
+    ),
     formula = y ~ gender + eqsize + cash + self_empl + unempl_ben + age_ben + surv_ben + sick_ben +
       dis_ben + rent + fam_allow + house_allow + cap_inv + tax_adj,
     line = 10900, sampler = unit_sampler(1600)

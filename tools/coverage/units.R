@@ -2,7 +2,7 @@
 
 source("tools/coverage/census-populations.R", local = TRUE)
 options(survey.lonely.psu = "adjust")
-samples <- as.numeric(Sys.getenv("AREAWISE_SAMPLES", "100"))
+samples <- 100
 indicators <- c("mean", "poverty_rate", "poverty_gap", "median", "gini")
 
 true_indicators <- function(population) {
@@ -22,7 +22,6 @@ with_warned <- function(code) {
   warned <- FALSE
   table <- withCallingHandlers(suppressMessages(code), areawise_warning = function(warning) {
     warned <<- TRUE
-    if (nzchar(Sys.getenv("SHOW"))) cat(substr(conditionMessage(warning), 1, 110), "\n")
     invokeRestart("muffleWarning")
   })
   cbind(table, warned = warned)
@@ -58,7 +57,13 @@ direct_route <- function(population, design) {
     line <- if (startsWith(type, "poverty")) population$line
     table <- suppressMessages(direct_estimates(~y, ~area, design, type = type, poverty_line = line))
     margin <- replace(stats::qt(0.975, table$df) * table$se, is.na(table$se), 0)
-    with(table, data.frame(area, outcome = type, estimate, lower = estimate - margin, upper = estimate + margin, warned = NA))
+    with(
+      table,
+      data.frame(
+        area, outcome = type, estimate, lower = estimate - margin, upper = estimate + margin,
+        warned = NA
+      )
+    )
   }))
 }
 
@@ -67,7 +72,6 @@ routes <- list(
   `... with normal errors` = unit_route(errors = "normal"),
   `... without the design` = unit_route(weights = 1, cluster = FALSE)
 )
-if (nzchar(Sys.getenv("ROUTES"))) routes <- routes[eval(parse(text = Sys.getenv("ROUTES")))]
 
 judge_route <- function(table, truth) {
   vapply(indicators, function(outcome) {
@@ -76,8 +80,10 @@ judge_route <- function(table, truth) {
     true <- truth[as.character(rows$area), outcome]
     slack <- 1e-9 * abs(true)
     c(
-      bias = mean(rows$estimate - true) / mean(true), squared_error = mean((rows$estimate - true)^2),
-      coverage = mean(rows$lower <= true + slack & true - slack <= rows$upper), warned = mean(rows$warned)
+      bias = mean(rows$estimate - true) / mean(true),
+      squared_error = mean((rows$estimate - true)^2),
+      coverage = mean(rows$lower <= true + slack & true - slack <= rows$upper),
+      warned = mean(rows$warned)
     )
   }, numeric(4))
 }
@@ -85,14 +91,18 @@ judge_route <- function(table, truth) {
 rows <- lapply(names(census_populations), function(name) {
   population <- census_populations[[name]]
   truth <- true_indicators(population)
+  if (!isTRUE(population$complex)) routes$`... without the design` <- NULL
   figures <- mean_over_surveys(samples, function() {
     design <- population$sampler(population$units)
-    sapply(routes, function(route) judge_route(route(population, design), truth), simplify = "array")
+    sapply(
+      routes, function(route) judge_route(route(population, design), truth), simplify = "array"
+    )
   })
   cells <- vapply(indicators, function(outcome) {
     own <- figures[, outcome, ]
     text <- sprintf(
-      "%+.0f, %.2f, %.0f", 100 * own["bias", ], sqrt(own["squared_error", ] / own["squared_error", 1]),
+      "%+.0f, %.2f, %.0f", 100 * own["bias", ],
+      sqrt(own["squared_error", ] / own["squared_error", 1]),
       100 * own["coverage", ]
     )
     sub("^[-+]0,", "0,", replace(text, is.na(own["bias", ]), ""))
