@@ -7,56 +7,61 @@ column_outline <- function(values) {
 
 # `by_order` says whether the formula could read the order of a factor's levels.
 like_survey <- function(values, outline, name, by_order) {
-  records <- record_ids(NROW(values))
   check_labels_agree(value_labels(values), value_labels(outline), name)
-  if (is_text(outline)) {
-    values <- as_survey_text(values, outline)
-    if (is.ordered(outline) || is.factor(outline) && by_order) {
-      level_codes(values, levels(outline), name)
-    }
-    return(values)
+  if (!is_text(outline)) {
+    check_same_kind(values, outline, name)
+    return(as_survey_numbers(values, outline, name))
   }
-  check_same_kind(values, outline, name)
+  values <- as_survey_text(values, outline)
+  if (is.ordered(outline) || is.factor(outline) && by_order) {
+    level_codes(values, levels(outline), name)
+  }
+  values
+}
+
+as_survey_numbers <- function(values, outline, name) {
+  records <- record_ids(NROW(values))
+  labels <- value_labels(outline)
+  shown <- paste(name, "in the census")
   if (is_text(values)) {
-    labels <- value_labels(outline)
     text <- as.character(values)
-    if (!all(unique(text) %in% c(names(labels), NA))) {
-      stop_text(text, paste(name, "in the census"), records, "census")
-    }
+    if (!all(unique(text) %in% c(names(labels), NA))) stop_text(text, shown, records, "census")
     return(unname(labels)[match(text, names(labels))])
   }
-  if (is.logical(outline) && is.numeric(values) && all(unique(values) %in% c(0, 1, NA))) {
+  if (is.logical(outline) && all(unique(values) %in% c(0, 1, NA))) {
     return(values == 1)
   }
   # A code that the survey shares has been dealt with there.
-  unmet <- if (!is.null(value_labels(values))) {
-    setdiff(missing_labels(values), value_labels(outline))
-  }
-  if (length(unmet) > 0) check_codes(values, paste(name, "in the census"), records, as.symbol(name))
+  unmet <- if (!is.null(value_labels(values))) setdiff(missing_labels(values), labels)
+  if (length(unmet) > 0) check_codes(values, shown, records, as.symbol(name))
   values
 }
 
 check_same_kind <- function(values, outline, name) {
   dated <- inherits(outline, c("Date", "POSIXt", "difftime"))
-  if (dated && !identical(class(values), class(outline)) || NCOL(values) != NCOL(outline) ||
-    !identical(colnames(values), colnames(outline))) {
+  kind <- function(column) list(if (dated) class(column), NCOL(column), colnames(column))
+  if (!identical(kind(values), kind(outline))) {
     stop_areawise(
       "census",
-      sprintf(
-        "%s has another type, or other columns, in the census than in the survey.", list_names(name)
-      ),
-      sprintf("Make it of class %s in both.", class(outline)[1])
+      sprintf("%s has another type, or other columns, in the census.", list_names(name)),
+      sprintf("Make it of class %s, as in the survey.", class(outline)[1])
     )
   }
 }
 
-# Expressions such as as.numeric(education) or `education > "primary"` read the order of the levels.
-as_survey_text <- function(values, outline) {
+# A labelled column stands for its labels, unless the survey's levels are its codes.
+as_labels <- function(values, outline) {
   labels <- value_labels(values)
   if (any(names(labels) %in% levels(outline)) || length(labels) > 0 && is.character(outline)) {
-    values <- ifelse(values %in% labels, names(labels)[match(values, labels)], as_text(values))
-    values[values %in% "NA"] <- NA
+    text <- ifelse(values %in% labels, names(labels)[match(values, labels)], as_text(values))
+    values <- replace(text, is.na(values), NA)
   }
+  values
+}
+
+# Expressions such as as.numeric(education) or `education > "primary"` read the levels' order.
+as_survey_text <- function(values, outline) {
+  values <- as_labels(values, outline)
   if (!is.factor(outline)) {
     return(if (is.character(values)) values else as.character(values))
   }

@@ -39,9 +39,11 @@ poverty_lines <- function(reading, table, census, ids) {
 # Numbers pick from `lines[region]` by position, whatever its names are.
 picked_lines <- function(lines, inputs) {
   known <- !is.na(lines)
-  follows <- function(values) identical(
-    comparable_text(values)[known], comparable_text(names(lines))[known]
-  )
+  follows <- function(values) {
+    identical(
+      comparable_text(values)[known], comparable_text(names(lines))[known]
+    )
+  }
   if (length(lines) > 1 && !is.null(names(lines)) &&
     all(grepl("^[0-9]+$", names(lines)[known])) && !any(vapply(inputs, follows, TRUE))) {
     stop_areawise(
@@ -71,40 +73,28 @@ stop_varying_line <- function(input) {
 # names of the lines, and the areas do not. An area that its key leaves without a line gets NA.
 lines_by_name <- function(lines, keys, key = NULL) {
   labels <- comparable_text(plain_names(names(lines) %||% character()))
-  text <- lapply(keys, comparable_text)
-  names(text) <- rlang::names2(keys)
+  text <- stats::setNames(lapply(keys, comparable_text), rlang::names2(keys))
   met <- vapply(text, function(values) any(values %in% labels), TRUE)
   if (length(lines) == 1 && is.null(key) && !any(met)) {
     return(unname(c(lines)))
   }
-  lines_from <- function(k) unname(
-    c(lines)
-  )[match_ids(text[[k]], labels, c("the census", "the names of `poverty_line`"))]
-  chosen <- if (is.null(key)) line_keys(text, labels, met) else which(names(text) == key)[1]
-  if (length(labels) == 0 || anyDuplicated(labels) > 0 || anyNA(chosen) ||
-    length(unique(lapply(chosen, lines_from))) != 1) {
+  chosen <- if (is.null(key)) line_keys(text, labels, met) else which(names(text) == key)
+  found <- unique(lapply(unname(text[chosen]), function(values) {
+    unname(c(lines))[match_ids(values, labels, c("the census", "the names of `poverty_line`"))]
+  }))
+  if (any(length(labels) == 0, anyDuplicated(labels) > 0, length(found) != 1)) {
     stop_areawise(
       "poverty_line",
-      paste(
-        "`poverty_line` has several values, but they are not named by the areas, or by one column",
-        "of regions."
-      ),
+      "`poverty_line` has several values, not named by the areas or by one column of regions.",
       "Name a column of the census, or write `poverty_line = lines[as.character(region)]`."
     )
   }
-  structure(lines_from(chosen[1]), key = names(text)[chosen[1]])
+  structure(found[[1]], key = names(text)[chosen[1]])
 }
 
 line_keys <- function(text, labels, met) {
   covered <- vapply(text, function(values) all(values %in% labels), TRUE)
   exact <- vapply(text, setequal, TRUE, labels)
-  if (covered[1]) {
-    1
-  } else {
-    if (any(exact)) {
-      which(exact)
-    } else {
-      if (met[1] || !any(met)) 1 else which(met & covered >= any(covered))
-    }
-  }
+  areas <- seq_along(text) == 1
+  which(Find(any, list(covered & areas, exact, met & areas, covered, met, areas)))
 }

@@ -141,24 +141,21 @@ relative_line <- function(survey) {
 
 # What a fit keeps, to read another census. A vector from outside belonged to this one.
 detached_reading <- function(reading, census) {
-  Map(function(quosure, name) {
-    if (!rlang::is_quosure(quosure)) {
-      return(quosure)
-    }
-    quosure <- follow_argument(quosure, census, name)
-    source <- rlang::quo_squash(quosure)
-    scope <- rlang::quo_get_env(quosure)
-    if (any(all.vars(source) %in% names(census)) && !has_extraction(source)) {
-      return(rlang::new_quosure(source, detached_scope(source, scope, names(census))))
-    }
-    value <- tryCatch(rlang::eval_tidy(quosure, census), error = function(error) NA[0])
-    by_name <- name == "poverty_line" && !is.null(names(value)) && length(value) < nrow(census)
-    if (is.null(value) || length(value) == 1 || by_name) {
-      rlang::new_quosure(value, emptyenv())
-    } else {
-      NA
-    }
-  }, reading, names(reading))
+  quoted <- vapply(reading, rlang::is_quosure, TRUE)
+  reading[quoted] <- Map(detached_argument, reading[quoted], names(reading)[quoted], list(census))
+  reading
+}
+
+detached_argument <- function(quosure, name, census) {
+  quosure <- follow_argument(quosure, census, name)
+  source <- rlang::quo_squash(quosure)
+  if (any(all.vars(source) %in% names(census)) && !has_extraction(source)) {
+    scope <- detached_scope(source, rlang::quo_get_env(quosure), names(census))
+    return(rlang::new_quosure(source, scope))
+  }
+  value <- tryCatch(rlang::eval_tidy(quosure, census), error = function(error) c(NA, NA))
+  by_name <- name == "poverty_line" && !is.null(names(value))
+  if (length(value) <= 1 || by_name) rlang::new_quosure(value, emptyenv()) else NA
 }
 
 check_reusable <- function(reading) {

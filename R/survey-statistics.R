@@ -115,6 +115,8 @@ sorted_records <- function(records) {
   )
 }
 
-running_sums <- function(values, area) unlist(
-  lapply(split(values, area), cumsum), use.names = FALSE
-)
+running_sums <- function(values, area) {
+  unlist(
+    lapply(split(values, area), cumsum), use.names = FALSE
+  )
+}

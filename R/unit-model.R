@@ -14,9 +14,11 @@ unit_model <- function(survey, transform, settings) {
     df <- length(y) - restricted * design_rank(regression)
     transform <- estimated_transform(
       transform, y, record_ids(nrow(survey$data))[survey$rows],
-      function(t, log_slope) fit_units(
-        unweighted(sample_for(t)), restricted
-      )$deviance - 2 * df * log_slope
+      function(t, log_slope) {
+        fit_units(
+          unweighted(sample_for(t)), restricted
+        )$deviance - 2 * df * log_slope
+      }
     )
   }
   sample <- sample_for(transformed(y, transform))

@@ -119,7 +119,7 @@ Array MoveDrawer::cluster_residuals(Index cluster) const {
 Array MoveDrawer::area_effect(Index sampled, Random& random) const {
   const ParameterDraws& draws = model_.draws;
   const UnitSample& sample = model_.sample;
-  const Array noise = draws.sigma * draws.area_ratio.sqrt() * scores_.shuffled(random);
+  Array noise = draws.sigma * draws.area_ratio.sqrt() * scores_.shuffled(random);
   if (sampled < 0) return noise;
   Array total = Array::Zero(draws.size());
   Array variance = total;

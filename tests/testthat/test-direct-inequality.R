@@ -3,14 +3,18 @@ skip_if_not_installed("laeken")
 utils::data("eusilc", package = "laeken", envir = environment())
 people <- eusilc[eusilc$db030 %% 3 == 0, ]
 design <- survey::svydesign(~db030, strata = ~db040, weights = ~rb050, data = people)
-direct <- function(type, ..., from = design) direct_estimates(
-  ~eqIncome, ~db040, from, type = type, ...
-)
+direct <- function(type, ..., from = design) {
+  direct_estimates(
+    ~eqIncome, ~db040, from, type = type, ...
+  )
+}
 
 test_that("poverty and inequality are laeken's", {
-  theirs <- function(f, ...) f(
-    "eqIncome", "rb050", breakdown = "db040", data = people, ...
-  )$valueByStratum$value
+  theirs <- function(f, ...) {
+    f(
+      "eqIncome", "rb050", breakdown = "db040", data = people, ...
+    )$valueByStratum$value
+  }
   expect_close(direct("gini")$estimate, theirs(laeken::gini) / 100)
   line <- laeken::arpt("eqIncome", "rb050", data = people)
   expect_close(direct("poverty_rate", poverty_line = line)$estimate, theirs(laeken::arpr) / 100)

@@ -36,9 +36,11 @@ census <- transform(
   study$census, w = 1 + area %% 4, region = letters[area %% 3 + 1], half = area %% 2
 )
 households <- function(...) {
-  function() nested_error(
-    y ~ x + job, study$survey, census, "area", poverty_line = 20, draws = 4000, seed = 1, ...
-  )
+  function() {
+    nested_error(
+      y ~ x + job, study$survey, census, "area", poverty_line = 20, draws = 4000, seed = 1, ...
+    )
+  }
 }
 models <- list(
   eblup = fit(fay_herriot, "v"),

@@ -10,9 +10,11 @@ rates <- function(formula = y ~ x + job, data = survey, whole = census, ..., lin
   )
 }
 usual <- rates()
-expect_usual <- function(fit, tolerance = 1e-8) expect_close(
-  unname(fitted(fit)), unname(fitted(usual)), tolerance
-)
+expect_usual <- function(fit, tolerance = 1e-8) {
+  expect_close(
+    unname(fitted(fit)), unname(fitted(usual)), tolerance
+  )
+}
 
 test_that("the census is read as predict.lm() would read it", {
   skip_if_not_installed("splines")
@@ -45,11 +47,13 @@ test_that("levels are matched by name, whatever their order or type", {
   expect_usual(rates(whole = reordered))
   expect_usual(rates(data = transform(survey, job = factor(job)), whole = reordered))
   ranked <- function(units, levels) transform(units, job = ordered(job, levels))
-  by_code <- function(levels) fitted(
-    rates(
-      y ~ x + as.numeric(job), ranked(survey, c("none", "part", "full")), ranked(census, levels)
+  by_code <- function(levels) {
+    fitted(
+      rates(
+        y ~ x + as.numeric(job), ranked(survey, c("none", "part", "full")), ranked(census, levels)
+      )
     )
-  )
+  }
   expect_equal(by_code(c("full", "none", "part")), by_code(c("none", "part", "full")))
   expect_refused(
     rates(whole = within(census, job[5] <- "Full")), "unseen_level", "level \"Full\" of `job`"
@@ -317,9 +321,11 @@ test_that("a fit never holds its census", {
 
 test_that("lines that are named by area never fall back on another column", {
   whole <- transform(census, region = 1 + (area > 7), wave = 1)
-  with_line <- function(...) nested_error(
-    y ~ x, survey, whole, area, indicator = "poverty_rate", draws = 100, seed = 1, ...
-  )
+  with_line <- function(...) {
+    nested_error(
+      y ~ x, survey, whole, area, indicator = "poverty_rate", draws = 100, seed = 1, ...
+    )
+  }
   lines <- setNames(seq(10, 36, 2), 1:14)
   expect_refused(with_line(poverty_line = lines[1:12]), "poverty_line", "2 areas \\(13, 14\\)")
   expect_refused(with_line(poverty_line = c(`3` = 12)), "poverty_line", "13 areas")
@@ -347,9 +353,11 @@ test_that("a wrapper's NULL is no argument, and its bare names pass in silence",
       size = other, poverty_line = line, draws = 100, seed = 1
     )
   }
-  plain <- function(...) predict(
-    nested_error(y ~ x, design, census, area, draws = 100, seed = 1, ...)
-  )
+  plain <- function(...) {
+    predict(
+      nested_error(y ~ x, design, census, area, draws = 100, seed = 1, ...)
+    )
+  }
   expect_equal(predict(expect_silent(wrapper(area))), plain())
   expect_equal(predict(wrapper("area", FALSE)), plain(cluster = FALSE))
   calibrated <- survey::calibrate(update(design, y = replace(y, 1:3, -9999)), ~1, 900)

@@ -171,15 +171,19 @@ test_that("linked records give Molina and Rao's poverty rates for Spain's provin
 
 test_that("the transform's parameter maximises the likelihood of the outcome itself", {
   study <- small_study(4)
-  fit <- function(...) nested_error(
-    y ~ x + job, study$survey, study$census, area, method = "ml", draws = 100, ...
-  )
+  fit <- function(...) {
+    nested_error(
+      y ~ x + job, study$survey, study$census, area, method = "ml", draws = 100, ...
+    )
+  }
   x <- model.matrix(~ x + job, study$survey)
   y <- study$survey$y <- study$survey$y - 3 + 0.02 * study$survey$y^1.3
   likelihood <- function(t, log_slope) {
-    deviance <- function(a) dense_units(
-      c(exp(a), 0), t, x, study$survey$area, 0 * y, FALSE
-    )$deviance
+    deviance <- function(a) {
+      dense_units(
+        c(exp(a), 0), t, x, study$survey$area, 0 * y, FALSE
+      )$deviance
+    }
     sum(log_slope) - optimize(deviance, c(-5, 2), tol = 1e-3)$objective / 2
   }
   shifted <- quietly(fit(transform = "log_shift"))

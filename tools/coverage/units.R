@@ -57,12 +57,9 @@ direct_route <- function(population, design) {
     line <- if (startsWith(type, "poverty")) population$line
     table <- suppressMessages(direct_estimates(~y, ~area, design, type = type, poverty_line = line))
     margin <- replace(stats::qt(0.975, table$df) * table$se, is.na(table$se), 0)
-    with(
-      table,
-      data.frame(
-        area, outcome = type, estimate, lower = estimate - margin, upper = estimate + margin,
-        warned = NA
-      )
+    data.frame(
+      area = table$area, outcome = type, estimate = table$estimate,
+      lower = table$estimate - margin, upper = table$estimate + margin, warned = NA
     )
   }))
 }
