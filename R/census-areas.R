@@ -14,9 +14,9 @@ census_nesting <- function(census, reading, model) {
   })
   ids <- nesting_of(columns$area$values, columns$cluster$values)
   if (anyNA(ids$cluster) || any(c(as_text(ids$area_ids), as_text(ids$cluster_ids)) == "")) {
-    for (name in names(columns)) check_ids_known(
-      columns[[name]]$values, name, "of the census an id"
-    )
+    for (name in names(columns)) {
+      check_ids_known(columns[[name]]$values, name, "of the census an id")
+    }
   }
   if (length(ids$area_ids) == nrow(census)) {
     ids[c("area_ids", "cluster_ids")] <- lapply(ids[c("area_ids", "cluster_ids")], `[`, ids$cluster)

@@ -20,17 +20,15 @@ check_area_means <- function(census, ids, count, model, indicators) {
       "Give a census of units, or of cells whose units have the same covariates."
     )
   }
-  classes <- attr(model$regression$terms, "dataClasses")
-  symbols <- vapply(as.list(attr(model$regression$terms, "variables"))[-1], is.symbol, TRUE)
-  plain <- vapply(
-    lapply(names(classes)[symbols & classes == "numeric"], as.symbol), deparse1, "", backtick = TRUE
-  )
-  offsets <- as.list(
-    attr(model$regression$terms, "variables")
-  )[1 + attr(model$regression$terms, "offset")]
-  varying <- c(
-    varying, vapply(Filter(function(offset) is.call(offset[[2]]), offsets), deparse1, "")
-  )
+  check_terms_average(varying, model$regression$terms)
+}
+
+check_terms_average <- function(varying, terms) {
+  variables <- as.list(attr(terms, "variables"))[-1]
+  numeric <- variables[attr(terms, "dataClasses") == "numeric"]
+  plain <- vapply(Filter(is.symbol, numeric), deparse1, "", backtick = TRUE)
+  offsets <- Filter(function(offset) is.call(offset[[2]]), variables[attr(terms, "offset")])
+  varying <- c(varying, vapply(offsets, deparse1, ""))
   if (!all(varying %in% plain)) {
     stop_areawise(
       "census",

@@ -30,9 +30,8 @@ census_columns <- function(terms, variables, x) {
   assign <- rep(vapply(found, `[[`, 0, "assign"), vapply(levels, nrow, 1L))
   check_memory(3 * length(assign) * ncol(x), "The formula's levels", "Use fewer interactions.")
   examples <- example_rows(found, levels, variables)
-  map <- design_matrix(
-    terms, examples, attr(x, "contrasts")
-  ) * outer(assign, attr(x, "assign"), "==")
+  own_columns <- outer(assign, attr(x, "assign"), "==")
+  map <- design_matrix(terms, examples, attr(x, "contrasts")) * own_columns
   list(terms = found, map = matrix(map, length(assign)), offset = as.double(assign < 0))
 }
 

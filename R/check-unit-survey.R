@@ -174,11 +174,8 @@ check_covariates_agree <- function(model, survey, found) {
   gaps[!known, ] <- 0
   share <- weight / sum(weight)
   gap <- colSums(share * gaps)
-  se <- sqrt(
-    colSums(
-      rowsum(share * (gaps - rep(gap, each = nrow(gaps))), cluster)^2
-    ) * clusters / (clusters - 1)
-  )
+  totals <- rowsum(share * (gaps - rep(gap, each = nrow(gaps))), cluster)
+  se <- sqrt(colSums(totals^2) * clusters / (clusters - 1))
   t <- ifelse(abs(gap) > 1e-8 * colMeans(abs(x[, columns, drop = FALSE])), gap / se, 0)
   p <- pmin(2 * length(columns) * stats::pt(-abs(t), clusters - 1), 1)
   beta <- drop(coefficient_map(model$regression) %*% model$coefficients)[columns]

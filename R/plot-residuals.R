@@ -42,9 +42,8 @@ plot_diagnosis <- function(diagnosis) {
 }
 
 with_scores <- function(table) {
-  table$score <- stats::qnorm(
-    stats::ppoints(nrow(table))
-  )[rank(table$residual, ties.method = "first")]
+  order <- rank(table$residual, ties.method = "first")
+  table$score <- stats::qnorm(stats::ppoints(nrow(table)))[order]
   table
 }
 

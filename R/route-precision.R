@@ -107,8 +107,16 @@ with_variances <- function(script, input, column, form) {
 # A fit takes no zero variance at a share of none or of all for exact, unless the area has the flag
 # that direct_estimates() gives a census. Returns the number of rows flagged.
 flag_as_census <- function(script, input, rows) {
-  if (length(rows) == 0 || "flag" %in% names(script_table(script))) {
+  own <- script_table(script)[["flag"]]
+  if (length(rows) == 0 || !is.null(own) && all(own[rows] %in% "census")) {
     return(0)
+  }
+  if (!is.null(own)) {
+    stop_areas(
+      "column",
+      "The exact figure of %s needs a column `flag` to mark it, and the data have their own.",
+      input$ids[rows], "Rename your column `flag`."
+    )
   }
   if (is.null(input$population)) {
     stop_areas(

@@ -4,19 +4,18 @@
 # function sees at most `most_simulated` units of an area.
 unit_limits <- list(least_tabulated = 100, most_simulated = 500)
 
-with_census_estimates <- function(fit, found, limits = unit_limits) {
+with_census_estimates <- function(fit, found) {
   settings <- fit$settings
   indicators <- settings$indicators
   check_draw_memory(
     settings$draws, 2 * length(found$ids) * length(indicators),
     "Lower `draws`, or ask for fewer indicators."
   )
-  figures <- with_tails_capped(census_figures(fit$model, found, settings, limits), fit, found)
+  figures <- with_tails_capped(census_figures(fit$model, found, settings), fit, found)
+  figures[c("estimate", "mse")] <- figures[c("mean", "variance")]
   if (settings$method != "bayes") {
-    figures <- with_best_predictions(figures, fit$model, found, settings, limits)
+    figures <- with_best_predictions(figures, fit$model, found, settings)
   }
-  figures$estimate <- figures$estimate %||% figures$mean
-  figures$mse <- figures$mse %||% figures$variance
   rows <- which(rep(found$estimable, length(indicators)))
   known <- is.finite(figures$estimate + figures$mse)
   fit$frame <- unit_frame(fit, found, rows[known])
@@ -34,11 +33,11 @@ with_census_estimates <- function(fit, found, limits = unit_limits) {
 }
 
 # The posterior's `draws`, `mean` and `variance`, for each indicator in turn in the estimable areas.
-census_figures <- function(model, found, settings, limits) {
+census_figures <- function(model, found, settings) {
   indicators <- settings$indicators
   route <- ifelse(indicator_field(indicators, "kind") == "custom", "custom", "tabulated")
   route[is_linear(indicators, model$transform)] <- "linear"
-  request <- c(limits, list(transform = c(model$transform, origin = model$origin)))
+  request <- c(unit_limits, list(transform = c(model$transform, origin = model$origin)))
   control <- work_control("Estimating the areas", settings$threads)
   parts <- lapply(stats::setNames(nm = sort(unique(route))), function(name) {
     figure_routes[[name]](model, found, indicators[route == name], request, control)
@@ -57,9 +56,11 @@ census_figures <- function(model, found, settings, limits) {
 linear_figures <- function(model, found, indicators, request, control) {
   found$observed$y <- found$observed$y - model$origin
   means <- numerically(cpp_unit_means(model, found, control))
-  # The moments are exact, and the draws are given them.
+  # The moments are exact, and take the simulation error out of the draws. With few areas, a
+  # variance may lie in tails that no draw reaches, and must not widen the rest.
   drawn <- draw_moments(means$draws)
   ratio <- ifelse(drawn$variance > 0, sqrt(pmax(means$variance, 0) / drawn$variance), 0)
+  ratio <- pmin(pmax(ratio, 0.95), 1.05)
   draws <- t((t(means$draws) - drawn$mean) * ratio + means$mean + model$origin)
   each <- rep(seq_along(ratio), length(indicators))
   list(
@@ -79,9 +80,9 @@ tabulated_figures <- function(model, found, indicators, request, control) {
   request$parameters <- indicator_field(indicators, "parameter")
   figures <- numerically(cpp_unit_indicators(model, found, request, control))
   each <- function(values) rep(values, each = sum(found$estimable))
-  for (j in which(each(kinds == "quintile_share"))) figures$draws[, j] <- quintile_shares(
-    figures$draws[, j]
-  )
+  for (j in which(each(kinds == "quintile_share"))) {
+    figures$draws[, j] <- quintile_shares(figures$draws[, j])
+  }
   floored <- if (min(model$y) >= 0 && !keeps_positive(model$transform)) {
     which(each(kinds == "quantile"))
   }
@@ -141,15 +142,14 @@ with_tails_capped <- function(figures, fit, found) {
 
 # Empirical best predictions take the parameters as known. Their MSE is the posterior's expected
 # squared error or, for a linear mean without clusters, the analytic one.
-with_best_predictions <- function(figures, model, found, settings, limits) {
+with_best_predictions <- function(figures, model, found, settings) {
   linear <- is_linear(settings$indicators, model$transform)
   rows <- rep(linear, each = sum(found$estimable))
-  figures$estimate <- figures$mean
   figures$estimate[rows] <- figures$eblup
   if (!all(linear)) {
     settings$indicators <- settings$indicators[!linear]
     plug_in <- suppressWarnings(
-      census_figures(plug_in_model(model), found, settings, limits), "areawise_warning"
+      census_figures(plug_in_model(model), found, settings), "areawise_warning"
     )
     figures$estimate[!rows] <- plug_in$mean
   }

@@ -61,7 +61,8 @@ check_unit_prior <- function(prior) {
 without_tables <- function(call) {
   if (is.function(call[[1]])) call[[1]] <- quote(nested_error)
   for (name in intersect(c("data", "census", "census_weights", "size"), names(call))) {
-    if (is_whole_object(call[[name]])) call[[name]] <- as.symbol(name)
+    value <- call[[name]]
+    if (!is.language(value) && is_whole_object(value)) call[[name]] <- as.symbol(name)
   }
   if (inherits(call$formula, "formula")) attributes(call$formula) <- NULL
   call

@@ -52,6 +52,8 @@ unit_methods <- c(
   ml = "empirical best prediction (ML)"
 )
 
+error_labels <- c(residuals = "from the residuals", normal = "normal")
+
 uses_errors <- function(fit) !all(is_linear(fit$settings$indicators, fit$model$transform))
 
 #' @export
@@ -68,9 +70,7 @@ describe_fit.areawise_unit <- function(fit) {
     },
     Survey = describe_survey(model), Areas = describe_census_areas(fit$frame),
     Transform = describe_transform(model$transform),
-    Errors = if (uses_errors(fit)) c(
-      residuals = "from the residuals", normal = "normal"
-    )[[settings$errors]],
+    Errors = if (uses_errors(fit)) error_labels[[settings$errors]],
     Variances = toString(paste(names(variances), format_number(variances)))
   ))
 }

@@ -12,14 +12,11 @@ unit_model <- function(survey, transform, settings) {
   sample_for <- sample_maker(survey)
   if (transform$name != "none") {
     df <- length(y) - restricted * design_rank(regression)
-    transform <- estimated_transform(
-      transform, y, record_ids(nrow(survey$data))[survey$rows],
-      function(t, log_slope) {
-        fit_units(
-          unweighted(sample_for(t)), restricted
-        )$deviance - 2 * df * log_slope
-      }
-    )
+    deviance <- function(t, log_slope) {
+      fit_units(unweighted(sample_for(t)), restricted)$deviance - 2 * df * log_slope
+    }
+    records <- record_ids(nrow(survey$data))[survey$rows]
+    transform <- estimated_transform(transform, y, records, deviance)
   }
   sample <- sample_for(transformed(y, transform))
   fit <- fit_units(sample, restricted)

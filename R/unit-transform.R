@@ -31,7 +31,7 @@ transformed <- function(y, transform) {
   if (transform$power == 0) logged else expm1(transform$power * logged) / transform$power
 }
 
-# `deviance` takes the transformed values. With the Jacobian, its results are comparable.
+# `deviance` takes the transformed values, and the mean log slope that makes its results comparable.
 estimated_transform <- function(transform, y, records, deviance) {
   if (transform$name == "box_cox" && is.null(transform$shift)) {
     transform$shift <- if (min(y) > 0) 0 else stats::sd(y) / 100 - min(y)

@@ -39,12 +39,18 @@ echo "$sources" | xargs -P "$jobs" -n 1 \
   g++ $flags -fsyntax-only -Wall -Wextra -Wpedantic -Wshadow -Wconversion -Werror
 
 echo "== clang-tidy"
-echo "$sources" | xargs -P "$jobs" -I {} clang-tidy --quiet {} -- $flags 2>&1 |
+# Most of its time goes on Eigen, so it reads each folder of src as one file.
+copy=$(mktemp -d)
+trap 'rm -rf "$copy"' EXIT
+for folder in src/*/; do
+  printf '#include "%s" // NOLINT(bugprone-suspicious-include)\n' "$PWD/$folder"*.cpp \
+    > "$copy/$(basename "$folder").cpp"
+done
+{ ls -S "$copy"/*.cpp; echo "$sources" | grep -v '^src/.*/'; } |
+  xargs -P "$jobs" -I {} clang-tidy --quiet --config-file=.clang-tidy {} -- $flags 2>&1 |
   sed '/warnings\? generated/d'
 
 echo "== generated files"
-copy=$(mktemp -d)
-trap 'rm -rf "$copy"' EXIT
 cp -R DESCRIPTION NAMESPACE R data man src "$copy"
 (cd "$copy" && Rscript -e 'Rcpp::compileAttributes(); roxygen2::roxygenise(load_code = "installed")')
 for generated in NAMESPACE man R/RcppExports.R src/RcppExports.cpp; do

@@ -12,7 +12,7 @@ namespace {
 // The grid of Vehtari, Simpson, Gelman, Yao and Gabry.
 constexpr int kLeastGrid = 30;
 // From fewer values, the shape is too noisy to warn by.
-constexpr Index kShortestTail = 20;
+constexpr Index kShortestJudgedTail = 20;
 
 // The mean of log(1 - b x), with one log for many terms.
 double mean_log(const std::vector<double>& excess, double b) {
@@ -57,7 +57,7 @@ Pareto fit_pareto(const std::vector<double>& excess) {
 
 double pareto_shape(const std::vector<double>& sorted) {
   const Index size = tail_length(static_cast<Index>(sorted.size()), 1);
-  if (size < kShortestTail) return kMissing;
+  if (size < kShortestJudgedTail) return kMissing;
   const auto start = sorted.end() - size;
   std::vector<double> excess(start, sorted.end());
   for (double& x : excess) x -= *(start - 1);

@@ -10,7 +10,7 @@
 namespace areawise {
 namespace {
 
-constexpr int kMostSteps = 300;
+constexpr int kMostSearchSteps = 300;
 constexpr int kMostHalvings = 12;
 // A step may go this share of the way to a variance of zero or a correlation of one. After so many
 // steps that were held back, the next may go all the way.
@@ -176,7 +176,7 @@ Minimum minimise(const FieldModel& model, const Objective& objective, const Vect
   Secants secants;
   double last_gain = kInfinity;
   bool was_at_wall = false;
-  for (; found.steps < kMostSteps; ++found.steps) {
+  for (; found.steps < kMostSearchSteps; ++found.steps) {
     const Vector from = found.parameters;
     const Box trusted = trusted_box(model, box, from, held);
     const Slope local = secants.improve(slope);

@@ -8,10 +8,10 @@
 namespace areawise {
 namespace {
 
-constexpr int kMostSteps = 100;
+constexpr int kMostModeSteps = 100;
 // The trapezoid rule's step in standard deviations, and the fall in log density at which it ends.
 // A rate's variance reaches further into the tail than its logarithm's.
-constexpr double kStep = 0.7;
+constexpr double kCountStep = 0.7;
 constexpr double kLinkDepth = 16;
 constexpr double kRateDepth = 30;
 // Closer to the mode than this many standard deviations, r* is lost to rounding.
@@ -40,7 +40,7 @@ TiltedCount::TiltedCount(Likelihood count, Moments normal)
       sd_(std::sqrt(normal.variance)) {
   double longest = 2;
   double last = 0;
-  for (int i = 0; i < kMostSteps && count.size > 0; ++i) {
+  for (int i = 0; i < kMostModeSteps && count.size > 0; ++i) {
     const Height here = height(mode_);
     const double share = binomial_ ? here.rate : 0;
     const double information = count.size * here.rate * (1 - share);
@@ -60,14 +60,14 @@ TiltedCount::TiltedCount(Likelihood count, Moments normal)
 template <typename Function>
 Integral TiltedCount::integrate(Function f, double depth) const {
   // The likelihood itself bends within about one unit of the link.
-  const double step = kStep * std::min(sd_, 1.0);
+  const double step = kCountStep * std::min(sd_, 1.0);
   const double origin = f(mode_);
   double mass = 1;
   double first = 0;
   double second = 0;
   for (const double direction : {-step, step}) {
     double fall = 0;
-    for (int k = 1; fall < depth && k < 10 * kMostSteps; ++k) {
+    for (int k = 1; fall < depth && k < 10 * kMostModeSteps; ++k) {
       const double x = mode_ + k * direction;
       fall = top_ - height(x).log_density;
       const double density = std::exp(-fall);
@@ -121,7 +121,7 @@ double TiltedCount::near(double score) const { return bend_ < 0.02 ? expansion(s
 double TiltedCount::at(double score) const {
   if (count_.size == 0) return mode_ + sd_ * score;
   double x = expansion(score);
-  for (int i = 0; i < kMostSteps; ++i) {
+  for (int i = 0; i < kMostModeSteps; ++i) {
     const Score here = score_and_slope(x);
     x -= (here.value - score) / here.slope;
     // The step just taken leaves a small part of this.

@@ -6,8 +6,8 @@ namespace areawise {
 namespace {
 
 // The trapezoid rule's step, and its reach in standard deviations of the normal.
-constexpr double kStep = 0.55;
-constexpr double kReach = 5;
+constexpr double kEstimateStep = 0.55;
+constexpr double kEstimateReach = 5;
 constexpr double kTableStep = 0.3;
 constexpr double kTableReach = 6;
 constexpr double kMostKnots = 4000;
@@ -110,7 +110,7 @@ std::vector<TiltedEstimate::Knot> TiltedEstimate::grid(double step, double reach
 
 template <typename Function>
 Integral TiltedEstimate::integrate(Function f, double reach) const {
-  const std::vector<Knot> knots = grid(kStep, reach);
+  const std::vector<Knot> knots = grid(kEstimateStep, reach);
   const Knot& top = *std::max_element(knots.begin(), knots.end(), [](const Knot& a, const Knot& b) {
     return a.log_density < b.log_density;
   });
@@ -131,12 +131,13 @@ Integral TiltedEstimate::integrate(Function f, double reach) const {
 }
 
 Integral TiltedEstimate::integrate() const {
-  return integrate([](double x) { return x; }, kReach);
+  return integrate([](double x) { return x; }, kEstimateReach);
 }
 
 // On a log scale, the variance reaches further by twice the standard deviation.
 Moments TiltedEstimate::moments(const Scale& scale) const {
-  const double further = scale.unchanged ? 0 : std::min(2 * std::sqrt(normal_.variance), kReach);
+  const double further =
+      scale.unchanged ? 0 : std::min(2 * std::sqrt(normal_.variance), kEstimateReach);
   return integrate([&](double x) { return scale.inverse(x); }, kTableReach + further).moments;
 }
 

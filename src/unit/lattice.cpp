@@ -9,7 +9,7 @@
 namespace areawise::unit {
 namespace {
 
-constexpr double kMostNodes = 2e6;
+constexpr double kFurthestMean = 2e6;
 
 // Widens the strip to hold the nodes from `first` up to `end`.
 void cover(Strip& strip, Index first, Index end) {
@@ -28,7 +28,7 @@ void cover(Strip& strip, Index first, Index end) {
 Array normal_on_nodes(double variance) {
   if (variance < 0.6) return Eigen::Array3d(variance / 2, 1 - variance, variance / 2);
   const double reach = std::ceil(5 * std::sqrt(variance));
-  if (!(reach < kMostNodes)) throw std::domain_error("the clusters differ too much");
+  if (!(reach < kFurthestMean)) throw std::domain_error("the clusters differ too much");
   const Array nodes = Array::LinSpaced(2 * static_cast<Index>(reach) + 1, -reach, reach);
   const Array density = (-nodes.square() / (2 * variance)).exp();
   return density / density.sum();
@@ -71,7 +71,7 @@ void UnitLattice::add(const Part& part, double shift, double stretch, double sca
   for (const Cell& cell : part.cells) {
     const double at =
         (cell.eta + errors_.trend(cell.eta) + shift + stretch * (cell.eta - centre)) / step;
-    if (!(std::abs(at) < kMostNodes)) throw std::domain_error("the census has a wild value");
+    if (!(std::abs(at) < kFurthestMean)) throw std::domain_error("the census has a wild value");
     const Between band = errors_.band(cell.eta);
     place(band.lower, 1 - band.upper, cell, at);
     place(band.lower + 1, band.upper, cell, at);

@@ -13,7 +13,7 @@ namespace areawise::unit {
 namespace {
 
 constexpr Index kMostShifts = 200;
-constexpr double kMostNodes = 4e6;
+constexpr double kFurthestShift = 4e6;
 
 // The distributions that are tabulated: the usual one, with narrower and wider errors, and
 // stretched.
@@ -24,7 +24,8 @@ struct Shifts {
   Index first, stride, count;
 
   Shifts(const Array& shift, double step) {
-    if (!(shift.abs() / step < kMostNodes).all()) throw std::domain_error("an effect is too large");
+    if (!(shift.abs() / step < kFurthestShift).all())
+      throw std::domain_error("an effect is too large");
     const auto low = static_cast<Index>(std::floor(shift.minCoeff() / step));
     const auto range = static_cast<Index>(std::floor(shift.maxCoeff() / step)) - low;
     stride = range / kMostShifts + 1;
@@ -126,7 +127,7 @@ void Table::lay_grid(const CensusArea& area) {
   const std::vector<Observed>& observed = has_ranks_ ? area.observed : none;
   for (const Observed& record : observed) {
     const double at = setting_.transform.to_model(record.y) / step;
-    if (!(std::abs(at) < kMostNodes)) throw std::domain_error("the survey has a wild value");
+    if (!(std::abs(at) < kFurthestShift)) throw std::domain_error("the survey has a wild value");
     first = std::min(first, static_cast<Index>(at) - 3);
     end = std::max(end, static_cast<Index>(at) + 4);
   }

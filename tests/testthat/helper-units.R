@@ -8,14 +8,12 @@ simulated_census <- function(sizes, area_sd = 0.25, cluster_sd = 0, within = 12,
   cluster <- match(cluster, unique(cluster))
   census <- data.frame(
     area = area, cluster = cluster, id = seq_len(count),
-    x = rnorm(count) + rnorm(
-      length(sizes), sd = 0.4
-    )[area] + rnorm(max(cluster), sd = 0.3)[cluster],
+    x = rnorm(count) + rnorm(length(sizes), sd = 0.4)[area] +
+      rnorm(max(cluster), sd = 0.3)[cluster],
     job = sample(c("none", "part", "full"), count, TRUE), people = sample(5, count, TRUE)
   )
-  effects <- rnorm(length(sizes), sd = area_sd)[area] + rnorm(
-    max(cluster), sd = cluster_sd
-  )[cluster]
+  effects <- rnorm(length(sizes), sd = area_sd)[area] +
+    rnorm(max(cluster), sd = cluster_sd)[cluster]
   census$t <- 3 + 0.4 * census$x + 0.3 * (census$job == "full") + effects + 0.5 * error(count)
   census$y <- exp(census$t)
   census

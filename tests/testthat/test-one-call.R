@@ -244,6 +244,7 @@ test_that("a complete count of none or of all is kept", {
   areas[1:3, c("pop", "n", "poor", "moe")] <- list(8, 8, c(0, 8, 3), 0)
   counted <- expect_silent(estimate_areas(poor ~ x, areas, id, "count", pop, moe = moe, n = n))
   expect_reproduced(counted)
+  expect_refused(update(counted, data = cbind(areas, flag = "A")), "column", "Rename")
   areas$moe[1:3] <- -555555555
   for (fit in list(counted, update(counted, n = NULL))) {
     expect_equal(

@@ -26,9 +26,8 @@ expect_brute_force <- function(fit, truth) {
       )
     )
   }
-  outside <- below(
-    "lower", function(a, b) a < b - 1e-9
-  ) + below("upper", function(a, b) a > b + 1e-9)
+  outside <- below("lower", function(a, b) a < b - 1e-9) +
+    below("upper", function(a, b) a > b + 1e-9)
   expect_lt(max(outside), 0.085)
   # The others have ties in small areas, and so fewer draws beyond their limits.
   expect_close(rowMeans(matrix(outside, 8))[c(1, 5, 6)], rep(0.05, 3), 0.01, 1)
@@ -241,9 +240,8 @@ test_that("with skewed errors the intervals cover, where normal errors are biase
   figures <- function(errors) {
     rowMeans(dims = 2, vapply(1:20, function(seed) {
       study <- skewed_study(seed)
-      truth <- t(
-        sapply(split(study$census$y, study$census$area), plain_indicators, line = 18)
-      )[, indicators]
+      areas <- split(study$census$y, study$census$area)
+      truth <- t(sapply(areas, plain_indicators, line = 18))[, indicators]
       table <- predict(quietly(nested_error(
         y ~ x + job, study$survey, study$census, area, indicator = indicators, poverty_line = 18,
         transform = "log", errors = errors, draws = 400, seed = seed
@@ -285,9 +283,8 @@ test_that("samples of California's schools give honest poverty rates and means",
       colMeans(
         by_indicator(table, "lower") <= own + 1e-9 & own - 1e-9 <= by_indicator(table, "upper")
       ),
-      colMeans(
-        (by_indicator(table, "estimate") - own)^2
-      ) / colMeans((by_indicator(table, "direct") - own)^2)
+      colMeans((by_indicator(table, "estimate") - own)^2) /
+        colMeans((by_indicator(table, "direct") - own)^2)
     )
   }))
   expect_lt(max(abs(figures[1, ])), 0.05)

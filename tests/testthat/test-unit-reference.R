@@ -108,9 +108,8 @@ test_that("two-fold means, linked or not, are those of the dense posterior", {
   )
   cross <- unseen %*% (dense$ratios[1] * same(census$area, survey$area) +
     dense$ratios[2] * same(census$cluster, survey$cluster))
-  best <- same(
-    1:14, survey$area
-  ) %*% survey$t / tabulate(census$area) + unseen %*% x %*% dense$beta +
+  seen <- same(1:14, survey$area) %*% survey$t / tabulate(census$area)
+  best <- seen + unseen %*% x %*% dense$beta +
     cross %*% dense$inverse %*% (survey$t - x[survey$id, ] %*% dense$beta)
   expect_close(unname(fitted(fit)), best, 1e-9)
   expect_close(fitted(update(fit, unit = id)), fitted(fit), 1e-9)
