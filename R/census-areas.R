@@ -42,8 +42,8 @@ hash_factors <- Reduce(
   function(factor, k) (factor * 48271) %% 2147483647, 1:63, 1, accumulate = TRUE
 )
 
-# The columns that are constant within areas, with the `population` and `sample_size` of each.
-census_area_table <- function(census, ids, population, sample_size) {
+# The columns that are constant within areas, with one value for each.
+area_constants <- function(census, ids) {
   area <- record_areas(ids)
   last <- integer(length(ids$area_ids))
   last[area] <- seq_along(area)
@@ -53,9 +53,14 @@ census_area_table <- function(census, ids, population, sample_size) {
       identical(unname(.subset(values, probe)), unname(.subset(values, last[area[probe]]))) &&
       identical(`attributes<-`(values, NULL), `attributes<-`(.subset(values, last), NULL)[area])
   }
-  columns <- lapply(Filter(is_constant, as.list(census)), function(values) {
+  lapply(Filter(is_constant, as.list(census)), function(values) {
     structure(values[last], labels = value_labels(values))
   })
+}
+
+# Those, with the `population` and `sample_size` of each area.
+census_area_table <- function(census, ids, population, sample_size) {
+  columns <- area_constants(census, ids)
   own <- list(population = population, sample_size = sample_size)
   # A table of areas has these already, as like as not.
   same <- names(Filter(isTRUE, Map(all.equal, own, columns[names(own)], check.attributes = FALSE)))
@@ -63,4 +68,28 @@ census_area_table <- function(census, ids, population, sample_size) {
   clashes <- names(columns) %in% c(names(own), "outcome")
   names(columns)[clashes] <- paste0(names(columns)[clashes], "_data")
   do.call(new_table, c(columns, own))
+}
+
+# The survey, with the covariates of its areas that only the census has.
+with_area_covariates <- function(data, formula, area, census, census_area) {
+  wanted <- intersect(setdiff(all.vars(formula[[3]]), names(data)), names(census))
+  if (length(wanted) == 0) {
+    return(data)
+  }
+  source <- if (is_given(census_area)) census_area else in_census(area$source, "area", census)
+  ids <- nesting_of(resolve_column(source, census, "area")$values)
+  table <- area_constants(census[wanted], ids)
+  if (!all(wanted %in% names(table))) {
+    stop_areawise(
+      "formula",
+      sprintf("The survey lacks the column %s.", list_names(setdiff(wanted, names(table)))),
+      "Only a column that is constant within areas can be taken from the census."
+    )
+  }
+  surveyed <- coded_ids(area$values)
+  place <- match_ids(surveyed$ids, ids$area_ids, c("the survey", "the census"))[surveyed$codes]
+  data[wanted] <- lapply(table, function(values) {
+    structure(values[place], labels = value_labels(values))
+  })
+  data
 }

@@ -8,6 +8,7 @@ unit_checks <- function(fit, survey, found, direct) {
     classed(check_heaps(fit, found), "heaped"),
     classed(check_clusters(fit$model, survey), "clusters"),
     classed(check_informative(fit$model, survey), "informative"),
+    classed(check_area_sizes(fit$model, found), "area_sizes"),
     classed(check_covariates_agree(fit$model, survey, found), "covariates_differ")
   )
   rbind(
@@ -57,29 +58,73 @@ check_unit_variance <- function(fit) {
   check_row("Model variance", !zero, verdict, model_variance(fit), grade = grade_of(zero, zero))
 }
 
-# Whether the areas' effects follow the census's mean of the regression.
-check_context <- function(model, found) {
+# The score test of the areas' effects on a figure of each area of the census: its `z` and `p`, and
+# the `harm`, which is the RMS change that the term would make, in standard errors. NULL if there is
+# nothing to test.
+area_trend <- function(figure, model, found) {
   place <- match(seq_along(model$nesting$area_ids), found$sampled)
-  means <- in_basis(found$means[place, , drop = FALSE], model$regression$basis)
-  context <- drop(means %*% model$coefficients)
-  areas <- area_residuals(model)
-  known <- which(is.finite(context))
-  if (length(known) < 8 || !any(model$regression$varies[, "area"]) || !varies(context[known])) {
+  known <- which(is.finite(figure[place]))
+  if (length(known) < 8) {
     return(NULL)
   }
-  precision <- 1 / areas$se[known]^2
-  centred <- context[known] - stats::weighted.mean(context[known], precision)
-  z <- sum(precision * centred * areas$mean[known]) / sqrt(sum(precision * centred^2))
-  p <- 2 * stats::pnorm(-abs(z))
-  verdict <- if (p < 0.01) {
+  areas <- lapply(area_residuals(model), `[`, known)
+  own <- figure[place][known]
+  # What the formula has of it already is no evidence.
+  x <- cbind(1, model$regression$area_columns[known, , drop = FALSE])
+  left <- stats::.lm.fit(x / areas$se, own / areas$se)$residuals
+  if (!sum(left^2) > 1e-10 * sum((own / areas$se)^2)) {
+    return(NULL)
+  }
+  z <- sum(left * areas$mean / areas$se) / sqrt(sum(left^2))
+  unknown <- 1 - area_shrinkage(model, "bayes")[known]
+  change <- unknown * z * left * areas$se / sqrt(sum(left^2))
+  variance <- unknown * mean(model$draws$area_ratio) * model$sigma^2
+  list(z = z, p = 2 * stats::pnorm(-abs(z)), harm = sqrt(mean(change^2 / variance)))
+}
+
+check_context <- function(model, found) {
+  context <- drop(in_basis(found$means, model$regression$basis) %*% model$coefficients)
+  trend <- if (any(model$regression$varies[, "area"])) area_trend(context, model, found)
+  if (is.null(trend)) {
+    return(NULL)
+  }
+  verdict <- if (trend$p < 0.01) {
     paste(
-      "Units do differently where their neighbours' covariates differ. Add the census's area means",
-      "of the covariates to both tables and the formula, for more precise estimates."
+      "Units do differently where their neighbours' covariates differ.",
+      paste(
+        "For more precise estimates, add a covariate's area mean to the census and the formula, as",
+        "in"
+      ),
+      "`census$mean_x <- ave(census$x, census$area)`."
     )
   } else {
     "The areas' effects do not follow their covariates' means."
   }
-  check_row("Context effects", p >= 0.01, verdict, z, p_value = p)
+  check_row("Context effects", trend$p >= 0.01, verdict, trend$z, p_value = trend$p)
+}
+
+# Small areas are drawn furthest toward the regression, and so are biased if they differ from it.
+check_area_sizes <- function(model, found) {
+  trend <- area_trend(log(found$units), model, found)
+  if (is.null(trend)) {
+    return(NULL)
+  }
+  verdict <- if (trend$p < 0.05) {
+    paste(
+      sprintf(
+        "Small areas lie %s the regression, which biases their estimates.",
+        if (trend$z > 0) "below" else "above"
+      ),
+      "Add a covariate of the area that explains it, or `log(units)` after",
+      "`census$units <- ave(rep(1, nrow(census)), census$area, FUN = sum)`."
+    )
+  } else {
+    "The areas' effects do not follow their sizes."
+  }
+  check_row(
+    "Small against large areas", trend$p >= 0.05, verdict, trend$z, p_value = trend$p,
+    grade = grade_of(trend$p < 0.05, trend$p < problem_p && trend$harm > 0.25)
+  )
 }
 
 # Each sampled area's `mean` residual from the regression, and its `se` under the model.

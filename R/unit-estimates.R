@@ -83,10 +83,12 @@ tabulated_figures <- function(model, found, indicators, request, control) {
   for (j in which(each(kinds == "quintile_share"))) {
     figures$draws[, j] <- quintile_shares(figures$draws[, j])
   }
-  floored <- if (min(model$y) >= 0 && !keeps_positive(model$transform)) {
-    which(each(kinds == "quantile"))
+  # A shift lets a simulated outcome be negative, though no real one is.
+  if (min(model$y) >= 0 && !keeps_positive(model$transform)) {
+    ranked <- which(each(kinds %in% c("quantile", "gini")))
+    most <- ifelse(each(kinds == "gini"), 1, Inf)
+    for (j in ranked) figures$draws[, j] <- pmin(pmax(figures$draws[, j], 0), most[j], na.rm = TRUE)
   }
-  for (j in floored) figures$draws[, j] <- pmax(figures$draws[, j], 0)
   drawn <- which(!each(indicator_field(indicators, "adds")))
   if (length(drawn) > 0) {
     moments <- draw_moments(figures$draws)

@@ -28,7 +28,7 @@ nested_error <- function(formula, data, census, area, ..., indicator = "mean", p
     c(names(census), if (is.list(data)) c(names(data), names(data[["variables"]])))
   )
   survey <- unit_survey(
-    check_formula(formula, "For clusters within areas, give `cluster`."), data, columns,
+    check_formula(formula, "For clusters within areas, give `cluster`."), data, census, columns,
     settings$prior
   )
   survey$sizes <- survey_sizes(columns$census_weights, survey, census)

@@ -94,8 +94,8 @@
 #'
 #' Some posteriors have no mean. A quintile share's draws are capped at ten times their median, and
 #' it has no estimate where that would cut its interval. Others are capped at their 99th percentile,
-#' with a warning, if a few draws would decide the estimate. A quantile is never below zero if no
-#' outcome is.
+#' with a warning, if a few draws would decide the estimate. Unless an outcome is negative, no
+#' quantile is, and no Gini coefficient is above 1.
 #'
 #' # Checks
 #'
@@ -115,13 +115,15 @@
 #'   `weights`.
 #' * *Covariates in survey and census*: a covariate's mean differs, area by area. Drop or recentre
 #'   it.
+#' * *Small against large areas*: the areas' effects follow their sizes. Add the log of the size.
 #' * *Covariates within areas*: the formula has covariates of the area alone. Use
 #'   [estimate_areas()].
 #' * *Model variance*: it is estimated as zero. Use `method = "bayes"`.
 #'
 #' No check sees areas without a sample, or clusters and weights that are not in `data`.
 #'
-#' @param formula A formula for the outcome of a unit, such as a household's income.
+#' @param formula A formula for the outcome of a unit, such as a household's income. A covariate of
+#'   the whole area need only be in the census.
 #' @param data A data frame with one row per sampled unit, or a survey design.
 #' @param census A data frame with one row per unit of the population, and the formula's covariates.
 #' @param area The column of area ids, in both tables.

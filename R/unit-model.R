@@ -116,7 +116,8 @@ lattice_step <- function(residuals, sigma, errors) {
 }
 
 # The design is not kept twice. What is kept is whether each column `varies` within areas and within
-# clusters, and the `ranges` of the inputs, to name a wild value in a census.
+# clusters, the `area_columns` that do not, and the inputs' `ranges`, to name a wild value in a
+# census.
 with_ranges <- function(regression, survey) {
   x <- regression$x
   varies_in <- function(group) {
@@ -138,6 +139,8 @@ with_ranges <- function(regression, survey) {
   regression$ranges <- lapply(Filter(function(x) is.null(dim(x)), numbers), function(values) {
     range(values[survey$rows], na.rm = TRUE)
   })
+  firsts <- match(seq_along(nesting$area_ids), record_areas(nesting))
+  regression$area_columns <- x[firsts, !in_areas, drop = FALSE]
   regression$x <- structure(regression$x[0, , drop = FALSE], assign = attr(regression$x, "assign"))
   regression
 }

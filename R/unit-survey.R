@@ -7,7 +7,7 @@
 #   basis_x          the design in that basis
 #   nesting          their areas and clusters: see nesting_of()
 #   sources          the expressions that found the ids, to find them in the census too
-unit_survey <- function(formula, data, columns, prior) {
+unit_survey <- function(formula, data, census, columns, prior) {
   design <- survey_design_of(data, formula, columns)
   given <- if (is.null(design)) data else design$variables
   data <- if (is.null(design)) as_plain_data(data) else design_data(design)
@@ -19,6 +19,7 @@ unit_survey <- function(formula, data, columns, prior) {
     survey_ids, columns[c("area", "cluster", "unit")], c("area", "cluster", "unit"), list(data)
   )
   if (is.null(ids$area)) stop_argument("area", "the column of area ids", NULL)
+  data <- with_area_covariates(data, formula, ids$area, census, columns$census_area)
   outside <- outside_design(design)
   for (name in if (any(outside)) intersect(all.vars(formula), names(data))) {
     data[[name]][outside] <- NA

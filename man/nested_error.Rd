@@ -33,7 +33,8 @@ nested_error(
 )
 }
 \arguments{
-\item{formula}{A formula for the outcome of a unit, such as a household's income.}
+\item{formula}{A formula for the outcome of a unit, such as a household's income. A covariate of
+the whole area need only be in the census.}
 
 \item{data}{A data frame with one row per sampled unit, or a survey design.}
 
@@ -189,8 +190,8 @@ standard error, and a twentieth of one in a limit.
 
 Some posteriors have no mean. A quintile share's draws are capped at ten times their median, and
 it has no estimate where that would cut its interval. Others are capped at their 99th percentile,
-with a warning, if a few draws would decide the estimate. A quantile is never below zero if no
-outcome is.
+with a warning, if a few draws would decide the estimate. Unless an outcome is negative, no
+quantile is, and no Gini coefficient is above 1.
 }
 
 \section{Checks}{
@@ -210,6 +211,7 @@ Give it as \code{cluster}.
 \code{weights}.
 \item \emph{Covariates in survey and census}: a covariate's mean differs, area by area. Drop or recentre
 it.
+\item \emph{Small against large areas}: the areas' effects follow their sizes. Add the log of the size.
 \item \emph{Covariates within areas}: the formula has covariates of the area alone. Use
 \code{\link[=estimate_areas]{estimate_areas()}}.
 \item \emph{Model variance}: it is estimated as zero. Use \code{method = "bayes"}.

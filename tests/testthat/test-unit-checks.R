@@ -125,6 +125,8 @@ test_that("zero incomes, a top code and a line on a heap are named", {
     )
   )
   expect_gte(min(area_draws(low)), 0)
+  pairs <- study$census[study$census$id %% 120 == 0, ]
+  expect_lte(max(area_draws(quietly(update(low, census = pairs, indicator = "gini")))), 1)
 })
 
 test_that("one wild record is named, and is not taken for clusters", {
@@ -154,4 +156,24 @@ test_that("with few sampled areas, one draw does not decide a mean", {
   )
   table <- predict(fit)
   expect_true(all(table$estimate < 1.5 * table$median & table$se < table$upper - table$lower))
+})
+
+test_that("small areas that differ are found, and the census alone can supply their sizes", {
+  study <- withr::with_seed(10, {
+    census <- simulated_census(rep(c(40, 400), 20), area_sd = 0.1)
+    census$y <- census$y * ifelse(census$area %% 2 == 1, 0.6, 1)
+    list(census = census, survey = sample_of(census, rep(c(3, 30), 20)))
+  })
+  truth <- tapply(study$census$y < 18, study$census$area, mean)
+  bias <- function(fit) mean((fitted(fit) - truth)[c(TRUE, FALSE)])
+  expect_lt(bias(expect_warned(poverty(study), "area_sizes", "Small areas lie below")), -0.06)
+  study$census$units <- ave(rep(1, nrow(study$census)), study$census$area, FUN = sum)
+  mended <- expect_silent(poverty(study, formula = y ~ x + job + log(units)))
+  expect_lt(abs(bias(mended)), 0.04)
+  study$survey$units <- study$census$units[study$survey$id]
+  expect_equal(fitted(poverty(study, formula = y ~ x + job + log(units))), fitted(mended))
+  study$survey$people <- NULL
+  expect_refused(
+    poverty(study, formula = y ~ people), "formula", "survey lacks the column `people`"
+  )
 })

@@ -64,8 +64,16 @@ direct_route <- function(population, design) {
   }))
 }
 
+sized_route <- function(population, design) {
+  units <- population$units
+  population$units$units <- stats::ave(rep(1, nrow(units)), units$area, FUN = sum)
+  population$formula <- stats::update(population$formula, . ~ . + log(units))
+  unit_route()(population, design)
+}
+
 routes <- list(
   Direct = direct_route, `Fay-Herriot` = area_route, `nested_error()` = unit_route(),
+  `... with log(units)` = sized_route,
   `... with normal errors` = unit_route(errors = "normal"),
   `... without the design` = unit_route(weights = 1, cluster = FALSE)
 )
