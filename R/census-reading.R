@@ -95,7 +95,7 @@ cluster_reading <- function(own, size, survey, census) {
 # it lacks them.
 survey_sizes <- function(quosure, survey, census) {
   column <- resolve_column(quosure, census, "census_weights", recycle = TRUE)
-  if (!is.numeric(column$values) || !isTRUE(varies(column$values))) {
+  if (!is.numeric(column$values) || !isTRUE(is_uneven(column$values))) {
     return(rep(1, nrow(survey$data)))
   }
   source <- reusable_source(column, quosure, census, "census_weights")
@@ -117,7 +117,7 @@ survey_sizes <- function(quosure, survey, census) {
   # A census that is itself a sample may name its weights as the survey does.
   if (length(known) == 0 || !any(sizes[known] > 0)) {
     NULL
-  } else if (isTRUE(varies(sizes[known] / survey$all$weight[known]))) {
+  } else if (isTRUE(is_uneven(sizes[known] / survey$all$weight[known]))) {
     replace(sizes, is.na(sizes), mean(sizes[known]))
   } else {
     rep(1, length(sizes))

@@ -68,7 +68,7 @@ check_unit_errors <- function(units, fit) {
   }
   normality <- check_normality(units$residual)
   skewed <- normality$passed %in% FALSE
-  spread <- if (varies(units$synthetic)) {
+  spread <- if (is_uneven(units$synthetic)) {
     stats::cor(abs(units$residual), rank(units$synthetic))
   } else {
     0

@@ -119,7 +119,7 @@ check_informative <- function(model, survey) {
   columns <- columns[grepl(weight_names, names(columns), ignore.case = TRUE)]
   if (!is.null(survey$design)) columns <- list(design_weights(survey$design)[survey$rows])
   columns <- Filter(
-    function(values) is.numeric(values) && all(is_positive(values)) && varies(values), columns
+    function(values) is.numeric(values) && all(is_positive(values)) && is_uneven(values), columns
   )
   if (length(columns) == 0) {
     return(check_row(check, NA, "The survey has no unequal weights that the check could find."))

@@ -37,7 +37,7 @@ custom_figures <- function(model, found, indicators, request, control) {
 }
 
 check_takes_weights <- function(indicator, weights) {
-  if (varies(weights) && !takes_weights(indicator$statistic)) {
+  if (is_uneven(weights) && !takes_weights(indicator$statistic)) {
     stop_areawise(
       "indicator",
       sprintf(
@@ -82,7 +82,7 @@ warn_if_size_matters <- function(indicator, values, weights, own) {
 # A function that cannot take the survey's weights, or so few records, has no direct estimate.
 custom_direct <- function(rows, indicator, records) {
   weight <- people_weights(records)[rows]
-  if (varies(weight) && !takes_weights(indicator$statistic)) {
+  if (is_uneven(weight) && !takes_weights(indicator$statistic)) {
     return(NA_real_)
   }
   tryCatch(

@@ -68,7 +68,7 @@ sample_maker <- function(survey) {
   weight <- survey$all$weight[survey$rows]
   fixed <- list(
     x = x, cluster = nesting$cluster, area = nesting$area, areas = length(nesting$area_ids),
-    has_clusters = has_clusters(nesting), weights = if (varies(weight)) weight else numeric()
+    has_clusters = has_clusters(nesting), weights = if (is_uneven(weight)) weight else numeric()
   )
   inverse <- solve(crossprod(x))
   function(t) {
@@ -84,7 +84,7 @@ sample_maker <- function(survey) {
   }
 }
 
-varies <- function(values) diff(range(values)) > 1e-10 * max(abs(values))
+is_uneven <- function(values) diff(range(values)) > 1e-10 * max(abs(values))
 
 unweighted <- function(sample) replace(sample, "weights", list(numeric()))
 
@@ -122,13 +122,13 @@ with_ranges <- function(regression, survey) {
   x <- regression$x
   varies_in <- function(group) {
     first <- match(group, group)
-    differs <- function(rows, columns) {
+    varies_among <- function(rows, columns) {
       own <- x[rows, columns, drop = FALSE]
       colSums(abs(own - x[first[rows], columns]) > 1e-12 * abs(own)) > 0
     }
     # Most columns show it in a few rows.
-    found <- differs(utils::tail(seq_along(first), 100), TRUE)
-    replace(found, !found, differs(TRUE, !found))
+    found <- varies_among(utils::tail(seq_along(first), 100), TRUE)
+    replace(found, !found, varies_among(TRUE, !found))
   }
   nesting <- survey$nesting
   in_areas <- varies_in(record_areas(nesting))

@@ -22,6 +22,9 @@ Rscript -e 'invisible(loadNamespace("areawise")); library(testthat)
   print(lints)
   quit(status = as.integer(length(lints) > 0))'
 
+echo "== names defined twice"
+if grep -ohE '^[A-Za-z_.0-9]+ <-' R/*.R | sort | uniq -d | grep .; then exit 1; fi
+
 echo "== layers"
 declare -A floors=([support]=support [regression]="support|regression"
   [eblup]="support|regression|eblup" [bayes]="support|regression|bayes"

@@ -64,8 +64,12 @@ class ErrorModel {
   // log of that factor.
   Array widening(const Array& effect) const { return (gradient_ * effect).max(-0.5).min(0.5); }
   // `area` is the survey's, or negative for an area without a sample.
-  Belief log_spread(Index area) const { return area < 0 || is_normal() ? spreads_.back() : spreads_[area]; }
-  Belief slope(Index area) const { return area < 0 || is_normal() ? slopes_.back() : slopes_[area]; }
+  Belief log_spread(Index area) const {
+    return area < 0 || is_normal() ? spreads_.back() : spreads_[area];
+  }
+  Belief slope(Index area) const {
+    return area < 0 || is_normal() ? slopes_.back() : slopes_[area];
+  }
 
   // With the errors multiplied by `scale`. The lattice's own smoothing is taken out.
   Kernels kernels(double scale) const;

@@ -1,6 +1,5 @@
 #include "unit/indicators.h"
 
-
 #include "support/elementary.h"
 
 namespace areawise::unit {

@@ -172,7 +172,8 @@ void draw_means(const UnitModel& model, const std::vector<CensusArea>& areas,
     const CensusArea& area = areas[task.index()];
     const LinearMean mean = linear_mean(model, area);
     Random random(model.seed, Stream::kArea, area.stream);
-    const std::vector<Moves> moves = drawer.moves(area, drawer.area_effect(area.sampled, random), random);
+    const std::vector<Moves> moves =
+        drawer.moves(area, drawer.area_effect(area.sampled, random), random);
     // The parts' shifts have their share of the change in beta already.
     Vector x = mean.x;
     Array values = std::sqrt(mean.noise) * model.draws.sigma * drawer.scores().shuffled(random);

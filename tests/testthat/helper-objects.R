@@ -82,7 +82,7 @@ school_units <- function(counties, each) {
   units <- counties[rep(seq_len(nrow(counties)), each = each), c("county", "meals", "api")]
   place <- seq_len(nrow(units))
   units$district <- place %% 4
-  units$api <- units$api - 30 * sin(place) + 40 * sin(place^2) + 15 * sin(
+  units$api <- units$api - 30 * sin(place) + 170 * sin(place^2) + 15 * sin(
     ceiling(place / each) * units$district
   )
   units$meals <- units$meals + 10 * sin(place)

@@ -29,10 +29,12 @@ test_that("objects saved in every format version still give their answers", {
         next
       }
       expect_false(anyNA(area_ranks(fit)$expected_rank))
-      total <- combine_areas(fit, type = "total")$estimate
-      if (length(total) > 1) names(total) <- seq_along(total)
-      census <- benchmark_areas(fit, target = total, type = "total", target_se = 0)
-      expect_close(rowSums(area_draws(census, 3)), rep(sum(total), 3), 0.01)
+      adds <- as.numeric(fit$frame$adds %||% 1)
+      total <- combine_areas(fit, weights = adds, type = "total")$estimate
+      layers <- outcome_names(fit$frame) %||% seq_along(total)
+      if (length(total) > 1) names(total) <- layers[seq_along(total)]
+      census <- quietly(benchmark_areas(fit, adds, total, type = "total", target_se = 0))
+      expect_close(colSums(adds * t(area_draws(census, 3))), rep(sum(total), 3), 0.01)
     }
   }
 })

@@ -30,6 +30,15 @@ test_that("an interrupt stops the bootstrap of areas with effects, periods or ou
   expect_interrupted(resample(outcomes, outcome = "what"))
 })
 
+test_that("an interrupt stops the simulation of a census's areas", {
+  study <- small_study()
+  local_unit_limits(least_tabulated = 1e5)
+  census <- study$census[rep(seq_len(nrow(study$census)), 30), ]
+  expect_interrupted(
+    nested_error(y ~ x, study$survey, census, area, indicator = "gini", draws = 1e5)
+  )
+})
+
 # The core polls for an interrupt whenever it reports, so an error from the report stands for one.
 test_that("drawn nodes, cross-validation and summaries of draws stop when told to", {
   skip_on_cran()

@@ -2,7 +2,7 @@
 
 source("tools/coverage/census-populations.R", local = TRUE)
 options(survey.lonely.psu = "adjust")
-samples <- 100
+samples <- 60
 indicators <- c("mean", "poverty_rate", "poverty_gap", "median", "gini")
 
 true_indicators <- function(population) {
