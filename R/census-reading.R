@@ -100,6 +100,11 @@ survey_sizes <- function(quosure, survey, census) {
   }
   source <- reusable_source(column, quosure, census, "census_weights")
   if (!has_columns_of(source, survey$data, census)) {
+    inform_areawise(
+      "census_weights",
+      "The survey lacks `census_weights`, so its direct estimates go without them.",
+      "They cannot check the model, or serve as its benchmark. Add that column to `data`."
+    )
     return(NULL)
   }
   records <- record_ids(nrow(survey$data))

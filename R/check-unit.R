@@ -91,11 +91,8 @@ check_context <- function(model, found) {
   verdict <- if (trend$p < 0.01) {
     paste(
       "Units do differently where their neighbours' covariates differ.",
-      paste(
-        "For more precise estimates, add a covariate's area mean to the census and the formula, as",
-        "in"
-      ),
-      "`census$mean_x <- ave(census$x, census$area)`."
+      "For more precise estimates, add a covariate's area mean to the census and the formula,",
+      "as in `census$mean_x <- ave(census$x, census$area)`."
     )
   } else {
     "The areas' effects do not follow their covariates' means."

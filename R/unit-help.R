@@ -53,8 +53,8 @@
 #'
 #' The table has a row for each area of the census, in sorted order; a census with one row for each
 #' keeps its own. Later steps can use its `population` (the sum of the weights), its `sample_size`,
-#' and any column of the census that is constant within areas. `predict(newdata = )` takes another
-#' census, with the same columns.
+#' and any column of the census that is constant within areas (one of either name gets the suffix
+#' `_data`). `predict(newdata = )` takes another census, with the same columns.
 #'
 #' With `size`, a row is a cell of units that have the same covariates. For a mean without a
 #' transform, it may also be an area's means, if each term is a plain numeric column.

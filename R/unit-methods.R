@@ -61,18 +61,21 @@ describe_fit.areawise_unit <- function(fit) {
   model <- fit$model
   settings <- fit$settings
   variances <- model$variances[variance_levels(model)]
-  lines <- unique(stats::na.omit(fit$direct$lines))
   c(paste("Nested-error model by", unit_methods[[settings$method]]), fields(
     Formula = short_formula(model$regression$terms),
     Indicators = toString(names(settings$indicators)),
-    `Poverty line` = if (has_poverty(settings$indicators)) {
-      paste(format_number(unique(range(lines)), 7), collapse = " to ")
-    },
+    `Poverty line` = describe_lines(fit),
     Survey = describe_survey(model), Areas = describe_census_areas(fit$frame),
     Transform = describe_transform(model$transform),
     Errors = if (uses_errors(fit)) error_labels[[settings$errors]],
     Variances = toString(paste(names(variances), format_number(variances)))
   ))
+}
+
+describe_lines <- function(fit) {
+  if (has_poverty(fit$settings$indicators)) {
+    paste(format_number(unique(range(fit$direct$lines, na.rm = TRUE)), 7), collapse = " to ")
+  }
 }
 
 short_formula <- function(terms) {

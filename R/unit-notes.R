@@ -23,10 +23,7 @@ method_sentences.areawise_unit <- function(fit) {
         c(residuals = "like the survey's residuals", normal = "normal")[[settings$errors]]
       )
     },
-    if (has_poverty(settings$indicators)) {
-      lines <- unique(range(fit$direct$lines, na.rm = TRUE))
-      sprintf("The poverty line is %s.", paste(format_number(lines, 7), collapse = " to "))
-    },
+    sprintf("The poverty line is %s.", describe_lines(fit)),
     sprintf(
       "The fit is by %s, and its intervals are those of the posterior, with a prior that is %s.",
       unit_methods[[settings$method]], settings$prior$label

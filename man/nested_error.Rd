@@ -150,8 +150,8 @@ with a warning.
 
 The table has a row for each area of the census, in sorted order; a census with one row for each
 keeps its own. Later steps can use its \code{population} (the sum of the weights), its \code{sample_size},
-and any column of the census that is constant within areas. \code{predict(newdata = )} takes another
-census, with the same columns.
+and any column of the census that is constant within areas (one of either name gets the suffix
+\verb{_data}). \code{predict(newdata = )} takes another census, with the same columns.
 
 With \code{size}, a row is a cell of units that have the same covariates. For a mean without a
 transform, it may also be an area's means, if each term is a plain numeric column.

@@ -396,6 +396,8 @@ test_that("what would mean something else in the census is refused", {
 test_that("the survey's copy of the census's weights counts once, and its gaps are named", {
   weighted <- predict(rates(weights = people, census_weights = people))
   expect_equal(weighted$direct, predict(rates(weights = people))$direct)
+  without <- survey[names(survey) != "people"]
+  expect_message(rates(data = without, census_weights = people), "serve as its benchmark")
   holed <- within(survey, people[3] <- NA)
   fit <- expect_warned(rates(data = holed, census_weights = people), "incomplete_records", "row 3")
   expect_equal(predict(fit)$direct[-1], weighted$direct[-1])
