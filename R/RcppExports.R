@@ -37,6 +37,18 @@ cpp_elementary <- function(values, logarithm, portable) {
     .Call(`_areawise_cpp_elementary`, values, logarithm, portable)
 }
 
+cpp_distinct_rows <- function(columns, count, most) {
+    .Call(`_areawise_cpp_distinct_rows`, columns, count, most)
+}
+
+cpp_census_sums <- function(rows, regression, control) {
+    .Call(`_areawise_cpp_census_sums`, rows, regression, control)
+}
+
+cpp_group_sums <- function(values, groups, count) {
+    .Call(`_areawise_cpp_group_sums`, values, groups, count)
+}
+
 cpp_eblup_fit <- function(sample, basis, settings) {
     .Call(`_areawise_cpp_eblup_fit`, sample, basis, settings)
 }
@@ -211,10 +223,6 @@ cpp_unit_fit <- function(records, restricted, control) {
 
 cpp_unit_posterior <- function(records, power, count, control) {
     .Call(`_areawise_cpp_unit_posterior`, records, power, count, control)
-}
-
-cpp_census_sums <- function(rows, regression, control) {
-    .Call(`_areawise_cpp_census_sums`, rows, regression, control)
 }
 
 cpp_unit_means <- function(fitted, census, control) {

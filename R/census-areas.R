@@ -1,28 +1,26 @@
 # The areas and clusters of a census, and how they meet the survey's.
 
-# As nesting_of(). A census with one row for each area keeps its order.
-census_nesting <- function(census, reading, model) {
-  columns <- lapply(c(area = "area", cluster = "cluster"), function(name) {
-    column <- resolve_column(
-      reading[[name]], census,
-      if (isFALSE(reading$linked) && name == "cluster") "census_cluster" else name
-    )
-    if (name == "area" || isTRUE(reading$linked)) {
-      check_labels_agree(value_labels(column$values), model$id_labels[[name]], name)
-    }
-    column
-  })
-  ids <- nesting_of(columns$area$values, columns$cluster$values)
-  if (anyNA(ids$cluster) || any(c(as_text(ids$area_ids), as_text(ids$cluster_ids)) == "")) {
-    for (name in names(columns)) {
-      check_ids_known(columns[[name]]$values, name, "of the census an id")
-    }
-  }
-  if (length(ids$area_ids) == nrow(census)) {
+# The tally with its `ids`, as nesting_of() gives them for its groups. Groups and cells are sorted,
+# so that nothing depends on the order of the rows. But a census with one row for each area
+# `keeps_order`, if it has any.
+in_group_order <- function(tally, keeps_order) {
+  keys <- lapply(tally$keys, function(key) if (is.factor(key)) as.character(key) else key)
+  ids <- nesting_of(tally$keys$area, keys$cluster)
+  if (keeps_order && length(ids$area_ids) == tally$rows) {
     ids[c("area_ids", "cluster_ids")] <- lapply(ids[c("area_ids", "cluster_ids")], `[`, ids$cluster)
     ids$cluster <- ids$area
   }
-  c(ids, list(source = source_in_data(columns$area, census)))
+  strata <- unname(keys[!names(keys) %in% c("area", "cluster")])
+  sorted <- do.call(order, c(list(ids$cluster), strata, method = "radix"))
+  place <- order(sorted)
+  ids$cluster <- ids$cluster[sorted]
+  by_group <- c("x", "x_eta", "units", "incomplete")
+  tally[by_group] <- lapply(tally[by_group], take_rows, sorted)
+  tally[c("keys", "columns")] <- lapply(tally[c("keys", "columns")], lapply, labelled_rows, sorted)
+  tally$cells$group <- place[tally$cells$group]
+  tally$cells <- lapply(tally$cells, `[`, order(tally$cells$group, tally$cells$node))
+  tally$links$group <- place[tally$links$group]
+  c(tally, list(ids = ids))
 }
 
 sampled_places <- function(ids, surveyed) {
@@ -42,25 +40,10 @@ hash_factors <- Reduce(
   function(factor, k) (factor * 48271) %% 2147483647, 1:63, 1, accumulate = TRUE
 )
 
-# The columns that are constant within areas, with one value for each.
-area_constants <- function(census, ids) {
-  area <- record_areas(ids)
-  last <- integer(length(ids$area_ids))
-  last[area] <- seq_along(area)
-  probe <- unique(round(seq(1, nrow(census), length.out = 200)))
-  is_constant <- function(values) {
-    is.atomic(values) && is.null(dim(values)) &&
-      identical(unname(.subset(values, probe)), unname(.subset(values, last[area[probe]]))) &&
-      identical(`attributes<-`(values, NULL), `attributes<-`(.subset(values, last), NULL)[area])
-  }
-  lapply(Filter(is_constant, as.list(census)), function(values) {
-    structure(values[last], labels = value_labels(values))
-  })
-}
-
-# Those, with the `population` and `sample_size` of each area.
-census_area_table <- function(census, ids, population, sample_size) {
-  columns <- area_constants(census, ids)
+# The columns that are constant within areas, with the `population` and `sample_size` of each.
+census_area_table <- function(tally, population, sample_size) {
+  firsts <- match(seq_along(population), record_areas(tally$ids))
+  columns <- lapply(tally$columns, labelled_rows, firsts)
   own <- list(population = population, sample_size = sample_size)
   # A table of areas has these already, as like as not.
   same <- names(Filter(isTRUE, Map(all.equal, own, columns[names(own)], check.attributes = FALSE)))
@@ -71,25 +54,22 @@ census_area_table <- function(census, ids, population, sample_size) {
 }
 
 # The survey, with the covariates of its areas that only the census has.
-with_area_covariates <- function(data, formula, area, census, census_area) {
-  wanted <- intersect(setdiff(all.vars(formula[[3]]), names(data)), names(census))
+with_area_covariates <- function(data, used, area, census, census_area) {
+  wanted <- intersect(setdiff(used, names(data)), names(census$data))
   if (length(wanted) == 0) {
     return(data)
   }
-  source <- if (is_given(census_area)) census_area else in_census(area$source, "area", census)
-  ids <- nesting_of(resolve_column(source, census, "area")$values)
-  table <- area_constants(census[wanted], ids)
-  if (!all(wanted %in% names(table))) {
+  source <- if (is_given(census_area)) census_area else in_census(area$source, "area", census$data)
+  found <- census_area_columns(census, source, wanted)
+  varying <- setdiff(wanted, names(found$columns))
+  if (length(varying) > 0) {
     stop_areawise(
-      "formula",
-      sprintf("The survey lacks the column %s.", list_names(setdiff(wanted, names(table)))),
+      "formula", sprintf("The survey lacks the column %s.", list_names(varying)),
       "Only a column that is constant within areas can be taken from the census."
     )
   }
   surveyed <- coded_ids(area$values)
-  place <- match_ids(surveyed$ids, ids$area_ids, c("the survey", "the census"))[surveyed$codes]
-  data[wanted] <- lapply(table, function(values) {
-    structure(values[place], labels = value_labels(values))
-  })
+  place <- match_ids(surveyed$ids, found$ids, c("the survey", "the census"))[surveyed$codes]
+  data[wanted] <- lapply(found$columns[wanted], labelled_rows, place)
   data
 }

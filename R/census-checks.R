@@ -1,19 +1,17 @@
 # What can be wrong with a census as input.
 
 # One row for each area can only be its means, which serve only a linear mean of linear terms.
-check_area_means <- function(census, ids, count, model, indicators) {
-  if (nrow(census) > length(if (is.null(count)) ids$area_ids else ids$area)) {
+check_area_means <- function(rows, ids, has_sizes, model, indicators) {
+  if (rows > length(if (has_sizes) ids$area else ids$area_ids)) {
     return(invisible())
   }
-  if (is.null(count)) {
+  if (!has_sizes) {
     stop_areawise(
       "census", "The census has one row for each area.",
       "If these are the areas' means, give their numbers of units as `size`."
     )
   }
-  varying <- varying_terms(
-    model, of_clusters = has_clusters(ids) && nrow(census) > length(ids$area_ids)
-  )
+  varying <- varying_terms(model, of_clusters = has_clusters(ids) && rows > length(ids$area_ids))
   if (length(varying) > 0 && !all(is_linear(indicators, model$transform))) {
     stop_areawise(
       "census", "Means of the covariates give only the mean of an outcome without a transform.",
@@ -54,15 +52,16 @@ varying_terms <- function(model, of_clusters = FALSE) {
 # In widths of the survey's range of the regression, from its mean.
 extrapolation_limits <- c(warning = 2, error = 20)
 
-check_extrapolation <- function(sums, census, ids, model) {
-  eta <- model$errors$eta
-  reach <- sums$furthest / max(diff(range(eta)), 2 * model$sigma)
+extrapolation_width <- function(model) max(diff(range(model$errors$eta)), 2 * model$sigma)
+
+check_extrapolation <- function(tally, model) {
+  reach <- tally$furthest$distance / extrapolation_width(model)
   if (reach <= extrapolation_limits[["warning"]]) {
     return(invisible())
   }
-  row <- sums$furthest_row
+  row <- tally$furthest$row
   ranges <- model$regression$ranges
-  values <- vapply(names(ranges), function(name) parse_quietly(census[[name]][row]), 0)
+  values <- tally$furthest$values
   beyond <- mapply(function(value, ends) abs(value - mean(ends)) / diff(ends), values, ranges)
   worst <- which.max(unlist(beyond))
   cause <- sprintf(
@@ -70,16 +69,18 @@ check_extrapolation <- function(sums, census, ids, model) {
     format_number(values[worst]),
     format_number(unlist(ranges[worst])[1]), format_number(unlist(ranges[worst])[2])
   )
-  limit <- extrapolation_limits[["warning"]] * sums$furthest / reach
-  areas <- unique(ids$area[sums$cells$group[abs(sums$cells$eta) > 0.9 * limit]])
+  limit <- extrapolation_limits[["warning"]] * extrapolation_width(model)
+  far <- abs(cell_moments(tally$cells, model)$eta) > 0.9 * limit
+  areas <- unique(record_areas(tally$ids)[tally$cells$group[far]])
+  place <- if (is.null(row)) "one row" else paste("row", format_count(row))
   report <- if (reach > extrapolation_limits[["error"]]) stop_areas else warn_areas
   report(
     "wild_value",
     paste0(
       "The census has covariates far beyond the survey's in %s. ",
-      literal(sprintf("The furthest is row %s%s.", format_count(row), paste(cause, collapse = "")))
+      literal(sprintf("The furthest is %s%s.", place, paste(cause, collapse = "")))
     ),
-    ids$area_ids[areas],
+    tally$ids$area_ids[areas],
     paste(
       "Look for a missing-value code or other units. If the value is true, cap it with `pmin()` or",
       "`pmax()` in the formula."
@@ -87,18 +88,15 @@ check_extrapolation <- function(sums, census, ids, model) {
   )
 }
 
-warn_if_census_incomplete <- function(lost, complete, variables, ids) {
+warn_if_census_incomplete <- function(lost, complete, lacking, ids) {
   if (any(lost > 0)) {
-    lacking <- lapply(Filter(Negate(is.null), variables), function(values) {
-      if (is.list(values)) is.na(values$codes) else rowSums(!is.finite(cbind(unclass(values)))) > 0
-    })
     share <- lost / (lost + complete)
     warn_areas(
       "missing_covariate",
       sprintf(
         "%s is missing or infinite in %s of the census, in %%s.",
-        literal(list_names(names(Filter(any, lacking)))),
-        count_of(sum(Reduce(`|`, lacking)), "row")
+        literal(list_names(names(which(lacking[-length(lacking)] > 0)))),
+        count_of(lacking[[length(lacking)]], "row")
       ),
       ids$area_ids[order(-share)[seq_len(sum(lost > 0))]],
       c(

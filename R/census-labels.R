@@ -6,11 +6,11 @@ column_outline <- function(values) {
 }
 
 # `by_order` says whether the formula could read the order of a factor's levels.
-like_survey <- function(values, outline, name, by_order) {
+like_survey <- function(values, outline, name, by_order, records) {
   check_labels_agree(value_labels(values), value_labels(outline), name)
   if (!is_text(outline)) {
     check_same_kind(values, outline, name)
-    return(as_survey_numbers(values, outline, name))
+    return(as_survey_numbers(values, outline, name, records))
   }
   values <- as_survey_text(values, outline)
   if (is.ordered(outline) || is.factor(outline) && by_order) {
@@ -19,8 +19,7 @@ like_survey <- function(values, outline, name, by_order) {
   values
 }
 
-as_survey_numbers <- function(values, outline, name) {
-  records <- record_ids(NROW(values))
+as_survey_numbers <- function(values, outline, name, records) {
   labels <- value_labels(outline)
   shown <- paste(name, "in the census")
   if (is_text(values)) {

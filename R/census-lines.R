@@ -2,14 +2,15 @@
 
 # Without a poverty indicator, it is not used. Lines that were matched by name have the attribute
 # `key`: the column that they are named by, or "" for the areas. Another census is held to it.
-poverty_lines <- function(reading, table, census, ids) {
+poverty_lines <- function(reading, table, source, ids) {
   if (is.null(reading$poverty_line)) {
     return(rep(1, nrow(table)))
   }
+  census <- source$data
   quosure <- follow_argument(reading$poverty_line, census, "poverty_line")
-  source <- rlang::quo_squash(quosure)
-  named <- if (rlang::is_string(source)) source else all.vars(source)
-  inputs <- if (!has_extraction(source)) intersect(named, names(census))
+  code <- rlang::quo_squash(quosure)
+  named <- if (rlang::is_string(code)) code else all.vars(code)
+  inputs <- if (!has_extraction(code)) intersect(named, names(census))
   if (!all(inputs %in% names(table))) stop_varying_line(list_names(setdiff(inputs, names(table))))
   table <- table[names(table) %in% names(census)]
   # A factor would pick from `lines[region]` by its codes.
@@ -18,8 +19,8 @@ poverty_lines <- function(reading, table, census, ids) {
   if (is.numeric(given)) {
     given <- if (length(inputs) > 0) {
       picked_lines(given, table[inputs])
-    } else if (length(given) == nrow(census) && is.null(names(given))) {
-      lines_by_row(given, ids)
+    } else if (has_one_per_row(given, source)) {
+      lines_by_row(given, resolve_column(reading$area, census, "area")$values, ids)
     } else {
       lines_by_name(given, c(list(ids$area_ids), table), reading$line_key)
     }
@@ -55,8 +56,12 @@ picked_lines <- function(lines, inputs) {
   unname(lines)
 }
 
-lines_by_row <- function(lines, ids) {
-  area <- record_areas(ids)
+has_one_per_row <- function(lines, census) {
+  census$kind == "frame" && length(lines) == nrow(census$data) && is.null(names(lines))
+}
+
+lines_by_row <- function(lines, areas, ids) {
+  area <- match(areas, ids$area_ids)
   firsts <- lines[match(seq_along(ids$area_ids), area)]
   if (!identical(c(lines), firsts[area])) stop_varying_line("a vector")
   firsts

@@ -1,7 +1,7 @@
 # Which of a census's clusters and units are the survey's.
 
-# For each group of the census: its `cluster` in the survey or 0, and the sum of the squared shares
-# of the clusters in it.
+# For each cluster of the census, or each area without them: its `cluster` in the survey or 0, and
+# the sum of the squared shares of the clusters in it.
 census_clusters <- function(ids, sampled, units, reading, model) {
   cluster <- integer(length(ids$area))
   if (!has_clusters(ids)) {
@@ -48,23 +48,30 @@ check_links <- function(found, name, ids) {
   )
 }
 
-# The `rows` of the census whose `y` the survey has, with their `area` and `weight`.
-linked_records <- function(quosure, census, ids, weight, model) {
-  if (is.null(quosure)) {
-    return(list(rows = integer(), area = integer(), y = numeric(), weight = numeric()))
-  }
-  listed <- without_labels(resolve_column(quosure, census, "unit")$values)
-  home <- match_ids(model$nesting$area_ids, ids$area_ids, c("the survey", "the census"))
-  home <- home[record_areas(model$nesting)]
-  records <- which(!is.na(model$unit) & !is.na(home))
-  own <- without_labels(model$unit)[records]
-  record <- if (is.numeric(own) && is.numeric(listed)) {
-    match(listed, own)
+# For each of a census's ids of `units`, its record in the survey, or NA.
+linked_record <- function(units, model) {
+  own <- without_labels(model$unit)
+  if (is.null(units)) {
+    integer()
+  } else if (is.numeric(own) && is.numeric(units)) {
+    match(units, own, incomparables = NA)
   } else {
-    match(comparable_text(listed), comparable_text(own))
+    match(comparable_text(units), replace(comparable_text(own), is.na(own), NA), incomparables = NA)
   }
-  rows <- which(!is.na(record))
-  repeated <- c(own[duplicated(own)], own[record[rows][duplicated(record[rows])]])
+}
+
+# The `y` that the survey has for some of the census's units, with their `area` and `weight`.
+linked_records <- function(tally, reading, model) {
+  if (is.null(reading$unit)) {
+    return(list(area = integer(), y = numeric(), weight = numeric()))
+  }
+  links <- lapply(tally$links, `[`, order(tally$links$record))
+  home <- match_ids(model$nesting$area_ids, tally$ids$area_ids, c("the survey", "the census"))
+  home <- home[record_areas(model$nesting)]
+  units <- without_labels(model$unit)
+  records <- which(!is.na(units) & !is.na(home))
+  own <- units[records]
+  repeated <- c(own[duplicated(own)], units[links$record[duplicated(links$record)]])
   if (length(repeated) > 0) {
     stop_areawise(
       "duplicate_id",
@@ -72,25 +79,22 @@ linked_records <- function(quosure, census, ids, weight, model) {
       "If the ids start again in each area, write `unit = paste(area, id)`."
     )
   }
-  if (length(rows) <= length(own) / 2) {
-    match_ids(own, utils::head(listed, 1e5), c("the survey", "the census"))
+  if (length(links$record) <= length(own) / 2) {
+    match_ids(own, tally$listed, c("the survey", "the census"))
   }
-  check_links(match(seq_along(own), record[rows]), "unit", own)
-  area <- record_areas(ids)[rows]
-  moved <- which(area != home[records[record[rows]]])
+  check_links(match(records, links$record), "unit", own)
+  area <- record_areas(tally$ids)[links$group]
+  moved <- which(!(area == home[links$record]) %in% TRUE)
   if (length(moved) > 0) {
     stop_areawise(
       "links",
       sprintf(
         "The unit %s is in another area in the census than in the survey.",
-        list_values(listed[rows[moved]])
+        list_values(units[links$record[moved]])
       ),
       "Correct the area, or set the record's `unit` to NA in the survey."
     )
   }
-  weight <- weight[rows] %||% rep(1, length(rows))
-  lapply(
-    list(rows = rows, area = area, y = model$y[records[record[rows]]], weight = weight), `[`,
-    weight > 0
-  )
+  weight <- as.double(links$weight)
+  lapply(list(area = area, y = model$y[links$record], weight = weight), `[`, weight > 0)
 }

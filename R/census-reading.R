@@ -1,13 +1,6 @@
 # How a census is to be read: a quosure for each of `area`, `cluster`, `unit`, `census_weights`,
 # `size` and `poverty_line` that applies, and whether the clusters are `linked` to the survey's.
 
-as_census <- function(census, name = "census") {
-  if (!is.data.frame(census)) {
-    stop_argument(name, "a data frame with one row per unit of the population", census)
-  }
-  as_plain_data(census, name)
-}
-
 census_reading <- function(columns, cluster_size, survey, census, indicators) {
   given <- Filter(
     function(quosure) is_given(quosure) && !isFALSE(rlang::quo_get_expr(quosure)), columns
@@ -27,10 +20,15 @@ census_reading <- function(columns, cluster_size, survey, census, indicators) {
     warn_ignored("poverty_line", "without a poverty indicator, such as \"poverty_rate\"")
     reading$poverty_line <- NULL
   }
-  if (has_poverty(indicators) && is.null(reading$poverty_line)) {
-    reading$poverty_line <- relative_line(survey)
-  }
   c(reading, cluster_reading(given$census_cluster, cluster_size, survey, census))
+}
+
+# As resolve_column(), without the values, which a census need not have at hand.
+census_column <- function(quosure, census, name) {
+  quosure <- follow_argument(quosure, census, name)
+  source <- rlang::quo_squash(quosure)
+  value <- if (!any(all.vars(source) %in% names(census))) rlang::eval_tidy(quosure, census)
+  list(source = if (rlang::is_string(value)) as.symbol(value) else source)
 }
 
 has_columns_of <- function(source, data, other) {
@@ -92,12 +90,12 @@ cluster_reading <- function(own, size, survey, census) {
 }
 
 # The survey's own values of `census_weights`, such as household sizes: 1 without any, and NULL if
-# it lacks them.
-survey_sizes <- function(quosure, survey, census) {
-  column <- resolve_column(quosure, census, "census_weights", recycle = TRUE)
-  if (!is.numeric(column$values) || !isTRUE(is_uneven(column$values))) {
+# it lacks them. `range` is theirs in the census.
+survey_sizes <- function(quosure, survey, census, range) {
+  if (!is_uneven(range)) {
     return(rep(1, nrow(survey$data)))
   }
+  column <- census_column(quosure, census, "census_weights")
   source <- reusable_source(column, quosure, census, "census_weights")
   if (!has_columns_of(source, survey$data, census)) {
     inform_areawise(

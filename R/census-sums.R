@@ -1,101 +1,79 @@
-# All that is taken from a census: the sums of one pass, and a table of its areas.
+# From a census's tally to what the estimates need.
 #   table                            a row for each area: see census_area_table()
 #   areas, groups, cells, observed   as src/bind_unit_input.h reads them, for the `estimable` areas
 #   means                            each area's mean of the design's columns
 #   units, unseen                    each area's number of units; the levels that do not occur
-read_census <- function(census, reading, model, settings) {
-  ids <- census_nesting(census, reading, model)
-  weight <- census_numbers(reading$census_weights, census, "census_weights")
-  count <- census_numbers(reading$size, census, "size")
-  check_area_means(census, ids, count, model, settings$indicators)
-  variables <- census_variables(model$regression, census)
-  links <- linked_records(reading$unit, census, ids, weight, model)
-  sums <- census_pass(model, settings$threads, list(
-    rows = nrow(census), terms = census_terms(model$regression, variables), weight = weight,
-    count = count, group = list(codes = ids$cluster, levels = length(ids$area)),
-    skipped = links$rows
-  ))
-  check_extrapolation(sums, census, ids, model)
-  by_area <- function(values, area = ids$area) sums_by(values, area, length(ids$area_ids))
-  complete <- by_area(sums$weight) + by_area(links$weight, links$area)
-  lost <- by_area(sums$incomplete)
-  warn_if_census_incomplete(lost, complete, variables, ids)
-  means <- by_area(t(sums$design)) / by_area(sums$weight)
-  check_estimable(means, model$regression$basis, ids$area_ids)
+census_sums <- function(tally, census, reading, model, settings) {
+  tally <- in_group_order(tally, census$kind != "database")
+  ids <- tally$ids
+  regression <- model$regression
+  check_area_means(tally$rows, ids, !is.null(reading$size), model, settings$indicators)
+  links <- linked_records(tally, reading, model)
+  check_extrapolation(tally, model)
+  area <- record_areas(ids)
+  in_areas <- function(values, group = area) sums_by(values, group, length(ids$area_ids))
+  # The first term is the constant.
+  weight <- in_areas(tally$x[, 1])
+  complete <- weight + in_areas(links$weight, links$area)
+  lost <- in_areas(tally$incomplete)
+  warn_if_census_incomplete(lost, complete, tally$lacking, ids)
+  means <- in_areas(tally$x) %*% regression$columns$map / weight
+  check_estimable(means, regression$basis, ids$area_ids)
   sampled <- sampled_places(ids$area_ids, model$nesting$area_ids)
   size <- tabulate(record_areas(model$nesting))[sampled]
-  table <- census_area_table(census, ids, complete + lost, replace(size, is.na(size), 0L))
-  units <- if (is.null(count)) tabulate(record_areas(ids)) else by_area(count, record_areas(ids))
+  table <- census_area_table(tally, complete + lost, replace(size, is.na(size), 0L))
+  units <- in_areas(tally$units)
+  unweighted <- is.null(reading$census_weights) && is.null(reading$unit)
   areas <- list(
     sampled = replace(sampled, is.na(sampled), 0L), stream = area_streams(ids$area_ids),
     line = poverty_lines(reading, table, census, ids),
-    holds_sample = is.null(weight) & is.null(reading$unit) & lost == 0 & table$sample_size <= units
+    holds_sample = unweighted & lost == 0 & table$sample_size <= units
   )
+  clusters <- census_clusters(ids, sampled, units, reading, model)
   groups <- c(
-    sums[c("x", "x_eta")], list(area = ids$area),
-    census_clusters(ids, sampled, units, reading, model)
+    lapply(tally[c("x", "x_eta")], in_core_basis, regression),
+    lapply(clusters, `[`, ids$cluster),
+    list(area = area, census_cluster = ids$cluster, keys = tally$keys)
   )
   c(
-    with_estimable_areas(areas, groups, sums$cells, links, complete > 0),
+    with_estimable_areas(areas, groups, cell_moments(tally$cells, model), links, complete > 0),
     list(
       table = table, ids = ids$area_ids, lines = areas$line, sampled = sampled, units = units,
-      means = means, source = ids$source,
-      unseen = Filter(length, lapply(Filter(is.list, variables), `[[`, "unseen"))
+      means = means,
+      source = source_in_data(census_column(reading$area, census$data, "area"), census$data),
+      unseen = Filter(length, Map(function(seen, name) {
+        regression$levels[[name]][!seen]
+      }, tally$seen, names(tally$seen)))
     )
   )
 }
 
-sums_by <- function(values, group, count) {
-  sums <- matrix(0, count, NCOL(values))
-  if (length(group) > 0) sums[tabulate(group, count) > 0, ] <- rowsum(values, group)
-  if (is.matrix(values)) sums else c(sums)
+# What the pass takes: eta is the terms' columns times `coefficients`, less `origin`.
+census_regression <- function(model) {
+  basis <- model$regression$basis
+  columns <- model$regression$columns
+  beta <- without_centring(basis$rotation, basis) %*% ((model$sample$start %||% 0) + model$beta)
+  list(
+    coefficients = drop(columns$map %*% beta) + columns$offset, origin = model$origin,
+    step = model$errors$step
+  )
 }
 
-census_numbers <- function(quosure, census, name) {
-  records <- record_ids(nrow(census))
-  values <- resolve_numbers(quosure, census, name, records)
-  if (anyNA(values)) {
-    stop_areas(
-      "column", sprintf("`%s` is missing in %%s of the census.", name), records[is.na(values)],
-      "Fill it in, or give 0 to leave a row out."
-    )
-  }
-  if (!is.null(values)) check_not_negative(values, name, records)
-  values
-}
-
-# With the cells' moments of eta, and each group's sums in the `design` and in the core's basis.
-census_pass <- function(model, threads, rows) {
-  regression <- model$regression
+# With a column for each group.
+in_core_basis <- function(totals, regression) {
   basis <- regression$basis
-  columns <- regression$columns
+  centred <- totals %*% regression$columns$map - outer(totals[, 1], basis$centre)
+  t(centred %*% basis$rotation)
+}
+
+# The mean and variance of eta in each cell.
+cell_moments <- function(cells, model) {
   step <- model$errors$step
-  check_memory(
-    6 * nrow(columns$map) * rows$group$levels, "The sums of the census",
-    "Use fewer levels of factors, or give `cluster_size` in place of the clusters."
-  )
-  beta <- without_centring(basis$rotation, basis) %*% (model$sample$start + model$beta)
-  sums <- numerically(cpp_census_sums(
-    rows,
-    list(
-      coefficients = drop(columns$map %*% beta) + columns$offset, origin = model$origin, step = step
-    ),
-    work_control("Reading the census", threads)
-  ))
-  # The first term is the constant.
-  in_core_basis <- function(totals) {
-    crossprod(basis$rotation, crossprod(columns$map, totals) - outer(basis$centre, totals[1, ]))
-  }
-  cells <- sums$cells
   remainder <- cells$wr / cells$w
-  c(sums[c("incomplete", "furthest", "furthest_row")], list(
-    weight = sums$x[1, ], design = crossprod(columns$map, sums$x), x = in_core_basis(sums$x),
-    x_eta = in_core_basis(sums$x_eta),
-    cells = list(
-      group = cells$group + 1, eta = step * (cells$node + remainder), weight = cells$w,
-      variance = step^2 * pmin(pmax(cells$wr2 / cells$w - remainder^2, 0), 0.25), squares = cells$w2
-    )
-  ))
+  list(
+    group = cells$group, eta = step * (cells$node + remainder), weight = cells$w,
+    variance = step^2 * pmin(pmax(cells$wr2 / cells$w - remainder^2, 0), 0.25), squares = cells$w2
+  )
 }
 
 # The core is given only the areas that have anyone in them.

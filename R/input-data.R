@@ -1,12 +1,12 @@
 # A plain data frame without geometry, whatever kind of table came in.
-as_plain_data <- function(data, name = "data") {
+as_plain_data <- function(data, name = "data", copy = TRUE) {
   if (missing(data)) stop_argument(name, "a data frame with one row per area", NULL)
   if (!is.data.frame(data)) stop_argument(name, "a data frame with one row per area", data)
   if (nrow(data) == 0) stop_areawise("no_areas", sprintf("`%s` has no rows.", name))
   columns <- unclass(data)
   kept <- !vapply(columns, inherits, logical(1), "sfc")
   # data.table changes columns in place, which would reach into the fit.
-  detach <- if (inherits(data, "data.table")) copy_column else identity
+  detach <- if (copy && inherits(data, "data.table")) copy_column else identity
   structure(
     lapply(columns[kept], function(column) detach(plain_column(column))),
     class = "data.frame", row.names = .row_names_info(data, 0L)

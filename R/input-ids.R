@@ -29,14 +29,19 @@ identified_frame <- function(data, area, long = list()) {
 }
 
 check_ids_known <- function(ids, name, wanted) {
-  absent <- is.na(ids)
-  if (is.character(ids) || is.factor(ids)) absent <- absent | !nzchar(as.character(ids))
-  if (any(absent)) {
-    stop_areawise(
-      "missing_id", sprintf("`%s` is missing in row %s.", name, list_values(which(absent))),
-      sprintf("Give every row %s.", wanted)
-    )
-  }
+  absent <- is_absent_id(ids)
+  if (any(absent)) stop_missing_ids(name, which(absent), wanted)
+}
+
+is_absent_id <- function(ids) {
+  if (is_text(ids)) is.na(ids) | !nzchar(as.character(ids)) else is.na(ids)
+}
+
+stop_missing_ids <- function(name, rows, wanted) {
+  stop_areawise(
+    "missing_id", sprintf("`%s` is missing in row %s.", name, list_values(rows)),
+    sprintf("Give every row %s.", wanted)
+  )
 }
 
 check_ids_unique <- function(ids, data, offers = NULL) {

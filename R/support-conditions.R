@@ -49,7 +49,10 @@ name_areas <- function(areas) {
 }
 
 # Row numbers to give in place of ids, where the rows are a survey's records.
-record_ids <- function(count) structure(seq_len(count), class = "areawise_records")
+record_ids <- function(count, after = 0) {
+  rows <- if (after == 0) seq_len(count) else (after + 1):(after + count)
+  structure(rows, class = "areawise_records")
+}
 
 #' @export
 `[.areawise_records` <- function(x, ...) structure(NextMethod(), class = class(x))

@@ -7,6 +7,6 @@ check_threads <- function(threads) {
 }
 
 # What threaded C++ work needs.
-work_control <- function(label, threads = NULL, seed = 0) {
-  list(threads = check_threads(threads), seed = seed, progress = stage_progress(label))
+work_control <- function(label, threads = NULL, seed = 0, from = 0) {
+  list(threads = check_threads(threads), seed = seed, progress = stage_progress(label, from))
 }

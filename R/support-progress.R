@@ -2,7 +2,7 @@
 # then show progress as one long one does, and quick work never pays for a bar.
 
 # Starts a stage, and returns the function that takes the share of it that is done.
-stage_progress <- function(label) {
+stage_progress <- function(label, from = 0) {
   call <- outermost_call()
   call$.progress_start <- call$.progress_start %||% proc.time()[["elapsed"]]
   due <- call$.progress_start + getOption("cli.progress_show_after", 2)
@@ -15,7 +15,7 @@ stage_progress <- function(label) {
       set = min(floor(1000 * share), 999), status = label, id = call$.progress_bar, .envir = call
     )
   }
-  report(0)
+  report(from)
   report
 }
 
@@ -29,10 +29,12 @@ outermost_call <- function() {
   }
 }
 
-# It closes when `call` returns. The wait is over, so cli must not add its own.
+# It closes when `call` returns. The wait is over, so cli must not add its own. Work of unknown
+# length stays at zero, and shows only its label.
 open_bar <- function(call) {
   rlang::local_options(cli.progress_show_after = 0)
   cli::cli_progress_bar(
-    total = 1000, format = "{cli::pb_status} {cli::pb_bar} {cli::pb_percent}", .envir = call
+    total = 1000, .envir = call,
+    format = "{cli::pb_status} {if (cli::pb_current > 0) paste(cli::pb_bar, cli::pb_percent)}"
   )
 }

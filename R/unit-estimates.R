@@ -1,8 +1,8 @@
 # From a model and the sums of a census to the estimates of every area.
 
 # Areas of fewer units are simulated unit by unit, and larger ones are read from tables. A user's
-# function sees at most `most_simulated` units of an area.
-unit_limits <- list(least_tabulated = 100, most_simulated = 500)
+# function sees at most `most_simulated` units of an area. A census is read `slice_rows` at a time.
+unit_limits <- list(least_tabulated = 100, most_simulated = 500, slice_rows = 2^19)
 
 with_census_estimates <- function(fit, found) {
   settings <- fit$settings

@@ -25,23 +25,27 @@ nested_error <- function(formula, data, census, area, ..., indicator = "mean", p
   data <- if (!missing(data)) data
   columns <- lapply(
     columns, settled_argument,
-    c(names(census), if (is.list(data)) c(names(data), names(data[["variables"]])))
+    c(names(census$data), if (is.list(data)) c(names(data), names(data[["variables"]])))
   )
   survey <- unit_survey(
     check_formula(formula, "For clusters within areas, give `cluster`."), data, census, columns,
     settings$prior
   )
-  survey$sizes <- survey_sizes(columns$census_weights, survey, census)
-  reading <- census_reading(columns, cluster_size, survey, census, settings$indicators)
+  reading <- census_reading(columns, cluster_size, survey, census$data, settings$indicators)
   model <- unit_model(survey, transform, settings)
-  found <- read_census(census, reading, model, settings)
+  tally <- tally_census(census, reading, model, settings$threads)
+  survey$sizes <- survey_sizes(reading$census_weights, survey, census$data, tally$weights)
+  if (has_poverty(settings$indicators) && is.null(reading$poverty_line)) {
+    reading$poverty_line <- relative_line(survey)
+  }
+  found <- census_sums(tally, census, reading, model, settings)
   report_unmatched(found, model)
   if (has_poverty(settings$indicators)) warn_if_line_outside(found$lines, model$y)
   reading$line_key <- attr(found$lines, "key")
   direct <- unit_direct(survey, found, settings$indicators)
   fit <- new_fit(
     "areawise_unit", without_tables(match.call()), NULL,
-    model = model, reading = detached_reading(reading, census), direct = direct$by_area,
+    model = model, reading = detached_reading(reading, census$data), direct = direct$by_area,
     settings = settings, parameters = list(model_variance = model$variances[["area"]])
   )
   fit <- with_census_estimates(fit, found)

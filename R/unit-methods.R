@@ -35,7 +35,9 @@ for_new_areas.areawise_unit <- function(fit, newdata, area) {
   reading <- fit$reading
   if (is_given(area)) reading$area <- area
   check_reusable(reading)
-  found <- read_census(as_census(newdata, "newdata"), reading, fit$model, fit$settings)
+  census <- as_census(newdata, "newdata")
+  tally <- tally_census(census, reading, fit$model, fit$settings$threads)
+  found <- census_sums(tally, census, reading, fit$model, fit$settings)
   if (all(is.na(found$sampled))) inform_if_all_new(found$ids, fit$frame)
   fitted <- fit$frame
   fit <- with_census_estimates(fit, found)

@@ -30,8 +30,20 @@ unit_regression <- function(variables, data, rows) {
     terms = terms, levels = levels, x = x, basis = basis,
     offset = if (!is.null(attr(terms, "offset"))) model_offset(variables),
     inputs = lapply(as.list(data)[inputs], column_outline),
-    columns = census_columns(terms, variables, x)
+    columns = census_columns(terms, variables, x),
+    examples = level_examples(terms, variables, data[rows, inputs, drop = FALSE])
   )
+}
+
+# For each factor that the formula makes, the inputs of one record at each level.
+level_examples <- function(terms, variables, data) {
+  expressions <- as.list(attr(terms, "predvars"))[-1]
+  Filter(length, Map(function(values, expression) {
+    inputs <- as.list(data)[intersect(all.vars(expression), names(data))]
+    if (is.factor(values) && is.call(expression) && all(vapply(inputs, is_plain_vector, TRUE))) {
+      lapply(inputs, labelled_rows, which(!duplicated(values)))
+    }
+  }, unclass(variables)[-1], expressions[-1]))
 }
 
 # poly() and scale() remember the survey's constants, but `x - mean(x)` would take the census's.

@@ -19,7 +19,7 @@ unit_survey <- function(formula, data, census, columns, prior) {
     survey_ids, columns[c("area", "cluster", "unit")], c("area", "cluster", "unit"), list(data)
   )
   if (is.null(ids$area)) stop_argument("area", "the column of area ids", NULL)
-  data <- with_area_covariates(data, formula, ids$area, census, columns$census_area)
+  data <- with_area_covariates(data, all.vars(formula[[3]]), ids$area, census, columns$census_area)
   outside <- outside_design(design)
   for (name in if (any(outside)) intersect(all.vars(formula), names(data))) {
     data[[name]][outside] <- NA

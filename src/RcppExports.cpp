@@ -131,6 +131,42 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// cpp_distinct_rows
+Rcpp::List cpp_distinct_rows(SEXP columns, SEXP count, SEXP most);
+RcppExport SEXP _areawise_cpp_distinct_rows(SEXP columnsSEXP, SEXP countSEXP, SEXP mostSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< SEXP >::type columns(columnsSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type count(countSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type most(mostSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_distinct_rows(columns, count, most));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_census_sums
+Rcpp::List cpp_census_sums(SEXP rows, SEXP regression, SEXP control);
+RcppExport SEXP _areawise_cpp_census_sums(SEXP rowsSEXP, SEXP regressionSEXP, SEXP controlSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< SEXP >::type rows(rowsSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type regression(regressionSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type control(controlSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_census_sums(rows, regression, control));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_group_sums
+Rcpp::NumericMatrix cpp_group_sums(SEXP values, SEXP groups, SEXP count);
+RcppExport SEXP _areawise_cpp_group_sums(SEXP valuesSEXP, SEXP groupsSEXP, SEXP countSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< SEXP >::type values(valuesSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type groups(groupsSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type count(countSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_group_sums(values, groups, count));
+    return rcpp_result_gen;
+END_RCPP
+}
 // cpp_eblup_fit
 Rcpp::List cpp_eblup_fit(SEXP sample, SEXP basis, SEXP settings);
 RcppExport SEXP _areawise_cpp_eblup_fit(SEXP sampleSEXP, SEXP basisSEXP, SEXP settingsSEXP) {
@@ -676,18 +712,6 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
-// cpp_census_sums
-Rcpp::List cpp_census_sums(SEXP rows, SEXP regression, SEXP control);
-RcppExport SEXP _areawise_cpp_census_sums(SEXP rowsSEXP, SEXP regressionSEXP, SEXP controlSEXP) {
-BEGIN_RCPP
-    Rcpp::RObject rcpp_result_gen;
-    Rcpp::traits::input_parameter< SEXP >::type rows(rowsSEXP);
-    Rcpp::traits::input_parameter< SEXP >::type regression(regressionSEXP);
-    Rcpp::traits::input_parameter< SEXP >::type control(controlSEXP);
-    rcpp_result_gen = Rcpp::wrap(cpp_census_sums(rows, regression, control));
-    return rcpp_result_gen;
-END_RCPP
-}
 // cpp_unit_means
 Rcpp::List cpp_unit_means(SEXP fitted, SEXP census, SEXP control);
 RcppExport SEXP _areawise_cpp_unit_means(SEXP fittedSEXP, SEXP censusSEXP, SEXP controlSEXP) {
@@ -736,6 +760,9 @@ static const R_CallMethodDef CallEntries[] = {
     {"_areawise_cpp_integrate_effects", (DL_FUNC) &_areawise_cpp_integrate_effects, 4},
     {"_areawise_cpp_cross_validate", (DL_FUNC) &_areawise_cpp_cross_validate, 4},
     {"_areawise_cpp_elementary", (DL_FUNC) &_areawise_cpp_elementary, 3},
+    {"_areawise_cpp_distinct_rows", (DL_FUNC) &_areawise_cpp_distinct_rows, 3},
+    {"_areawise_cpp_census_sums", (DL_FUNC) &_areawise_cpp_census_sums, 3},
+    {"_areawise_cpp_group_sums", (DL_FUNC) &_areawise_cpp_group_sums, 3},
     {"_areawise_cpp_eblup_fit", (DL_FUNC) &_areawise_cpp_eblup_fit, 3},
     {"_areawise_cpp_eblup_predict", (DL_FUNC) &_areawise_cpp_eblup_predict, 3},
     {"_areawise_cpp_leave_each_out", (DL_FUNC) &_areawise_cpp_leave_each_out, 5},
@@ -780,7 +807,6 @@ static const R_CallMethodDef CallEntries[] = {
     {"_areawise_cpp_replicate_areas", (DL_FUNC) &_areawise_cpp_replicate_areas, 2},
     {"_areawise_cpp_unit_fit", (DL_FUNC) &_areawise_cpp_unit_fit, 3},
     {"_areawise_cpp_unit_posterior", (DL_FUNC) &_areawise_cpp_unit_posterior, 4},
-    {"_areawise_cpp_census_sums", (DL_FUNC) &_areawise_cpp_census_sums, 3},
     {"_areawise_cpp_unit_means", (DL_FUNC) &_areawise_cpp_unit_means, 3},
     {"_areawise_cpp_unit_indicators", (DL_FUNC) &_areawise_cpp_unit_indicators, 4},
     {"_areawise_cpp_unit_simulate", (DL_FUNC) &_areawise_cpp_unit_simulate, 4},

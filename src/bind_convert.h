@@ -27,6 +27,8 @@ inline Rcpp::NumericMatrix new_matrix(Index rows, Index columns) {
 
 inline Rcpp::NumericVector r_vector(const Vector& x) { return {x.data(), x.data() + x.size()}; }
 
+inline Rcpp::NumericVector r_array(const Array& x) { return {x.data(), x.data() + x.size()}; }
+
 inline Rcpp::NumericMatrix r_matrix(const Matrix& x) {
   return {static_cast<int>(x.rows()), static_cast<int>(x.cols()), x.data()};
 }

@@ -9,8 +9,6 @@ using Rcpp::Named;
 
 namespace {
 
-Rcpp::NumericVector r_array(const Array& x) { return r_vector(x.matrix()); }
-
 // Serial work, on a thread that can be interrupted.
 void run_one(SEXP control, const std::function<void()>& work) {
   run_tasks(1, as_control(control), [&](Task&) { work(); });
@@ -38,7 +36,7 @@ Rcpp::List cpp_unit_fit(SEXP records, SEXP restricted, SEXP control) {
       Named("sigma") = std::sqrt(variance), Named("deviance") = profile.deviance,
       Named("beta") = r_vector(fit.beta),
       Named("covariance") = r_matrix(variance * outer_square(fit.root)),
-      Named("effects") = r_array(effects.area), Named("cluster_effects") = r_array(effects.cluster),
+      Named("effects") = r_array(effects.area),
       Named("residuals") = r_array(effects.residual), Named("leverage") = r_array(effects.leverage),
       Named("sizes") = r_array(sample.area_means(ratios.cluster, true).size));
 }
@@ -75,25 +73,6 @@ Rcpp::List cpp_unit_posterior(SEXP records, SEXP power, SEXP count, SEXP control
                                           Named("cluster_ratio") = r_array(draws.cluster_ratio),
                                           Named("sigma") = r_array(draws.sigma),
                                           Named("beta") = r_matrix(draws.beta)));
-}
-
-// [[Rcpp::export(rng = false)]]
-Rcpp::List cpp_census_sums(SEXP rows, SEXP regression, SEXP control) {
-  const Argument fit(regression, "regression");
-  const VectorView coefficients = fit["coefficients"].vector({1, 100000});
-  const CensusSums sums =
-      sum_census(as_census_rows({rows, "census"}, coefficients.size()), coefficients,
-                 fit["origin"].number(), fit["step"].number(kTiny, kHuge), as_control(control));
-  const auto cells = [&](auto field) { return r_column(sums.cells, field); };
-  return Rcpp::List::create(
-      Named("cells") = Rcpp::List::create(
-          Named("group") = cells(&CensusCell::group), Named("node") = cells(&CensusCell::node),
-          Named("w") = cells(&CensusCell::w), Named("wr") = cells(&CensusCell::wr),
-          Named("wr2") = cells(&CensusCell::wr2), Named("w2") = cells(&CensusCell::w2)),
-      Named("x") = r_matrix(sums.x), Named("x_eta") = r_matrix(sums.x_eta),
-      Named("incomplete") = r_array(sums.incomplete),
-      Named("furthest_row") = static_cast<double>(sums.furthest_row + 1),
-      Named("furthest") = sums.furthest);
 }
 
 // [[Rcpp::export(rng = false)]]

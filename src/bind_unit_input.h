@@ -5,7 +5,6 @@
 #include <vector>
 
 #include "bind_convert.h"
-#include "unit/census.h"
 #include "unit/table.h"
 
 namespace areawise::unit {
@@ -128,47 +127,6 @@ inline IndicatorSetting as_setting(const Argument& request, const UnitModel& mod
     setting.indicators.push_back({kind, parameters(i)});
   }
   return setting;
-}
-
-// One column of a vector or matrix, or NULL for ones.
-inline NumberColumn as_number_column(const Argument& column, Index rows, Index which = 0) {
-  const SEXP value = column.value();
-  if (Rf_isNull(value)) return {};
-  column.require(column.size() >= rows * (which + 1), "has the wrong length");
-  if (TYPEOF(value) == REALSXP) return {REAL_RO(value) + rows * which, nullptr};
-  column.require(TYPEOF(value) == INTSXP, "is not numeric");
-  return {nullptr, INTEGER_RO(value) + rows * which};
-}
-
-inline LevelColumn as_level_column(const Argument& column, Index rows) {
-  const Argument codes = column["codes"];
-  codes.require(TYPEOF(codes.value()) == INTSXP && codes.size() == rows, "are not a row's codes");
-  return {INTEGER_RO(codes.value()), static_cast<int>(column["levels"].count(1))};
-}
-
-// The terms must have `columns` in all.
-inline CensusRows as_census_rows(const Argument& census, Index columns) {
-  const Index rows = census["rows"].count(1);
-  CensusRows found{rows,
-                   {},
-                   as_level_column(census["group"], rows),
-                   as_number_column(census["weight"], rows),
-                   as_number_column(census["count"], rows),
-                   census["skipped"].indices(kAny, rows)};
-  for (const Argument& term : census["terms"].elements(at_least(1))) {
-    CensusTerm& read = found.terms.emplace_back();
-    for (const Argument& number : term["numbers"].elements(kAny)) {
-      read.numbers.push_back(
-          as_number_column(number["values"], rows, number["column"].count(1) - 1));
-    }
-    for (const Argument& factor : term["factors"].elements(kAny)) {
-      read.factors.push_back(as_level_column(factor, rows));
-      census.require(read.width() <= columns, "has too many columns");
-    }
-    columns -= read.width();
-  }
-  census.require(columns == 0, "does not match the coefficients");
-  return found;
 }
 
 }  // namespace areawise::unit

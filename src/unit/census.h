@@ -35,7 +35,7 @@ struct CensusTerm {
 struct CensusRows {
   Index rows;
   std::vector<CensusTerm> terms;
-  LevelColumn group;  // an area, or a cluster within one
+  LevelColumn group;  // an area, or a part of one; never missing
   NumberColumn weight, count;
   std::vector<int> skipped;  // increasing rows that are left out
 };
@@ -48,8 +48,9 @@ struct CensusCell {
 };
 
 struct CensusSums {
-  std::vector<CensusCell> cells;  // by group and node
-  Matrix x, x_eta;                // sums of w x and w x eta, with a column for each group
+  std::vector<CensusCell> cells;
+  Matrix x, x_eta;                // sums of w x and w x eta, with a row for each group
+  Array units;                    // each group's, in all its rows
   Array incomplete;               // each group's weight in rows that have a missing value
   Index furthest_row = -1;        // where |eta| is largest
   double furthest = 0;

@@ -1,0 +1,133 @@
+# The formula's variables in a census.
+
+check_has_inputs <- function(model, data) {
+  inputs <- c(model$regression$inputs, unlist(lapply(model$groupings, `[[`, "inputs"), FALSE))
+  absent <- setdiff(names(inputs), names(data))
+  if (length(absent) > 0) {
+    stop_areawise(
+      "census", sprintf("The census lacks the column %s.", list_names(absent)),
+      "Name the covariates alike in the survey and the census."
+    )
+  }
+}
+
+# Each has its `name`, `expression` and `scope`, the outlines of its `inputs` in the survey, and any
+# `levels`. The place of the outcome is NULL.
+formula_covariates <- function(regression) {
+  terms <- regression$terms
+  expressions <- as.list(attr(terms, "predvars"))[-1]
+  names(expressions) <- names(attr(terms, "dataClasses"))
+  used <- unique(unlist(lapply(regression$columns$terms, `[`, c("factors", "numbers"))))
+  Map(function(expression, name, place) {
+    if (place %in% used) {
+      list(
+        name = name, expression = expression, scope = environment(terms),
+        inputs = regression$inputs[intersect(all.vars(expression), names(regression$inputs))],
+        levels = regression$levels[[name]], examples = regression$examples[[name]]
+      )
+    }
+  }, expressions, names(expressions), seq_along(expressions))
+}
+
+# A covariate's values, from the census's `columns`.
+census_covariate <- function(covariate, columns, records) {
+  expression <- covariate$expression
+  by_order <- any(c("as.numeric", "as.integer", "as.double", "unclass") %in% all.names(expression))
+  inputs <- Map(
+    like_survey, columns[names(covariate$inputs)], covariate$inputs, names(covariate$inputs),
+    by_order, list(records)
+  )
+  # `relevel()` and `factor(labels = )` need levels that a part of the census may lack.
+  examples <- covariate$examples
+  if (!is.null(examples)) inputs <- Map(after_examples, examples[names(inputs)], inputs)
+  values <- in_formula(eval(expression, inputs, covariate$scope))
+  if (!is.null(examples)) values <- values[-seq_along(examples[[1]])]
+  if (NROW(values) != length(records) || length(inputs) == 0) {
+    stop_areawise(
+      "census",
+      sprintf("%s does not come from the columns of the census.", list_names(covariate$name)),
+      "Make it a column of both `data` and `census`."
+    )
+  }
+  values
+}
+
+after_examples <- function(examples, values) {
+  if (is.factor(values)) {
+    examples <- factor(comparable_text(examples), levels(values), ordered = is.ordered(values))
+  }
+  structure(c(examples, values), labels = value_labels(values))
+}
+
+# The `values` of a covariate at the distinct rows of its inputs, and each row's `codes` among them.
+distinct_covariate <- function(covariate, chunk, slice) {
+  columns <- as.list(chunk)[names(covariate$inputs)]
+  found <- if (length(columns) > 0 && all(vapply(columns, is_plain_vector, TRUE))) {
+    distinct_rows(lapply(columns, in_place, slice), slice$rows)
+  } else {
+    list(codes = seq_len(slice$rows), firsts = seq_len(slice$rows))
+  }
+  columns <- lapply(columns, labelled_rows, slice$skip + found$firsts)
+  list(
+    values = census_covariate(covariate, columns, slice$records[found$firsts]), codes = found$codes
+  )
+}
+
+# Numbers are in_place(), and a factor is as level_codes() gives it.
+census_variables <- function(regression, chunk, slice) {
+  lapply(formula_covariates(regression), function(covariate) {
+    if (is.null(covariate)) {
+      return(NULL)
+    }
+    if (!is.null(covariate$levels)) {
+      found <- distinct_covariate(covariate, chunk, slice)
+      variable <- level_codes(found$values, covariate$levels, covariate$name)
+      return(replace(variable, "codes", list(variable$codes[found$codes])))
+    }
+    columns <- as.list(chunk)[names(covariate$inputs)]
+    if (is.symbol(covariate$expression) && length(columns) == 1 &&
+      is_bare_number(columns[[1]]) && is_bare_number(covariate$inputs[[1]])) {
+      return(in_place(columns[[1]], slice))
+    }
+    in_place(census_covariate(covariate, lapply(columns, slice_of, slice), slice$records))
+  })
+}
+
+is_bare_number <- function(values) {
+  is.numeric(values) && !is.object(values) && is.null(dim(values)) && is.null(value_labels(values))
+}
+
+# The `codes` of the values among the survey's `levels`, and whether each of those is `seen`.
+level_codes <- function(values, levels, name) {
+  own <- if (is.factor(values)) levels(values) else unique(values)
+  codes <- if (is.factor(values)) as.integer(values) else match(values, own)
+  seen <- tabulate(codes, length(own)) > 0
+  place <- match(comparable_text(as.character(own)), comparable_text(levels))
+  lacking <- own[seen & is.na(place) & !is.na(own)]
+  if (length(lacking) > 0) {
+    stop_areawise(
+      "unseen_level",
+      sprintf(
+        "The census has the level %s of %s, which no sampled record has.", list_values(lacking),
+        list_names(name)
+      ),
+      c(
+        sprintf("The survey has %s.", list_values(levels, 12)),
+        "Spell the levels alike, or merge this one with another in both tables."
+      )
+    )
+  }
+  list(codes = place[codes], levels = length(levels), seen = seq_along(levels) %in% place[seen])
+}
+
+# The terms as the core reads them.
+census_terms <- function(regression, variables) {
+  lapply(regression$columns$terms, function(term) {
+    list(
+      factors = unname(variables[term$factors]),
+      numbers = Map(function(variable, column) {
+        replace(variable, "skip", variable$skip + (column - 1) * NROW(variable$values))
+      }, variables[term$numbers], term$columns)
+    )
+  })
+}

@@ -1,0 +1,1 @@
+slice_strata <- function(model, chunk, variables, slice) list()
