@@ -37,6 +37,18 @@ cpp_elementary <- function(values, logarithm, portable) {
     .Call(`_areawise_cpp_elementary`, values, logarithm, portable)
 }
 
+cpp_binary_likelihoods <- function(rows, parameters, control) {
+    .Call(`_areawise_cpp_binary_likelihoods`, rows, parameters, control)
+}
+
+cpp_binary_slopes <- function(rows, parameters, control) {
+    .Call(`_areawise_cpp_binary_slopes`, rows, parameters, control)
+}
+
+cpp_binary_shares <- function(fitted, census, control) {
+    .Call(`_areawise_cpp_binary_shares`, fitted, census, control)
+}
+
 cpp_distinct_rows <- function(columns, count, most) {
     .Call(`_areawise_cpp_distinct_rows`, columns, count, most)
 }

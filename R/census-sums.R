@@ -10,6 +10,7 @@ census_sums <- function(tally, census, reading, model, settings) {
   check_area_means(tally$rows, ids, !is.null(reading$size), model, settings$indicators)
   links <- linked_records(tally, reading, model)
   check_extrapolation(tally, model)
+  report_new_levels(model$groupings, tally$keys)
   area <- record_areas(ids)
   in_areas <- function(values, group = area) sums_by(values, group, length(ids$area_ids))
   # The first term is the constant.
@@ -39,7 +40,7 @@ census_sums <- function(tally, census, reading, model, settings) {
     with_estimable_areas(areas, groups, cell_moments(tally$cells, model), links, complete > 0),
     list(
       table = table, ids = ids$area_ids, lines = areas$line, sampled = sampled, units = units,
-      means = means,
+      means = means, linked = isTRUE(reading$linked),
       source = source_in_data(census_column(reading$area, census$data, "area"), census$data),
       unseen = Filter(length, Map(function(seen, name) {
         regression$levels[[name]][!seen]
@@ -66,14 +67,15 @@ in_core_basis <- function(totals, regression) {
   t(centred %*% basis$rotation)
 }
 
-# The mean and variance of eta in each cell.
+# The cells, with the mean and variance of eta in each.
 cell_moments <- function(cells, model) {
   step <- model$errors$step
   remainder <- cells$wr / cells$w
-  list(
-    group = cells$group, eta = step * (cells$node + remainder), weight = cells$w,
-    variance = step^2 * pmin(pmax(cells$wr2 / cells$w - remainder^2, 0), 0.25), squares = cells$w2
+  cells[c("eta", "variance", "weight", "squares")] <- list(
+    step * (cells$node + remainder), step^2 * pmin(pmax(cells$wr2 / cells$w - remainder^2, 0), 0.25),
+    cells$w, cells$w2
   )
+  cells
 }
 
 # The core is given only the areas that have anyone in them.

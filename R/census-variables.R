@@ -1,8 +1,11 @@
 # The formula's variables in a census.
 
+model_inputs <- function(model) {
+  unique(unlist(lapply(c(list(model$regression), model$groupings), function(x) names(x$inputs))))
+}
+
 check_has_inputs <- function(model, data) {
-  inputs <- c(model$regression$inputs, unlist(lapply(model$groupings, `[[`, "inputs"), FALSE))
-  absent <- setdiff(names(inputs), names(data))
+  absent <- setdiff(model_inputs(model), names(data))
   if (length(absent) > 0) {
     stop_areawise(
       "census", sprintf("The census lacks the column %s.", list_names(absent)),

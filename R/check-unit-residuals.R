@@ -3,7 +3,7 @@
 #' @export
 model_diagnosis.areawise_unit <- function(fit, cutoff, group, weight, neighbours) {
   if (!is.null(neighbours)) warn_ignored("neighbours", "on a unit-level model")
-  model <- fit$model
+  model <- checked_model(fit)
   means <- area_residuals(model)
   areas <- new_table(
     area = model$nesting$area_ids, synthetic = means$regression, residual = means$mean / means$se
@@ -30,10 +30,12 @@ model_diagnosis.areawise_unit <- function(fit, cutoff, group, weight, neighbours
       group_aggregates_row(groups, "Add the grouping to the formula, or benchmark by it.")
     },
     renamed(check_normality(areas$residual), "Normality of the areas"),
-    check_area_outliers(areas$residual, outliers, cutoff), check_unit_errors(units, fit)
+    check_area_outliers(areas$residual, outliers, cutoff),
+    if (!is_logit(fit$model)) check_unit_errors(units, fit)
   )
   list(
-    checks = `rownames<-`(checks, NULL), areas = areas, units = units, outliers = outliers,
+    checks = `rownames<-`(checks, NULL), areas = areas,
+    units = if (!is_logit(fit$model)) units, outliers = outliers,
     aggregates = if (compared) without_harm(rbind(aggregate_table(fit, weight = weight), groups)),
     weight = weight
   )

@@ -26,12 +26,10 @@ possible_clusters <- function(values, name, area) {
   }
 }
 
-check_clusters <- function(model, survey) {
+check_clusters <- function(model, survey, variances) {
   if (model$sample$has_clusters) {
     return(
-      check_row(
-        "Clusters", TRUE, "The clusters have effects of their own.", model$variances[["cluster"]]
-      )
+      check_row("Clusters", TRUE, "The clusters have effects of their own.", variances[["cluster"]])
     )
   }
   columns <- spare_columns(survey)

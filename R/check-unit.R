@@ -2,22 +2,30 @@
 
 # Rows for diagnose(), each with the `class` of the warning that a problem gives.
 unit_checks <- function(fit, survey, found, direct) {
+  model <- checked_model(fit)
+  # A yes-or-no outcome has no distribution to misjudge.
+  outcome <- if (!is_logit(fit$model)) {
+    rbind(
+      classed(check_within_areas(model), "area_covariates"),
+      classed(check_wild_records(model, survey), "outliers"),
+      classed(check_heaps(fit, found), "heaped")
+    )
+  }
   causes <- rbind(
-    classed(check_within_areas(fit$model), "area_covariates"),
-    classed(check_wild_records(fit$model, survey), "outliers"),
-    classed(check_heaps(fit, found), "heaped"),
-    classed(check_clusters(fit$model, survey), "clusters"),
-    classed(check_informative(fit$model, survey), "informative"),
-    classed(check_area_sizes(fit$model, found), "area_sizes"),
-    classed(check_covariates_agree(fit$model, survey, found), "covariates_differ")
+    outcome, classed(check_clusters(model, survey, fit$model$variances), "clusters"),
+    classed(check_informative(model, survey), "informative"),
+    classed(check_area_sizes(model, found), "area_sizes"),
+    classed(check_covariates_agree(model, survey, found), "covariates_differ")
   )
   rbind(
     causes, classed(check_unit_variance(fit), "zero_variance"),
     classed(check_unit_aggregate(fit, causes), "aggregate"),
     classed(check_distributions(fit, direct, found, causes), "aggregate"),
-    classed(check_context(fit$model, found), "context")
+    classed(check_context(model, found), "context")
   )
 }
+
+checked_model <- function(fit) fit$model$working %||% fit$model
 
 classed <- function(rows, class) if (!is.null(rows)) replace(rows, "class", class)
 

@@ -225,6 +225,12 @@ sources <- c(
     "Battese, Harter and Fuller, An Error-Components Model for Prediction of County Crop Areas",
     "Using Survey and Satellite Data."
   ),
+  jiang = "Jiang and Lahiri, Empirical Best Prediction for Small Area Inference with Binary Data.",
+  poststratification = paste(
+    "Gelman and Little, Poststratification into Many Categories Using Hierarchical Logistic",
+    "Regression."
+  ),
+  pseudo_likelihood = "Rabe-Hesketh and Skrondal, Multilevel Modelling of Complex Survey Data.",
   molina = "Molina and Rao, Small Area Estimation of Poverty Indicators.",
   weights = paste(
     "You and Rao, A Pseudo-Empirical Best Linear Unbiased Prediction Approach to Small Area",

@@ -34,6 +34,9 @@ with_census_estimates <- function(fit, found) {
 
 # The posterior's `draws`, `mean` and `variance`, for each indicator in turn in the estimable areas.
 census_figures <- function(model, found, settings) {
+  if (is_logit(model)) {
+    return(share_figures(model, found, settings))
+  }
   indicators <- settings$indicators
   route <- ifelse(indicator_field(indicators, "kind") == "custom", "custom", "tabulated")
   route[is_linear(indicators, model$transform)] <- "linear"
@@ -119,7 +122,7 @@ figure_routes <- list(
 with_tails_capped <- function(figures, fit, found) {
   kinds <- rep(indicator_field(fit$settings$indicators, "kind"), each = sum(found$estimable))
   doubtful <- which(figures$variance > figures$mean^2 / 4 & kinds != "poverty")
-  if (length(doubtful) == 0 || fit$model$transform$name == "none") {
+  if (length(doubtful) == 0 || fit$model$transform$name %in% c("none", "logit")) {
     return(figures)
   }
   ends <- column_quantiles(figures$draws[, doubtful, drop = FALSE], c(0.025, 0.975, 0.99), 1)

@@ -28,6 +28,9 @@ unit_frame <- function(fit, found, estimated) {
 # `ranges` has each indicator's own, and `range` holds them all.
 indicator_scale <- function(indicators, model) {
   ranges <- lapply(unname(indicators), function(indicator) {
+    if (is_logit(model)) {
+      return(c(0, 1))
+    }
     # A loss makes a gap of more than the line.
     share <- indicator$kind == "poverty" && (indicator$parameter == 0 || min(model$y) >= 0)
     positive <- indicator$kind %in% c("poverty", "gini", "quintile_share") ||

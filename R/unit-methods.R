@@ -16,18 +16,25 @@ area_posterior.areawise_unit <- function(fit, kind = "posterior") {
     return(NULL)
   }
   areas <- in_posterior(fit$areas, fit$frame)
-  parameters <- fit$model$draws
   bayes <- fit$settings$method == "bayes"
   posterior <- drawn_posterior(
     posterior_traits(fit, integrated = !bayes && kind == "posterior"), fit$draws,
-    areas[c("mean", "variance")],
-    list(beta = cbind(parameters$beta, parameters$sigma), variance = parameters$area_ratio)
+    areas[c("mean", "variance")], shared_parameters(fit)
   )
   if (bayes || kind == "posterior") {
     return(posterior)
   }
   ratio <- ifelse(areas$variance > 0, sqrt(areas$mse / areas$variance), 1)
   moved_posterior(posterior, new_move(areas$mean, areas$estimate - areas$mean, ratio))
+}
+
+# The draws of what all the areas depend on, as drawn_posterior() takes them.
+shared_parameters <- function(fit) UseMethod("shared_parameters")
+
+#' @export
+shared_parameters.areawise_unit <- function(fit) {
+  draws <- fit$model$draws
+  list(beta = cbind(draws$beta, draws$sigma), variance = draws$area_ratio)
 }
 
 #' @export
@@ -56,7 +63,9 @@ unit_methods <- c(
 
 error_labels <- c(residuals = "from the residuals", normal = "normal")
 
-uses_errors <- function(fit) !all(is_linear(fit$settings$indicators, fit$model$transform))
+uses_errors <- function(fit) {
+  !is_logit(fit$model) && !all(is_linear(fit$settings$indicators, fit$model$transform))
+}
 
 #' @export
 describe_fit.areawise_unit <- function(fit) {
@@ -117,25 +126,30 @@ summary_parts.areawise_unit <- function(fit) {
   )
 }
 
-# The ratios' draws lie on a lattice, so each is spread over its cell.
 #' @export
 component_table.areawise_unit <- function(fit, tails) {
   model <- fit$model
   draws <- model$draws
-  spread <- function(ratio, step) {
-    place <- rank(ratio, ties.method = "first") - rank(ratio)
-    ratio * exp(step * place / stats::ave(ratio, ratio, FUN = length))
-  }
+  spread <- function(ratio, step) ratio * exp(step * place_in_cell(ratio))
   values <- draws$sigma^2 * cbind(
     area = spread(draws$area_ratio, model$steps[1]),
     cluster = spread(draws$cluster_ratio, model$steps[2]), unit = 1
   )
   levels <- variance_levels(model)
-  estimate <- unname(model$variances[levels])
-  ends <- column_quantiles(values[, levels], tails, 1)
+  drawn_components(model$variances[levels], values[, levels], tails)
+}
+
+# Draws that lie on a lattice are spread over their cells, from -1/2 to 1/2 of a step.
+place_in_cell <- function(draws) {
+  (rank(draws, ties.method = "first") - rank(draws)) / stats::ave(draws, draws, FUN = length)
+}
+
+drawn_components <- function(variances, draws, tails) {
+  estimate <- unname(variances)
+  ends <- column_quantiles(draws, tails, 1)
   new_table(
-    effect = levels, parameter = rep("variance", length(levels)), estimate = estimate,
-    se = sqrt(draw_moments(values[, levels])$variance), lower = pmin(ends[, 1], estimate),
+    effect = names(variances), parameter = rep("variance", length(estimate)), estimate = estimate,
+    se = sqrt(draw_moments(draws)$variance), lower = pmin(ends[, 1], estimate),
     upper = pmax(ends[, 2], estimate)
   )
 }
@@ -171,12 +185,7 @@ nobs.areawise_unit <- function(object, ...) object$frame$records
 logLik.areawise_unit <- function(object, ...) {
   check_dots_empty(...)
   model <- object$model
-  if (object$settings$method == "bayes" || length(model$sample$weights) > 0) {
-    stop_areawise(
-      "argument", "A Bayes or weighted fit does not maximise a likelihood.",
-      "To compare formulas, fit them with `method = \"ml\"` and `weights = 1`."
-    )
-  }
+  if (object$settings$method == "bayes" || length(model$sample$weights) > 0) stop_no_likelihood()
   transform <- model$transform
   slopes <- if (is.na(transform$power)) {
     0
@@ -191,5 +200,12 @@ logLik.areawise_unit <- function(object, ...) {
     -model$deviance / 2 + basis + (nobs(object) - model$restricted * rank) * mean(slopes),
     df = rank + length(variance_levels(model)) + isTRUE(transform$estimated), nobs = nobs(object),
     class = "logLik"
+  )
+}
+
+stop_no_likelihood <- function() {
+  stop_areawise(
+    "argument", "A fit with a prior or with weights does not maximise a likelihood.",
+    "To compare formulas, fit them with `method = \"ml\"` and `weights = 1`."
   )
 }

@@ -56,7 +56,10 @@ check_outcome_varies <- function(y, transform, indicators) {
   if (few == 2 && !all(is_linear(indicators, transform))) {
     stop_areawise(
       "formula", "The outcome has only two values, so a transform or a distribution means nothing.",
-      "For its share, leave out `indicator` and `transform`. For poverty, model the income itself."
+      c(
+        "For its share, give `link = \"logit\"` in place of `indicator` and `transform`.",
+        "For poverty, model the income itself."
+      )
     )
   }
 }
@@ -141,12 +144,18 @@ with_ranges <- function(regression, survey) {
   })
   firsts <- match(seq_along(nesting$area_ids), record_areas(nesting))
   regression$area_columns <- x[firsts, !in_areas, drop = FALSE]
+  regression$variables <- NULL
   regression$x <- structure(regression$x[0, , drop = FALSE], assign = attr(regression$x, "assign"))
   regression
 }
 
 # The same model, with every draw of the parameters at their estimates.
 plug_in_model <- function(model) {
+  if (is_logit(model)) {
+    count <- nrow(model$draws$sds)
+    model$draws <- lapply(model$best, function(best) matrix(best, count, length(best), TRUE))
+    return(model)
+  }
   count <- length(model$draws$sigma)
   model$draws <- list(
     area_ratio = rep(model$ratios[1], count), cluster_ratio = rep(model$ratios[2], count),
@@ -157,6 +166,9 @@ plug_in_model <- function(model) {
 
 # The weight on each sampled area's own records.
 area_shrinkage <- function(model, method) {
+  if (is_logit(model)) {
+    return(model$shrinkage)
+  }
   ratios <- if (method == "bayes") model$draws$area_ratio else model$ratios[1]
   distinct <- unique(ratios)
   odds <- outer(model$sizes, distinct)

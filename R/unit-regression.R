@@ -2,7 +2,11 @@
 
 unit_regression <- function(variables, data, rows) {
   terms <- attr(variables, "terms")
-  check_rowwise(terms, variables, data)
+  expressions <- as.list(attr(terms, "predvars"))[-1]
+  for (j in setdiff(which(vapply(expressions, is.call, TRUE)), 1)) {
+    check_rowwise(expressions[[j]], variables[[j]], names(variables)[j], data, environment(terms))
+  }
+  examples <- Map(level_inputs, expressions, unclass(variables), list(data))
   inputs <- intersect(all.vars(stats::delete.response(terms)), names(data))
   plain <- isTRUE(attr(variables, "plain"))
   if (length(rows) < nrow(variables)) {
@@ -31,48 +35,41 @@ unit_regression <- function(variables, data, rows) {
     offset = if (!is.null(attr(terms, "offset"))) model_offset(variables),
     inputs = lapply(as.list(data)[inputs], column_outline),
     columns = census_columns(terms, variables, x),
-    examples = level_examples(terms, variables, data[rows, inputs, drop = FALSE])
+    examples = Filter(length, stats::setNames(examples, names(variables))[-1]), variables = variables
   )
 }
 
-# For each factor that the formula makes, the inputs of one record at each level.
-level_examples <- function(terms, variables, data) {
-  expressions <- as.list(attr(terms, "predvars"))[-1]
-  Filter(length, Map(function(values, expression) {
-    inputs <- as.list(data)[intersect(all.vars(expression), names(data))]
-    if (is.factor(values) && is.call(expression) && all(vapply(inputs, is_plain_vector, TRUE))) {
-      lapply(inputs, labelled_rows, which(!duplicated(values)))
-    }
-  }, unclass(variables)[-1], expressions[-1]))
+# For a factor that an expression makes, the inputs of one record at each level.
+level_inputs <- function(expression, values, data) {
+  inputs <- as.list(data)[intersect(all.vars(expression), names(data))]
+  if (is.factor(values) && is.call(expression) && all(vapply(inputs, is_plain_vector, TRUE))) {
+    lapply(inputs, labelled_rows, which(!duplicated(values) & !is.na(values)))
+  }
 }
 
 # poly() and scale() remember the survey's constants, but `x - mean(x)` would take the census's.
-check_rowwise <- function(terms, variables, data) {
-  expressions <- as.list(attr(terms, "predvars"))[-1]
-  for (j in setdiff(which(vapply(expressions, is.call, TRUE)), 1)) {
-    values <- as.matrix(variables[[j]])
-    ranked <- order(values[, 1], na.last = NA)
-    # Some of the lowest, and some of the highest.
-    ends <- split(ranked, ceiling(3 * seq_along(ranked) / length(ranked)))[c(1, 3)]
-    same <- all(vapply(ends, function(rows) {
-      rows <- rows[seq_along(rows) %% 3 != 0]
-      part <- tryCatch(
-        suppressWarnings(eval(expressions[[j]], data[rows, , drop = FALSE], environment(terms))),
-        error = function(error) NULL
-      )
-      is.null(part) || isTRUE(
-        all.equal(c(as.matrix(part)), c(values[rows, ]), check.attributes = FALSE)
-      )
-    }, TRUE))
-    if (!same) {
-      stop_areawise(
-        "formula",
-        sprintf(
-          "%s depends on other rows, and would mean something else in the census.",
-          list_names(names(variables)[j])
-        ),
-        "Write its constants as numbers, or make it a column of both `data` and `census`."
-      )
-    }
+check_rowwise <- function(expression, values, name, data, scope) {
+  values <- as.matrix(values)
+  ranked <- order(values[, 1], na.last = NA)
+  # Some of the lowest, and some of the highest.
+  ends <- split(ranked, ceiling(3 * seq_along(ranked) / length(ranked)))[c(1, 3)]
+  same <- all(vapply(ends, function(rows) {
+    rows <- rows[seq_along(rows) %% 3 != 0]
+    part <- tryCatch(
+      suppressWarnings(eval(expression, data[rows, , drop = FALSE], scope)),
+      error = function(error) NULL
+    )
+    is.null(part) || isTRUE(
+      all.equal(c(as.matrix(part)), c(values[rows, ]), check.attributes = FALSE)
+    )
+  }, TRUE))
+  if (!same) {
+    stop_areawise(
+      "formula",
+      sprintf(
+        "%s depends on other rows, and would mean something else in the census.", list_names(name)
+      ),
+      "Write its constants as numbers, or make it a column of both `data` and `census`."
+    )
   }
 }

@@ -1,14 +1,14 @@
 # The checked records of a unit-level model.
 #   data, design     the whole table, and the survey design if there was one
-#   all              `y`, `area`, `weight`, `cluster` and `unit` of every row, as they were given
+#   all              `y`, `area`, `weight`, `cluster`, `unit` and `groups` of every row
 #   answered         the rows with an outcome, an area and a weight: those of the direct estimates
 #   rows             those that have their covariates too: the model's
-#   regression       the `terms`, `levels`, `x`, `offset` and `basis` of those rows
+#   regression       the `terms`, `levels`, `variables`, `x`, `offset` and `basis` of those rows
 #   basis_x          the design in that basis
 #   nesting          their areas and clusters: see nesting_of()
 #   sources          the expressions that found the ids, to find them in the census too
-unit_survey <- function(formula, data, census, columns, prior) {
-  design <- survey_design_of(data, formula, columns)
+unit_survey <- function(formula, data, census, columns, groupings, settings) {
+  design <- survey_design_of(data, formula, c(columns, groupings))
   given <- if (is.null(design)) data else design$variables
   data <- if (is.null(design)) as_plain_data(data) else design_data(design)
   records <- record_ids(nrow(data))
@@ -19,24 +19,27 @@ unit_survey <- function(formula, data, census, columns, prior) {
     survey_ids, columns[c("area", "cluster", "unit")], c("area", "cluster", "unit"), list(data)
   )
   if (is.null(ids$area)) stop_argument("area", "the column of area ids", NULL)
-  data <- with_area_covariates(data, all.vars(formula[[3]]), ids$area, census, columns$census_area)
+  used <- c(all.vars(formula[[3]]), unlist(lapply(groupings, all.vars)))
+  data <- with_area_covariates(data, used, ids$area, census, columns$census_area)
   outside <- outside_design(design)
   for (name in if (any(outside)) intersect(all.vars(formula), names(data))) {
     data[[name]][outside] <- NA
   }
   variables <- checked_variables(formula, data, records)
+  outcome <- if (settings$link == "logit") binary_outcome else unit_outcome
   all <- c(lapply(ids, `[[`, "values"), list(
-    y = unit_outcome(variables, records), weight = survey_weights(columns$weights, data, design)
+    y = outcome(variables, records), weight = survey_weights(columns$weights, data, design),
+    groups = lapply(groupings, grouping_values, data)
   ))
   kept <- complete_records(all, variables, outside)
   survey <- c(kept, list(
     data = data, design = design, all = all, own_weights = is_given(columns$weights),
-    label = variable_label(formula[[2]], given), sources = lapply(ids, `[[`, "source"),
+    label = variable_label(formula[[2]], given), sources = c(lapply(ids, `[[`, "source"), effects = groupings),
     regression = unit_regression(variables, data, kept$rows)
   ))
   survey$basis_x <- basis_rows(survey$regression)
   survey <- with_nesting(survey, chooses_clusters = !is.null(design) && !is_given(columns$cluster))
-  check_enough_groups(survey, prior)
+  check_enough_groups(survey, settings$prior)
   survey
 }
 
@@ -105,7 +108,8 @@ survey_weights <- function(quosure, data, design) {
 }
 
 complete_records <- function(all, variables, outside) {
-  covariates <- unclass(variables)[-1]
+  covariates <- c(unclass(variables)[-1], all$groups)
+  covariates <- covariates[!duplicated(names(covariates))]
   records <- record_ids(length(all$y))
   for (name in names(Filter(is.double, covariates))) {
     check_finite(unclass(covariates[[name]]), name, records)

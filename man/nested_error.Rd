@@ -14,6 +14,7 @@ nested_error(
   poverty_line = NULL,
   transform = NULL,
   link = "identity",
+  effects = NULL,
   weights = NULL,
   cluster = NULL,
   census_weights = NULL,

@@ -131,6 +131,42 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// cpp_binary_likelihoods
+Rcpp::NumericVector cpp_binary_likelihoods(SEXP rows, SEXP parameters, SEXP control);
+RcppExport SEXP _areawise_cpp_binary_likelihoods(SEXP rowsSEXP, SEXP parametersSEXP, SEXP controlSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< SEXP >::type rows(rowsSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type parameters(parametersSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type control(controlSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_binary_likelihoods(rows, parameters, control));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_binary_slopes
+Rcpp::List cpp_binary_slopes(SEXP rows, SEXP parameters, SEXP control);
+RcppExport SEXP _areawise_cpp_binary_slopes(SEXP rowsSEXP, SEXP parametersSEXP, SEXP controlSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< SEXP >::type rows(rowsSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type parameters(parametersSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type control(controlSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_binary_slopes(rows, parameters, control));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_binary_shares
+Rcpp::List cpp_binary_shares(SEXP fitted, SEXP census, SEXP control);
+RcppExport SEXP _areawise_cpp_binary_shares(SEXP fittedSEXP, SEXP censusSEXP, SEXP controlSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< SEXP >::type fitted(fittedSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type census(censusSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type control(controlSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_binary_shares(fitted, census, control));
+    return rcpp_result_gen;
+END_RCPP
+}
 // cpp_distinct_rows
 Rcpp::List cpp_distinct_rows(SEXP columns, SEXP count, SEXP most);
 RcppExport SEXP _areawise_cpp_distinct_rows(SEXP columnsSEXP, SEXP countSEXP, SEXP mostSEXP) {
@@ -760,6 +796,9 @@ static const R_CallMethodDef CallEntries[] = {
     {"_areawise_cpp_integrate_effects", (DL_FUNC) &_areawise_cpp_integrate_effects, 4},
     {"_areawise_cpp_cross_validate", (DL_FUNC) &_areawise_cpp_cross_validate, 4},
     {"_areawise_cpp_elementary", (DL_FUNC) &_areawise_cpp_elementary, 3},
+    {"_areawise_cpp_binary_likelihoods", (DL_FUNC) &_areawise_cpp_binary_likelihoods, 3},
+    {"_areawise_cpp_binary_slopes", (DL_FUNC) &_areawise_cpp_binary_slopes, 3},
+    {"_areawise_cpp_binary_shares", (DL_FUNC) &_areawise_cpp_binary_shares, 3},
     {"_areawise_cpp_distinct_rows", (DL_FUNC) &_areawise_cpp_distinct_rows, 3},
     {"_areawise_cpp_census_sums", (DL_FUNC) &_areawise_cpp_census_sums, 3},
     {"_areawise_cpp_group_sums", (DL_FUNC) &_areawise_cpp_group_sums, 3},

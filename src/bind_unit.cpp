@@ -80,7 +80,7 @@ Rcpp::List cpp_unit_means(SEXP fitted, SEXP census, SEXP control) {
   const Argument fit(fitted, "model");
   const UnitSample sample = as_unit_sample(fit["sample"]);
   const UnitModel model = as_unit_model(fit, sample);
-  const std::vector<CensusArea> areas = as_census_areas({census, "census"}, sample);
+  const std::vector<CensusArea> areas = as_census_areas({census, "census"}, sizes_of(sample));
   const double power = as_power(fit["power"].value());
   const MeanMoments best =
       best_linear_means(model, areas, as_ratios(fit["ratios"]), fit["restricted"].flag());
@@ -104,7 +104,7 @@ Rcpp::List cpp_unit_indicators(SEXP fitted, SEXP census, SEXP wanted, SEXP contr
   const ErrorModel errors = as_error_model(fit["errors"], model);
   const IndicatorSetting setting = as_setting(request, model, errors);
   request.require(!setting.indicators.empty());
-  const std::vector<CensusArea> areas = as_census_areas({census, "census"}, sample);
+  const std::vector<CensusArea> areas = as_census_areas({census, "census"}, sizes_of(sample));
   const Index columns = size_of(areas) * size_of(setting.indicators);
   const Rcpp::NumericMatrix draws = new_matrix(model.draws.size(), columns);
   const Rcpp::NumericVector mean = new_vector(columns);
@@ -124,7 +124,7 @@ void cpp_unit_simulate(SEXP fitted, SEXP census, SEXP wanted, const Rcpp::Functi
   const UnitModel model = as_unit_model(fit, sample);
   const ErrorModel errors = as_error_model(fit["errors"], model);
   for_each_simulated_area(
-      as_setting(request, model, errors), as_census_areas({census, "census"}, sample),
+      as_setting(request, model, errors), as_census_areas({census, "census"}, sizes_of(sample)),
       request["most_simulated"].count(2, 100000), [&](Index area, const SimulatedUnits& units) {
         use(static_cast<double>(area + 1), r_matrix(units.values.transpose()),
             r_array(units.weights));

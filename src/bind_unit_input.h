@@ -47,16 +47,24 @@ inline UnitModel as_unit_model(const Argument& model, const UnitSample& sample) 
               static_cast<std::int64_t>(model["seed"].number(-kLastStream, kLastStream)))};
 }
 
-inline std::vector<Part> as_parts(const Argument& census, const UnitSample& sample) {
+struct SurveySizes {
+  Index coefficients, clusters, areas;
+};
+
+inline SurveySizes sizes_of(const UnitSample& sample) {
+  return {sample.coefficients(), size_of(sample.nesting().area), sample.nesting().areas};
+}
+
+inline std::vector<Part> as_parts(const Argument& census, SurveySizes survey) {
   const Argument groups = census["groups"];
-  const MatrixView x = groups["x"].matrix(sample.coefficients());
+  const MatrixView x = groups["x"].matrix(survey.coefficients);
   const MatrixView x_eta = groups["x_eta"].matrix(x.rows(), x.cols());
   const VectorView concentration = groups["concentration"].vector(x.cols(), 0, 1);
   const std::vector<int> cluster =
-      groups["cluster"].integers(x.cols(), 0, size_of(sample.nesting().area));
+      groups["cluster"].integers(x.cols(), 0, survey.clusters);
   std::vector<Part> parts;
   for (Index g = 0; g < x.cols(); ++g) {
-    parts.push_back({{}, x.col(g), x_eta.col(g), concentration(g), cluster[g] - 1});
+    parts.push_back({{}, x.col(g), x_eta.col(g), concentration(g), cluster[g] - 1, g});
   }
   const Argument cells = census["cells"];
   const std::vector<int> group = cells["group"].indices(kAny, x.cols());
@@ -73,9 +81,9 @@ inline std::vector<Part> as_parts(const Argument& census, const UnitSample& samp
   return parts;
 }
 
-inline std::vector<CensusArea> as_census_areas(const Argument& census, const UnitSample& sample) {
+inline std::vector<CensusArea> as_census_areas(const Argument& census, SurveySizes survey) {
   const Argument list = census["areas"];
-  const std::vector<int> sampled = list["sampled"].integers(at_least(1), 0, sample.nesting().areas);
+  const std::vector<int> sampled = list["sampled"].integers(at_least(1), 0, survey.areas);
   const Index count = size_of(sampled);
   const std::vector<int> stream = list["stream"].integers(count, 0, kLargestCount);
   const std::vector<int> holds_sample = list["holds_sample"].integers(count, 0, 1);
@@ -84,7 +92,7 @@ inline std::vector<CensusArea> as_census_areas(const Argument& census, const Uni
   for (Index d = 0; d < count; ++d) {
     areas.push_back({{}, {}, sampled[d] - 1, stream[d], line(d), holds_sample[d] > 0});
   }
-  std::vector<Part> parts = as_parts(census, sample);
+  std::vector<Part> parts = as_parts(census, survey);
   const std::vector<int> owner = census["groups"]["area"].indices(size_of(parts), count);
   for (std::size_t g = 0; g < parts.size(); ++g) {
     if (!parts[g].cells.empty()) areas[owner[g]].parts.push_back(std::move(parts[g]));

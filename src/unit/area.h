@@ -21,6 +21,7 @@ struct Part {
   Vector x, x_eta;       // the sums of w x and w x eta
   double concentration;  // the sum of its clusters' squared shares
   Index cluster;         // in the survey, or negative
+  Index group = 0;       // its place among the parts of the whole census
 
   double weight() const;
   double squares() const;

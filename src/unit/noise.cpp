@@ -18,12 +18,6 @@ constexpr double kMostSkewness = 1;
 constexpr double kLeastBeyond = 10;
 constexpr Index kMostSimulated = 20000;
 
-// Cornish and Fisher's expansion, kept increasing and of variance 1.
-Array skewed(const Array& z, double skewness) {
-  const double bend = std::isfinite(skewness) ? std::clamp(skewness / 6, -0.2, 0.2) : 0;
-  return (z + bend * (z.square() - 1)) / std::sqrt(1 + 2 * bend * bend);
-}
-
 // The quantile at a normal score of the binomial count that has this mean and variance.
 double few_units(double mean, double variance, double score) {
   const double chance = std::clamp(1 - variance / mean, 1e-9, 0.99);
@@ -59,11 +53,11 @@ Array with_noise(const Indicator& indicator, const Array& mean, const Array& var
     const Array spread = (variance / (9 * mean.square()).max(1e-300)).min(1e6);
     return mean * (1 - spread + scores * spread.sqrt()).max(0).cube();
   }
-  Array values = mean + variance.sqrt() * skewed(scores, skewness);
+  Array values = mean + variance.sqrt() * skewed_score(scores, skewness);
   if (indicator.kind == IndicatorKind::kQuintileRatio) {
     // Where the bottom fifth is clear of zero, it is the reciprocal that is nearly linear.
     const Array cv = variance.sqrt() / mean;
-    const Array factor = (1 + cv.square()) * (1 - cv * skewed(scores, skewness)).max(0.2);
+    const Array factor = (1 + cv.square()) * (1 - cv * skewed_score(scores, skewness)).max(0.2);
     return (mean > 0 && cv < 0.3).select(mean / factor, values);
   }
   if (!indicator.counts() || !(units.share > 0)) return values;

@@ -8,6 +8,13 @@
 
 namespace areawise::unit {
 
+// Cornish and Fisher's expansion, kept increasing and of variance 1.
+template <typename Scores>
+Scores skewed_score(const Scores& z, double skewness) {
+  const double bend = std::isfinite(skewness) ? std::clamp(skewness / 6, -0.2, 0.2) : 0;
+  return (z + bend * (z * z - 1)) / std::sqrt(1 + 2 * bend * bend);
+}
+
 // The unobserved units have this `share` of the area, and each about this `grain`.
 struct Unobserved {
   double share = 0;
