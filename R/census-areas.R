@@ -4,7 +4,7 @@
 # so that nothing depends on the order of the rows. But a census with one row for each area
 # `keeps_order`, if it has any.
 in_group_order <- function(tally, keeps_order) {
-  keys <- lapply(tally$keys, function(key) if (is.factor(key)) as.character(key) else key)
+  keys <- lapply(tally$keys, sort_key)
   ids <- nesting_of(tally$keys$area, keys$cluster)
   if (keeps_order && length(ids$area_ids) == tally$rows) {
     ids[c("area_ids", "cluster_ids")] <- lapply(ids[c("area_ids", "cluster_ids")], `[`, ids$cluster)

@@ -4,7 +4,8 @@
 coded_ids <- function(values) {
   values <- without_labels(values)
   if (!is.factor(values)) {
-    ids <- sort(unique(values), method = "radix")
+    ids <- unique(values)
+    ids <- ids[order(sort_key(ids), na.last = NA, method = "radix")]
     return(list(codes = match(values, ids), ids = ids))
   }
   codes <- as.integer(values)
@@ -12,6 +13,9 @@ coded_ids <- function(values) {
   labels <- levels(values)[seen]
   list(codes = if (all(seen)) codes else cumsum(seen)[codes], ids = factor(labels, labels))
 }
+
+# Text is sorted by its bytes, in any locale, and so must be in one encoding.
+sort_key <- function(ids) if (is_text(ids)) enc2utf8(comparable_text(ids)) else ids
 
 # A cluster is known by its area and its id, so ids may start again in each area.
 #   area_ids, cluster_ids   of each area, and of each cluster; NULL without clusters

@@ -36,8 +36,8 @@ Rcpp::List cpp_unit_fit(SEXP records, SEXP restricted, SEXP control) {
       Named("sigma") = std::sqrt(variance), Named("deviance") = profile.deviance,
       Named("beta") = r_vector(fit.beta),
       Named("covariance") = r_matrix(variance * outer_square(fit.root)),
-      Named("effects") = r_array(effects.area),
-      Named("residuals") = r_array(effects.residual), Named("leverage") = r_array(effects.leverage),
+      Named("effects") = r_array(effects.area), Named("residuals") = r_array(effects.residual),
+      Named("leverage") = r_array(effects.leverage),
       Named("sizes") = r_array(sample.area_means(ratios.cluster, true).size));
 }
 

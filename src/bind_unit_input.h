@@ -60,8 +60,7 @@ inline std::vector<Part> as_parts(const Argument& census, SurveySizes survey) {
   const MatrixView x = groups["x"].matrix(survey.coefficients);
   const MatrixView x_eta = groups["x_eta"].matrix(x.rows(), x.cols());
   const VectorView concentration = groups["concentration"].vector(x.cols(), 0, 1);
-  const std::vector<int> cluster =
-      groups["cluster"].integers(x.cols(), 0, survey.clusters);
+  const std::vector<int> cluster = groups["cluster"].integers(x.cols(), 0, survey.clusters);
   std::vector<Part> parts;
   for (Index g = 0; g < x.cols(); ++g) {
     parts.push_back({{}, x.col(g), x_eta.col(g), concentration(g), cluster[g] - 1, g});

@@ -165,8 +165,9 @@ Curve AreaLikelihood::cluster_sums(double area_effect, bool at_modes) {
     Curve own;
     if (at_modes) {
       double& start = modes_(c - sample_.area_starts[area_]);
-      const Mode mode = find_mode(
-          [&](double effect) { return record_slopes(c, area_effect + effect); }, sds_.cluster, start);
+      const Mode mode =
+          find_mode([&](double effect) { return record_slopes(c, area_effect + effect); },
+                    sds_.cluster, start);
       start = mode.effect;
       own = {0, mode.effect * precision, precision * (1 - precision / mode.curvature)};
     } else {

@@ -49,10 +49,10 @@ struct CensusCell {
 
 struct CensusSums {
   std::vector<CensusCell> cells;
-  Matrix x, x_eta;                // sums of w x and w x eta, with a row for each group
-  Array units;                    // each group's, in all its rows
-  Array incomplete;               // each group's weight in rows that have a missing value
-  Index furthest_row = -1;        // where |eta| is largest
+  Matrix x, x_eta;          // sums of w x and w x eta, with a row for each group
+  Array units;              // each group's, in all its rows
+  Array incomplete;         // each group's weight in rows that have a missing value
+  Index furthest_row = -1;  // where |eta| is largest
   double furthest = 0;
 };
 

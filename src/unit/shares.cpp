@@ -35,7 +35,8 @@ class ShareDrawer {
         kinds_(kinds),
         draws_(model.sds.cols()),
         scores_(draws_),
-        changes_((model.coefficients.topRows(model.beta.size()).colwise() - model.beta).transpose()),
+        changes_(
+            (model.coefficients.topRows(model.beta.size()).colwise() - model.beta).transpose()),
         cluster_sd_(model.sds.row(1).transpose().array()),
         rules_{HermiteRule(2), HermiteRule(5), HermiteRule(HermiteRule::kMostPoints)} {}
 

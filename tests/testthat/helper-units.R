@@ -122,12 +122,15 @@ by_indicator <- function(table, column) {
   matrix(table[[column]], ncol = length(outcomes), dimnames = list(NULL, outcomes))
 }
 
+local_in_package <- function(..., frame = parent.frame()) {
+  package <- asNamespace("areawise")
+  names <- names(list(...))
+  rlang::env_binding_unlock(package, names)
+  withr::defer(rlang::env_binding_lock(package, names), frame)
+  rlang::local_bindings(..., .env = package, .frame = frame)
+}
+
 # Fits by other limits of size.
 local_unit_limits <- function(..., frame = parent.frame()) {
-  package <- asNamespace("areawise")
-  rlang::env_binding_unlock(package, "unit_limits")
-  withr::defer(rlang::env_binding_lock(package, "unit_limits"), frame)
-  rlang::local_bindings(
-    unit_limits = modifyList(unit_limits, list(...)), .env = package, .frame = frame
-  )
+  local_in_package(unit_limits = modifyList(unit_limits, list(...)), frame = frame)
 }
