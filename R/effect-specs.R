@@ -4,7 +4,8 @@
 #' `effect_group()` adds one effect for each group, such as a state, to the areas' own.
 #' `effect_spatial()` takes the place of the areas' own effects, and makes neighbours alike.
 #' [variance_components()] gives their parameters, and [diagnose()] says if neighbours are worth
-#' trying. For [effect_time()], see [long data][areawise-time].
+#' trying. For [effect_time()], see [long data][areawise-time]; and for `effect_group()` in
+#' [nested_error()], see [shares][areawise-shares].
 #'
 #' # Spatial models
 #'

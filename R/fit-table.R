@@ -6,7 +6,8 @@
 #' @param object,x A model fitted by areawise.
 #' @param newdata A data frame of covariates, or `NULL` for the fitted areas. An id that was fitted
 #'   keeps its area effect; any other area gets the synthetic (regression) estimate. Direct
-#'   estimates in `newdata` are not read. With `time`, it may have other periods.
+#'   estimates in `newdata` are not read. With `time`, it may have other periods. After
+#'   [nested_error()], it is another [census][areawise-census].
 #' @param level A number: the coverage of the intervals.
 #' @param area The column of ids in `newdata`, if it is not the one that the fit used.
 #' @param reliability `TRUE` to add the column `reliability`, or two numbers to set its limits too:

@@ -40,6 +40,7 @@ logit_model <- function(survey, effects, settings) {
     errors = list(eta = eta - mean(eta), step = 0.25),
     transform = list(name = "logit", power = NA_real_, shift = 0),
     within = covariance_within(x, part, chance * (1 - chance)),
+    selection = selection_gaps(y - chance, survey),
     working = working_model(survey, eta, chance, settings),
     regression = with_ranges(regression, survey), nesting = survey$nesting, label = survey$label,
     y = y, unit = survey$all$unit[survey$rows],

@@ -35,6 +35,9 @@ open_bar <- function(call) {
   rlang::local_options(cli.progress_show_after = 0)
   cli::cli_progress_bar(
     total = 1000, .envir = call,
-    format = "{cli::pb_status} {if (cli::pb_current > 0) paste(cli::pb_bar, cli::pb_percent)}"
+    format = paste(
+      "{cli::pb_status} {if (cli::pb_current > 0) cli::pb_bar else ''}",
+      "{if (cli::pb_current > 0) cli::pb_percent else ''}"
+    )
   )
 }

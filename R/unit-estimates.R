@@ -43,6 +43,7 @@ census_figures <- function(model, found, settings) {
   request <- c(unit_limits, list(transform = c(model$transform, origin = model$origin)))
   control <- work_control("Estimating the areas", settings$threads)
   parts <- lapply(stats::setNames(nm = sort(unique(route))), function(name) {
+    found <- without_selection(found, model, with_sample = name == "linear")
     figure_routes[[name]](model, found, indicators[route == name], request, control)
   })
   if (length(parts) == 1) {

@@ -5,7 +5,7 @@
 #' Fuller's: the outcome, after a transform, is a regression plus an effect of the area, an effect
 #' of the cluster if there are any, and the unit's own error. The estimates are of the census's own
 #' finite populations. The fit works with every later step, from [predict()][predict.areawise_fit]
-#' to [area_report()].
+#' to [area_report()]. For a yes-or-no outcome, give `link = "logit"`: see [shares][areawise-shares].
 #'
 #' # Indicators
 #'
@@ -45,23 +45,19 @@
 #'
 #' # The census
 #'
-#' The census is read once, through the survey's terms, and the fit keeps none of its rows. It does
-#' keep the survey's. Levels are matched by name, and labelled columns must give their labels the
-#' same codes. A term that depends on other rows, such as `x - mean(x)`, is refused; `poly()`,
-#' `scale()` and splines keep the survey's constants. Rows with a missing covariate are left out,
-#' with a warning.
+#' The census may be a data frame, a table in a database, or a function that returns it in chunks;
+#' and its rows may be units or cells. See [the census][areawise-census].
 #'
-#' The table has a row for each area of the census, in sorted order; a census with one row for each
-#' keeps its own. Later steps can use its `population` (the sum of the weights), its `sample_size`,
-#' and any column of the census that is constant within areas (one of either name gets the suffix
-#' `_data`). `predict(newdata = )` takes another census, with the same columns.
-#'
-#' With `size`, a row is a cell of units that have the same covariates. For a mean without a
-#' transform, it may also be an area's means, if each term is a plain numeric column.
+#' The table has a row for each area of the census, in sorted order; a census in memory with one row
+#' for each keeps its own. Later steps can use its `population` (the sum of the weights), its
+#' `sample_size`, and any column of the census that is constant within areas, such as a region (one
+#' of either name gets the suffix `_data`). `predict(newdata = )` takes another census, with the same
+#' columns.
 #'
 #' With `unit`, the sampled units count with their observed values. Without it every unit is
-#' predicted, which differs little unless much of an area is sampled. But for a mean without a
-#' transform or `census_weights`, the sample is always taken to be part of the census.
+#' predicted, which differs little unless much of an area is sampled. But for a share, or a mean
+#' without a transform, the sample is taken to be part of any census that has no `census_weights`.
+#' If the weights show that the sample favours high outcomes, the other units are lowered to match.
 #'
 #' If the census has the `cluster` column, a sampled cluster keeps its own effect. Ids may start
 #' again in each area. If the census numbers its clusters in its own way, name them in
@@ -125,7 +121,8 @@
 #' @param formula A formula for the outcome of a unit, such as a household's income. A covariate of
 #'   the whole area need only be in the census.
 #' @param data A data frame with one row per sampled unit, or a survey design.
-#' @param census A data frame with one row per unit of the population, and the formula's covariates.
+#' @param census A data frame with one row per unit of the population, and the formula's covariates;
+#'   or a database table or a function that gives one: see [the census][areawise-census].
 #' @param area The column of area ids, in both tables.
 #' @param ... Must be empty.
 #' @param indicator A character vector of indicators, or a list that may also hold named functions.
@@ -135,7 +132,9 @@
 #'   median.
 #' @param transform A string: `"none"`, `"log"`, `"log_shift"` or `"box_cox"`. By default `"none"`
 #'   if only the mean is asked for, and otherwise `"log_shift"`.
-#' @param link A string: `"identity"`.
+#' @param link A string: `"identity"`, or `"logit"` for a yes-or-no outcome.
+#' @param effects With `link = "logit"`, an [effect_group()] or a list of them, for factors that
+#'   cross the areas.
 #' @param weights A numeric column of `data`: the survey's weights.
 #' @param cluster A column of `data` with the ids of the sampled clusters, such as villages.
 #' @param census_weights A numeric column of the census, such as household sizes, to count people.
@@ -152,7 +151,7 @@
 #'   survey's.
 #' @param cluster_size A number: the units in a usual cluster, for a census that does not name them.
 #' @param prior [prior_flat_sd()] or [prior_flat_variance()], for the variances of areas and
-#'   clusters over that of units.
+#'   clusters over that of units, or in logits.
 #' @param draws A whole number of posterior draws, at least 100.
 #' @param seed A whole number, or `NULL` to draw from R's stream.
 #' @param threads A whole number. Results do not depend on it.

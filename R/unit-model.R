@@ -41,6 +41,7 @@ unit_model <- function(survey, transform, settings) {
       effects = fit$effects[record_areas(survey$nesting)],
       step = lattice_step(residuals, fit$sigma * error_scale, settings$errors)
     ),
+    selection = selection_gaps(drop(sample$t - sample$x %*% fit$beta), survey),
     origin = mean(eta), transform = transform, coefficients = sample$start + reported$beta,
     covariance = reported$covariance,
     variances = stats::setNames(reported$variances, c("area", "cluster", "unit")),

@@ -43,7 +43,8 @@ Give one of these, or a list of them, as \code{effects} in \code{\link[=fay_herr
 \code{effect_group()} adds one effect for each group, such as a state, to the areas' own.
 \code{effect_spatial()} takes the place of the areas' own effects, and makes neighbours alike.
 \code{\link[=variance_components]{variance_components()}} gives their parameters, and \code{\link[=diagnose]{diagnose()}} says if neighbours are worth
-trying. For \code{\link[=effect_time]{effect_time()}}, see \link[=areawise-time]{long data}.
+trying. For \code{\link[=effect_time]{effect_time()}}, see \link[=areawise-time]{long data}; and for \code{effect_group()} in
+\code{\link[=nested_error]{nested_error()}}, see \link[=areawise-shares]{shares}.
 }
 \section{Spatial models}{
 With R the graph's Laplacian and W its weights, standardised to sum to 1 in each row:\tabular{lll}{

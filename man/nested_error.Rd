@@ -39,7 +39,8 @@ the whole area need only be in the census.}
 
 \item{data}{A data frame with one row per sampled unit, or a survey design.}
 
-\item{census}{A data frame with one row per unit of the population, and the formula's covariates.}
+\item{census}{A data frame with one row per unit of the population, and the formula's covariates;
+or a database table or a function that gives one: see \link[=areawise-census]{the census}.}
 
 \item{area}{The column of area ids, in both tables.}
 
@@ -55,7 +56,10 @@ median.}
 \item{transform}{A string: \code{"none"}, \code{"log"}, \code{"log_shift"} or \code{"box_cox"}. By default \code{"none"}
 if only the mean is asked for, and otherwise \code{"log_shift"}.}
 
-\item{link}{A string: \code{"identity"}.}
+\item{link}{A string: \code{"identity"}, or \code{"logit"} for a yes-or-no outcome.}
+
+\item{effects}{With \code{link = "logit"}, an \code{\link[=effect_group]{effect_group()}} or a list of them, for factors that
+cross the areas.}
 
 \item{weights}{A numeric column of \code{data}: the survey's weights.}
 
@@ -84,7 +88,7 @@ survey's.}
 \item{cluster_size}{A number: the units in a usual cluster, for a census that does not name them.}
 
 \item{prior}{\code{\link[=prior_flat_sd]{prior_flat_sd()}} or \code{\link[=prior_flat_variance]{prior_flat_variance()}}, for the variances of areas and
-clusters over that of units.}
+clusters over that of units, or in logits.}
 
 \item{draws}{A whole number of posterior draws, at least 100.}
 
@@ -102,7 +106,7 @@ gives each area's mean, poverty rate, quantiles or inequality. The model is Batt
 Fuller's: the outcome, after a transform, is a regression plus an effect of the area, an effect
 of the cluster if there are any, and the unit's own error. The estimates are of the census's own
 finite populations. The fit works with every later step, from \link[=predict.areawise_fit]{predict()}
-to \code{\link[=area_report]{area_report()}}.
+to \code{\link[=area_report]{area_report()}}. For a yes-or-no outcome, give \code{link = "logit"}: see \link[=areawise-shares]{shares}.
 }
 \section{Indicators}{
 \tabular{lll}{
@@ -143,23 +147,19 @@ others.
 }
 
 \section{The census}{
-The census is read once, through the survey's terms, and the fit keeps none of its rows. It does
-keep the survey's. Levels are matched by name, and labelled columns must give their labels the
-same codes. A term that depends on other rows, such as \code{x - mean(x)}, is refused; \code{poly()},
-\code{scale()} and splines keep the survey's constants. Rows with a missing covariate are left out,
-with a warning.
+The census may be a data frame, a table in a database, or a function that returns it in chunks;
+and its rows may be units or cells. See \link[=areawise-census]{the census}.
 
-The table has a row for each area of the census, in sorted order; a census with one row for each
-keeps its own. Later steps can use its \code{population} (the sum of the weights), its \code{sample_size},
-and any column of the census that is constant within areas (one of either name gets the suffix
-\verb{_data}). \code{predict(newdata = )} takes another census, with the same columns.
-
-With \code{size}, a row is a cell of units that have the same covariates. For a mean without a
-transform, it may also be an area's means, if each term is a plain numeric column.
+The table has a row for each area of the census, in sorted order; a census in memory with one row
+for each keeps its own. Later steps can use its \code{population} (the sum of the weights), its
+\code{sample_size}, and any column of the census that is constant within areas, such as a region (one
+of either name gets the suffix \verb{_data}). \code{predict(newdata = )} takes another census, with the same
+columns.
 
 With \code{unit}, the sampled units count with their observed values. Without it every unit is
-predicted, which differs little unless much of an area is sampled. But for a mean without a
-transform or \code{census_weights}, the sample is always taken to be part of the census.
+predicted, which differs little unless much of an area is sampled. But for a share, or a mean
+without a transform, the sample is taken to be part of any census that has no \code{census_weights}.
+If the weights show that the sample favours high outcomes, the other units are lowered to match.
 
 If the census has the \code{cluster} column, a sampled cluster keeps its own effect. Ids may start
 again in each area. If the census numbers its clusters in its own way, name them in

@@ -38,7 +38,8 @@
 
 \item{newdata}{A data frame of covariates, or \code{NULL} for the fitted areas. An id that was fitted
 keeps its area effect; any other area gets the synthetic (regression) estimate. Direct
-estimates in \code{newdata} are not read. With \code{time}, it may have other periods.}
+estimates in \code{newdata} are not read. With \code{time}, it may have other periods. After
+\code{\link[=nested_error]{nested_error()}}, it is another \link[=areawise-census]{census}.}
 
 \item{level}{A number: the coverage of the intervals.}
 

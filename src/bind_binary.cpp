@@ -109,6 +109,7 @@ Rcpp::List cpp_binary_shares(SEXP fitted, SEXP census, SEXP control) {
   const BinaryModel model{sample,
                           fit["sample"]["records"].vector(sample.x.rows(), 0, kHuge),
                           fit["sample"]["positives"].vector(sample.x.rows(), 0, kHuge),
+                          fit["selection"].vector(sample.areas(), -2, 2),
                           fit["beta"].vector(sample.x.cols(), -kHuge, kHuge),
                           fit["origin"].number(-kHuge, kHuge),
                           sets.coefficients,

@@ -11,7 +11,8 @@ options(areawise.threads = 1, cli.progress_show_after = Inf)
 parts <- commandArgs(trailingOnly = TRUE)
 all_parts <- c(
   "model", "zero", "rates", "design", "sizes", "measured", "replicates", "sets", "effects", "few",
-  "jags", "combined", "pairings", "time", "states", "outcomes", "published", "checks", "units"
+  "jags", "combined", "pairings", "time", "states", "outcomes", "published", "checks", "units",
+  "shares", "shares-jags"
 )
 for (part in if (length(parts) > 0) parts else all_parts) {
   source(sprintf("tools/coverage/%s.R", part), local = new.env())

@@ -182,6 +182,8 @@ void ShareDrawer::draw(const CensusArea& area, Index column, IndicatorOutput& ou
   }
   double known = effects.positives / total;
   for (const Observed& record : area.observed) known += record.weight * record.y / total;
+  // The model is of the whole population. If the sample favours a yes, the rest have fewer.
+  if (area.sampled >= 0) count.mean -= model_.selection(area.sampled) * (1 - units.share) * total;
   const Array mean = (count.mean / total).max(0).min(units.share);
   Array variance = (count.variance / (total * total)).max(0);
   if (effects.records > 0) variance = variance.min(units.grain * mean.min(units.share - mean));

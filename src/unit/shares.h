@@ -12,7 +12,9 @@ namespace areawise::unit {
 struct BinaryModel {
   const BinarySample& sample;
   VectorView records, positives;  // in each row of the sample, without weights
-  Vector beta;                    // at which the census was read
+  // In each area, how far the sample's mean residual lies above its weighted mean.
+  VectorView selection;
+  Vector beta;  // at which the census was read
   double origin;
   MatrixView coefficients;  // a column for each draw: beta, and then the crossed effects
   MatrixView sds;           // a column for each draw: of areas and clusters

@@ -134,3 +134,17 @@ local_in_package <- function(..., frame = parent.frame()) {
 local_unit_limits <- function(..., frame = parent.frame()) {
   local_in_package(unit_limits = modifyList(unit_limits, list(...)), frame = frame)
 }
+
+# A census with a yes-or-no outcome, and effects of `age` by `job` if `cell_sd` is given.
+binary_census <- function(sizes, level = -1, area_sd = 0.5, cluster_sd = 0, cell_sd = 0) {
+  census <- simulated_census(sizes)
+  census$age <- sample(5, nrow(census), TRUE)
+  cell <- census$age + 5 * (match(census$job, c("none", "part", "full")) - 1)
+  census$logit <- level + 0.7 * census$x - 0.5 * (census$job == "full") +
+    rnorm(length(sizes), sd = area_sd)[census$area] + rnorm(15, sd = cell_sd)[cell] +
+    rnorm(max(census$cluster), sd = cluster_sd)[census$cluster]
+  census$y <- rbinom(nrow(census), 1, plogis(census$logit))
+  census
+}
+
+true_shares <- function(census) c(rowsum(census$y, census$area)) / tabulate(census$area)

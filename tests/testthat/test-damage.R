@@ -74,6 +74,10 @@ test_that("every binding survives damage to any part of what it is given", {
     nested_error(
       y ~ x, study$survey, study$census[1:300, ], area, indicator = list(own = mean), draws = 100
     )
+    nested_error(
+      I(y < 15) ~ x, study$survey, study$census[1:300, ], area,
+      link = "logit", cluster = cluster, effects = effect_group(people), draws = 100
+    )
     many <- fay_herriot(y ~ x, simulated_areas(6000), v)
     area_ranks(many, plug_in = TRUE)
     area_distribution(many, plug_in = TRUE)

@@ -177,3 +177,16 @@ test_that("small areas that differ are found, and the census alone can supply th
     poverty(study, formula = y ~ people), "formula", "survey lacks the column `people`"
   )
 })
+
+test_that("a large sample that favours high outcomes does not raise a weighted fit's estimates", {
+  withr::local_seed(1)
+  census <- simulated_census(rep(400, 15))
+  census$weight <- ifelse(residuals(lm(t ~ x + job + factor(area), census)) > 0, 2, 8)
+  survey <- census[runif(nrow(census)) < 1 / census$weight, ]
+  mean_of <- function(formula, ...) {
+    mean(fitted(quietly(nested_error(formula, survey, census, area, weights = weight, ...))))
+  }
+  # The sample's own share of the bias is 0.07.
+  expect_lt(abs(mean_of(t ~ x + job) - mean(census$t)), 0.03)
+  expect_equal(mean_of(y ~ x + job, transform = "log", unit = id), mean(census$y), tolerance = 0.03)
+})

@@ -29,3 +29,13 @@ judge <- function(code, truth, limits = "posterior") {
 }
 
 has_problem <- function(fit) "problem" %in% diagnose(fit)$checks$grade
+
+# The table that `code` makes, and whether it warned.
+with_warned <- function(code) {
+  warned <- FALSE
+  table <- withCallingHandlers(suppressMessages(code), areawise_warning = function(warning) {
+    warned <<- TRUE
+    invokeRestart("muffleWarning")
+  })
+  cbind(table, warned = warned)
+}

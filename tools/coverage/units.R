@@ -17,16 +17,6 @@ true_indicators <- function(population) {
   }, numeric(5)))
 }
 
-# The table that `code` makes, and whether it warned.
-with_warned <- function(code) {
-  warned <- FALSE
-  table <- withCallingHandlers(suppressMessages(code), areawise_warning = function(warning) {
-    warned <<- TRUE
-    invokeRestart("muffleWarning")
-  })
-  cbind(table, warned = warned)
-}
-
 unit_route <- function(...) {
   function(population, design) {
     with_warned(predict(nested_error(
