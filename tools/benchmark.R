@@ -10,7 +10,7 @@ options(cli.progress_show_after = Inf)
 
 all_parts <- c(
   "eblup", "peers", "resampling", "bayes", "platforms", "ensemble", "steps", "direct", "effects",
-  "long", "population", "units", "growth", "limits", "install"
+  "long", "population", "units", "census", "growth", "limits", "install"
 )
 parts <- commandArgs(trailingOnly = TRUE)
 figures <- do.call(rbind, lapply(if (length(parts) > 0) parts else all_parts, function(part) {

@@ -148,20 +148,21 @@ for (engine in database_engines) {
 
   test_that(paste(engine, "gives no result if it is lost or changes at any point"), {
     original <- with_query
-    before_query <- function(count, action, code) {
+    before_query <- function(chosen, action, code) {
       local_in_package(with_query = function(census, query, use) {
-        if ((count <<- count - 1) == 0) action()
+        if (query == chosen) action()
         original(census, query, use)
       })
       suppressWarnings(suppressMessages(code))
     }
+    table_in <- function(connection) in_table(census[1:5 == 1, ], connection, "lost")
     for (formula in list(plain, y ~ splines::ns(order, 3))) {
-      table <- in_table(census[1:5 == 1, ], local_database(engine))
-      for (count in seq_along(recorded_queries(quietly(fit_to(table, formula))))) {
+      table <- table_in(local_database(engine))
+      for (query in names(recorded_queries(quietly(fit_to(table, formula))))) {
         connection <- local_database(engine)
-        table <- in_table(census[1:5 == 1, ], connection)
+        table <- table_in(connection)
         expect_error(
-          before_query(count, function() DBI::dbDisconnect(connection), fit_to(table, formula)),
+          before_query(query, function() DBI::dbDisconnect(connection), fit_to(table, formula)),
           class = "areawise_error_database"
         )
       }
@@ -170,7 +171,7 @@ for (engine in database_engines) {
     table <- in_table(census, connection, "changing")
     queries <- names(recorded_queries(quietly(fit_to(table))))
     delete <- function() DBI::dbExecute(connection, "DELETE FROM changing WHERE id = 77")
-    expect_error(before_query(grep("AS node", queries), delete, fit_to(table)), "census changed")
+    expect_error(before_query(queries[grepl("AS node", queries)], delete, fit_to(table)), "census changed")
   })
 }
 
