@@ -13,6 +13,7 @@ condition_on_targets <- function(fit, sums, target, se) {
   steps <- conditioning(parent, outside)
   update <- steps$first
   check_agreement(steps$gap, update, outside)
+  warn_if_too_skewed(parent, steps$move, frame)
   list(
     outside = outside, areas = lapply(steps[c("move", "ratio")], for_all_areas, frame),
     updated = function(estimate) {
@@ -45,6 +46,20 @@ check_agreement <- function(gap, update, outside) {
         "Check its units, `type` and `target_se`, and that it measures what the survey does.",
         "Without `target_se`, the MSEs count the whole adjustment as error."
       )
+    )
+  }
+}
+
+# A linear update is no guide to a rare share that it takes most of the way to zero.
+warn_if_too_skewed <- function(parent, move, frame) {
+  before <- parent$moments()
+  left <- 1 + move / before$mean
+  far <- which(left > 0 & left < 1 / 3 & before$variance > before$mean^2 / 2)
+  if (parent$stored && scale_of(parent)$range[1] == 0 && length(far) > 0) {
+    warn_areas(
+      "skewed_target", "`target_se` takes %s most of the way to zero, where its update is rough.",
+      frame$area[available_rows(frame)[far]],
+      "Leave it out, and use `method = \"ratio\"`, which keeps each area's shape."
     )
   }
 }

@@ -42,6 +42,18 @@ check_terms_average <- function(varying, terms) {
   }
 }
 
+# The number of units sets how far an area's own figure can stray by chance.
+check_sizes_count <- function(units, tally) {
+  units <- units[units > 0]
+  adds_to <- function(total) all(abs(units / total - 1) < 0.01) || abs(sum(units) / total - 1) < 0.01
+  if (!all(is_whole(tally$cells$w)) && tally$rows > length(units) && (adds_to(1) || adds_to(100))) {
+    stop_areawise(
+      "size", "`size` holds shares or percentages, but must count units.",
+      "Multiply it by the population."
+    )
+  }
+}
+
 # The labels of the terms that vary within the survey's areas, or its clusters.
 varying_terms <- function(model, of_clusters = FALSE) {
   regression <- model$regression
@@ -143,12 +155,19 @@ report_unmatched <- function(found, model) {
     )
   }
   if (length(absent) > 0) report_absent_areas(absent, found$ids[is.na(found$sampled)])
-  crowded <- found$table$sample_size > found$units
+  crowded <- found$table$sample_size > found$units & found$units > 0
   if (any(crowded)) {
     warn_areas(
       "small_census", "The survey has more records than the census has units in %s.",
       found$ids[crowded],
-      "The estimates are for the census's units alone. If its rows stand for several, give `size`."
+      paste(
+        "The estimates are for the census's units alone.",
+        if (found$has_sizes) {
+          "`size` must count single units, not thousands."
+        } else {
+          "If its rows stand for several, give `size`."
+        }
+      )
     )
   }
   # A census of some of the areas may well lack a level of theirs.

@@ -13,7 +13,7 @@ chunked_census <- function(reader, name) {
       "If it has been read to its end before, start it again."
     )
   }
-  check_started_again(reader, first, name)
+  warn_unless_started_again(reader, first, name)
   columns <- names(first)
   waiting <- one_chunk(first)
   next_chunk <- function() {
@@ -58,25 +58,28 @@ read_chunk <- function(reader, count, name) {
   NULL
 }
 
-# The last function that a call left partway, with the chunks that it has begun with. Given again as
-# it is, it would skip the rows that were read then.
+# The scope of the last function that a call left partway, and how its first chunk began. Unless it
+# is started again, even after an edit, it skips the rows that were read then.
 unfinished <- new.env()
 
-check_started_again <- function(reader, first, name) {
-  start <- rlang::hash(lapply(first, function(values) as.character(utils::head(values, 100))))
+warn_unless_started_again <- function(reader, first, name) {
+  tops <- lapply(Filter(is_plain_vector, first), function(x) as.character(utils::head(x, 100)))
+  start <- vapply(Filter(function(top) any(top != top[1], na.rm = TRUE), tops), rlang::hash, "")
+  scope <- environment(reader) %||% baseenv()
   last <- unfinished$reader
-  again <- !is.null(last) && identical(rlang::wref_key(last$scope), environment(reader)) &&
-    identical(last$code, deparse(reader))
-  unfinished$reader <- list(
-    scope = rlang::new_weakref(environment(reader) %||% baseenv()), code = deparse(reader),
-    starts = c(if (again) last$starts, start)
-  )
-  if (again && !start %in% last$starts) {
-    stop_areawise(
-      "census",
-      sprintf("An earlier call left the function in `%s` partway, so rows would be lost.", name),
-      "Start it again from its first chunk: open its file anew, or reset its counter."
+  same <- start == c(character(), last$start)[names(start)]
+  if (!is.null(last) && identical(rlang::wref_key(last$scope), scope) &&
+    isTRUE(mean(same, na.rm = TRUE) < 0.5)) {
+    warn_areawise(
+      "partial_census",
+      sprintf(
+        "An earlier call left a function partway, and the one in `%s` now begins with other rows.",
+        name
+      ),
+      "Unless you have started it again, the rows that were read then are missing from these estimates."
     )
+  } else {
+    unfinished$reader <- list(scope = rlang::new_weakref(scope), start = start)
   }
 }
 

@@ -46,8 +46,8 @@
 #' duckdb, then hold all those rows in memory.
 #'
 #' `area` and `cluster` may be expressions, but the database groups by the columns in them. So for a
-#' part of a household's id, first make a column with `dplyr::mutate()`. A missing-value code or an
-#' infinity must be dealt with there too: in a database, an infinity counts as missing.
+#' part of a household's id, first make a column with `dplyr::mutate()`. In a database, an infinity
+#' counts as missing.
 #'
 #' It has been run on SQLite (RSQLite), PostgreSQL (RPostgreSQL) and DuckDB. Its SQL for Spark has
 #' been checked with dbplyr's simulated back end, but not run. Nothing else has been tried.
@@ -56,9 +56,10 @@
 #'
 #' The function takes no arguments. Each call returns a data frame, with the columns of the first,
 #' and `NULL` comes after the last. Empty chunks are passed over, and a thousand in a row end the
-#' census. An area may be spread over any number of chunks.
+#' census. An area may be spread over any number of chunks. Factors whose levels differ between
+#' chunks get them in sorted order.
 #'
-#' It can be read only once: start it again for each fit, and after an error. For the same reason,
+#' It can be read only once: start it again for each fit, and after an error or an interrupt. For the same reason,
 #' the survey must have all the covariates itself, those of the areas too.
 #' @examplesIf requireNamespace("survey", quietly = TRUE)
 #' data(api, package = "survey")

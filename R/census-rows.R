@@ -4,8 +4,7 @@
 row_values <- function(chunk, pass, records) {
   reading <- pass$reading
   values <- lapply(c(area = "area", cluster = "cluster", unit = "unit"), function(name) {
-    shown <- if (isFALSE(reading$linked) && name == "cluster") "census_cluster" else name
-    ids <- resolve_column(reading[[name]], chunk, shown)$values
+    ids <- resolve_column(reading[[name]], chunk, argument_name(name, reading))$values
     if (name == "area" || name == "cluster" && isTRUE(reading$linked)) {
       check_labels_agree(value_labels(ids), pass$model$id_labels[[name]], name)
     }
@@ -16,6 +15,20 @@ row_values <- function(chunk, pass, records) {
     census_weights = weights, size = census_numbers(reading$size, chunk, "size", records),
     weight_range = if (is.null(weights)) 1 else c(min(weights), max(weights))
   ))
+}
+
+check_exact_ids <- function(ids, name) {
+  if (is.double(ids) && max(unclass(ids), 0, na.rm = TRUE) > 2^53) {
+    stop_areawise(
+      "long_ids", sprintf("The census's ids for `%s` have more digits than a number holds.", name),
+      "Read them as text: in a database, with `dplyr::mutate()` and `as.character()`."
+    )
+  }
+}
+
+# The argument that gave one of a reading's columns.
+argument_name <- function(name, reading) {
+  if (name == "cluster" && isFALSE(reading$linked)) "census_cluster" else name
 }
 
 census_numbers <- function(quosure, chunk, name, records) {

@@ -72,6 +72,7 @@ tally_slice <- function(chunk, values, slice, pass, control) {
     "Use fewer levels of factors, or give `cluster_size` in place of the clusters."
   )
   units <- if (!is.null(values$unit)) without_labels(slice_of(values$unit, slice))
+  check_exact_ids(units, "unit")
   record <- linked_record(units, model)
   linked <- which(!is.na(record))
   sums <- numerically(cpp_census_sums(
@@ -109,6 +110,7 @@ slice_groups <- function(chunk, values, variables, slice, model) {
     c(lapply(ids, in_place, slice), lapply(strata, function(x) in_place(x$codes))), slice$rows
   )
   keys <- lapply(ids, function(column) without_labels(column)[slice$skip + groups$firsts])
+  for (name in names(keys)) check_exact_ids(keys[[name]], name)
   for (name in names(keys)[vapply(keys, function(x) any(is_absent_id(x)), TRUE)]) {
     absent <- is_absent_id(slice_of(ids[[name]], slice))
     stop_missing_ids(name, unclass(slice$records)[absent], "of the census an id")

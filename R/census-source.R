@@ -58,27 +58,24 @@ row_arguments <- c("area", "cluster", "unit", "census_weights", "size")
 # A census that is read in parts has no vector of its length.
 rowwise_reading <- function(reading, data) {
   for (name in intersect(row_arguments, names(Filter(Negate(is.null), reading)))) {
-    quosure <- detached_argument(reading[[name]], name, data)
-    source <- if (rlang::is_quosure(quosure)) rlang::quo_get_expr(quosure) else numeric()
-    if (is.function(source)) {
-      stop_column(name, rlang::quo_squash(reading[[name]]), "there is no such column")
-    }
-    if (rlang::is_string(source)) {
-      if (!source %in% names(data)) stop_column(name, source, "there is no such column")
-      quosure <- rlang::new_quosure(as.symbol(source), baseenv())
-    }
-    if (length(source) == 0) {
-      stop_areawise(
-        "column",
-        sprintf(
-          "`%s = %s` is not a column of the census.", name, rlang::as_label(reading[[name]])
-        ),
-        "For a census in chunks or in a database, give a column's name, or an expression in them."
-      )
-    }
-    reading[[name]] <- quosure
+    reading[[name]] <- rowwise_argument(reading[[name]], argument_name(name, reading), data)
   }
   reading
+}
+
+rowwise_argument <- function(given, name, data) {
+  quosure <- detached_argument(given, name, data)
+  source <- if (rlang::is_quosure(quosure)) rlang::quo_get_expr(quosure)
+  if (rlang::is_string(source) && source %in% names(data)) {
+    return(rlang::new_quosure(as.symbol(source), baseenv()))
+  }
+  if (length(source) == 0 || is.character(source) || is.function(source)) {
+    stop_areawise(
+      "column", sprintf("`%s = %s` is not a column of the census.", name, rlang::as_label(given)),
+      "For a census in chunks or in a database, give a column's name, or an expression in them."
+    )
+  }
+  quosure
 }
 
 # The areas' `ids`, and the `columns` among those `wanted` that are constant within them.

@@ -24,11 +24,15 @@ census_sums <- function(tally, census, reading, model, settings) {
   size <- tabulate(record_areas(model$nesting))[sampled]
   table <- census_area_table(tally, complete + lost, replace(size, is.na(size), 0L))
   units <- in_areas(tally$units)
-  unweighted <- is.null(reading$census_weights) && is.null(reading$unit)
+  if (!is.null(reading$size)) check_sizes_count(units, tally)
+  cells <- cell_moments(tally$cells, model)
+  # A table of means says nothing of where its units lie.
+  holds <- lost == 0 & table$sample_size <= units & abs(units - round(units)) < 1e-6 &
+    (tally$rows <= length(ids$area) | could_hold_sample(cells, area[cells$group], sampled, model))
   areas <- list(
     sampled = replace(sampled, is.na(sampled), 0L), stream = area_streams(ids$area_ids),
     line = poverty_lines(reading, table, census, ids),
-    holds_sample = unweighted & lost == 0 & table$sample_size <= units
+    holds_sample = holds & is.null(reading$census_weights) & is.null(reading$unit)
   )
   clusters <- census_clusters(ids, sampled, units, reading, model)
   groups <- c(
@@ -37,10 +41,10 @@ census_sums <- function(tally, census, reading, model, settings) {
     list(area = area, census_cluster = ids$cluster, keys = tally$keys)
   )
   c(
-    with_estimable_areas(areas, groups, cell_moments(tally$cells, model), links, complete > 0),
+    with_estimable_areas(areas, groups, cells, links, complete > 0),
     list(
       table = table, ids = ids$area_ids, lines = areas$line, sampled = sampled, units = units,
-      means = means, linked = isTRUE(reading$linked),
+      means = means, has_sizes = !is.null(reading$size), linked = isTRUE(reading$linked),
       source = source_in_data(census_column(reading$area, census$data, "area"), census$data),
       unseen = Filter(length, Map(function(seen, name) {
         regression$levels[[name]][!seen]

@@ -40,19 +40,43 @@ census_covariate <- function(covariate, columns, records) {
     like_survey, columns[names(covariate$inputs)], covariate$inputs, names(covariate$inputs),
     by_order, list(records)
   )
-  # `relevel()` and `factor(labels = )` need levels that a part of the census may lack.
-  examples <- covariate$examples
-  if (!is.null(examples)) inputs <- Map(after_examples, examples[names(inputs)], inputs)
-  values <- in_formula(eval(expression, inputs, covariate$scope))
-  if (!is.null(examples)) values <- values[-seq_along(examples[[1]])]
-  if (NROW(values) != length(records) || length(inputs) == 0) {
+  if (length(inputs) == 0) {
     stop_areawise(
       "census",
       sprintf("%s does not come from the columns of the census.", list_names(covariate$name)),
       "Make it a column of both `data` and `census`."
     )
   }
+  # `relevel()` and `factor(labels = )` need levels that a part of the census may lack.
+  examples <- covariate$examples[names(inputs)]
+  evaluate <- function(inputs) {
+    if (is.null(examples)) {
+      return(eval(expression, inputs, covariate$scope))
+    }
+    eval(expression, Map(after_examples, examples, inputs), covariate$scope)[-seq_along(examples[[1]])]
+  }
+  values <- in_formula(evaluate(inputs))
+  if (is.call(expression)) check_same_alone(evaluate, inputs, values, covariate$name)
   values
+}
+
+# A census is never seen whole, so no row may depend on the others. The survey cannot show that of
+# a term which fills in the census's missing values with their mean.
+check_same_alone <- function(evaluate, inputs, values, name) {
+  count <- NROW(inputs[[1]])
+  blank <- unlist(lapply(Filter(anyNA, inputs), function(x) (which.max(is.na(x)) - 1) %% count + 1))
+  numbers <- Find(is_bare_number, inputs) %||% seq_len(count)
+  ends <- c(which.min(numbers), which.max(numbers), 1, 1)
+  same <- NROW(values) == count && all(vapply(list(ends[c(1, 1)], ends[2]), function(rows) {
+    rows <- c(rows, blank)
+    alone <- tryCatch(
+      suppressWarnings(evaluate(lapply(inputs, labelled_rows, rows))), error = function(error) NULL
+    )
+    own <- as.vector(take_rows(values, rows))
+    is.null(alone) || isTRUE(all.equal(as.vector(alone), own, check.attributes = FALSE)) ||
+      identical(as_text(as.vector(alone)), as_text(own))
+  }, TRUE))
+  if (!same) stop_other_rows(name)
 }
 
 after_examples <- function(examples, values) {

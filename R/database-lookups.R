@@ -17,7 +17,11 @@ few_distinct_rows <- function(census, names) {
     is_text(values) || is.logical(values) ||
       is_bare_number(values) && all(is_whole(values) | is.na(values) & !is.nan(values))
   }, TRUE)
-  if (all(exact) && length(rows[[1]]) <= most_looked_up) stats::setNames(rows, names)
+  if (all(exact) && length(rows[[1]]) <= most_looked_up) {
+    # In order, so that the same fit sends the same queries.
+    sorted <- do.call(order, c(lapply(rows, sort_key), method = "radix"))
+    stats::setNames(lapply(rows, `[`, sorted), names)
+  }
 }
 
 # As a translation, with code for each column of `result()` of the covariate's values.

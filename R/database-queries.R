@@ -70,8 +70,7 @@ sql_links <- function(unit, model, census) {
   }
   ids <- unique(without_labels(model$unit)[!is.na(model$unit)])
   if (is.numeric(census$data[[as.character(unit)]])) {
-    numbers <- parse_quietly(as_text(ids))
-    ids <- as_text(ids)[which(as_text(numbers) == as_text(ids) & is.finite(numbers))]
+    ids <- grep("^-?(0|[1-9][0-9]*)([.][0-9]*[1-9])?$", as_text(ids), value = TRUE)
   } else {
     ids <- sql_literal(census, as_text(ids))
   }

@@ -1,6 +1,6 @@
 # A census that is a dbplyr table. It is only ever read, by SELECT.
 #   connection, dialect, from   where it is, how to write SQL there, and its own query in brackets
-#   data                        its columns, without rows
+#   data, short_floats          its columns, without rows; and those of single precision
 
 database_census <- function(table, name) {
   check_installed("dbplyr", "for a census in a database")
@@ -8,16 +8,20 @@ database_census <- function(table, name) {
   outline <- function(query) run_query(census, sprintf(query, census$from), named = TRUE)
   data <- outline("SELECT * FROM %s q WHERE 0 = 1")
   # Some drivers give no columns without a row. This one is all NULL.
-  if (length(data) == 0) {
-    data <- outline(
-      "SELECT q.* FROM (SELECT 1 AS one) d LEFT JOIN (SELECT * FROM %s p WHERE 0 = 1) q ON 1 = 1"
-    )
+  blank <- "FROM (SELECT 1 AS one) d LEFT JOIN (SELECT * FROM %s p WHERE 0 = 1) q ON 1 = 1"
+  if (length(data) == 0) data <- outline(paste("SELECT q.*", blank))
+  doubles <- names(Filter(is.double, data))
+  if (census$dialect == "postgres" && length(doubles) > 0) {
+    types <- toString(sprintf("CAST(pg_typeof(%s) AS TEXT)", sql_column(census, doubles)))
+    types <- run_query(census, paste("SELECT", types, sprintf(blank, census$from)))
+    census$short_floats <- doubles[unlist(types) == "real"]
   }
   # In SQLite, a computed column has a type only in its values.
   untyped <- names(Filter(is.logical, data))
   if (census$dialect == "sqlite" && length(untyped) > 0) {
-    least <- toString(sprintf("MIN(%s)", sql_column(census, untyped)))
-    data[untyped] <- run_query(census, sprintf("SELECT %s FROM %s q", least, census$from))
+    types <- toString(sprintf("typeof(MIN(%s))", sql_column(census, untyped)))
+    types <- unlist(run_query(census, sprintf("SELECT %s FROM %s q", types, census$from)))
+    data[untyped] <- list(integer = 0L, real = 0, text = "", null = NA, blob = list())[types]
   }
   c(census, list(data = do.call(new_table, lapply(data, `[`, 0))))
 }
@@ -162,5 +166,12 @@ source_inputs <- function(quosure, census) intersect(all.vars(quosure), names(ce
 
 # The database groups by an expression's columns, and R works it out for each group.
 grouped_values <- function(quosure, columns, name) {
-  resolve_column(quosure, do.call(new_table, columns), name)$values
+  evaluate <- function(inputs) resolve_column(quosure, do.call(new_table, inputs), name)$values
+  inputs <- columns[intersect(all.vars(quosure), names(columns))]
+  for (input in inputs) check_exact_ids(input, name)
+  values <- evaluate(inputs)
+  if (rlang::quo_is_call(quosure)) {
+    check_same_alone(evaluate, inputs, values, rlang::as_label(quosure))
+  }
+  values
 }

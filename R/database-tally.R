@@ -140,6 +140,7 @@ database_links <- function(plan, census, pass, group_of) {
     return(list(record = integer(), group = integer(), weight = numeric()))
   }
   found <- utils::tail(columns, 2)
+  check_exact_ids(found[[1]], "unit")
   record <- linked_record(found[[1]], pass$model)
   if (anyNA(record)) {
     stop_areawise(

@@ -134,7 +134,9 @@ sql_number_column <- function(name, covariate, census) {
   outline <- covariate$inputs[[name]]
   if (is.numeric(outline) && is.null(dim(outline)) && is_bare_number(census$data[[name]])) {
     column <- sql_column(census, name)
-    value <- sql_double(census, column)
+    # Cast directly, a 0.9 of single precision is below 0.9.
+    exact <- if (name %in% census$short_floats) sprintf("CAST(%s AS TEXT)", column) else column
+    value <- sql_double(census, exact)
     checked <- if (census$dialect == "sqlite") column else value
     list(
       code = sprintf("(CASE WHEN %s BETWEEN -1e100 AND 1e100 THEN %s END)", checked, value),

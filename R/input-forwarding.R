@@ -48,6 +48,16 @@ settled_argument <- function(quosure, columns) {
   }
 }
 
+# `.data$x` and `.data[["x"]]`, as the name of a column that another table can have too.
+without_pronoun <- function(quosure) {
+  code <- rlang::quo_get_expr(quosure)
+  if (!rlang::is_call(code, c("$", "[[")) || !identical(code[[2]], quote(.data))) {
+    return(quosure)
+  }
+  name <- if (rlang::is_call(code, "$")) as.character(code[[3]]) else eval(code[[3]], rlang::quo_get_env(quosure))
+  rlang::new_quosure(name, emptyenv())
+}
+
 # What was passed for the argument that this quosure names, or NULL if it names none.
 passed_argument <- function(quosure) {
   symbol <- rlang::quo_get_expr(quosure)

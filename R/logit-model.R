@@ -15,10 +15,10 @@ logit_model <- function(survey, effects, settings) {
   contrasts <- level_contrasts(regression, categories)
   sizes <- lengths(lapply(crossed$effects, `[[`, "levels"))
   problem <- list(
-    sample = binary_sample(survey, crossed$levels), precision = regression_precision(x, contrasts),
-    sizes = sizes, count = ncol(x) + sum(sizes), prior = settings$prior,
-    control = work_control("Fitting the logistic model", settings$threads)
+    precision = regression_precision(x, contrasts), sizes = sizes, count = ncol(x) + sum(sizes),
+    prior = settings$prior, control = work_control("Fitting the logistic model", settings$threads)
   )
+  problem$sample <- weighted_binary_sample(survey, crossed$levels, problem)
   check_memory(8 * settings$draws * problem$count, "The draws", "Lower `draws`.")
   lattice <- logit_lattice(problem)
   draws <- with_seed(settings$seed, logit_draws(problem, lattice, settings$draws))
@@ -26,9 +26,8 @@ logit_model <- function(survey, effects, settings) {
   model <- c(crossed[c("groupings", "effects")], logit_reported(problem, lattice, draws, settings))
   model$strata <- model_strata(contrasts, beta, categories)
   eta <- drop(x %*% colMeans(beta)) + (regression$offset %||% 0)
-  means <- colMeans(draws$coefficients)
   chance <- marginal_chance(
-    eta + Reduce(`+`, lapply(crossed$levels, function(level) means[level]), 0),
+    record_logits(colMeans(draws$coefficients), survey, crossed$levels),
     sum(colMeans(draws$sds[, 1:2]^2))
   )
   strata <- lapply(model$strata, function(stratum) categories[[stratum$place]]$codes)
@@ -46,6 +45,25 @@ logit_model <- function(survey, effects, settings) {
     y = y, unit = survey$all$unit[survey$rows],
     id_labels = lapply(survey$all[c("area", "cluster")], value_labels)
   ))
+}
+
+record_logits <- function(coefficients, survey, levels) {
+  x <- survey$basis_x
+  crossed <- Reduce(`+`, lapply(levels, function(level) coefficients[level]), 0)
+  drop(x %*% coefficients[seq_len(ncol(x))]) + (survey$regression$offset %||% 0) + crossed
+}
+
+# The weights' scale needs residuals, which come from a first fit without the areas.
+weighted_binary_sample <- function(survey, levels, problem) {
+  y <- survey$all$y[survey$rows]
+  problem$sample <- binary_sample(survey, levels, scaled_weights(survey, y - mean(y)))
+  if (length(problem$sample$weights) == 0) {
+    return(problem$sample)
+  }
+  precision <- coefficient_precision(problem, rep(0.5, length(levels)))
+  first <- logit_profile(problem, 0, precision, numeric(problem$count))
+  residuals <- y - stats::plogis(record_logits(first$mean, survey, levels))
+  binary_sample(survey, levels, scaled_weights(survey, residuals))
 }
 
 check_logit_fit <- function(y, effects, method) {

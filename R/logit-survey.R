@@ -58,13 +58,13 @@ second_level <- function(values, name) {
 }
 
 # As src/unit/binary.h reads it, with each row's `cluster` and `area`, and its `records` and
-# `positives` without weights. `levels` has each record's coefficient in each crossed effect.
-binary_sample <- function(survey, levels) {
+# `positives` without weights. `levels` has each record's coefficient in each crossed effect, and
+# `scaled` is as scaled_weights() gives it.
+binary_sample <- function(survey, levels, scaled) {
   nesting <- survey$nesting
   y <- survey$all$y[survey$rows]
   weight <- survey$all$weight[survey$rows]
   offset <- survey$regression$offset %||% numeric(length(y))
-  scaled <- scaled_weights(weight, nesting)
   columns <- c(list(nesting$cluster, offset), levels, asplit(survey$basis_x, 2))
   kinds <- distinct_rows(lapply(columns, in_place), length(y))
   sorted <- order(nesting$cluster[kinds$firsts])
@@ -79,35 +79,4 @@ binary_sample <- function(survey, levels) {
     area_starts = cumsum(c(0, tabulate(nesting$area))), cluster_weights = scaled$clusters,
     has_clusters = has_clusters(nesting), weights = if (is_uneven(weight)) weight else numeric()
   )
-}
-
-# A pseudo-likelihood's weights must add up to the effective sample, or it claims too much
-# precision: Pfeffermann and others' first scaling, at each level.
-scaled_weights <- function(weight, nesting) {
-  if (!has_clusters(nesting)) {
-    scale <- shrunk_usual_weights(weight, nesting$cluster)
-    return(list(records = weight / scale[nesting$cluster], clusters = rep(1, length(scale))))
-  }
-  scale <- usual_weights(weight, nesting$cluster)
-  list(
-    records = weight / scale[nesting$cluster],
-    clusters = scale / shrunk_usual_weights(scale, nesting$area)[nesting$area]
-  )
-}
-
-# Over this, a group's weights add up to Kish's effective size.
-usual_weights <- function(weight, group) c(rowsum(weight^2, group) / rowsum(weight, group))
-
-# In a small area that would undo weights that depend on the outcome: two records that are both
-# oversampled would count in full. So areas keep only as much of their own scale as the weights
-# truly differ between them.
-shrunk_usual_weights <- function(weight, area) {
-  own <- log(usual_weights(weight, area))
-  size <- tabulate(area)
-  logged <- log(weight)
-  means <- c(rowsum(logged, area)) / size
-  within <- sum((logged - means[area])^2) / max(length(weight) - length(size), 1)
-  between <- max(stats::var(means) - mean(within / size), 0)
-  kept <- if (within > 0) between / (between + within / size) else 1
-  exp(kept * own + (1 - kept) * stats::weighted.mean(own, size / (size * between + within + 1e-12)))
 }

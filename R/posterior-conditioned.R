@@ -153,5 +153,22 @@ conditioned_draws <- function(parent, steps, outside, n, seed, traits) {
   noise <- outside$se * t(standard_draws(n, length(outside$se), seed, traits$layer))
   centred <- scaled_sums(outside, steps$centring$ratio)
   gaps <- noise + weighted_sums(parent$moments()$mean, centred) - t(summed_draws(draws, centred))
-  adjusted_draws(draws, steps$centring, traits, steps$update, gaps)
+  if (!traits$stored || scale_of(traits)$range[1] != 0 || any(outside$weight < 0)) {
+    return(adjusted_draws(draws, steps$centring, traits, steps$update, gaps))
+  }
+  draws <- adjusted_draws(draws, steps$centring, traits, steps$update, gaps, c(-Inf, Inf))
+  within_scale(without_negatives(draws, outside), traits)
+}
+
+# Draws of a rare share are often near zero. Merely to cut them there would raise their sums, so the
+# rest of each target's rows give back what the cut adds.
+without_negatives <- function(draws, outside) {
+  if (min(draws) >= 0) {
+    return(draws)
+  }
+  wanted <- summed_draws(draws, outside)
+  draws <- pmax(draws, 0)
+  ratio <- pmax(wanted, 0) / pmax(summed_draws(draws, outside), 1e-300)
+  draws[, outside$rows] <- draws[, outside$rows] * ratio[, as.integer(outside$group)]
+  draws
 }

@@ -78,14 +78,15 @@ moved_posterior <- function(parent, move) {
 }
 
 # The `gaps` of each draw from some targets may move it further: see linear_update().
-adjusted_draws <- function(draws, move, traits, update = NULL, gaps = NULL) {
+adjusted_draws <- function(draws, move, traits, update = NULL, gaps = NULL,
+                           range = scale_of(traits)$range) {
   size <- ncol(draws)
   solved <- if (is.null(update)) matrix(0, 1, nrow(draws)) else update$inverse$times(gaps)
   sides <- update$covariances$sides %||% cbind(0)
   parts <- c(move, list(
     part = update$part %||% numeric(size), group = update$group %||% rep(1, size), gaps = t(solved),
     factors = crossprod(solved, sides), loadings = update$covariances$loadings %||% numeric(size),
-    range = scale_of(traits)$range
+    range = range
   ))
   numerically(cpp_move_draws(draws, parts, work_control("Adjusting the draws", traits$threads)))
 }

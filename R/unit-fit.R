@@ -30,7 +30,7 @@ nested_error <- function(formula, data, census, area, ..., indicator = "mean", p
     size = size, poverty_line = poverty_line, census_area = census_area,
     census_cluster = census_cluster
   )
-  columns <- lapply(columns, settled_argument, known)
+  columns <- lapply(lapply(columns, without_pronoun), settled_argument, known)
   effects <- crossed_factors(effects, known)
   survey <- unit_survey(formula, data, census, columns, grouping_sources(effects), settings)
   reading <- census_reading(columns, cluster_size, survey, census$data, settings$indicators)
@@ -63,6 +63,7 @@ unit_fit <- function(call, model, survey, census, reading, settings) {
     model = model, reading = detached_reading(reading, census$data), direct = direct$by_area,
     settings = settings, parameters = list(model_variance = model$variances[["area"]])
   )
+  fit$census <- area_signatures(found, model)
   fit <- with_census_estimates(fit, found)
   fit$checks <- unit_checks(fit, survey, found, direct)
   warn_of_problems(fit$checks)

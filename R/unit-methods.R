@@ -46,6 +46,7 @@ for_new_areas.areawise_unit <- function(fit, newdata, area) {
   tally <- tally_census(census, reading, fit$model, fit$settings$threads)
   found <- census_sums(tally, census, reading, fit$model, fit$settings)
   if (all(is.na(found$sampled))) inform_if_all_new(found$ids, fit$frame)
+  found$areas$holds_sample <- found$areas$holds_sample & is_as_fitted(found, fit)[found$estimable]
   fitted <- fit$frame
   fit <- with_census_estimates(fit, found)
   fit$frame$position <- match(comparable_text(fit$frame$area), comparable_text(fitted$area))

@@ -63,13 +63,15 @@ check_rowwise <- function(expression, values, name, data, scope) {
       all.equal(c(as.matrix(part)), c(values[rows, ]), check.attributes = FALSE)
     )
   }, TRUE))
-  if (!same) {
-    stop_areawise(
-      "formula",
-      sprintf(
-        "%s depends on other rows, and would mean something else in the census.", list_names(name)
-      ),
-      "Write its constants as numbers, or make it a column of both `data` and `census`."
-    )
-  }
+  if (!same) stop_other_rows(name)
+}
+
+stop_other_rows <- function(name) {
+  stop_areawise(
+    "formula",
+    sprintf(
+      "%s depends on other rows, and would mean something else in the census.", list_names(name)
+    ),
+    "Write its constants as numbers, or make it a column of both `data` and `census`."
+  )
 }

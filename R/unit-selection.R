@@ -1,12 +1,61 @@
+# The sampled units as a known part of the census.
+
 # A weighted model is of the whole population. Where the sampled units count with their own values,
 # and the design favoured high ones, the other units must be lower than the model's mean.
-
-# In each sampled area, how far the mean residual lies above the weighted one.
+#
+# In each sampled area, how far the mean residual is expected to lie above the weighted one. An
+# area's own gap is mostly noise, so all share one correlation of residuals and weights, which is
+# drawn toward zero.
 selection_gaps <- function(residuals, survey) {
   area <- record_areas(survey$nesting)
+  size <- tabulate(area)
+  in_areas <- function(values) c(rowsum(values, area))
   weight <- survey$all$weight[survey$rows]
-  sums <- rowsum(cbind(residuals, weight * residuals, weight), area)
-  unname(sums[, 1] / tabulate(area) - sums[, 2] / sums[, 3])
+  light <- 1 - weight / (in_areas(weight) / size)[area]
+  residuals <- residuals - (in_areas(residuals) / size)[area]
+  reach <- sqrt(in_areas(light^2) * in_areas(residuals^2))
+  total <- sum(light * residuals)
+  kept <- 1 - sum((light * residuals)^2) / total^2
+  if (isTRUE(kept > 0)) kept * total / sum(reach) * reach / size else 0 * size
+}
+
+# Whether each area's sample could be among the units of the census's `cells`. It cannot if the
+# census is of a subgroup, and many records lie where it has too few units.
+could_hold_sample <- function(cells, area, sampled, model) {
+  eta <- model$errors$eta
+  home <- match(record_areas(model$nesting), sampled)
+  span <- 2 * max(abs(c(cells$eta, eta))) + 10 * model$errors$step
+  known <- which(!is.na(home))
+  lacking <- numeric(length(sampled))
+  for (sign in c(-1, 1)) {
+    places <- area * span + sign * cells$eta
+    reached <- c(0, cumsum(cells$w[order(places)]))
+    up_to <- function(at) reached[findInterval(at, sort(places)) + 1]
+    rows <- known[order(home[known], sign * eta[known])]
+    own <- home[rows]
+    units <- up_to(own * span + sign * eta[rows] + model$errors$step) - up_to((own - 0.5) * span)
+    excess <- sequence(rle(own)$lengths) - units
+    lacking[unique(own)] <- lacking[unique(own)] + pmax(tapply(excess, own, max), 0)
+  }
+  lacking <= 0.2 * tabulate(home, length(sampled))
+}
+
+# What tells the fit's own census from another: each area's number of units and mean regression.
+area_signatures <- function(found, model) {
+  regression <- drop(in_basis(found$means, model$regression$basis) %*% model$coefficients)
+  list(ids = found$ids, units = found$units, regression = regression / model$sigma)
+}
+
+# Another census may be of a subgroup, or of another year, and need not have the sampled units. Fits
+# that were saved without signatures took it that it has.
+is_as_fitted <- function(found, fit) {
+  if (is.null(fit$census)) {
+    return(rep(TRUE, length(found$ids)))
+  }
+  own <- area_signatures(found, fit$model)
+  place <- match(comparable_text(own$ids), comparable_text(fit$census$ids))
+  same <- function(name) abs(own[[name]] - fit$census[[name]][place]) < 1e-6
+  (same("units") & same("regression")) %in% TRUE
 }
 
 # Moves each area's regression to make up for its linked units and, `with_sample`, for the sample

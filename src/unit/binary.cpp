@@ -180,12 +180,9 @@ Curve AreaLikelihood::cluster_sums(double area_effect, bool at_modes) {
   return sum;
 }
 
-Integral AreaLikelihood::integrate_area(Index area, const Eigen::Ref<const Vector>& coefficients,
-                                        EffectSds sds) {
+void AreaLikelihood::take_up(Index area, const Eigen::Ref<const Vector>& coefficients) {
   area_ = area;
-  sds_ = {std::max(sds.area, kLeastSd), std::max(sds.cluster, kLeastSd)};
-  const Index first_cluster = sample_.area_starts[area];
-  first_row_ = sample_.cluster_starts[first_cluster];
+  first_row_ = sample_.cluster_starts[sample_.area_starts[area]];
   const Index rows = sample_.cluster_starts[sample_.area_starts[area + 1]] - first_row_;
   logits_ = sample_.offset.segment(first_row_, rows).array();
   for (Index j = 0; j < sample_.x.cols(); ++j) {
@@ -196,6 +193,13 @@ Integral AreaLikelihood::integrate_area(Index area, const Eigen::Ref<const Vecto
   }
   odds_ = logits_ = logits_.max(-kFurthestLogit).min(kFurthestLogit);
   exp_in_place(odds_.data(), rows);
+}
+
+Integral AreaLikelihood::integrate_area(Index area, const Eigen::Ref<const Vector>& coefficients,
+                                        EffectSds sds) {
+  take_up(area, coefficients);
+  sds_ = {std::max(sds.area, kLeastSd), std::max(sds.cluster, kLeastSd)};
+  const Index first_cluster = sample_.area_starts[area];
   modes_.setZero(sample_.area_starts[area + 1] - first_cluster);
   if (!sample_.has_clusters) return integrate_records(first_cluster, 0, sds_.area, area_rule_);
   Mode mode{0, 1};

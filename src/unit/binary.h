@@ -61,13 +61,14 @@ class AreaLikelihood {
  public:
   explicit AreaLikelihood(const BinarySample& sample);
 
-  // Takes up an area, at these parameters.
+  void take_up(Index area, const Eigen::Ref<const Vector>& coefficients);
+  // Takes it up first.
   Integral integrate_area(Index area, const Eigen::Ref<const Vector>& coefficients, EffectSds sds);
 
   // These are of the area that was last taken up.
   Integral integrate_cluster(Index cluster, double area_effect);
   void add_slopes(const Integral& area, BinarySlopes& slopes);
-  double logit(Index row) const { return logits_(row - first_row_); }
+  double odds(Index row) const { return odds_(row - first_row_); }
 
  private:
   Curve record_slopes(Index cluster, double shift) const;

@@ -10,13 +10,14 @@
 namespace areawise::unit {
 namespace {
 
-// An area's effects in each draw, and what is known of its sampled records.
+// An area's effects in each draw.
 struct AreaEffects {
   Array area;
   Matrix clusters;  // a column for each of its sampled clusters, if they are linked
   Index first_cluster = 0;
-  double records = 0, positives = 0;
-  Array expected, noise;  // the mean and variance of the positives, had they not been seen
+  // The mean effect of the census's clusters, and the sum of their squared shares.
+  Array mean_cluster;
+  double concentration = 0;
 };
 
 // Of a weighted count of positives, given each draw.
@@ -44,10 +45,12 @@ class ShareDrawer {
 
  private:
   AreaEffects area_effects(const CensusArea& area, Random& random) const;
-  void add_records(const AreaLikelihood& likelihood, Index cluster, Index draw, double shift,
-                   AreaEffects& effects) const;
-  CountMoments census_count(const CensusArea& area, const AreaEffects& effects,
-                            Random& random) const;
+  CountMoments census_count(const CensusArea& area, AreaEffects& effects, Random& random) const;
+  CountMoments sample_count(Index area, const AreaEffects& effects) const;
+  const HermiteRule& rule_for(const Array& variance) const {
+    const double usual = variance.mean();
+    return rules_[usual < 0.05 ? 0 : usual < 0.8 ? 1 : 2];
+  }
   void add_part(const Part& part, Array shift, CountMoments& count) const;
 
   const BinaryModel& model_;
@@ -59,16 +62,6 @@ class ShareDrawer {
   std::array<HermiteRule, 3> rules_;
 };
 
-void ShareDrawer::add_records(const AreaLikelihood& likelihood, Index cluster, Index draw,
-                              double shift, AreaEffects& effects) const {
-  const std::vector<int>& starts = model_.sample.cluster_starts;
-  for (Index i = starts[cluster]; i < starts[cluster + 1]; ++i) {
-    const double chance = 1 / (1 + std::exp(-likelihood.logit(i) - shift));
-    effects.expected(draw) += model_.records(i) * chance;
-    effects.noise(draw) += model_.records(i) * chance * (1 - chance);
-  }
-}
-
 AreaEffects ShareDrawer::area_effects(const CensusArea& area, Random& random) const {
   const BinarySample& sample = model_.sample;
   const Array scores = scores_.shuffled(random);
@@ -77,13 +70,6 @@ AreaEffects ShareDrawer::area_effects(const CensusArea& area, Random& random) co
   if (area.sampled < 0) return effects;
   const Index first = effects.first_cluster = sample.area_starts[area.sampled];
   const Index end = sample.area_starts[area.sampled + 1];
-  if (area.holds_sample) {
-    const Index rows = sample.cluster_starts[end] - sample.cluster_starts[first];
-    effects.records = model_.records.segment(sample.cluster_starts[first], rows).sum();
-    effects.positives = model_.positives.segment(sample.cluster_starts[first], rows).sum();
-  }
-  const bool placed = area.holds_sample && (kinds_.linked || !sample.has_clusters);
-  if (placed) effects.expected = effects.noise = Array::Zero(draws_);
   effects.clusters.resize(draws_, kinds_.linked ? end - first : 0);
   for (Index c = 0; c < effects.clusters.cols(); ++c) {
     effects.clusters.col(c) = scores_.shuffled(random).matrix();
@@ -94,16 +80,42 @@ AreaEffects ShareDrawer::area_effects(const CensusArea& area, Random& random) co
     const Integral posterior = likelihood.integrate_area(area.sampled, model_.coefficients.col(s),
                                                          {model_.sds(0, s), model_.sds(1, s)});
     const double effect = effects.area(s) = effect_at(posterior, scores(s));
-    for (Index c = first; c < end; ++c) {
-      double own = 0;
-      if (kinds_.linked) {
-        double& stored = effects.clusters(s, c - first);
-        own = stored = effect_at(likelihood.integrate_cluster(c, effect), stored);
-      }
-      if (placed) add_records(likelihood, c, s, effect + own, effects);
+    for (Index c = 0; c < effects.clusters.cols(); ++c) {
+      const Integral own = likelihood.integrate_cluster(first + c, effect);
+      effects.clusters(s, c) = effect_at(own, effects.clusters(s, c));
     }
   }
   return effects;
+}
+
+// What the census's count has of the sampled records, as if they had not been seen.
+CountMoments ShareDrawer::sample_count(Index area, const AreaEffects& effects) const {
+  const BinarySample& sample = model_.sample;
+  const bool placed = kinds_.linked || !sample.has_clusters;
+  const Array scatter = std::max(1 - effects.concentration, 0.0) * cluster_sd_.square();
+  const HermiteRule& rule = rule_for(scatter);
+  CountMoments count{Array::Zero(draws_), Array::Zero(draws_)};
+  AreaLikelihood likelihood(sample);
+  Array factors(1);
+  const Array weights = placed ? Array::Ones(1) : rule.weights;
+  for (Index s = 0; s < draws_; ++s) {
+    stop_if_asked();
+    likelihood.take_up(area, model_.coefficients.col(s));
+    if (!placed) {
+      factors =
+          (effects.area(s) + effects.mean_cluster(s) + std::sqrt(scatter(s)) * rule.scores).exp();
+    }
+    for (Index c = sample.area_starts[area]; c < sample.area_starts[area + 1]; ++c) {
+      const double own = kinds_.linked ? effects.clusters(s, c - effects.first_cluster) : 0;
+      if (placed) factors(0) = std::exp(effects.area(s) + own);
+      for (Index i = sample.cluster_starts[c]; i < sample.cluster_starts[c + 1]; ++i) {
+        const double chance = 1 - (weights / (1 + likelihood.odds(i) * factors)).sum();
+        count.mean(s) += model_.records(i) * chance;
+        count.variance(s) += model_.records(i) * chance * (1 - chance);
+      }
+    }
+  }
+  return count;
 }
 
 // A draw of beta shifts and stretches the part's logits. What that leaves out, and the effects of
@@ -122,8 +134,7 @@ void ShareDrawer::add_part(const Part& part, Array shift, CountMoments& count) c
   const Array scatter = (likeness * model_.scatter.array() - stretch.square() * spread).max(0) +
                         within * (1 + stretch).square() +
                         std::max(1 - part.concentration, 0.0) * cluster_sd_.square();
-  const double usual = scatter.mean();
-  const HermiteRule& rule = rules_[usual < 0.05 ? 0 : usual < 0.8 ? 1 : 2];
+  const HermiteRule& rule = rule_for(scatter);
   Eigen::ArrayXXd factors = (scatter.sqrt().matrix() * rule.scores.matrix().transpose()).array();
   exp_in_place(factors.data(), factors.size());
   Array against(draws_);
@@ -140,11 +151,14 @@ void ShareDrawer::add_part(const Part& part, Array shift, CountMoments& count) c
   }
 }
 
-CountMoments ShareDrawer::census_count(const CensusArea& area, const AreaEffects& effects,
+CountMoments ShareDrawer::census_count(const CensusArea& area, AreaEffects& effects,
                                        Random& random) const {
   CountMoments count{Array::Zero(draws_), Array::Zero(draws_)};
   Array own = Array::Zero(draws_);
+  effects.mean_cluster = own;
+  const double total = area.weight();
   int cluster = -1;
+  double passed = 0;
   for (const Part& part : area.parts) {
     stop_if_asked();
     if (part.cluster >= 0) {
@@ -156,7 +170,12 @@ CountMoments ShareDrawer::census_count(const CensusArea& area, const AreaEffects
     } else if (model_.sample.has_clusters && kinds_.clusters[part.group] != cluster) {
       own = std::sqrt(part.concentration) * cluster_sd_ * scores_.shuffled(random);
     }
+    if (kinds_.clusters[part.group] != cluster) passed = 0;
     cluster = kinds_.clusters[part.group];
+    const double share = part.weight() / total;
+    effects.mean_cluster += share * own;
+    effects.concentration += part.concentration * share * (share + 2 * passed);
+    passed += share;
     Array shift = effects.area + own;
     for (const std::vector<int>& levels : kinds_.levels) {
       shift += model_.coefficients.row(levels[part.group]).transpose().array();
@@ -168,25 +187,30 @@ CountMoments ShareDrawer::census_count(const CensusArea& area, const AreaEffects
 
 void ShareDrawer::draw(const CensusArea& area, Index column, IndicatorOutput& output) const {
   Random random(model_.seed, Stream::kArea, area.stream);
-  const AreaEffects effects = area_effects(area, random);
+  AreaEffects effects = area_effects(area, random);
   CountMoments count = census_count(area, effects, random);
   const double total = area.weight();
   Unobserved units = unobserved_in(area);
-  // The sampled units are known, and so are taken out of what is predicted.
-  units.share = std::max(units.share - effects.records / total, 0.0);
-  if (effects.expected.size() > 0) {
-    count = {count.mean - effects.expected, count.variance - effects.noise};
-  } else {
-    count = {count.mean * (1 - effects.records / total),
-             count.variance * (1 - effects.records / total)};
-  }
-  double known = effects.positives / total;
+  double known = 0;
   for (const Observed& record : area.observed) known += record.weight * record.y / total;
-  // The model is of the whole population. If the sample favours a yes, the rest have fewer.
-  if (area.sampled >= 0) count.mean -= model_.selection(area.sampled) * (1 - units.share) * total;
-  const Array mean = (count.mean / total).max(0).min(units.share);
+  const bool holds_sample = area.holds_sample && area.sampled >= 0;
+  if (holds_sample) {
+    const BinarySample& sample = model_.sample;
+    const Index first = sample.cluster_starts[sample.area_starts[area.sampled]];
+    const Index rows = sample.cluster_starts[sample.area_starts[area.sampled + 1]] - first;
+    known += model_.positives.segment(first, rows).sum() / total;
+    units.share = std::max(units.share - model_.records.segment(first, rows).sum() / total, 0.0);
+    const CountMoments own = sample_count(area.sampled, effects);
+    count = {count.mean - own.mean, count.variance - own.variance};
+  }
+  const auto spread = [&](const Array& mean) { return Array(mean * (units.share - mean)); };
+  const Array modelled = (count.mean / total).max(0).min(units.share);
   Array variance = (count.variance / (total * total)).max(0);
-  if (effects.records > 0) variance = variance.min(units.grain * mean.min(units.share - mean));
+  if (holds_sample) variance = variance.min(units.grain * modelled.min(units.share - modelled));
+  // The model is of the whole population. If the sample favours a yes, the rest have fewer.
+  const double gap = area.sampled >= 0 ? model_.selection(area.sampled) * (1 - units.share) : 0;
+  const Array mean = (modelled - gap).max(0).min(units.share);
+  variance *= (spread(mean) / spread(modelled).max(1e-300)).min(4);
   output.mean(column) = std::min(known + mean.mean(), 1.0);
   output.variance(column) = (mean - mean.mean()).square().mean() + variance.mean();
   const Array unseen =

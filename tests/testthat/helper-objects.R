@@ -65,6 +65,12 @@ example_objects <- function() {
       indicator = list("mean", "poverty_rate", "gini"), poverty_line = 650, transform = "none",
       cluster = "district", draws = 100, seed = 1
     ),
+    shares = nested_error(
+      stats::as.formula("I(api < 650) ~ meals", baseenv()), school_units(schools, 8),
+      school_units(schools, 120), "county",
+      link = "logit", effects = eval(quote(areawise::effect_group("district")), baseenv()),
+      draws = 100, seed = 1
+    ),
     regions = combine_areas(exact, rep(1:4, 5), "schools"),
     differences = area_differences(exact, "mean"),
     prior = prior_inverse_gamma(1, 2), diagnosis = diagnose(eblup),

@@ -114,16 +114,26 @@ test_that("what would differ from chunk to chunk is refused", {
   chunks <- function() in_chunks(census, 700)
   expect_error(fit_to(chunks(), census_weights = people / mean(people)), "depends on other rows")
   expect_error(fit_to(chunks(), size = census$people), "not a column of the census")
+  expect_same_table(quietly(fit_to(chunks(), size = .data$people)), quietly(fit_to(census, size = people)))
+  expect_error(fit_to(transform(census, area = area + 1e17)), class = "areawise_error_long_ids")
+  filled <- y ~ ifelse(is.na(x), mean(x, na.rm = TRUE), x)
+  expect_error(fit_to(transform(census, x = replace(x, 9, NA)), filled), "depends on other rows")
   expect_error(fit_to(chunks(), y ~ x + region), "add the column to `data`")
 })
 
 test_that("a function that was left partway, or read to its end, is not taken for a whole census", {
-  reader <- in_chunks(census, 200)
+  reader <- in_chunks(census, 20)
+  partial <- function(reader) !is.null(rlang::catch_cnd(fit_to(reader), "areawise_warning_partial_census"))
   expect_error(fit_to(reader, y ~ misspelt))
-  expect_error(fit_to(reader), "partway")
-  expect_error(fit_to(reader), "partway")
+  expect_true(partial(reader))
+  edited <- function() transform(reader(), job = toupper(job))
+  environment(edited) <- environment(reader)
+  environment(reader)$reader <- reader
+  expect_true(partial(edited))
   environment(reader)$done <- 0
-  expect_same_table(quietly(fit_to(reader)), quietly(fit_to(census)))
+  expect_error(fit_to(edited), class = "areawise_error_unseen_level")
+  environment(reader)$done <- 0
+  expect_false(partial(reader))
   expect_error(fit_to(reader), "start it again")
 })
 

@@ -134,8 +134,12 @@ for (engine in database_engines) {
     expect_error(fit_to(edited("people", NA), size = people), "d'Or 1", class = "areawise_error_column")
     expect_error(fit_to(edited("people", -1L), size = people), class = "areawise_error_negative")
     expect_error(fit_to(edited("people", 99999L), size = people), class = "areawise_error_missing_code")
+    expect_error(fit_to(table, census_weights = as.numeric(!duplicated(cluster))), "other rows")
+    expect_error(fit_to(table, census_weights = people / mean(people)), "other rows")
+    filled <- y ~ replace(people, is.na(people), median(people, na.rm = TRUE))
+    expect_error(fit_to(edited("people", NA), filled), "other rows")
     expect_error(fit_to(table, size = census$people), class = "areawise_error_column")
-    expect_error(fit_to(table, size = "peeple"), "no such column")
+    expect_error(fit_to(table, size = "peeple"), "not a column")
     expect_error(fit_to(dplyr::filter(table, id < 0)), class = "areawise_error_no_areas")
     expect_error(fit_to(dplyr::select(table, -order)), "lacks the column `order`")
     warns <- function(table, class) {
@@ -183,6 +187,24 @@ test_that("a server that dies in mid-query gives an error", {
     "SELECT * FROM doomed WHERE CASE WHEN id = 900 THEN pg_terminate_backend(pg_backend_pid()) ELSE TRUE END"
   )))
   expect_error(suppressWarnings(fit_to(dying, y ~ order)), class = "areawise_error_database")
+})
+
+test_that("PostgreSQL's single precision is read as it is written", {
+  connection <- local_database("the server")
+  skip_if_not(inherits(connection, c("PostgreSQLConnection", "PqConnection")))
+  census$order <- round(census$order, 1)
+  table <- in_table(census, connection, "short")
+  DBI::dbExecute(connection, "ALTER TABLE short ALTER \"order\" TYPE real")
+  formula <- y ~ I(order >= 0.9) + I(order > 0.3)
+  expect_same_table(quietly(fit_to(table, formula)), quietly(fit_to(census, formula)))
+})
+
+test_that("ids of 18 digits link units in SQLite", {
+  connection <- local_database("SQLite")
+  in_table(census, connection, "long")
+  table <- dplyr::tbl(connection, dbplyr::sql("SELECT *, id + 100000000000000000 AS code FROM long"))
+  survey$code <- sprintf("1%017d", survey$id)
+  expect_same_table(quietly(fit_to(table, unit = code, data = survey)), quietly(fit_to(census, unit = id)))
 })
 
 test_that("text in one of SQLite's numeric columns is missing, not zero", {

@@ -39,6 +39,31 @@ test_that("an interrupt stops the simulation of a census's areas", {
   )
 })
 
+test_that("an interrupt stops the reading of a census, and a logistic fit", {
+  study <- small_study()
+  expect_interrupted(nested_error(y ~ x, study$survey, function() study$census, area))
+  expect_interrupted(nested_error(
+    I(y < 15) ~ x, study$census, study$census, area, link = "logit", cluster = cluster, draws = 2e4
+  ))
+})
+
+test_that("the progress through a census only rises, and counts the rows of chunks", {
+  study <- small_study()
+  fit <- quietly(nested_error(y ~ x, study$survey, study$census, area, draws = 100))
+  reports <- function(census) {
+    seen <- list()
+    local_unit_limits(slice_rows = 400)
+    local_in_package(stage_progress = function(label, from = 0) {
+      seen[[length(seen) + 1]] <<- list(label = label, share = from)
+      identity
+    })
+    tally_census(as_census(census), fit$reading, fit$model, 1)
+    stack_sets(seen)
+  }
+  expect_equal(reports(study$census)$share, 0:3 * 400 / 1400)
+  expect_match(reports(in_chunks(study$census, 350))$label[4], "1,050 rows")
+})
+
 # The core polls for an interrupt whenever it reports, so an error from the report stands for one.
 test_that("drawn nodes, cross-validation and summaries of draws stop when told to", {
   skip_on_cran()

@@ -63,6 +63,10 @@ test_that("cells with `size` give what their units give", {
   for (crossing in crossings) {
     expect_same_table(shares(y ~ job, effects = list(effect_group("age"), crossing)), by_unit)
   }
+  for (total in c(1, 100)) {
+    cells$share <- total * cells$count / ave(cells$count, cells$area, FUN = sum)
+    expect_error(shares(y ~ job, all = cells, size = share), "must count units")
+  }
   means <- aggregate(census["x"], census["area"], mean)
   expect_error(shares(y ~ x, all = means, size = 100), "Means of the covariates")
 })
@@ -128,4 +132,19 @@ test_that("every later step takes a logistic fit", {
   file <- withr::local_tempfile(fileext = ".html")
   quietly(area_report(fit, file))
   expect_match(paste(readLines(file), collapse = " "), "logistic model of 495 records")
+})
+
+test_that("an outside figure below a rare share gives the whole an interval about that figure", {
+  withr::local_seed(3)
+  census <- binary_census(rep(300, 30), level = -5.5)
+  survey <- sample_of(census, rep(c(30, 0), c(25, 5)))
+  fit <- quietly(nested_error(y ~ x, survey, census, area, link = "logit"))
+  target <- mean(fitted(fit)) / 3
+  benchmarked <- function() {
+    benchmark_areas(fit, weights = population, target = target, target_se = target / 4)
+  }
+  expect_s3_class(rlang::catch_cnd(benchmarked(), "areawise_warning_skewed_target"), "warning")
+  whole <- combine_areas(quietly(benchmarked()), weights = population)
+  expect_equal((whole$lower + whole$upper) / 2, whole$estimate, tolerance = 0.1)
+  expect_equal(whole$upper - whole$lower, 3.92 * whole$se, tolerance = 0.2)
 })

@@ -25,14 +25,12 @@ test_that("the weighted two-level likelihood and its slopes are those of a fine 
   nesting <- nesting_of(survey$area, survey$cluster)
   x <- cbind(1, survey$x > 0)
   weight <- survey$people + survey$cluster %% 3
-  sample <- binary_sample(
-    list(
-      nesting = nesting, rows = seq_len(nrow(x)), all = list(y = survey$y, weight = weight),
-      basis_x = x, regression = list(offset = survey$age / 5)
-    ),
-    list(survey$age + 2)
+  records <- list(
+    nesting = nesting, rows = seq_len(nrow(x)), all = list(y = survey$y, weight = weight),
+    basis_x = x, regression = list(offset = survey$age / 5)
   )
-  scaled <- scaled_weights(weight, nesting)
+  scaled <- scaled_weights(records, survey$y - mean(survey$y))
+  sample <- binary_sample(records, list(survey$age + 2), scaled)
   scores <- seq(-7, 7, by = 0.2)
   on_grid <- function(coefficients, sds) {
     eta <- drop(x %*% coefficients[1:2]) + coefficients[survey$age + 2] + survey$age / 5
@@ -172,4 +170,52 @@ test_that("intervals cover the true shares of California's counties", {
     coverage(predict(shares(y ~ meals + stype, survey, census, draws = 400)), true_shares(census))
   })
   expect_gt(mean(covered), 0.93)
+})
+
+test_that("weights that follow the risk leave the areas' variance as it is", {
+  withr::local_seed(5)
+  census <- data.frame(area = rep(1:100, each = 1000), risk = rbinom(1e5, 1, 0.15))
+  census$y <- rbinom(1e5, 1, plogis(-4 + 3 * census$risk + rnorm(100, sd = 0.6)[census$area]))
+  cells <- aggregate(list(count = census$y), census[c("area", "risk")], length)
+  designs <- with(census, list(ifelse(risk, 6, 30), ifelse(risk, 50, 10), ifelse(y, 2, 20)))
+  covered <- vapply(designs, function(weight) {
+    survey <- cbind(census, weight)[runif(1e5) < 1 / weight, ]
+    fit <- shares(y ~ risk, survey, cells, size = count, weights = weight, draws = 200)
+    limits <- variance_components(fit, level = 0.99)
+    expect_true(limits$lower < 0.36 && limits$upper > 0.36)
+    coverage(predict(fit), true_shares(census))
+  }, 0)
+  expect_gt(mean(covered), 0.88)
+})
+
+test_that("a sample that is much of the population is taken out of it rightly", {
+  withr::local_seed(6)
+  census <- binary_census(rep(150, 80), cluster_sd = 0.4)
+  census$weight <- ifelse(census$x > 0, 1 / 0.9, 10)
+  survey <- census[runif(nrow(census)) < 1 / census$weight, ]
+  truth <- true_shares(census)
+  fits <- list(
+    shares(y ~ x + job, survey, census, weights = weight, draws = 200),
+    shares(y ~ x + job, survey, census, cluster = cluster, cluster_size = 12, draws = 200),
+    shares(y ~ x + job, survey, census, weights = ifelse(y == 1, 1, 1.4), unit = id, draws = 200)
+  )
+  for (table in lapply(fits[1:2], predict)) {
+    expect_gt(coverage(table, truth), 0.88)
+    expect_equal(mean(table$estimate), mean(truth), tolerance = 0.04)
+  }
+  expect_equal(predict(fits[[3]])$se, apply(fits[[3]]$draws, 2, sd), tolerance = 0.1)
+})
+
+test_that("a census of a subgroup is not taken to hold the whole sample", {
+  withr::local_seed(7)
+  census <- binary_census(rep(800, 30))
+  survey <- sample_of(census, rep(40, 30))
+  low <- census[census$x < ave(census$x, census$area) - 1.4, ]
+  young <- census[census$age == 1 & census$id %% 3 == 0, ]
+  fit <- shares(y ~ x + job, survey, census, draws = 400)
+  expect_gt(coverage(predict(fit, low), true_shares(low)), 0.85)
+  expect_gt(coverage(predict(fit, young), true_shares(young)), 0.85)
+  expect_gt(coverage(predict(shares(y ~ x + job, survey, low, draws = 400)), true_shares(low)), 0.85)
+  linear <- quietly(nested_error(t ~ x + job, survey, census, area, draws = 400))
+  expect_gt(coverage(predict(linear, low), tapply(low$t, low$area, mean)), 0.85)
 })
