@@ -16,6 +16,7 @@ chunked_census <- function(reader, name) {
   warn_unless_started_again(reader, first, name)
   columns <- names(first)
   waiting <- one_chunk(first)
+  first <- do.call(new_table, lapply(first, utils::head, 2))
   next_chunk <- function() {
     chunk <- waiting() %||% read()
     if (is.null(chunk)) {

@@ -18,17 +18,18 @@ tally_chunks <- function(next_chunk, pass, total = NA) {
       pass$columns <- names(tally$columns)
       collector$add(tally)
       done <- done + slice$rows
-      # Beside a large census, R would let as much again pile up before it cleared any away.
-      if (done - swept >= sweep_rows) {
-        gc(verbose = FALSE, full = FALSE)
-        swept <- done
-      }
+      if (clear_garbage(done - swept)) swept <- done
     }
   }
   collector$total()
 }
 
-sweep_rows <- 5e5
+# Beside a large census, R would let as much again pile up before it cleared any away.
+clear_garbage <- function(rows) {
+  large <- rows >= 5e5
+  if (large) gc(verbose = FALSE, full = FALSE)
+  large
+}
 
 reading_control <- function(slice, done, total, pass) {
   if (is.na(total)) {

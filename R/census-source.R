@@ -1,5 +1,5 @@
 # Where a census's rows come from. Its `kind` is "frame", "chunks" or "database", and its `data` has
-# its columns: with all the rows, those of the first chunk, or none.
+# its columns: with all the rows, the first two, or none.
 
 as_census <- function(census, name = "census") {
   if (inherits(census, "tbl_lazy")) {
@@ -37,6 +37,7 @@ tally_census <- function(census, reading, model, threads) {
 }
 
 one_chunk <- function(data) {
+  force(data)
   function() {
     on.exit(data <<- NULL)
     data

@@ -64,7 +64,9 @@ unit_fit <- function(call, model, survey, census, reading, settings) {
     settings = settings, parameters = list(model_variance = model$variances[["area"]])
   )
   fit$census <- area_signatures(found, model)
+  clear_garbage(tally$rows)
   fit <- with_census_estimates(fit, found)
+  clear_garbage(tally$rows)
   fit$checks <- unit_checks(fit, survey, found, direct)
   warn_of_problems(fit$checks)
   fit

@@ -14,7 +14,8 @@ jobs=$(getconf _NPROCESSORS_ONLN)
 echo "== lintr"
 Rscript -e 'invisible(loadNamespace("areawise")); library(testthat)
   invisible(source_test_helpers("tests/testthat", env = globalenv()))
-  for (shared in c("setup", "tables", "benchmarks/measure", "benchmarks/maps", "coverage/measure",
+  for (shared in c("setup", "tables", "benchmarks/measure", "benchmarks/maps",
+    "benchmarks/households", "coverage/measure",
     "coverage/layers", "coverage/surveys")) {
     source(sprintf("tools/%s.R", shared))
   }

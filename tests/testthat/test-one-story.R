@@ -70,6 +70,11 @@ models <- list(
   heavy_groups = grouped(fay_herriot_hb, se = 0.02, errors_df = 6, seed = 1),
   units = households(indicator = c("poverty_rate", "poverty_gap")),
   units_reml = households(indicator = "poverty_rate", method = "reml"),
+  shares = function() {
+    nested_error(
+      I(y < 20) ~ x + job, study$survey, census, "area", link = "logit", draws = 4000, seed = 1
+    )
+  },
   outcomes = fit(
     fay_herriot_hb, "v", outcome = "what", seed = 1,
     data = rbind(cbind(areas, what = "p"), cbind(transform(areas, y = rev(y)), what = "q"))
