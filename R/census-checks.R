@@ -45,7 +45,7 @@ check_terms_average <- function(varying, terms) {
 # The number of units sets how far an area's own figure can stray by chance.
 check_sizes_count <- function(units, tally) {
   units <- units[units > 0]
-  adds_to <- function(total) all(abs(units / total - 1) < 0.01) || abs(sum(units) / total - 1) < 0.01
+  adds_to <- function(total) min(max(abs(units - total)), abs(sum(units) - total)) < 0.01 * total
   if (!all(is_whole(tally$cells$w)) && tally$rows > length(units) && (adds_to(1) || adds_to(100))) {
     stop_areawise(
       "size", "`size` holds shares or percentages, but must count units.",

@@ -77,7 +77,7 @@ warn_unless_started_again <- function(reader, first, name) {
         "An earlier call left a function partway, and the one in `%s` now begins with other rows.",
         name
       ),
-      "Unless you have started it again, the rows that were read then are missing from these estimates."
+      "Unless you have started it again, these estimates lack the rows that were read then."
     )
   } else {
     unfinished$reader <- list(scope = rlang::new_weakref(scope), start = start)

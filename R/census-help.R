@@ -59,8 +59,8 @@
 #' census. An area may be spread over any number of chunks. Factors whose levels differ between
 #' chunks get them in sorted order.
 #'
-#' It can be read only once: start it again for each fit, and after an error or an interrupt. For the same reason,
-#' the survey must have all the covariates itself, those of the areas too.
+#' It can be read only once: start it again for each fit, and after an error or an interrupt. For
+#' the same reason, the survey must have all the covariates itself, those of the areas too.
 #' @examplesIf requireNamespace("survey", quietly = TRUE)
 #' data(api, package = "survey")
 #' shares <- function(census) {

@@ -43,7 +43,7 @@ check_same_kind <- function(values, outline, name) {
     stop_areawise(
       "census",
       sprintf("%s has another type, or other columns, in the census.", list_names(name)),
-      sprintf("Make it of class %s, as in the survey, or a plain number in both.", class(outline)[1])
+      sprintf("Make it of class %s, as in the survey, or a number in both.", class(outline)[1])
     )
   }
 }

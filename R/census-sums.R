@@ -75,10 +75,9 @@ in_core_basis <- function(totals, regression) {
 cell_moments <- function(cells, model) {
   step <- model$errors$step
   remainder <- cells$wr / cells$w
-  cells[c("eta", "variance", "weight", "squares")] <- list(
-    step * (cells$node + remainder), step^2 * pmin(pmax(cells$wr2 / cells$w - remainder^2, 0), 0.25),
-    cells$w, cells$w2
-  )
+  cells$eta <- step * (cells$node + remainder)
+  cells$variance <- step^2 * pmin(pmax(cells$wr2 / cells$w - remainder^2, 0), 0.25)
+  cells[c("weight", "squares")] <- cells[c("w", "w2")]
   cells
 }
 

@@ -53,7 +53,8 @@ census_covariate <- function(covariate, columns, records) {
     if (is.null(examples)) {
       return(eval(expression, inputs, covariate$scope))
     }
-    eval(expression, Map(after_examples, examples, inputs), covariate$scope)[-seq_along(examples[[1]])]
+    values <- eval(expression, Map(after_examples, examples, inputs), covariate$scope)
+    values[-seq_along(examples[[1]])]
   }
   values <- in_formula(evaluate(inputs))
   if (is.call(expression)) check_same_alone(evaluate, inputs, values, covariate$name)

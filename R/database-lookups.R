@@ -12,7 +12,7 @@ few_distinct_rows <- function(census, names) {
     assign(query, run_query(census, limited), census$known)
   }
   rows <- census$known[[query]]
-  if (length(rows) == 0 || length(rows[[1]]) == 0) stop_empty_table(census)
+  if (has_no_rows(rows)) stop_empty_table(census)
   exact <- vapply(rows, function(values) {
     is_text(values) || is.logical(values) ||
       is_bare_number(values) && all(is_whole(values) | is.na(values) & !is.nan(values))

@@ -22,9 +22,9 @@ database_plan <- function(census, pass) {
     lapply(pass$model$groupings, `[[`, "expression")
   )
   unit <- if (!is.null(reading$unit)) rlang::quo_squash(reading$unit)
+  ids <- c(Filter(function(x) splits_too_finely(x, census), sources), Filter(is.call, list(unit)))
   untranslated <- c(
-    vapply(wanted[lengths(code) == 0], `[[`, "", "name"),
-    vapply(c(Filter(function(x) splits_too_finely(x, census), sources), Filter(is.call, list(unit))), deparse1, "")
+    vapply(wanted[lengths(code) == 0], `[[`, "", "name"), vapply(ids, deparse1, "")
   )
   if (length(untranslated) > 0) {
     return(list(obstacle = sprintf("The database cannot work out %s", list_names(untranslated))))
@@ -118,7 +118,8 @@ sql_rows <- function(plan, census, pass, extra = character()) {
 aliased <- function(code, prefix) sprintf("%s AS %s%d", code, prefix, seq_along(code))
 
 variable_aliases <- function(plan) {
-  Map(function(code, j) sprintf("v%d_%d", j, seq_along(code)), plan$variables, seq_along(plan$variables))
+  variables <- plan$variables
+  Map(function(code, j) sprintf("v%d_%d", j, seq_along(code)), variables, seq_along(variables))
 }
 
 # For each term: the `numbers` that it multiplies, its `width`, and a row's `place` within that.

@@ -68,12 +68,14 @@ run_query <- function(census, query, named = FALSE) {
   if (named) columns else unname(columns)
 }
 
+has_no_rows <- function(columns) length(columns) == 0 || length(columns[[1]]) == 0
+
 # Several queries make one pass, and must all have read the same rows.
 check_read_whole <- function(agrees) {
   if (!isTRUE(agrees)) {
     stop_areawise(
       "database", "The census changed while it was read, or some of its rows did not arrive.",
-      "Try again when nothing is writing to it. A table that is a random sample must be stored first."
+      "Try again when nothing is writing to it. A random sample of a table must be stored first."
     )
   }
 }
@@ -149,7 +151,7 @@ area_values <- function(census, area, inputs, outlines, values) {
     ),
     census$from, by = sql_column(census, inputs)
   ))
-  if (length(rows) == 0 || length(rows[[1]]) == 0) stop_empty_table(census)
+  if (has_no_rows(rows)) stop_empty_table(census)
   columns <- Map(function(found, outline) if (is.logical(outline)) found == 1 else found,
     rows[length(inputs) + seq_along(values)], outlines
   )

@@ -29,7 +29,7 @@ streamed_tally <- function(census, pass) {
     fetched <- 0
     next_chunk <- function() {
       columns <- fetch(ceiling(unit_limits$slice_rows / 4))
-      if (length(columns) == 0 || length(columns[[1]]) == 0) {
+      if (has_no_rows(columns)) {
         check_read_whole(fetched == total)
         return(NULL)
       }
@@ -45,12 +45,10 @@ summed_tally <- function(plan, census, pass) {
   by <- seq_along(group_aliases(plan, model))
   stage_progress("Summing the census in the database")
   rows <- run_query(census, groups_query(plan, census, pass))
-  if (length(rows) == 0 || length(rows[[1]]) == 0) stop_empty_table(census)
+  if (has_no_rows(rows)) stop_empty_table(census)
   sets <- lengths(group_aggregates(plan, model))
   numbers <- matrix(as.double(unlist(rows[-by])), length(rows[[1]]))
-  sums <- lapply(split(seq_len(ncol(numbers)), rep(factor(names(sets), names(sets)), sets)), function(j) {
-    numbers[, j, drop = FALSE]
-  })
+  sums <- lapply(in_sets(seq_len(ncol(numbers)), sets), function(j) numbers[, j, drop = FALSE])
   keys <- database_keys(rows[by], sums$rows, plan, pass)
   for (name in c("census_weights", "size")) {
     check_summed_numbers(sums[[name]], name, keys$area, plan, census, pass)
@@ -72,10 +70,12 @@ summed_tally <- function(plan, census, pass) {
     links = database_links(plan, census, pass, group_of), rows = sum(sums$rows),
     weights = range(sums$census_weights[, 2:3]),
     lacking = stats::setNames(colSums(sums$lacking), c(names, "")),
-    seen = split(colSums(sums$seen) > 0, rep(factor(names(levels), names(levels)), lengths(levels))),
+    seen = in_sets(colSums(sums$seen) > 0, lengths(levels)),
     furthest = database_furthest(max(sums$furthest, 0, na.rm = TRUE), plan, census, pass)
   )))
 }
+
+in_sets <- function(values, sizes) split(values, rep(factor(names(sizes), names(sizes)), sizes))
 
 # From the groups' values of the plan's keys and strata.
 database_keys <- function(values, rows, plan, pass) {
@@ -128,15 +128,16 @@ check_summed_numbers <- function(found, name, areas, plan, census, pass) {
 
 database_cells <- function(columns, group_of) {
   names <- c("node", "w", "wr", "wr2", "w2")
-  if (length(columns) == 0 || length(columns[[1]]) == 0) {
+  if (has_no_rows(columns)) {
     return(sapply(c("group", names), function(name) numeric(), simplify = FALSE))
   }
-  c(list(group = group_of(columns)), stats::setNames(lapply(utils::tail(columns, 5), as.double), names))
+  sums <- lapply(utils::tail(columns, length(names)), as.double)
+  c(list(group = group_of(columns)), stats::setNames(sums, names))
 }
 
 database_links <- function(plan, census, pass, group_of) {
   columns <- if (!is.null(plan$linked)) run_query(census, links_query(plan, census, pass))
-  if (length(columns) == 0 || length(columns[[1]]) == 0) {
+  if (has_no_rows(columns)) {
     return(list(record = integer(), group = integer(), weight = numeric()))
   }
   found <- utils::tail(columns, 2)
@@ -162,8 +163,9 @@ database_furthest <- function(distance, plan, census, pass) {
   names <- names(Filter(is.numeric, as.list(census$data)[names]))
   limit <- extrapolation_limits[["warning"]] * extrapolation_width(pass$model)
   if (distance > limit && length(names) > 0) {
+    rows <- sql_rows(plan, census, pass, sql_column(census, names))
     values[names] <- as.double(unlist(run_query(census, sql_select(
-      sprintf("MAX(e%d)", seq_along(names)), sql_rows(plan, census, pass, sql_column(census, names)),
+      sprintf("MAX(e%d)", seq_along(names)), rows,
       where = sprintf("wt > 0 AND ABS(eta) >= %s", sql_number(distance * (1 - 1e-9)))
     ))))
   }

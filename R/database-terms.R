@@ -34,7 +34,7 @@ sql_templates <- c(
 sql_unbounded <- c("/", "log", "log2", "log10", "log1p", "exp")
 sql_carries_infinity <- list(
   `(` = 1, I = 1, offset = 1, as.numeric = 1, `+` = 1:2, `-` = 1:2, `*` = 1:2, `/` = 1, abs = 1,
-  sqrt = 1, log = 1, log2 = 1, log10 = 1, log1p = 1, ifelse = 2:3
+  sqrt = 1, log = 1, log2 = 1, log10 = 1, log1p = 1, `^` = 1, ifelse = 2:3
 )
 
 # The code of each column of a covariate, or of its place among its levels. NULL if it has none.
@@ -97,7 +97,8 @@ sql_arithmetic <- function(code, covariate, census) {
   }
   unbounded <- which(vapply(arguments, `[[`, TRUE, "unbounded"))
   text <- do.call(sprintf, c(template, lapply(arguments, `[[`, "code")))
-  if (all(unbounded %in% c(sql_carries_infinity[[name]], if (name == "^") 1)) && nchar(text) < 2e5) {
+  # The templates repeat their arguments, so deep nesting would make the text huge.
+  if (all(unbounded %in% sql_carries_infinity[[name]]) && nchar(text) < 2e5) {
     list(code = text, unbounded = length(unbounded) > 0 || name %in% sql_unbounded)
   }
 }

@@ -50,12 +50,13 @@ settled_argument <- function(quosure, columns) {
 
 # `.data$x` and `.data[["x"]]`, as the name of a column that another table can have too.
 without_pronoun <- function(quosure) {
-  code <- rlang::quo_get_expr(quosure)
-  if (!rlang::is_call(code, c("$", "[[")) || !identical(code[[2]], quote(.data))) {
+  if (!rlang::quo_is_call(quosure, c("$", "[["))) {
     return(quosure)
   }
-  name <- if (rlang::is_call(code, "$")) as.character(code[[3]]) else eval(code[[3]], rlang::quo_get_env(quosure))
-  rlang::new_quosure(name, emptyenv())
+  code <- rlang::quo_get_expr(quosure)
+  # enquo() has already put the value of an index in its place.
+  named <- identical(code[[2]], quote(.data)) && !is.call(code[[3]])
+  if (named) rlang::new_quosure(as.character(code[[3]]), emptyenv()) else quosure
 }
 
 # What was passed for the argument that this quosure names, or NULL if it names none.

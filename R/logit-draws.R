@@ -1,6 +1,7 @@
 # Draws of a logistic model's parameters. They start from the lattice's approximation, which is too
-# symmetric where positives are few, and are reweighted to the posterior itself. If their weights are
-# too uneven that takes several stages, with Metropolis moves between them: sequential Monte Carlo.
+# symmetric where positives are few, and are reweighted to the posterior itself. If their weights
+# are too uneven that takes several stages, with Metropolis moves between them: sequential Monte
+# Carlo.
 #
 # A set of particles has a column for each in `picks`, of a node and a point of each grid, and in
 # `scores`, the coefficients standardised given those; and so `coefficients` and a log `weight`.
@@ -113,7 +114,7 @@ moved_particles <- function(particles, power, chances, weigh) {
 warn_if_few_distinct <- function(particles, power) {
   if (power < 1 - 1e-9 || mean(duplicated(particles$coefficients[1, ])) > 0.5) {
     warn_areawise(
-      "few_draws", "The posterior is too far from normal to be drawn well: the intervals are rough.",
+      "few_draws", "The posterior is too far from normal to draw well: the intervals are rough.",
       "The outcome is too rare for so many terms. Use fewer covariates or effects."
     )
   }

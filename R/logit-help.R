@@ -10,11 +10,11 @@
 #' # Poststratification and crossed effects
 #'
 #' The census may be a table of cells, such as area by age by education, with their counts as
-#' `size`: counts, not shares. Give `effects = effect_group(age:education)`, or a list of such effects, for factors with
-#' more levels than the survey can estimate one by one. Each level is then drawn toward the
-#' regression, and one that the survey lacks gets its prior. This is multilevel regression with
-#' poststratification. An effect's factor may also be a region of the census. The effects may have
-#' 500 levels in all, and need `method = "bayes"`.
+#' `size`: counts, not shares. Give `effects = effect_group(age:education)`, or a list of such
+#' effects, for factors with more levels than the survey can estimate one by one. Each level is then
+#' drawn toward the regression, and one that the survey lacks gets its prior. This is multilevel
+#' regression with poststratification. An effect's factor may also be a region of the census. The
+#' effects may have 500 levels in all, and need `method = "bayes"`.
 #'
 #' # Priors
 #'
@@ -31,8 +31,8 @@
 #'
 #' Give the units' final weights. They enter a pseudo-likelihood, scaled to the effective sample
 #' within clusters and within areas. Where they depend strongly on the outcome, estimates may be 5%
-#' off and intervals somewhat narrow. Where they depend only on covariates in the formula, a fit with
-#' `weights = 1` is as sound and more precise.
+#' off and intervals somewhat narrow. Where they depend only on covariates in the formula, a fit
+#' with `weights = 1` is as sound and more precise.
 #'
 #' # Accuracy and checks
 #'

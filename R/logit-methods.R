@@ -48,7 +48,8 @@ shared_parameters.areawise_logit <- function(fit) {
   own <- seq_along(fit$model$beta)
   crossed <- scale(draws$coefficients[, -own, drop = FALSE], scale = FALSE)
   if (ncol(crossed) > 20) crossed <- svd(crossed, 20, 0)$u
-  list(beta = cbind(draws$coefficients[, own], draws$sds[, 2], crossed), variance = draws$sds[, 1]^2)
+  sds <- draws$sds
+  list(beta = cbind(draws$coefficients[, own], sds[, 2], crossed), variance = sds[, 1]^2)
 }
 
 #' @export
@@ -61,7 +62,8 @@ method_sentences.areawise_logit <- function(fit) {
     ),
     covariate_note(fit$frame),
     sprintf(
-      "They are shares of the census's units, whose areas are: %s.", describe_census_areas(fit$frame)
+      "They are shares of the census's units, whose areas are: %s.",
+      describe_census_areas(fit$frame)
     ),
     sprintf(
       paste(

@@ -103,7 +103,8 @@ logit_reported <- function(problem, lattice, draws, settings) {
 # Of a yes, over normal effects with this variance.
 marginal_chance <- function(eta, variance) {
   scores <- seq(-5, 5, by = 0.5)
-  drop(stats::plogis(outer(eta, sqrt(variance) * scores, "+")) %*% proportions(stats::dnorm(scores)))
+  chances <- stats::plogis(outer(eta, sqrt(variance) * scores, "+"))
+  drop(chances %*% proportions(stats::dnorm(scores)))
 }
 
 covariance_within <- function(x, group, weight) {

@@ -5,7 +5,8 @@
 #' Fuller's: the outcome, after a transform, is a regression plus an effect of the area, an effect
 #' of the cluster if there are any, and the unit's own error. The estimates are of the census's own
 #' finite populations. The fit works with every later step, from [predict()][predict.areawise_fit]
-#' to [area_report()]. For a yes-or-no outcome, give `link = "logit"`: see [shares][areawise-shares].
+#' to [area_report()]. For a yes-or-no outcome, give `link = "logit"`: see
+#' [shares][areawise-shares].
 #'
 #' # Indicators
 #'
@@ -51,8 +52,8 @@
 #' The table has a row for each area of the census, in sorted order; a census in memory with one row
 #' for each keeps its own. Later steps can use its `population` (the sum of the weights), its
 #' `sample_size`, and any column of the census that is constant within areas, such as a region (one
-#' of either name gets the suffix `_data`). `predict(newdata = )` takes another census, with the same
-#' columns.
+#' of either name gets the suffix `_data`). `predict(newdata = )` takes another census, with the
+#' same columns.
 #'
 #' With `unit`, the sampled units count with their observed values. Without it every unit is
 #' predicted, which differs little unless much of an area is sampled. But for a share, or a mean

@@ -35,7 +35,8 @@ unit_regression <- function(variables, data, rows) {
     offset = if (!is.null(attr(terms, "offset"))) model_offset(variables),
     inputs = lapply(as.list(data)[inputs], column_outline),
     columns = census_columns(terms, variables, x),
-    examples = Filter(length, stats::setNames(examples, names(variables))[-1]), variables = variables
+    examples = Filter(length, stats::setNames(examples, names(variables))[-1]),
+    variables = variables
   )
 }
 

@@ -34,7 +34,8 @@ unit_survey <- function(formula, data, census, columns, groupings, settings) {
   kept <- complete_records(all, variables, outside)
   survey <- c(kept, list(
     data = data, design = design, all = all, own_weights = is_given(columns$weights),
-    label = variable_label(formula[[2]], given), sources = c(lapply(ids, `[[`, "source"), effects = groupings),
+    label = variable_label(formula[[2]], given),
+    sources = c(lapply(ids, `[[`, "source"), effects = groupings),
     regression = unit_regression(variables, data, kept$rows)
   ))
   survey$basis_x <- basis_rows(survey$regression)

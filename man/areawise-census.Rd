@@ -65,8 +65,8 @@ and \code{NULL} comes after the last. Empty chunks are passed over, and a thousa
 census. An area may be spread over any number of chunks. Factors whose levels differ between
 chunks get them in sorted order.
 
-It can be read only once: start it again for each fit, and after an error or an interrupt. For the same reason,
-the survey must have all the covariates itself, those of the areas too.
+It can be read only once: start it again for each fit, and after an error or an interrupt. For
+the same reason, the survey must have all the covariates itself, those of the areas too.
 }
 
 \examples{

@@ -106,7 +106,8 @@ gives each area's mean, poverty rate, quantiles or inequality. The model is Batt
 Fuller's: the outcome, after a transform, is a regression plus an effect of the area, an effect
 of the cluster if there are any, and the unit's own error. The estimates are of the census's own
 finite populations. The fit works with every later step, from \link[=predict.areawise_fit]{predict()}
-to \code{\link[=area_report]{area_report()}}. For a yes-or-no outcome, give \code{link = "logit"}: see \link[=areawise-shares]{shares}.
+to \code{\link[=area_report]{area_report()}}. For a yes-or-no outcome, give \code{link = "logit"}: see
+\link[=areawise-shares]{shares}.
 }
 \section{Indicators}{
 \tabular{lll}{
@@ -153,15 +154,16 @@ and its rows may be units or cells. See \link[=areawise-census]{the census}.
 The table has a row for each area of the census, in sorted order; a census in memory with one row
 for each keeps its own. Later steps can use its \code{population} (the sum of the weights), its
 \code{sample_size}, and any column of the census that is constant within areas, such as a region (one
-of either name gets the suffix \verb{_data}). \code{predict(newdata = )} takes another census, with the same
-columns.
+of either name gets the suffix \verb{_data}). \code{predict(newdata = )} takes another census, with the
+same columns.
 
 With \code{unit}, the sampled units count with their observed values. Without it every unit is
 predicted, which differs little unless much of an area is sampled. But for a share, or a mean
 without a transform, the sample is taken to be part of a census that has no \code{census_weights},
 unless their covariates show that it cannot be. So for a subgroup, fit to the whole census and
-give the subgroup as \code{newdata}: an area there holds its sample only if it is as it was. If the
-weights show that the sample favours high outcomes, the other units are lowered to match.
+give the subgroup as \code{newdata}: an area there holds its sample only if it is as it was, and
+\code{direct} stays that of the whole sample. If the weights show that the sample favours high
+outcomes, the other units are lowered to match.
 
 If the census has the \code{cluster} column, a sampled cluster keeps its own effect. Ids may start
 again in each area. If the census numbers its clusters in its own way, name them in

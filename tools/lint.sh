@@ -38,19 +38,22 @@ done
 echo "== clang-format"
 clang-format --dry-run --Werror $sources $headers
 
-echo "== compiler, warnings as errors"
-echo "$sources" | xargs -P "$jobs" -n 1 \
-  g++ $flags -fsyntax-only -Wall -Wextra -Wpedantic -Wshadow -Wconversion -Werror
-
-echo "== clang-tidy"
-# Most of its time goes on Eigen, so it reads each folder of src as one file.
+# Most of the time goes on Eigen, so both of these read each folder of src as one file.
 copy=$(mktemp -d)
 trap 'rm -rf "$copy"' EXIT
 for folder in src/*/; do
   printf '#include "%s" // NOLINT(bugprone-suspicious-include)\n' "$PWD/$folder"*.cpp \
     > "$copy/$(basename "$folder").cpp"
 done
-{ ls -S "$copy"/*.cpp; echo "$sources" | grep -v '^src/.*/'; } |
+units=$(ls -S "$copy"/*.cpp; echo "$sources" | grep -v '^src/.*/')
+
+echo "== compiler, warnings as errors"
+# An unnamed namespace in an included file is no fault here.
+echo "$units" | xargs -P "$jobs" -n 1 g++ $flags -fsyntax-only \
+  -Wall -Wextra -Wpedantic -Wshadow -Wconversion -Wno-subobject-linkage -Werror
+
+echo "== clang-tidy"
+echo "$units" |
   xargs -P "$jobs" -I {} clang-tidy --quiet --config-file=.clang-tidy {} -- $flags 2>&1 |
   sed '/warnings\? generated/d'
 

@@ -31,7 +31,9 @@ local_database <- function(engine, frame = parent.frame()) {
 in_table <- function(data, connection, name = basename(tempfile("the census "))) {
   quoted <- function(names) as.character(DBI::dbQuoteIdentifier(connection, names))
   data[] <- lapply(data, function(values) if (is.factor(values)) as.character(values) else values)
-  types <- c(logical = "BOOLEAN", integer = "INTEGER", double = "DOUBLE PRECISION", character = "TEXT")
+  types <- c(
+    logical = "BOOLEAN", integer = "INTEGER", double = "DOUBLE PRECISION", character = "TEXT"
+  )
   columns <- paste(quoted(names(data)), types[vapply(data, typeof, "")])
   DBI::dbExecute(connection, sprintf("CREATE TEMP TABLE %s (%s)", quoted(name), toString(columns)))
   text <- lapply(data, function(values) {
@@ -66,7 +68,9 @@ recorded_queries <- function(code) {
 # small_study(), with names and levels that need quoting, and columns of every type.
 awkward_study <- function(...) {
   lapply(small_study(...), function(units) {
-    jobs <- c(none = "d'Artagnan's \"none\"", part = "\u00e0 temps; --partiel", full = "100% \\full")
+    jobs <- c(
+      none = "d'Artagnan's \"none\"", part = "\u00e0 temps; --partiel", full = "100% \\full"
+    )
     data.frame(
       `the "area"` = paste0("C\u00f4te-d'Or ", units$area), `order` = units$x,
       `job's kind` = unname(jobs[units$job]), people = units$people, cluster = units$cluster,

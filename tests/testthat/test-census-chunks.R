@@ -114,7 +114,9 @@ test_that("what would differ from chunk to chunk is refused", {
   chunks <- function() in_chunks(census, 700)
   expect_error(fit_to(chunks(), census_weights = people / mean(people)), "depends on other rows")
   expect_error(fit_to(chunks(), size = census$people), "not a column of the census")
-  expect_same_table(quietly(fit_to(chunks(), size = .data$people)), quietly(fit_to(census, size = people)))
+  expect_same_table(
+    quietly(fit_to(chunks(), size = .data$people)), quietly(fit_to(census, size = people))
+  )
   expect_error(fit_to(transform(census, area = area + 1e17)), class = "areawise_error_long_ids")
   filled <- y ~ ifelse(is.na(x), mean(x, na.rm = TRUE), x)
   expect_error(fit_to(transform(census, x = replace(x, 9, NA)), filled), "depends on other rows")
@@ -123,7 +125,9 @@ test_that("what would differ from chunk to chunk is refused", {
 
 test_that("a function that was left partway, or read to its end, is not taken for a whole census", {
   reader <- in_chunks(census, 20)
-  partial <- function(reader) !is.null(rlang::catch_cnd(fit_to(reader), "areawise_warning_partial_census"))
+  partial <- function(reader) {
+    !is.null(rlang::catch_cnd(fit_to(reader), "areawise_warning_partial_census"))
+  }
   expect_error(fit_to(reader, y ~ misspelt))
   expect_true(partial(reader))
   edited <- function() transform(reader(), job = toupper(job))

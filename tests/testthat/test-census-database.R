@@ -75,7 +75,8 @@ for (engine in database_engines) {
       y ~ poly(order, 3) + scale(id) + owner * `job's kind` + sqrt(abs(order)),
       y ~ 0 + factor(pmax(people, 1)) + I(order > 0 & people < 3):order + I(order^2),
       y ~ cut(order, c(-Inf, -1, 0, Inf)) + I(order * (`job's kind` > "d")) + exp(-order),
-      y ~ ifelse(is.na(order) | order < 0, 0, log1p(abs(order))) + splines::ns(people, 2) + owner:id,
+      y ~ ifelse(is.na(order) | order < 0, 0, log1p(abs(order))) +
+        splines::ns(people, 2) + owner:id,
       y ~ relevel(factor(region), "Sud") + poly(order, 2, raw = TRUE) + I(abs(order)^0.5)
     )
     for (formula in formulas) {
@@ -127,13 +128,23 @@ for (engine in database_engines) {
       in_table(census, connection)
     }
     table <- in_table(census, connection)
-    expect_error(fit_to(edited("job's kind", "it's new")), "it's new", class = "areawise_error_unseen_level")
-    expect_error(fit_to(edited("order", 99999)), "`order` is 99999", class = "areawise_error_wild_value")
+    expect_error(
+      fit_to(edited("job's kind", "it's new")), "it's new", class = "areawise_error_unseen_level"
+    )
+    expect_error(
+      fit_to(edited("order", 99999)), "`order` is 99999", class = "areawise_error_wild_value"
+    )
     expect_error(fit_to(edited("order", "n/a")), class = "areawise_error_text_numbers")
-    expect_error(fit_to(edited("the \"area\"", NA)), "in 1 row", class = "areawise_error_missing_id")
-    expect_error(fit_to(edited("people", NA), size = people), "d'Or 1", class = "areawise_error_column")
+    expect_error(
+      fit_to(edited("the \"area\"", NA)), "in 1 row", class = "areawise_error_missing_id"
+    )
+    expect_error(
+      fit_to(edited("people", NA), size = people), "d'Or 1", class = "areawise_error_column"
+    )
     expect_error(fit_to(edited("people", -1L), size = people), class = "areawise_error_negative")
-    expect_error(fit_to(edited("people", 99999L), size = people), class = "areawise_error_missing_code")
+    expect_error(
+      fit_to(edited("people", 99999L), size = people), class = "areawise_error_missing_code"
+    )
     expect_error(fit_to(table, census_weights = as.numeric(!duplicated(cluster))), "other rows")
     expect_error(fit_to(table, census_weights = people / mean(people)), "other rows")
     filled <- y ~ replace(people, is.na(people), median(people, na.rm = TRUE))
@@ -147,7 +158,10 @@ for (engine in database_engines) {
     }
     warns(edited("order", census$order + 1, TRUE), "areawise_warning_covariates_differ")
     jobs <- census[["job's kind"]]
-    warns(edited("job's kind", jobs[1], jobs == setdiff(jobs, jobs[1])[1]), "areawise_warning_unseen_level")
+    warns(
+      edited("job's kind", jobs[1], jobs == setdiff(jobs, jobs[1])[1]),
+      "areawise_warning_unseen_level"
+    )
   })
 
   test_that(paste(engine, "gives no result if it is lost or changes at any point"), {
@@ -175,7 +189,9 @@ for (engine in database_engines) {
     table <- in_table(census, connection, "changing")
     queries <- names(recorded_queries(quietly(fit_to(table))))
     delete <- function() DBI::dbExecute(connection, "DELETE FROM changing WHERE id = 77")
-    expect_error(before_query(queries[grepl("AS node", queries)], delete, fit_to(table)), "census changed")
+    expect_error(
+      before_query(queries[grepl("AS node", queries)], delete, fit_to(table)), "census changed"
+    )
   })
 }
 
@@ -184,7 +200,8 @@ test_that("a server that dies in mid-query gives an error", {
   skip_if_not(inherits(connection, c("PostgreSQLConnection", "PqConnection")))
   table <- in_table(census, connection, "doomed")
   dying <- suppressWarnings(dplyr::tbl(connection, dbplyr::sql(
-    "SELECT * FROM doomed WHERE CASE WHEN id = 900 THEN pg_terminate_backend(pg_backend_pid()) ELSE TRUE END"
+    "SELECT * FROM doomed
+    WHERE CASE WHEN id = 900 THEN pg_terminate_backend(pg_backend_pid()) ELSE TRUE END"
   )))
   expect_error(suppressWarnings(fit_to(dying, y ~ order)), class = "areawise_error_database")
 })
@@ -202,9 +219,13 @@ test_that("PostgreSQL's single precision is read as it is written", {
 test_that("ids of 18 digits link units in SQLite", {
   connection <- local_database("SQLite")
   in_table(census, connection, "long")
-  table <- dplyr::tbl(connection, dbplyr::sql("SELECT *, id + 100000000000000000 AS code FROM long"))
+  table <- dplyr::tbl(
+    connection, dbplyr::sql("SELECT *, id + 100000000000000000 AS code FROM long")
+  )
   survey$code <- sprintf("1%017d", survey$id)
-  expect_same_table(quietly(fit_to(table, unit = code, data = survey)), quietly(fit_to(census, unit = id)))
+  expect_same_table(
+    quietly(fit_to(table, unit = code, data = survey)), quietly(fit_to(census, unit = id))
+  )
 })
 
 test_that("text in one of SQLite's numeric columns is missing, not zero", {
@@ -219,7 +240,9 @@ test_that("the SQL for Spark has its quotes and types, and no other database's w
   skip_if_not_installed("dbplyr")
   spark <- get0("simulate_spark_sql", asNamespace("dbplyr"), ifnotfound = dbplyr::simulate_hive)()
   fit <- quietly(fit_to(census, y ~ log(people) + poly(order, 2) + region, census_weights = people))
-  table <- c(database_table(dbplyr::tbl_lazy(census, con = spark), "census"), list(data = census[0, ]))
+  table <- c(
+    database_table(dbplyr::tbl_lazy(census, con = spark), "census"), list(data = census[0, ])
+  )
   local_in_package(run_query = function(census, query) list(c("N'ord", "Sud")))
   pass <- list(reading = fit$reading, model = fit$model, regression = census_regression(fit$model))
   plan <- database_plan(table, pass)

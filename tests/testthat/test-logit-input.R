@@ -57,7 +57,9 @@ test_that("cells with `size` give what their units give", {
   by_cell <- shares(y ~ job, all = cells, size = count, effects = effects)
   by_unit <- shares(y ~ job, effects = effects)
   expect_same_table(by_cell, by_unit)
-  expect_same_table(shares(y ~ job, all = in_chunks(cells, 70), size = count, effects = effects), by_cell)
+  expect_same_table(
+    shares(y ~ job, all = in_chunks(cells, 70), size = count, effects = effects), by_cell
+  )
   expect_identical(variance_components(by_cell)$effect, c("area", "age", "age:job"))
   crossings <- list(effect_group(interaction(age, job)), effect_group(paste(age, job, sep = "-")))
   for (crossing in crossings) {
@@ -75,7 +77,9 @@ test_that("linked units count with their own outcomes", {
   linked <- predict(shares(unit = id))
   expect_equal(linked$estimate, predict(fit)$estimate, tolerance = 0.01)
   expect_equal(linked$se, predict(fit)$se, tolerance = 0.02)
-  whole <- predict(quietly(shares(data = census[census$area < 9, ], unit = id, census_weights = people)))
+  whole <- predict(
+    quietly(shares(data = census[census$area < 9, ], unit = id, census_weights = people))
+  )
   expect_equal(whole$estimate[1:8], whole$direct[1:8])
 })
 
@@ -95,7 +99,8 @@ test_that("an effect's levels are checked against the census's", {
   )
   from_census <- shares(effects = effect_group(region))
   expect_same_table(
-    from_census, shares(effects = effect_group(region), data = transform(survey, region = area %% 4))
+    from_census,
+    shares(effects = effect_group(region), data = transform(survey, region = area %% 4))
   )
 })
 
@@ -111,7 +116,9 @@ test_that("the fit finds clusters, weights and covariates that mislead it", {
   census$weight <- ifelse(census$y == 1, 2, 6)
   expect_identical(problems(census[runif(6000) < 1 / census$weight, ]), "informative")
   census$weight <- NULL
-  expect_identical(problems(census[1:4 == 1, ], transform(census, x = x + 0.4)), "covariates_differ")
+  expect_identical(
+    problems(census[1:4 == 1, ], transform(census, x = x + 0.4)), "covariates_differ"
+  )
 })
 
 test_that("every later step takes a logistic fit", {

@@ -153,7 +153,9 @@ test_that("intervals cover the true shares, with informative weights and with cl
     census$weight <- ifelse(census$y == 1, 2, 5)
     survey <- census[census$cluster %% 2 == 0 & runif(nrow(census)) < 1 / census$weight, ]
     truth <- true_shares(census)
-    table <- predict(shares(y ~ x + job, survey, census, weights = weight, cluster = cluster, draws = 200))
+    table <- predict(
+      shares(y ~ x + job, survey, census, weights = weight, cluster = cluster, draws = 200)
+    )
     c(coverage(table, truth), mean(table$estimate) / mean(truth))
   })
   expect_gt(mean(judged[1, ]), 0.9)
@@ -215,7 +217,9 @@ test_that("a census of a subgroup is not taken to hold the whole sample", {
   fit <- shares(y ~ x + job, survey, census, draws = 400)
   expect_gt(coverage(predict(fit, low), true_shares(low)), 0.85)
   expect_gt(coverage(predict(fit, young), true_shares(young)), 0.85)
-  expect_gt(coverage(predict(shares(y ~ x + job, survey, low, draws = 400)), true_shares(low)), 0.85)
+  expect_gt(
+    coverage(predict(shares(y ~ x + job, survey, low, draws = 400)), true_shares(low)), 0.85
+  )
   linear <- quietly(nested_error(t ~ x + job, survey, census, area, draws = 400))
   expect_gt(coverage(predict(linear, low), tapply(low$t, low$area, mean)), 0.85)
 })

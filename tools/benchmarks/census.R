@@ -24,7 +24,9 @@ rows <- rbind(
   figure(work, ours[["seconds"]], "`model.matrix()`", matrix_time[["seconds"]], "s", most = 1),
   figure(work, ours[["seconds"]], "`colSums()`", sums_time[["seconds"]], "s"),
   figure(work, ours[["seconds"]], "the same, 1 million", small[["seconds"]], "s", most = 10),
-  figure(paste0(work, ", memory above the data"), ours[["memory"]], "the budget", 200, "MB", most = 1),
+  figure(
+    paste0(work, ", memory above the data"), ours[["memory"]], "the budget", 200, "MB", most = 1
+  ),
   figure(
     "Census of 100 million in chunks", many[["seconds"]], "the same, 10 million", few[["seconds"]],
     "s", most = 10
@@ -53,7 +55,8 @@ if (has_peer("lme4")) {
     rounds = 1
   )
   rows <- rbind(rows, figure(
-    "Logistic model, 20,000 records and a census of 1 million", times[1], "`glmer()`, the fit alone",
+    "Logistic model, 20,000 records and a census of 1 million", times[1],
+    "`glmer()`, the fit alone",
     times[2], "s"
   ))
 }
@@ -65,6 +68,8 @@ if (has_peer("dbplyr") && has_peer("RSQLite")) {
     function() poverty_map(survey, table), function() dplyr::collect(table), rounds = 1
   )
   DBI::dbDisconnect(connection)
-  rows <- rbind(rows, figure("Census of 1 million in SQLite", times[1], "`collect()`", times[2], "s"))
+  rows <- rbind(
+    rows, figure("Census of 1 million in SQLite", times[1], "`collect()`", times[2], "s")
+  )
 }
 rows
