@@ -45,8 +45,11 @@ check_terms_average <- function(varying, terms) {
 # The number of units sets how far an area's own figure can stray by chance.
 check_sizes_count <- function(units, tally) {
   units <- units[units > 0]
-  adds_to <- function(total) min(max(abs(units - total)), abs(sum(units) - total)) < 0.01 * total
-  if (!all(is_whole(tally$cells$w)) && tally$rows > length(units) && (adds_to(1) || adds_to(100))) {
+  adds_to <- function(total) all(abs(units / total - 1) < 0.03) || round(sum(units), 1) == total
+  fractional <- !all(is_whole(tally$cells$w))
+  # A few areas may well have about 100 units each, and simulated ones exactly that.
+  percentages <- length(units) >= 5 && adds_to(100) && (fractional || is_uneven(units))
+  if (tally$rows > length(units) && (percentages || fractional && adds_to(1))) {
     stop_areawise(
       "size", "`size` holds shares or percentages, but must count units.",
       "Multiply it by the population."

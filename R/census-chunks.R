@@ -20,7 +20,7 @@ chunked_census <- function(reader, name) {
   next_chunk <- function() {
     chunk <- waiting() %||% read()
     if (is.null(chunk)) {
-      unfinished$reader <- NULL
+      note_unfinished(reader, NULL)
     } else if (!all(columns %in% names(chunk))) {
       stop_areawise(
         "census",
@@ -44,7 +44,10 @@ read_chunk <- function(reader, count, name) {
     chunk <- withCallingHandlers(reader(), error = function(error) {
       stop_areawise(
         "census", sprintf("The function in `%s` failed at chunk %d.", name, count),
-        "It must take no arguments, and return a data frame, or NULL after the last.",
+        c(
+          "It must take no arguments, and return a data frame, or NULL after the last.",
+          "Start it again from its first chunk before the next call, or rows will be lost."
+        ),
         parent = error
       )
     })
@@ -59,18 +62,29 @@ read_chunk <- function(reader, count, name) {
   NULL
 }
 
-# The scope of the last function that a call left partway, and how its first chunk began. Unless it
-# is started again, even after an edit, it skips the rows that were read then.
+# The scopes of the functions that calls left partway, and how their first chunks began. Unless such
+# a function is started again, even after an edit, it skips the rows that were read then.
 unfinished <- new.env()
+
+shares_scope <- function(entry, reader) {
+  identical(rlang::wref_key(entry$scope), environment(reader) %||% baseenv())
+}
+
+# A `start` of NULL says that it has been read to its end.
+note_unfinished <- function(reader, start) {
+  others <- Filter(function(entry) {
+    !is.null(rlang::wref_key(entry$scope)) && !shares_scope(entry, reader)
+  }, unfinished$readers)
+  scope <- rlang::new_weakref(environment(reader) %||% baseenv())
+  unfinished$readers <- c(others, if (!is.null(start)) list(list(scope = scope, start = start)))
+}
 
 warn_unless_started_again <- function(reader, first, name) {
   tops <- lapply(Filter(is_plain_vector, first), function(x) as.character(utils::head(x, 100)))
   start <- vapply(Filter(function(top) any(top != top[1], na.rm = TRUE), tops), rlang::hash, "")
-  scope <- environment(reader) %||% baseenv()
-  last <- unfinished$reader
+  last <- Find(function(entry) shares_scope(entry, reader), unfinished$readers)
   same <- start == c(character(), last$start)[names(start)]
-  if (!is.null(last) && identical(rlang::wref_key(last$scope), scope) &&
-    isTRUE(mean(same, na.rm = TRUE) < 0.5)) {
+  if (isTRUE(mean(same, na.rm = TRUE) < 0.5)) {
     warn_areawise(
       "partial_census",
       sprintf(
@@ -80,7 +94,7 @@ warn_unless_started_again <- function(reader, first, name) {
       "Unless you have started it again, these estimates lack the rows that were read then."
     )
   } else {
-    unfinished$reader <- list(scope = rlang::new_weakref(scope), start = start)
+    note_unfinished(reader, start)
   }
 }
 

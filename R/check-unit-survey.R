@@ -172,7 +172,9 @@ check_covariates_agree <- function(model, survey, found) {
   gaps[!known, ] <- 0
   share <- weight / sum(weight)
   gap <- colSums(share * gaps)
-  totals <- rowsum(share * (gaps - rep(gap, each = nrow(gaps))), cluster)
+  # The unlinked units' mean has its own error, which leaves a sample's usual fpc.
+  widened <- share / sqrt(pmax(replace(rest, !known, 1), 1e-12))
+  totals <- rowsum(widened * (gaps - rep(gap, each = nrow(gaps))), cluster)
   se <- sqrt(colSums(totals^2) * clusters / (clusters - 1))
   t <- ifelse(abs(gap) > 1e-8 * colMeans(abs(x[, columns, drop = FALSE])), gap / se, 0)
   p <- pmin(2 * length(columns) * stats::pt(-abs(t), clusters - 1), 1)

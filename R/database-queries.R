@@ -19,7 +19,7 @@ database_plan <- function(census, pass) {
   code <- lapply(wanted, sql_covariate, census)
   sources <- c(
     lapply(Filter(length, reading[c("area", "cluster")]), rlang::quo_squash),
-    lapply(pass$model$groupings, `[[`, "expression")
+    lapply(grouping_covariates(pass$model), `[[`, "expression")
   )
   unit <- if (!is.null(reading$unit)) rlang::quo_squash(reading$unit)
   ids <- c(Filter(function(x) splits_too_finely(x, census), sources), Filter(is.call, list(unit)))

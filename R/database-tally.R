@@ -83,7 +83,7 @@ database_keys <- function(values, rows, plan, pass) {
   sources <- Filter(length, pass$reading[c("area", "cluster")])
   keys <- c(
     Map(grouped_values, sources, list(columns), names(sources)),
-    lapply(pass$model$groupings, census_covariate, columns, record_ids(length(rows)))
+    lapply(grouping_covariates(pass$model), census_covariate, columns, record_ids(length(rows)))
   )
   for (name in names(keys)) {
     absent <- is_absent_id(keys[[name]])

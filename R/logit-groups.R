@@ -1,12 +1,17 @@
 # Crossed effects of a logistic model, such as one for each age by education.
-#   groupings   the factors that are crossed, as formula_covariates() describes a covariate
+#   groupings   for each factor that is crossed: its `name`, `source`, `inputs` and `levels`
 #   effects     for each effect its `label`, the names of its `groupings`, and its `levels`
 
 most_crossed_levels <- 500
 
 # The quosure of each effect.
 check_unit_effects <- function(effects, link) {
-  effects <- check_effects(effects)
+  effects <- check_effects(tryCatch(effects, simpleError = function(error) {
+    stop_areawise(
+      "argument", paste("Cannot use `effects`:", conditionMessage(error)),
+      "Write `effect_group(age)`, `effect_group(age:education)`, or a list of them."
+    )
+  }))
   if (length(effects) > 0 && link != "logit") {
     stop_areawise(
       "combination", "`effects` needs `link = \"logit\"`.",
@@ -25,27 +30,35 @@ check_unit_effects <- function(effects, link) {
 }
 
 # Each as the quosures of its factors.
-crossed_factors <- function(effects, columns) {
-  lapply(effects, function(quosure) {
-    quosure <- settled_argument(quosure, columns)
-    code <- rlang::quo_squash(quosure)
-    if (!any(all.vars(code) %in% columns)) {
-      code <- tryCatch(rlang::eval_tidy(quosure), error = function(error) code)
-    }
-    lapply(split_crossing(code), rlang::new_quosure, rlang::quo_get_env(quosure))
-  })
-}
+crossed_factors <- function(effects, columns) lapply(effects, split_crossing, columns)
 
-split_crossing <- function(code) {
-  if (rlang::is_string(code)) {
-    list(as.symbol(code))
-  } else if (rlang::is_call(code, c(":", "interaction", "paste", "paste0"))) {
+split_crossing <- function(quosure, columns) {
+  quosure <- settled_argument(without_pronoun(quosure), columns)
+  code <- rlang::quo_get_expr(quosure)
+  if (rlang::is_call(code, c(":", "interaction", "paste", "paste0"))) {
     parts <- as.list(code)[-1]
-    parts <- Filter(is.language, parts[!rlang::names2(parts) %in% c("sep", "drop", "lex.order")])
-    unlist(lapply(unname(parts), split_crossing))
-  } else {
-    list(code)
+    parts <- unname(parts[!rlang::names2(parts) %in% c("sep", "drop", "lex.order")])
+    # Text between pasted columns is only a separator.
+    if (rlang::is_call(code, c("paste", "paste0"))) {
+      parts <- c(Filter(is.language, parts), if (!any(vapply(parts, is.language, TRUE))) parts)
+    }
+    parts <- lapply(parts, rlang::as_quosure, rlang::quo_get_env(quosure))
+    return(unlist(lapply(parts, split_crossing, columns)))
   }
+  if (rlang::is_call(code, c("*", "+"))) {
+    stop_areawise(
+      "effects", sprintf("`effect_group(%s)` is arithmetic, not a crossing.", deparse1(code)),
+      "Cross factors with `:`, and give several effects as a list."
+    )
+  }
+  names <- if (!any(all.vars(code) %in% columns)) {
+    tryCatch(rlang::eval_tidy(quosure), error = function(error) NULL)
+  }
+  if (!is.character(names) || !length(names) %in% 1:10 || !all(nzchar(names))) {
+    return(list(quosure))
+  }
+  if (!all(names %in% columns)) names <- unlist(strsplit(names, " *: *"))
+  lapply(rlang::syms(names), rlang::new_quosure, baseenv())
 }
 
 # The distinct factors, named by their code.
@@ -77,9 +90,10 @@ survey_effects <- function(effects, survey, rank) {
   groupings <- Map(function(source, name) {
     code <- rlang::quo_squash(source)
     inputs <- as.list(survey$data)[intersect(all.vars(code), names(survey$data))]
+    scope <- detached_scope(code, rlang::quo_get_env(source), names(survey$data))
     list(
-      name = name, expression = code, inputs = lapply(inputs, column_outline),
-      scope = detached_scope(code, rlang::quo_get_env(source), names(survey$data)),
+      name = name, source = rlang::new_quosure(code, scope),
+      inputs = lapply(inputs, column_outline),
       examples = level_inputs(code, survey$all$groups[[name]], survey$data),
       levels = unique(text[[name]])
     )
@@ -98,6 +112,14 @@ survey_effects <- function(effects, survey, rank) {
   })
   check_effects_differ(effects, levels, survey$nesting)
   list(groupings = groupings, effects = effects, levels = levels)
+}
+
+# As formula_covariates().
+grouping_covariates <- function(model) {
+  lapply(model$groupings, function(grouping) {
+    source <- grouping$source
+    c(grouping, list(expression = rlang::quo_get_expr(source), scope = rlang::quo_get_env(source)))
+  })
 }
 
 crossed_levels <- function(effect, text) {

@@ -33,7 +33,7 @@ variable_categories <- function(variables) {
 
 # For each key of a tally beyond area and cluster: the rows' `codes` among its `labels`.
 slice_strata <- function(model, chunk, variables, slice) {
-  groups <- lapply(model$groupings, function(grouping) {
+  groups <- lapply(grouping_covariates(model), function(grouping) {
     found <- distinct_covariate(grouping, chunk, slice)
     absent <- is_absent_id(found$values)
     if (any(absent)) {

@@ -54,6 +54,7 @@ unit_fit <- function(call, model, survey, census, reading, settings) {
     reading$poverty_line <- relative_line(survey)
   }
   found <- census_sums(tally, census, reading, model, settings)
+  if (is_of_subgroup(found, survey)) found$areas$holds_sample[] <- FALSE
   report_unmatched(found, model)
   if (has_poverty(settings$indicators)) warn_if_line_outside(found$lines, model$y)
   reading$line_key <- attr(found$lines, "key")

@@ -40,10 +40,26 @@ could_hold_sample <- function(cells, area, sampled, model) {
   lacking <= 0.2 * tabulate(home, length(sampled))
 }
 
-# What tells the fit's own census from another: each area's number of units and mean regression.
+# A census of women, say, has one value in a column where each area's sample has that and others.
+is_of_subgroup <- function(found, survey) {
+  place <- match(record_areas(survey$nesting), found$sampled)
+  shared <- intersect(names(found$table), names(Filter(is_plain_vector, as.list(survey$data))))
+  any(vapply(shared, function(name) {
+    own <- survey$data[[name]][survey$rows]
+    if (length(unique(found$table[[name]])) > 1 || length(unique(own)) > 20) {
+      return(FALSE)
+    }
+    alike <- mean((as_text(own) == as_text(found$table[[name]][1]))[!is.na(place)], na.rm = TRUE)
+    isTRUE(alike > 0 && alike < 0.95)
+  }, TRUE))
+}
+
+# What tells the fit's own census from another: each area's units and mean regression; and whether
+# it `holds` its sample.
 area_signatures <- function(found, model) {
   regression <- drop(in_basis(found$means, model$regression$basis) %*% model$coefficients)
-  list(ids = found$ids, units = found$units, regression = regression / model$sigma)
+  holds <- replace(found$estimable, found$estimable, found$areas$holds_sample)
+  list(ids = found$ids, units = found$units, regression = regression / model$sigma, holds = holds)
 }
 
 # Another census may be of a subgroup, or of another year, and need not have the sampled units. Fits
@@ -54,8 +70,8 @@ is_as_fitted <- function(found, fit) {
   }
   own <- area_signatures(found, fit$model)
   place <- match(comparable_text(own$ids), comparable_text(fit$census$ids))
-  same <- function(name) abs(own[[name]] - fit$census[[name]][place]) < 1e-6
-  (same("units") & same("regression")) %in% TRUE
+  same <- function(name) abs(own[[name]] - fit$census[[name]][place]) < 1e-3
+  (same("units") & same("regression") & fit$census$holds[place]) %in% TRUE
 }
 
 # Moves each area's regression to make up for its linked units and, `with_sample`, for the sample

@@ -159,11 +159,11 @@ same columns.
 
 With \code{unit}, the sampled units count with their observed values. Without it every unit is
 predicted, which differs little unless much of an area is sampled. But for a share, or a mean
-without a transform, the sample is taken to be part of a census that has no \code{census_weights},
-unless their covariates show that it cannot be. So for a subgroup, fit to the whole census and
-give the subgroup as \code{newdata}: an area there holds its sample only if it is as it was, and
-\code{direct} stays that of the whole sample. If the weights show that the sample favours high
-outcomes, the other units are lowered to match.
+without a transform, the sample is taken to be part of a census that has no \code{census_weights}. It
+is not where the census has missing covariates, or where the columns show a subgroup. They may
+not show it, so for a subgroup, fit to the whole census and give the subgroup as \code{newdata}. An
+area there holds its sample only if it is as it was, and \code{direct} stays that of the whole sample.
+If the weights show that the sample favours high outcomes, the other units are lowered to match.
 
 If the census has the \code{cluster} column, a sampled cluster keeps its own effect. Ids may start
 again in each area. If the census numbers its clusters in its own way, name them in

@@ -7,7 +7,7 @@
 namespace areawise {
 namespace {
 
-constexpr double kStep = 1e-4;
+constexpr double kDifferenceStep = 1e-4;
 
 double logistic(double x) { return 1 / (1 + std::exp(-x)); }
 
@@ -164,13 +164,13 @@ Slope Coordinates::posterior_slope(const Slope& of_likelihood, const Vector& poi
   Vector bends(point.size());
   Index j = 0;
   for (const Index place : places_) {
-    const Vector step = kStep * Vector::Unit(point.size(), j);
-    slopes.col(j) = (parameters(point + step) - parameters(point - step)) / (2 * kStep);
+    const Vector step = kDifferenceStep * Vector::Unit(point.size(), j);
+    slopes.col(j) = (parameters(point + step) - parameters(point - step)) / (2 * kDifferenceStep);
     const double down = here - penalty(point - step);
     const double above = penalty(point + step) - here;
     const double up = std::isfinite(above) ? above : down;  // at the prior's cut
-    gradient[j] = (up + down) / (2 * kStep);
-    bends[j++] = walls[place] + std::max((up - down) / (kStep * kStep), 0.0);
+    gradient[j] = (up + down) / (2 * kDifferenceStep);
+    bends[j++] = walls[place] + std::max((up - down) / (kDifferenceStep * kDifferenceStep), 0.0);
   }
   return {slopes.transpose() * of_likelihood.gradient + gradient,
           slopes.transpose() * (of_likelihood.curvature * slopes) + Matrix(bends.asDiagonal())};

@@ -129,6 +129,7 @@ test_that("a function that was left partway, or read to its end, is not taken fo
     !is.null(rlang::catch_cnd(fit_to(reader), "areawise_warning_partial_census"))
   }
   expect_error(fit_to(reader, y ~ misspelt))
+  quietly(fit_to(in_chunks(census, 700)))
   expect_true(partial(reader))
   edited <- function() transform(reader(), job = toupper(job))
   environment(edited) <- environment(reader)

@@ -61,7 +61,12 @@ test_that("cells with `size` give what their units give", {
     shares(y ~ job, all = in_chunks(cells, 70), size = count, effects = effects), by_cell
   )
   expect_identical(variance_components(by_cell)$effect, c("area", "age", "age:job"))
-  crossings <- list(effect_group(interaction(age, job)), effect_group(paste(age, job, sep = "-")))
+  name <- "job"
+  crossings <- list(
+    effect_group(interaction(age, job)), effect_group(paste0(age, "-", job)),
+    effect_group(age:!!name), effect_group("age":name), effect_group("age:job"),
+    effect_group(.data$age:.data[[name]])
+  )
   for (crossing in crossings) {
     expect_same_table(shares(y ~ job, effects = list(effect_group("age"), crossing)), by_unit)
   }
@@ -69,6 +74,8 @@ test_that("cells with `size` give what their units give", {
     cells$share <- total * cells$count / ave(cells$count, cells$area, FUN = sum)
     expect_error(shares(y ~ job, all = cells, size = share), "must count units")
   }
+  expect_error(shares(y ~ job, all = cells, size = round(share)), "must count units")
+  expect_equal(nrow(predict(by_cell, transform(cells[cells$area == 1, ], count = 1.67 * count))), 1)
   means <- aggregate(census["x"], census["area"], mean)
   expect_error(shares(y ~ x, all = means, size = 100), "Means of the covariates")
 })
@@ -92,6 +99,9 @@ test_that("an effect's levels are checked against the census's", {
   expect_warning(with_age(data = transform(survey, age = replace(age, 3, NA))), "`age` in 1")
   expect_error(shares(effects = effect_group(area)), class = "areawise_error_effects")
   expect_error(shares(effects = effect_group(survey$age)), class = "areawise_error_column")
+  expect_error(shares(effects = effect_group(age:"jbo")), class = "areawise_error_column")
+  expect_error(shares(effects = effect_group(age * job)), "Cross factors with")
+  expect_error(shares(effects = age), "Write `effect_group")
   expect_error(shares(effects = effect_group(x > mean(x))), "depends on other rows")
   expect_error(
     shares(effects = effect_group(job), y ~ x, all = transform(census, job = toupper(job))),

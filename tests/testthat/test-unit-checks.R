@@ -190,3 +190,24 @@ test_that("a large sample that favours high outcomes does not raise a weighted f
   expect_lt(abs(mean_of(t ~ x + job) - mean(census$t)), 0.03)
   expect_equal(mean_of(y ~ x + job, transform = "log", unit = id), mean(census$y), tolerance = 0.03)
 })
+
+test_that("a census of one value of a column that varies in the survey does not hold the sample", {
+  withr::local_seed(2)
+  census <- transform(simulated_census(rep(100, 20)), old = id %% 3 == 0)
+  survey <- sample_of(census, rep(55, 20))
+  young <- census[!census$old, ]
+  fit <- quietly(nested_error(t ~ x + job, survey, young, area))
+  expect_gt(coverage(predict(fit), tapply(young$t, young$area, mean)), 0.85)
+  expect_equal(predict(fit, young), predict(fit))
+})
+
+test_that("the covariates' check keeps its level when most of the census is linked", {
+  withr::local_seed(3)
+  census <- simulated_census(rep(50, 12))
+  statistics <- replicate(25, {
+    survey <- sample_of(census, rep(40, 12))
+    checks <- quietly(nested_error(t ~ x, survey, census, area, unit = id, draws = 100))$checks
+    checks$statistic[checks$class == "covariates_differ"]
+  })
+  expect_lt(sd(statistics), 1.45)
+})
