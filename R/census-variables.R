@@ -113,12 +113,16 @@ census_variables <- function(regression, chunk, slice) {
       return(replace(variable, "codes", list(variable$codes[found$codes])))
     }
     columns <- as.list(chunk)[names(covariate$inputs)]
-    if (is.symbol(covariate$expression) && length(columns) == 1 &&
-      is_bare_number(columns[[1]]) && is_bare_number(covariate$inputs[[1]])) {
+    if (is_bare_column(covariate, columns)) {
       return(in_place(columns[[1]], slice))
     }
     in_place(census_covariate(covariate, lapply(columns, slice_of, slice), slice$records))
   })
+}
+
+is_bare_column <- function(covariate, columns) {
+  is.symbol(covariate$expression) && length(columns) == 1 && is_bare_number(columns[[1]]) &&
+    is_bare_number(covariate$inputs[[1]])
 }
 
 is_bare_number <- function(values) {

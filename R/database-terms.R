@@ -83,9 +83,12 @@ sql_arithmetic <- function(code, covariate, census) {
   if (is.symbol(code)) {
     return(sql_number_column(as.character(code), covariate, census))
   }
-  if (!is_standard_call(code, covariate$scope) || any(nzchar(names(code)))) {
-    return(NULL)
+  if (is_standard_call(code, covariate$scope) && !any(nzchar(names(code)))) {
+    sql_call(code, covariate, census)
   }
+}
+
+sql_call <- function(code, covariate, census) {
   name <- as.character(code[[1]])
   template <- sub("LN", census$log, sql_template(code, covariate$scope), fixed = TRUE)
   if (is.na(template)) {

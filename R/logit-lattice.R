@@ -57,13 +57,10 @@ lattice_nodes <- function(centre, steps, profile) {
     waiting <- waiting[-1]
     nodes <- c(nodes, list(node))
     top <- max(top, node$height)
-    for (move in if (node$height > top - logit_lattice_depth) moves) {
-      neighbour <- place + c(move)
-      if (all(neighbour >= 0) && !toString(neighbour) %in% visited) {
-        visited <- c(visited, toString(neighbour))
-        waiting <- c(waiting, list(list(place = neighbour, start = node)))
-      }
-    }
+    neighbours <- lapply(if (node$height > top - logit_lattice_depth) moves, `+`, place)
+    new <- Filter(function(place) all(place >= 0) && !toString(place) %in% visited, neighbours)
+    visited <- c(visited, vapply(new, toString, ""))
+    waiting <- c(waiting, lapply(new, function(place) list(place = c(place), start = node)))
   }
   nodes
 }

@@ -28,6 +28,10 @@ binary_outcome <- function(variables, records) {
   if (!is_text(values) && length(seen) > 0 && all(seen %in% 0:1)) {
     return(unit_outcome(variables, records))
   }
+  stop_not_binary(name, seen)
+}
+
+stop_not_binary <- function(name, seen) {
   stop_areawise(
     "binary",
     sprintf(
@@ -37,7 +41,7 @@ binary_outcome <- function(variables, records) {
     if (length(seen) > 0) {
       sprintf(
         "Say which units count, as in `I(%s == %s)`, and set any missing-value code to NA.", name,
-        list_values(if (is_text(values)) seen[length(seen)] else seen[which.min(abs(seen - 1))])
+        list_values(if (is_text(seen)) seen[length(seen)] else seen[which.min(abs(seen - 1))])
       )
     } else {
       "Give a row for each unit. For counts by area, use `estimate_areas()`."

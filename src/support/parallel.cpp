@@ -30,7 +30,7 @@ struct Crew {
 
 Control Control::stage(double from, double to) const {
   return {threads, seed,
-          [whole = poll, from, to](double share) { whole(from + share * (to - from)); }};
+          [whole = poll, from, to](double share) { whole(from + share * (to - from)); }, polled};
 }
 
 void stop_if_asked() {
@@ -69,9 +69,10 @@ void run_tasks(std::ptrdiff_t count, const Control& control,
     crew.workers.push_back(std::async(std::launch::async, take_tasks));
   }
   for (std::future<void>& worker : crew.workers) {
-    while (worker.wait_for(kPollInterval) != std::future_status::ready) {
+    while (worker.wait_until(*control.polled + kPollInterval) != std::future_status::ready) {
       control.poll(static_cast<double>(crew.shared.done) / kUnitsPerTask /
                    static_cast<double>(count));
+      *control.polled = Control::Clock::now();
     }
     worker.get();
   }

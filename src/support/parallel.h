@@ -3,9 +3,11 @@
 #define AREAWISE_SUPPORT_PARALLEL_H
 
 #include <atomic>
+#include <chrono>
 #include <cstddef>
 #include <cstdint>
 #include <functional>
+#include <memory>
 
 namespace areawise {
 
@@ -14,6 +16,9 @@ struct Control {
   std::uint64_t seed;
   // Called now and then on the calling thread with the share done. It throws to stop the work.
   std::function<void(double)> poll;
+  // Its stages share this, so that many short ones are polled as one long one is.
+  using Clock = std::chrono::steady_clock;
+  std::shared_ptr<Clock::time_point> polled = std::make_shared<Clock::time_point>(Clock::now());
 
   // The same, for a stage that runs from one share of the whole to another.
   Control stage(double from, double to) const;

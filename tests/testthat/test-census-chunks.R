@@ -3,7 +3,7 @@ census <- transform(study$census, region = c("north", "south")[1 + area %% 2])
 survey <- study$survey
 
 fit_to <- function(census, formula = y ~ x + job, ...) {
-  nested_error(formula, survey, census, area, ..., draws = 100, seed = 1)
+  nested_error(formula, survey, census, "area", ..., draws = 100, seed = 1)
 }
 
 mapped <- function(census, ...) {

@@ -82,6 +82,20 @@ test_that("drawn nodes, cross-validation and summaries of draws stop when told t
   expect_error(cpp_rank_sums(draws, control), "stopped")
 })
 
+test_that("many short batches of work are polled too", {
+  map <- simulated_map(30)
+  local_in_package(stage_progress = function(label, from) {
+    function(share) if (label == "Bootstrap") stop("stopped")
+  })
+  expect_error(
+    fay_herriot(
+      y ~ x, map$areas, v, area = id, effects = effect_spatial(map$adjacency), mse = "bootstrap",
+      replicates = 1e4
+    ),
+    "stopped"
+  )
+})
+
 test_that("long work reports its progress", {
   shares <- numeric()
   control <- list(threads = 2, seed = 1, progress = function(share) {

@@ -4,7 +4,7 @@ survey <- withr::with_seed(1, sample_of(census, c(rep(c(15, 40), 9), 0, 0)))
 survey[c("region", "cluster")] <- NULL
 
 shares <- function(formula = y ~ x + job, ..., data = survey, all = census) {
-  nested_error(formula, data, all, area, ..., link = "logit", draws = 200, seed = 1)
+  nested_error(formula, data, all, "area", ..., link = "logit", draws = 200, seed = 1)
 }
 
 fit <- shares()

@@ -1,5 +1,5 @@
 shares <- function(formula, survey, census, ..., seed = 1) {
-  quietly(nested_error(formula, survey, census, area, ..., link = "logit", seed = seed))
+  quietly(nested_error(formula, survey, census, "area", ..., link = "logit", seed = seed))
 }
 
 test_that("ML gives glmer's estimates on the herds", {
