@@ -137,7 +137,10 @@ expect_one_story <- function(root, chain) {
   }
   point <- median(draws)
   above <- exceedance(fit, point)$probability
-  expect_close(above, colMeans(draws > point), 0.05, 1)
+  # An outside target smooths a small share's ties in the draws, but not in the table.
+  ties <- 0
+  if (inherits(root, "areawise_logit")) ties <- apply(root$draws, 2, function(x) max(table(x)))
+  expect_close(above, colMeans(draws > point), 1, 0.05 + ties / nrow(draws) / 2)
 
   layer <- table$time %||% table$outcome %||% rep(1, nrow(table))
   last <- which(layer == layer[nrow(table)])

@@ -11,7 +11,7 @@ without_figures <- function(lines) {
 for (name in names(objects)) {
   test_that(paste(name, "prints and summarises"), {
     object <- objects[[name]]
-    mask <- if (inherits(object, "areawise_mcmc")) without_figures
+    mask <- if (inherits(object, c("areawise_mcmc", "areawise_logit"))) without_figures
     withr::local_options(digits = 4)
     expect_snapshot(print(object), transform = mask)
     if (is_model(object) || name == "comparison") expect_snapshot(summary(object), transform = mask)
